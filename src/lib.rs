@@ -1,0 +1,5 @@
+//! Grab and cut scans of soft matter, on the GPU or the CPU.
+
+mod error;
+
+pub use error::{Error, Result};
