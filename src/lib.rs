@@ -1,5 +1,6 @@
 //! Grab and cut scans of soft matter, on the GPU or the CPU.
 
 mod error;
+mod geometry;
 
 pub use error::{Error, Result};
