@@ -1,0 +1,272 @@
+//! What a NIfTI header says of its voxels and their place.
+
+use std::io::Read;
+
+use glam::{DAffine3, DMat3, DQuat, DVec3};
+
+use super::Flaw;
+use super::sample::{Sample, Scaling};
+
+/// Leaves room for a voxel's index, and its neighbours', in an `i32`.
+const MAX_DIM: i64 = 1 << 30;
+
+/// Where one version of the format keeps its fields. Widths and offsets are in bytes.
+struct Layout {
+    length: usize,
+    dim_width: usize,
+    code_width: usize,
+    real_width: usize,
+    magic: usize,
+    datatype: usize,
+    dim: usize,
+    pixdim: usize,
+    vox_offset: usize,
+    /// `scl_inter` follows.
+    scl_slope: usize,
+    xyzt_units: usize,
+    xyzt_units_width: usize,
+    /// `sform_code` follows.
+    qform_code: usize,
+    /// The rest of the quaternion, its offset and the three rows of the sform follow.
+    quatern_b: usize,
+}
+
+const NIFTI_1: Layout = Layout {
+    length: 348,
+    dim_width: 2,
+    code_width: 2,
+    real_width: 4,
+    magic: 344,
+    datatype: 70,
+    dim: 40,
+    pixdim: 76,
+    vox_offset: 108,
+    scl_slope: 112,
+    xyzt_units: 123,
+    xyzt_units_width: 1,
+    qform_code: 252,
+    quatern_b: 256,
+};
+
+const NIFTI_2: Layout = Layout {
+    length: 540,
+    dim_width: 8,
+    code_width: 4,
+    real_width: 8,
+    magic: 4,
+    datatype: 12,
+    dim: 16,
+    pixdim: 104,
+    vox_offset: 168,
+    scl_slope: 176,
+    xyzt_units: 500,
+    xyzt_units_width: 4,
+    qform_code: 344,
+    quatern_b: 352,
+};
+
+/// Where SPM keeps the origin in an Analyze 7.5 header, which is NIfTI-1 without the magic.
+const ANALYZE_ORIGIN: usize = 253;
+
+pub(super) struct Header {
+    /// In bytes.
+    pub length: u64,
+    pub big_endian: bool,
+    pub dims: [usize; 3],
+    pub frames: u64,
+    pub sample: Sample,
+    pub scaling: Scaling,
+    /// In a single file, at least `length`.
+    pub data_offset: u64,
+    pub ras_from_voxel: DAffine3,
+}
+
+impl Header {
+    /// `paired` says that the voxels are in a file of their own.
+    pub(super) fn read(file: &mut dyn Read, paired: bool) -> Result<Self, Flaw> {
+        let fields = Fields::read(file)?;
+        let may_be_analyze = paired && fields.is_version_1();
+        if !fields.has_magic() && !may_be_analyze {
+            return Err(not_nifti());
+        }
+        let (dims, frames) = fields.shape()?;
+        Ok(Self {
+            length: fields.layout.length as u64,
+            big_endian: fields.big_endian,
+            dims,
+            frames,
+            sample: Sample::from_datatype(fields.integer(fields.layout.datatype, 2))?,
+            scaling: fields.scaling()?,
+            data_offset: fields.data_offset(paired)?,
+            ras_from_voxel: fields.ras_from_voxel(dims)?,
+        })
+    }
+}
+
+fn not_nifti() -> Flaw {
+    Flaw {
+        cause: "it does not start with a NIfTI header".into(),
+        cure: "export the scan as NIfTI; renaming is not enough",
+    }
+}
+
+/// The bytes of a header, and how to read them.
+struct Fields {
+    bytes: Vec<u8>,
+    layout: &'static Layout,
+    big_endian: bool,
+}
+
+impl Fields {
+    fn read(file: &mut dyn Read) -> Result<Self, Flaw> {
+        let mut start = [0; 4];
+        file.read_exact(&mut start)?;
+        let lengths = [u32::from_le_bytes(start) as usize, u32::from_be_bytes(start) as usize];
+        let layout =
+            [&NIFTI_1, &NIFTI_2].into_iter().find(|it| lengths.contains(&it.length)).ok_or_else(not_nifti)?;
+        let mut bytes = vec![0; layout.length];
+        file.read_exact(&mut bytes[start.len()..])?;
+        Ok(Self { bytes, layout, big_endian: lengths[1] == layout.length })
+    }
+
+    fn is_version_1(&self) -> bool {
+        self.layout.length == NIFTI_1.length
+    }
+
+    fn has_magic(&self) -> bool {
+        matches!(self.bytes[self.layout.magic..], [b'n', b'+' | b'i', b'1' | b'2', 0, ..])
+    }
+
+    fn integer(&self, at: usize, width: usize) -> i64 {
+        let byte = |i| self.bytes[at + if self.big_endian { i } else { width - 1 - i }];
+        (1..width).fold(i64::from(byte(0) as i8), |high, i| (high << 8) | i64::from(byte(i)))
+    }
+
+    fn reals<const N: usize>(&self, at: usize) -> [f64; N] {
+        let width = self.layout.real_width;
+        std::array::from_fn(|i| {
+            let bits = self.integer(at + i * width, width);
+            if width == 4 { f32::from_bits(bits as u32).into() } else { f64::from_bits(bits as u64) }
+        })
+    }
+
+    fn dim(&self, index: usize) -> i64 {
+        self.integer(self.layout.dim + index * self.layout.dim_width, self.layout.dim_width)
+    }
+
+    /// The dimensions of a frame, and the number of frames.
+    fn shape(&self) -> Result<([usize; 3], u64), Flaw> {
+        let rank = self.dim(0);
+        if !(1..=7).contains(&rank) {
+            return Err(Flaw::damaged(format!(
+                "its header gives {rank} dimensions, and NIfTI allows 1 to 7"
+            )));
+        }
+        let mut sizes = [1; 7];
+        for (axis, size) in sizes.iter_mut().enumerate().take(rank as usize) {
+            *size = match self.dim(axis + 1) {
+                found @ 1..=MAX_DIM => found as usize,
+                0 if axis >= 3 => 1, // Some writers leave an unused axis at zero.
+                found => return Err(Flaw::damaged(format!("its header gives dim[{}] = {found}", axis + 1))),
+            };
+        }
+        let frames = sizes[3..].iter().fold(1u64, |frames, &size| frames.saturating_mul(size as u64));
+        Ok(([sizes[0], sizes[1], sizes[2]], frames))
+    }
+
+    fn scaling(&self) -> Result<Scaling, Flaw> {
+        let [slope, intercept] = self.reals(self.layout.scl_slope);
+        if slope == 0.0 || !slope.is_finite() {
+            Ok(Scaling { slope: 1.0, intercept: 0.0 })
+        } else if intercept.is_finite() {
+            Ok(Scaling { slope, intercept })
+        } else {
+            Err(Flaw::damaged(format!("its header gives scl_inter = {intercept}")))
+        }
+    }
+
+    fn data_offset(&self, paired: bool) -> Result<u64, Flaw> {
+        let at = self.layout.vox_offset;
+        let offset = if self.is_version_1() { self.reals::<1>(at)[0] } else { self.integer(at, 8) as f64 };
+        let header_end = if paired { 0 } else { self.layout.length as u64 };
+        if offset == 0.0 && !paired {
+            // Left unset: the voxels follow the four bytes that flag extensions.
+            Ok(header_end + 4)
+        } else if offset >= header_end as f64 {
+            Ok(offset as u64)
+        } else {
+            Err(Flaw::damaged(format!("its header gives vox_offset = {offset}")))
+        }
+    }
+
+    /// The sform, else the qform, else the spacing alone: the choice that nibabel makes.
+    fn ras_from_voxel(&self, dims: [usize; 3]) -> Result<DAffine3, Flaw> {
+        let Layout { qform_code, code_width, .. } = *self.layout;
+        let is_set = |code| self.has_magic() && (1..=5).contains(&self.integer(code, code_width));
+        let (source, units_from_voxel) = if is_set(qform_code + code_width) {
+            ("sform", self.sform())
+        } else if is_set(qform_code) {
+            ("qform", self.qform()?)
+        } else {
+            ("pixdim", self.unoriented(dims))
+        };
+        let ras_from_voxel = DAffine3::from_scale(DVec3::splat(self.unit_mm())) * units_from_voxel;
+
+        let lengths = [0, 1, 2].map(|axis| ras_from_voxel.matrix3.col(axis).length());
+        let is_usable = lengths.iter().all(|length| (1e-9..1e9).contains(length))
+            && ras_from_voxel.translation.length() < 1e12
+            && ras_from_voxel.matrix3.determinant().abs() > 1e-6 * lengths.iter().product::<f64>();
+        if is_usable { Ok(ras_from_voxel) } else { Err(unplaceable(source)) }
+    }
+
+    fn unit_mm(&self) -> f64 {
+        match self.integer(self.layout.xyzt_units, self.layout.xyzt_units_width) & 7 {
+            1 if self.has_magic() => 1e3,
+            3 if self.has_magic() => 1e-3,
+            _ => 1.0,
+        }
+    }
+
+    fn spacing(&self) -> DVec3 {
+        let pixdim: [f64; 4] = self.reals(self.layout.pixdim);
+        DVec3::from_array([1, 2, 3].map(|i| if pixdim[i] == 0.0 { 1.0 } else { pixdim[i].abs() }))
+    }
+
+    fn sform(&self) -> DAffine3 {
+        let rows: [f64; 12] = self.reals(self.layout.quatern_b + 6 * self.layout.real_width);
+        let [x, y, z, origin] = [0, 1, 2, 3].map(|i| DVec3::new(rows[i], rows[4 + i], rows[8 + i]));
+        DAffine3::from_cols(x, y, z, origin)
+    }
+
+    fn qform(&self) -> Result<DAffine3, Flaw> {
+        let [b, c, d, x, y, z] = self.reals(self.layout.quatern_b);
+        let a_squared = 1.0 - (b * b + c * c + d * d);
+        if a_squared.is_nan() || a_squared < -1e-3 {
+            return Err(unplaceable("qform"));
+        }
+        // In a half turn this is only rounding error, which the root would magnify.
+        let a = if a_squared < 3.0 * f64::from(f32::EPSILON) { 0.0 } else { a_squared.sqrt() };
+        let rotation = DMat3::from_quat(DQuat::from_xyzw(b, c, d, a).normalize());
+        let handedness = if self.reals::<1>(self.layout.pixdim)[0] < 0.0 { -1.0 } else { 1.0 };
+        let scale = DMat3::from_diagonal(self.spacing() * DVec3::new(1.0, 1.0, handedness));
+        Ok(DAffine3::from_mat3_translation(rotation * scale, DVec3::new(x, y, z)))
+    }
+
+    /// Analyze's convention: x runs from right to left, about the centre or SPM's origin.
+    fn unoriented(&self, dims: [usize; 3]) -> DAffine3 {
+        let dims = DVec3::from_array(dims.map(|dim| dim as f64));
+        let stored = DVec3::from_array([0, 2, 4].map(|at| self.integer(ANALYZE_ORIGIN + at, 2) as f64));
+        let is_plausible =
+            stored != DVec3::ZERO && stored.cmpgt(-dims).all() && stored.cmplt(2.0 * dims).all();
+        let origin = if !self.has_magic() && is_plausible { stored - 1.0 } else { (dims - 1.0) / 2.0 };
+        DAffine3::from_scale(self.spacing() * DVec3::new(-1.0, 1.0, 1.0))
+            * DAffine3::from_translation(-origin)
+    }
+}
+
+fn unplaceable(source: &str) -> Flaw {
+    Flaw {
+        cause: format!("the transform in its header ({source}) is singular, out of range or not finite"),
+        cure: "export the scan again with its spacing and orientation, or repair the header",
+    }
+}
