@@ -1,0 +1,289 @@
+//! The rules that span several values, which the schema does not express.
+
+use std::collections::BTreeSet;
+
+use super::problem::{Checked, Problem, one_of, suggest};
+use super::source::Source;
+use super::{Body, Cuboid, Key, Region, SceneFile, Tool, ToolKind, names};
+
+const MAX_STEPS: u64 = 10_000_000;
+const MAX_GRABS: usize = 100;
+const NEEDS_VOXELS: &str = "a body with a `scan` or a `phantom`";
+
+pub(super) fn step_count(file: &SceneFile) -> u64 {
+    (file.duration / file.dt).round() as u64
+}
+
+pub(super) fn check(file: &SceneFile, source: &Source) -> Checked {
+    check_step_count(file, source)?;
+    names::check(file)?;
+    for (index, body) in file.bodies.iter().enumerate() {
+        check_body(file, body, &format!("bodies.{index}"))?;
+    }
+    check_materials(file, source)?;
+
+    let body_names: BTreeSet<&str> = file.bodies.iter().map(|body| body.name.as_str()).collect();
+    for (index, tool) in file.tools.iter().enumerate() {
+        check_tool(tool, &format!("tools.{index}"))?;
+        for (entry, name) in tool.bodies.iter().flatten().enumerate() {
+            check_body_exists(&body_names, name, "bodies", format!("tools.{index}.bodies.{entry}"))?;
+        }
+    }
+    if let Some((index, _)) =
+        file.tools.iter().enumerate().filter(|(_, it)| it.kind == ToolKind::Grab).nth(MAX_GRABS)
+    {
+        let title = format!("`tools` may have at most {MAX_GRABS} grabs");
+        return Err(Problem::new(format!("tools.{index}"), title, "one too many", "use fewer, larger grabs"));
+    }
+    for (index, probe) in file.probes.iter().enumerate() {
+        check_body_exists(&body_names, &probe.body, "body", format!("probes.{index}.body"))?;
+    }
+    if file.view.from.is_some_and(|from| from.iter().all(|component| component.abs() < 1e-12)) {
+        let help = "give the direction from the bodies to the camera, such as [1, -1, 1]";
+        return Err(Problem::new("view.from", "`from` must not be zero", "this has no direction", help));
+    }
+    Ok(())
+}
+
+fn check_step_count(file: &SceneFile, source: &Source) -> Checked {
+    if step_count(file) <= MAX_STEPS {
+        return Ok(());
+    }
+    let blames_dt =
+        source.is_overridden("dt") || (source.spells_out("dt") && !source.is_overridden("duration"));
+    Err(Problem::new(
+        if blames_dt { "dt" } else { "duration" },
+        format!("`duration` over `dt` must be at most {MAX_STEPS} steps"),
+        format!("{} s in steps of {} s makes {}", file.duration, file.dt, step_count(file)),
+        "raise `dt` or shorten `duration`",
+    ))
+}
+
+fn check_materials(file: &SceneFile, source: &Source) -> Checked {
+    let regions = file.bodies.iter().flat_map(|body| &body.regions).map(|region| region.material.as_str());
+    let used: BTreeSet<&str> = file.bodies.iter().map(|body| body.material.as_str()).chain(regions).collect();
+    for (name, material) in &file.materials {
+        let place = format!("materials.{name}");
+        let [least, most] = material.stretch;
+        if least <= 0.0 || least > 1.0 || most < 1.0 {
+            return Err(Problem::new(
+                format!("{place}.stretch"),
+                "`stretch` must be [least, most], with 0 < least <= 1 <= most",
+                format!("found [{least}, {most}]"),
+                "give multiples of a link's rest length, such as [0.8, 1.2]",
+            ));
+        }
+        // A misspelt name in an override would otherwise change nothing, in silence.
+        if !used.contains(name.as_str()) && source.is_overridden(&place) && !source.spells_out(&place) {
+            let title = format!("`materials` has no {name:?}, and no body would use it");
+            return Err(Problem::new(place, title, "", suggest(name, &Vec::from_iter(used))));
+        }
+    }
+    Ok(())
+}
+
+fn check_body(file: &SceneFile, body: &Body, place: &str) -> Checked {
+    let subject = format!("body {:?}", body.name);
+    let shapes = [
+        ("scan", body.scan.is_some()),
+        ("phantom", body.phantom.is_some()),
+        ("box", body.cuboid.is_some()),
+        ("sphere", body.sphere.is_some()),
+    ];
+    exactly_one(&shapes, &subject, place)?;
+    check_material_exists(file, &body.material, place)?;
+    check_cuboid(body.cuboid, place, false)?;
+
+    let has_voxels = body.scan.is_some() || body.phantom.is_some();
+    let selectors = [("threshold", body.threshold.is_some()), ("labels", body.labels.is_some())];
+    at_most_one(&selectors, &subject, place)?;
+    if !has_voxels {
+        none_of(&selectors, NEEDS_VOXELS, place)?;
+        if body.cell_size.is_none() {
+            let help = format!("add `cell_size`, the edge of one element in {}", file.units.symbol());
+            return Err(Problem::new(
+                place,
+                format!("{subject} needs a `cell_size`"),
+                "it has no voxels",
+                help,
+            ));
+        }
+    }
+    for (index, region) in body.regions.iter().enumerate() {
+        check_region(file, region, has_voxels, &format!("{place}.regions.{index}"))?;
+    }
+    for (index, pin) in body.pins.iter().enumerate() {
+        let place = format!("{place}.pins.{index}");
+        exactly_one(
+            &[("box", pin.cuboid.is_some()), ("sphere", pin.sphere.is_some())],
+            "an entry of `pins`",
+            &place,
+        )?;
+        check_cuboid(pin.cuboid, &place, true)?;
+    }
+    Ok(())
+}
+
+fn check_region(file: &SceneFile, region: &Region, has_voxels: bool, place: &str) -> Checked {
+    let selectors = [
+        ("values", region.values.is_some()),
+        ("labels", region.labels.is_some()),
+        ("box", region.cuboid.is_some()),
+        ("sphere", region.sphere.is_some()),
+    ];
+    at_least_one(&selectors, "an entry of `regions`", place)?;
+    if !has_voxels {
+        none_of(&selectors[..2], NEEDS_VOXELS, place)?;
+    }
+    if let Some([low, high]) = region.values.filter(|[low, high]| low > high) {
+        let (label, help) = (format!("{low} is above {high}"), format!("write [{high}, {low}]"));
+        return Err(Problem::new(
+            format!("{place}.values"),
+            "`values` must be [lowest, highest]",
+            label,
+            help,
+        ));
+    }
+    check_material_exists(file, &region.material, place)?;
+    check_cuboid(region.cuboid, place, true)
+}
+
+fn check_cuboid(cuboid: Option<Cuboid>, owner: &str, may_be_flat: bool) -> Checked {
+    let Some(Cuboid { min, max }) = cuboid else { return Ok(()) };
+    match (0..3).find(|&axis| min[axis] > max[axis] || (min[axis] == max[axis] && !may_be_flat)) {
+        Some(axis) => Err(Problem::new(
+            format!("{owner}.box"),
+            "a `box` needs its `min` below its `max` on every axis",
+            format!("{} runs from {} to {}", ["x", "y", "z"][axis], min[axis], max[axis]),
+            "put the lower coordinates in `min` and the higher ones in `max`",
+        )),
+        None => Ok(()),
+    }
+}
+
+fn check_tool(tool: &Tool, place: &str) -> Checked {
+    let sizes = [("radius", tool.radius.is_some()), ("half_size", tool.half_size.is_some())];
+    match tool.kind {
+        ToolKind::Grab => exactly_one(&sizes, &format!("grab {:?}", tool.name), place)?,
+        ToolKind::Blade => none_of(&sizes, "a grab", place)?,
+    }
+    for (index, key) in tool.path.iter().enumerate() {
+        let place = format!("{place}.path.{index}");
+        if let Some(earlier) = tool.path[..index].last().filter(|earlier| earlier.t >= key.t) {
+            return Err(Problem::new(
+                format!("{place}.t"),
+                "`t` must rise from each key of a `path` to the next",
+                format!("the key before has t = {}", earlier.t),
+                "put the keys in order of time, each at its own time",
+            ));
+        }
+        let (at, edge) = (("at", key.at.is_some()), ("edge", key.edge.is_some()));
+        match tool.kind {
+            ToolKind::Grab => {
+                none_of(&[edge], "a blade", &place)?;
+                at_least_one(&[at], "each key of a grab", &place)?;
+            }
+            ToolKind::Blade => {
+                none_of(
+                    &[at, ("rotate", key.rotate.is_some())],
+                    "a grab; a blade's keys have an `edge`",
+                    &place,
+                )?;
+                at_least_one(&[edge], "each key of a blade", &place)?;
+                check_edge(key, &tool.path[0], &format!("{place}.edge"))?;
+            }
+        }
+    }
+    Ok(())
+}
+
+fn check_edge(key: &Key, first_key: &Key, place: &str) -> Checked {
+    let [edge, first_edge] = [key, first_key].map(|key| key.edge.as_deref().unwrap_or_default());
+    if edge.len() != first_edge.len() {
+        return Err(Problem::new(
+            place,
+            "`edge` must have as many points in every key",
+            format!("this has {}, and the first key has {}", edge.len(), first_edge.len()),
+            "each point moves to its match in the next key; repeat a point to make up the count",
+        ));
+    }
+    if edge.iter().all(|point| *point == edge[0]) {
+        return Err(Problem::new(
+            place,
+            "this `edge` has no length",
+            "its points are all equal",
+            "move them apart",
+        ));
+    }
+    Ok(())
+}
+
+fn check_material_exists(file: &SceneFile, name: &str, owner: &str) -> Checked {
+    if file.materials.contains_key(name) {
+        return Ok(());
+    }
+    let known: Vec<&str> = file.materials.keys().map(String::as_str).collect();
+    let help = if known.is_empty() {
+        format!("add a table [materials.{name:?}]; left empty, it is soft tissue")
+    } else {
+        suggest(name, &known)
+    };
+    Err(Problem::new(
+        format!("{owner}.material"),
+        format!("there is no `material` {name:?}"),
+        "not in [materials]",
+        help,
+    ))
+}
+
+fn check_body_exists(body_names: &BTreeSet<&str>, name: &str, key: &str, place: String) -> Checked {
+    if body_names.contains(name) {
+        return Ok(());
+    }
+    let help = suggest(name, &Vec::from_iter(body_names.iter().copied()));
+    Err(Problem::new(
+        place,
+        format!("`{key}` refers to {name:?}, which is no body"),
+        "not in [[bodies]]",
+        help,
+    ))
+}
+
+/// Keys of one table, each with whether it is given.
+type Keys<'a> = [(&'a str, bool)];
+
+fn given<'a>(keys: &Keys<'a>) -> Vec<&'a str> {
+    keys.iter().filter(|(_, is_given)| *is_given).map(|(key, _)| *key).collect()
+}
+
+fn exactly_one(keys: &Keys, subject: &str, place: &str) -> Checked {
+    at_least_one(keys, subject, place)?;
+    at_most_one(keys, subject, place)
+}
+
+fn at_least_one(keys: &Keys, subject: &str, place: &str) -> Checked {
+    if !given(keys).is_empty() {
+        return Ok(());
+    }
+    let wanted = one_of(&keys.iter().map(|(key, _)| *key).collect::<Vec<_>>());
+    Err(Problem::new(place, format!("{subject} needs {wanted}"), "missing here", format!("add {wanted}")))
+}
+
+fn at_most_one(keys: &Keys, subject: &str, place: &str) -> Checked {
+    let [first, second, ..] = given(keys)[..] else { return Ok(()) };
+    let title = format!("{subject} has both `{first}` and `{second}`");
+    Err(Problem::new(
+        format!("{place}.{second}"),
+        title,
+        format!("conflicts with `{first}`"),
+        "keep only one",
+    )
+    .in_key())
+}
+
+fn none_of(keys: &Keys, suited: &str, place: &str) -> Checked {
+    let [key, ..] = given(keys)[..] else { return Ok(()) };
+    let title = format!("`{key}` is only for {suited}");
+    Err(Problem::new(format!("{place}.{key}"), title, "does not apply here", format!("remove `{key}`"))
+        .in_key())
+}

@@ -1,0 +1,89 @@
+//! The scene file: reading it, checking it, and pointing at its lines.
+
+mod checks;
+mod encoding;
+mod names;
+mod overrides;
+mod problem;
+mod schema;
+mod source;
+#[cfg(test)]
+mod tests;
+mod types;
+mod unsupported;
+mod validate;
+
+use std::fmt::Display;
+use std::path::{Path, PathBuf};
+
+use self::problem::Problem;
+use self::source::Source;
+pub(crate) use self::types::*;
+use crate::{Error, Result};
+
+/// A scene that has been read and checked. The scans that it names are opened later.
+#[derive(Clone, Debug)]
+pub struct Scene {
+    pub(crate) file: SceneFile,
+    source: Source,
+    folder: PathBuf,
+}
+
+impl Scene {
+    /// Reads a scene file. Paths in it are relative to its folder.
+    pub fn load(path: impl AsRef<Path>) -> Result<Scene> {
+        Self::load_with(path.as_ref(), &[])
+    }
+
+    /// Reads a scene from TOML text. Paths in it are relative to the current folder.
+    pub fn from_toml(text: &str) -> Result<Scene> {
+        Self::parse(text, "<scene>", Path::new(""), &[])
+    }
+
+    /// Each override is `KEY=VALUE`, and later ones win.
+    pub(crate) fn load_with(path: &Path, overrides: &[String]) -> Result<Scene> {
+        let text = encoding::read_text(path)?;
+        Self::parse(&text, &path.display().to_string(), path.parent().unwrap_or(Path::new("")), overrides)
+    }
+
+    /// `name` stands for the text in messages, and its paths are relative to `folder`.
+    pub(crate) fn parse(text: &str, name: &str, folder: &Path, overrides: &[String]) -> Result<Scene> {
+        let mut source = Source::new(name, encoding::normalized(text));
+        let mut document = source.parse()?;
+        for argument in overrides {
+            let place = overrides::apply(&mut document, argument)
+                .map_err(|it| source.override_error(argument, &it))?;
+            source.record_override(place, argument);
+        }
+        let file = validate::scene_file(document).map_err(|problem| source.error(&problem))?;
+        checks::check(&file, &source).map_err(|problem| source.error(&problem))?;
+        Ok(Scene { file, source, folder: folder.into() })
+    }
+
+    /// The JSON Schema of the scene file.
+    pub(crate) fn schema() -> serde_json::Value {
+        schema::SCHEMA.clone()
+    }
+
+    /// Where a path written in the scene leads.
+    pub(crate) fn resolve(&self, path: &Path) -> PathBuf {
+        self.folder.join(path)
+    }
+
+    pub(crate) fn step_count(&self) -> u64 {
+        checks::step_count(&self.file)
+    }
+
+    /// Bad input at `place`, such as `bodies.0.pins.1`.
+    ///
+    /// The message quotes that line, or the nearest ancestor's, or the override that set the value.
+    pub(crate) fn error_at(
+        &self,
+        place: &str,
+        title: impl Display,
+        label: impl Display,
+        help: impl Display,
+    ) -> Error {
+        self.source.error(&Problem::new(place, title, label, help))
+    }
+}

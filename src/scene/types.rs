@@ -1,0 +1,418 @@
+//! What a scene file holds.
+//!
+//! The doc comments and ranges here become the JSON Schema, and files are checked against that.
+
+use std::collections::BTreeMap;
+use std::path::PathBuf;
+
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+
+pub(crate) type Vec3 = [f64; 3];
+
+/// The version of the scene format that this release reads.
+pub(crate) const VERSION: u32 = 1;
+
+/// Keeps the cube of a length, in metres, within the range of an `f32`.
+const MIN_LENGTH: f64 = 1e-9;
+
+/// Scan values are `f32`.
+const MAX_SCAN_VALUE: f64 = 3.4e38;
+
+/// A Sectile scene: bodies, the tools that act on them, and what to write.
+#[derive(Clone, Debug, Deserialize, Serialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+#[schemars(title = "Sectile scene")]
+pub(crate) struct SceneFile {
+    /// The version of the scene format, which is 1.
+    #[schemars(range(min = VERSION, max = VERSION))]
+    pub version: u32,
+    /// The unit of lengths and speeds, here and in the outputs; all else is SI. Default "m".
+    #[serde(default)]
+    pub units: Units,
+    /// The time to simulate, in seconds. Default 1.
+    #[serde(default = "default_duration")]
+    #[schemars(range(min = 0))]
+    pub duration: f64,
+    /// The time step, in seconds. A run takes duration / dt steps, rounded. Default 0.01.
+    #[serde(default = "default_dt")]
+    #[schemars(range(min = 1e-9))]
+    pub dt: f64,
+    /// Acceleration in m/s², whatever the units. Default none: a scan shows a body already under its weight.
+    #[serde(default)]
+    pub gravity: Vec3,
+    /// The z of a rigid plane that loose pieces land on, in scene units. Default none.
+    pub floor: Option<f64>,
+    /// Materials by name, for bodies and regions to refer to.
+    #[serde(default)]
+    #[schemars(extend("maxProperties" = 256))]
+    pub materials: BTreeMap<String, Material>,
+    /// The soft bodies, each a [[bodies]] table.
+    #[schemars(length(min = 1))]
+    pub bodies: Vec<Body>,
+    /// The grabs and blades, each a [[tools]] table. Default none.
+    #[serde(default)]
+    pub tools: Vec<Tool>,
+    /// Points whose motion is written to steps.csv, each a [[probes]] table. Default none.
+    #[serde(default)]
+    pub probes: Vec<Probe>,
+    /// How the picture is drawn.
+    #[serde(default)]
+    pub view: View,
+    /// Which files are written.
+    #[serde(default)]
+    pub output: Output,
+}
+
+fn default_duration() -> f64 {
+    1.0
+}
+
+fn default_dt() -> f64 {
+    0.01
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize, Serialize, JsonSchema)]
+#[serde(rename_all = "lowercase")]
+pub(crate) enum Units {
+    /// Metres.
+    #[default]
+    M,
+    /// Millimetres.
+    Mm,
+}
+
+impl Units {
+    /// The length of one unit.
+    pub(crate) fn metres(self) -> f64 {
+        match self {
+            Self::M => 1.0,
+            Self::Mm => 1e-3,
+        }
+    }
+
+    pub(crate) fn symbol(self) -> &'static str {
+        match self {
+            Self::M => "m",
+            Self::Mm => "mm",
+        }
+    }
+}
+
+/// How a tissue behaves and looks.
+#[derive(Clone, Debug, PartialEq, Deserialize, Serialize, JsonSchema)]
+#[serde(default, deny_unknown_fields)]
+pub(crate) struct Material {
+    /// Young's modulus, in pascals; higher is stiffer. Default 5000.
+    #[schemars(range(min = 1e-6, max = 1e13))]
+    pub young: f64,
+    /// Poisson's ratio. In chainmail it sets only the shear stiffness. Default 0.45.
+    #[schemars(extend("exclusiveMinimum" = -1, "exclusiveMaximum" = 0.5))]
+    pub poisson: f64,
+    /// Mass per volume, in kg/m³ whatever the units. Default 1050.
+    #[schemars(range(min = 1e-6))]
+    pub density: f64,
+    /// How fast motion dies away, in 1/s. It has no effect on chainmail, which has no inertia. Default 2.
+    #[schemars(range(min = 0))]
+    pub damping: f64,
+    /// The Coulomb coefficient of friction against the floor; 0 slides freely. Default 0.3.
+    #[schemars(range(min = 0))]
+    pub friction: f64,
+    /// The colour of the surface, as "#rrggbb". Default "#b5564b".
+    #[schemars(with = "String", extend("format" = "color", "pattern" = "^#[0-9a-fA-F]{6}$"))]
+    pub color: Color,
+    /// The least and the most that a link spans along its axis, over its rest length. Default [0.8, 1.2].
+    pub stretch: [f64; 2],
+    /// The most that a link is offset along each other axis, over its rest length. Default 0.2.
+    #[schemars(range(min = 0))]
+    pub shear: f64,
+}
+
+impl Default for Material {
+    fn default() -> Self {
+        Self {
+            young: 5e3,
+            poisson: 0.45,
+            density: 1050.0,
+            damping: 2.0,
+            friction: 0.3,
+            color: Color([0xb5, 0x56, 0x4b]),
+            stretch: [0.8, 1.2],
+            shear: 0.2,
+        }
+    }
+}
+
+/// Red, green and blue, in sRGB.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, Serialize)]
+#[serde(try_from = "String", into = "String")]
+pub(crate) struct Color(pub [u8; 3]);
+
+impl TryFrom<String> for Color {
+    type Error = &'static str;
+
+    fn try_from(text: String) -> Result<Self, Self::Error> {
+        let digits =
+            text.strip_prefix('#').filter(|it| it.len() == 6 && it.bytes().all(|b| b.is_ascii_hexdigit()));
+        let packed = digits.and_then(|digits| u32::from_str_radix(digits, 16).ok());
+        let [_, rgb @ ..] = packed.ok_or("not a colour written as \"#rrggbb\"")?.to_be_bytes();
+        Ok(Self(rgb))
+    }
+}
+
+impl From<Color> for String {
+    fn from(Color([red, green, blue]): Color) -> Self {
+        format!("#{red:02x}{green:02x}{blue:02x}")
+    }
+}
+
+/// A soft body. Its shape is exactly one of scan, phantom, box and sphere.
+#[derive(Clone, Debug, Deserialize, Serialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct Body {
+    /// Names the body's files and columns. Unique among bodies, tools and probes.
+    pub name: String,
+    /// How the body is simulated. Default "chainmail".
+    #[serde(default)]
+    pub model: Model,
+    /// The name of the material, wherever no region gives another.
+    pub material: String,
+    /// A NIfTI file, relative to the scene file. It is placed in RAS, as its header says.
+    #[schemars(length(min = 1))]
+    pub scan: Option<PathBuf>,
+    /// The built-in procedural scan, with this many voxels along its longest side.
+    #[schemars(range(min = 16, max = 1024))]
+    pub phantom: Option<u32>,
+    /// A box, which cells fill exactly.
+    #[serde(rename = "box")]
+    pub cuboid: Option<Cuboid>,
+    /// A ball.
+    pub sphere: Option<Sphere>,
+    /// Voxels at or above this value make the body. Default: chosen from the histogram.
+    #[schemars(range(min = -MAX_SCAN_VALUE, max = MAX_SCAN_VALUE))]
+    pub threshold: Option<f64>,
+    /// In place of a threshold: voxels with one of these values make the body.
+    #[schemars(length(min = 1))]
+    pub labels: Option<Vec<i64>>,
+    /// Which connected pieces are kept at the start. Default "all".
+    #[serde(default)]
+    pub keep: Keep,
+    /// An element's edge, in scene units. A box or a sphere needs it. Default for a scan: its own voxels.
+    #[schemars(range(min = MIN_LENGTH))]
+    pub cell_size: Option<f64>,
+    /// Degrees about x, then y, then z, around the centre of the body's bounds. Default none.
+    #[serde(default)]
+    pub rotate: Vec3,
+    /// A shift after the rotation, in scene units. Default none.
+    #[serde(default)]
+    pub translate: Vec3,
+    /// The velocity of loose pieces at the start, in scene units per second. Default none.
+    #[serde(default)]
+    pub velocity: Vec3,
+    /// The angular velocity of loose pieces at the start, in rad/s. Default none.
+    #[serde(default)]
+    pub spin: Vec3,
+    /// Parts made of other materials. Later regions win. Default none.
+    #[serde(default)]
+    pub regions: Vec<Region>,
+    /// Volumes whose elements are held still. Default none.
+    #[serde(default)]
+    pub pins: Vec<Pin>,
+    /// Settings of the chainmail model.
+    #[serde(default)]
+    pub chainmail: Chainmail,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize, Serialize, JsonSchema)]
+#[serde(rename_all = "lowercase")]
+pub(crate) enum Model {
+    /// Linked elements with limits on stretch and shear, relaxed elastically.
+    #[default]
+    Chainmail,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize, Serialize, JsonSchema)]
+#[serde(rename_all = "lowercase")]
+pub(crate) enum Keep {
+    /// Every piece.
+    #[default]
+    All,
+    /// Only the piece with the most elements.
+    Largest,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, Serialize, JsonSchema)]
+#[serde(default, deny_unknown_fields)]
+pub(crate) struct Chainmail {
+    /// Sweeps of elastic relaxation in each step; more settle sooner, and 0 leaves pure ChainMail. Default 32.
+    #[schemars(range(max = 100_000))]
+    pub relax_sweeps: u32,
+}
+
+impl Default for Chainmail {
+    fn default() -> Self {
+        Self { relax_sweeps: 32 }
+    }
+}
+
+/// A box along the axes.
+#[derive(Clone, Copy, Debug, PartialEq, Deserialize, Serialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct Cuboid {
+    /// The corner with the lowest x, y and z, in scene units.
+    pub min: Vec3,
+    /// The corner with the highest x, y and z, in scene units.
+    pub max: Vec3,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Deserialize, Serialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct Sphere {
+    /// The centre's x, y and z, in scene units.
+    pub center: Vec3,
+    /// The radius, in scene units.
+    #[schemars(range(min = MIN_LENGTH))]
+    pub radius: f64,
+}
+
+/// A part of a body with a material of its own. An element must meet every selector given.
+#[derive(Clone, Debug, Deserialize, Serialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct Region {
+    /// The name of the material.
+    pub material: String,
+    /// Selects scan values from the first number to the second.
+    #[schemars(inner(range(min = -MAX_SCAN_VALUE, max = MAX_SCAN_VALUE)))]
+    pub values: Option<[f64; 2]>,
+    /// Selects these scan values.
+    #[schemars(length(min = 1))]
+    pub labels: Option<Vec<i64>>,
+    /// Selects what is in this box, in world coordinates.
+    #[serde(rename = "box")]
+    pub cuboid: Option<Cuboid>,
+    /// Selects what is in this ball, in world coordinates.
+    pub sphere: Option<Sphere>,
+}
+
+/// Holds still the elements whose centres are inside it. Exactly one of box and sphere.
+#[derive(Clone, Debug, Deserialize, Serialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct Pin {
+    /// A box, in world coordinates.
+    #[serde(rename = "box")]
+    pub cuboid: Option<Cuboid>,
+    /// A ball, in world coordinates.
+    pub sphere: Option<Sphere>,
+}
+
+/// Acts from its first key to its last, and moves linearly between keys.
+#[derive(Clone, Debug, Deserialize, Serialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct Tool {
+    /// Names the tool's columns. Unique among bodies, tools and probes.
+    pub name: String,
+    /// What the tool does.
+    pub kind: ToolKind,
+    /// The names of the bodies that it acts on. Default all.
+    #[schemars(length(min = 1))]
+    pub bodies: Option<Vec<String>>,
+    /// Makes a grab a ball of this radius, in scene units.
+    #[schemars(range(min = MIN_LENGTH))]
+    pub radius: Option<f64>,
+    /// Makes a grab a box that reaches this far from its centre along x, y and z, in scene units.
+    #[schemars(inner(range(min = MIN_LENGTH)))]
+    pub half_size: Option<Vec3>,
+    /// Two or more keys, in order of time. Left out for a tool that a program moves.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    #[schemars(length(min = 2))]
+    pub path: Vec<Key>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, Serialize, JsonSchema)]
+#[serde(rename_all = "lowercase")]
+pub(crate) enum ToolKind {
+    /// Holds what is inside it at its first key.
+    Grab,
+    /// Cuts what its edge sweeps through.
+    Blade,
+}
+
+/// Where a tool is at one time.
+#[derive(Clone, Debug, Deserialize, Serialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct Key {
+    /// The time, in seconds from the start.
+    #[schemars(range(min = 0))]
+    pub t: f64,
+    /// A grab's centre, in scene units.
+    pub at: Option<Vec3>,
+    /// A grab's turn around its centre: degrees about x, then y, then z. Default none.
+    pub rotate: Option<Vec3>,
+    /// A blade's edge as a line through two or more points, in scene units.
+    #[schemars(length(min = 2))]
+    pub edge: Option<Vec<Vec3>>,
+}
+
+/// Follows one point of a body.
+#[derive(Clone, Debug, Deserialize, Serialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct Probe {
+    /// Names the probe's columns. Unique among bodies, tools and probes.
+    pub name: String,
+    /// The name of the body that it follows.
+    pub body: String,
+    /// Where it starts, in scene units. It moves as the nearest point of the body does.
+    pub at: Vec3,
+}
+
+#[derive(Clone, Debug, Deserialize, Serialize, JsonSchema)]
+#[serde(default, deny_unknown_fields)]
+pub(crate) struct View {
+    /// What is drawn. Default "surface".
+    pub mode: ViewMode,
+    /// The picture's width and height, in pixels. Default [1280, 960].
+    #[schemars(inner(range(min = 64, max = 4096)))]
+    pub size: [u32; 2],
+    /// The direction from the bodies to the camera. Default: chosen to show the cut.
+    pub from: Option<Vec3>,
+    /// Magnification; above 1 is closer. Default 1, which frames the action.
+    #[schemars(range(min = 1e-3, max = 1e3))]
+    pub zoom: f64,
+}
+
+impl Default for View {
+    fn default() -> Self {
+        Self { mode: ViewMode::Surface, size: [1280, 960], from: None, zoom: 1.0 }
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, Serialize, JsonSchema)]
+#[serde(rename_all = "lowercase")]
+pub(crate) enum ViewMode {
+    /// The lit surface of each body, with the tools.
+    Surface,
+}
+
+#[derive(Clone, Debug, Deserialize, Serialize, JsonSchema)]
+#[serde(default, deny_unknown_fields)]
+pub(crate) struct Output {
+    /// What is written besides report.json and steps.csv. Default ["picture", "surface"].
+    pub write: Vec<Product>,
+}
+
+impl Default for Output {
+    fn default() -> Self {
+        Self { write: vec![Product::Picture, Product::Surface] }
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, Serialize, JsonSchema)]
+#[serde(rename_all = "lowercase")]
+pub(crate) enum Product {
+    /// final.png: the last state, lit and framed.
+    Picture,
+    /// BODY.ply: the triangles around each piece.
+    Surface,
+    /// BODY.vtu: a point for each element and a line for each link.
+    Cells,
+}
