@@ -1,9 +1,53 @@
 //! Grab and cut scans of soft matter, on the GPU or the CPU.
+//!
+//! Load a [`Scene`], make a [`Simulation`] of it, and step it. Tools follow their paths, or a program
+//! moves them.
+//!
+//! ```
+//! use sectile::{Options, Scene, Simulation};
+//!
+//! let scene = Scene::from_toml(
+//!     r#"
+//!     version = 1
+//!     units = "mm"
+//!     materials.gel.young = 5e3
+//!     bodies = [{ name = "block", material = "gel", box = { min = [0, 0, 0], max = [20, 20, 20] }, cell_size = 1 }]
+//!     tools = [{ name = "knife", kind = "blade" }]
+//!     "#,
+//! )?;
+//! let mut simulation = Simulation::new(&scene, &Options::default())?;
+//! for z in [30.0, -10.0] {
+//!     simulation.move_blade("knife", &[[10.0, -5.0, z], [10.0, 25.0, z]])?;
+//!     simulation.step()?;
+//! }
+//! assert_eq!(simulation.reading("block.pieces")?, 2.0);
+//! # Ok::<(), sectile::Error>(())
+//! ```
 
+#![forbid(unsafe_code)]
+#![warn(missing_docs)]
+
+mod cli;
+mod compute;
+mod contact;
 mod error;
 mod formats;
 mod geometry;
+#[path = "../kernels/mod.rs"]
+mod kernels;
+mod models;
+mod numbers;
+mod render;
 mod scene;
+mod simulation;
+mod tools;
 
+#[doc(hidden)]
+pub use cli::main as command_line;
+pub use compute::Counters;
 pub use error::{Error, Result};
+pub use geometry::lattice::Mesh;
+pub use models::chainmail::Elements;
+pub use render::Picture;
 pub use scene::Scene;
+pub use simulation::{Backend, Options, Simulation, State};

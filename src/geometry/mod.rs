@@ -1,1 +1,7 @@
+//! Shapes, scans and the linked lattice: building and editing them.
+
+pub(crate) mod lattice;
+pub(crate) mod phantom;
 pub(crate) mod scan;
+pub(crate) mod shape;
+pub(crate) mod sweep;

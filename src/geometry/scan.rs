@@ -56,6 +56,12 @@ impl Scan {
         self.values[(z * self.dims[1] + y) * self.dims[0] + x]
     }
 
+    /// The share of the voxels whose values pass a test.
+    pub(crate) fn share(&self, passes: impl Fn(f32) -> bool + Sync) -> f64 {
+        let count = |chunk: &[f32]| chunk.iter().filter(|&&value| passes(value)).count();
+        self.values.par_chunks(CHUNK).map(count).sum::<usize>() as f64 / self.values.len() as f64
+    }
+
     /// How many voxels reach `threshold`, and their centroid in RAS mm.
     pub(crate) fn at_or_above(&self, threshold: f32) -> (usize, Option<DVec3>) {
         let [nx, ny, _] = self.dims;

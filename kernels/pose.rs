@@ -1,0 +1,96 @@
+//! Carries surface vertices along with their elements, into the world. Twin: pose.wgsl.
+//!
+//! A vertex follows the affine motion of the cells that it belongs to, so a flat face stays flat under
+//! an even strain, and the two sides of a fresh cut still meet.
+
+use glam::{IVec3, Mat3, Vec3};
+use rayon::prelude::*;
+
+use super::lattice::{Block, Brick, CENTRE, Cells, Part, locate, ones, step_towards};
+use super::surface::{Posed, Vertex, inward, member_coords};
+use crate::compute::{Native, kernel, layout, split_mut};
+
+layout! {
+    struct Params {
+        groups: u32,
+    }
+}
+
+layout! {
+    struct Job {
+        slot: u32,
+        first_vertex: u32,
+        vertex_count: u32,
+    }
+}
+
+layout! {
+    /// Takes a piece from lattice coordinates to the world: three axes, then the origin.
+    struct Frame {
+        columns: [f32; 12],
+    }
+}
+
+kernel! {
+    "pose", includes ["surface", "lattice"],
+    reads(jobs: Job, bricks: Brick, cells: Cells, parts: Part, frames: Frame, current: Block, vertices: Vertex),
+    writes(posed: Posed)
+}
+
+type Inputs<'a> = (&'a [Job], &'a [Brick], &'a [Cells], &'a [Part], &'a [Frame], &'a [Block], &'a [Vertex]);
+
+fn native(_: Native, params: &Params, inputs: Inputs, posed: &mut [Posed]) {
+    let jobs = &inputs.0[..params.groups as usize];
+    let span = |job: &Job| job.first_vertex as usize..(job.first_vertex + job.vertex_count) as usize;
+    split_mut(posed, jobs.iter().map(span)).into_par_iter().zip(jobs).for_each(|(posed, job)| {
+        for (posed, vertex) in posed.iter_mut().zip(&inputs.6[span(job)]) {
+            *posed = pose(inputs, &inputs.1[job.slot as usize], vertex);
+        }
+    });
+}
+
+fn pose((_, _, cells, parts, frames, current, _): Inputs, brick: &Brick, vertex: &Vertex) -> Posed {
+    let displacement = |coords: IVec3| {
+        let (neighbour, index) = locate(coords);
+        let block = &current[brick.neighbours[neighbour] as usize];
+        Vec3::new(block[0][index], block[1][index], block[2][index])
+    };
+    let (mut centre, mut moved, mut part) = (Vec3::ZERO, Vec3::ZERO, 0);
+    let (mut slopes, mut slope_counts) = ([Vec3::ZERO; 3], [0.0f32; 3]);
+    let corner = vertex.corner();
+    for member in ones(vertex.members()) {
+        let coords = corner - 1 + member_coords(member);
+        let (neighbour, index) = locate(coords);
+        let (cell, own) = (cells[brick.neighbours[neighbour] as usize][index], displacement(coords));
+        if neighbour == CENTRE {
+            part = cell.part();
+        }
+        centre += member_coords(member).as_vec3() - 0.5;
+        moved += own;
+        for axis in 0..3 {
+            // The link across the corner if there is one, else the link away from it.
+            let direction = inward(member, axis) ^ usize::from(!cell.is_linked(inward(member, axis)));
+            if cell.is_linked(direction) {
+                let step = step_towards(direction);
+                slopes[axis] += (displacement(coords + step) - own) * step[axis] as f32;
+                slope_counts[axis] += 1.0;
+            }
+        }
+    }
+    let count = vertex.members().count_ones() as f32;
+    let slope = |axis: usize| slopes[axis] / slope_counts[axis].max(1.0);
+    let gradient = Mat3::from_cols(slope(0), slope(1), slope(2));
+    let offset = Vec3::from(vertex.offset);
+    let local = offset + moved / count + gradient * (offset - centre / count);
+    let in_lattice = ((IVec3::from(brick.origin) + corner).as_vec3() - 0.5) + local;
+
+    let columns = &frames[parts[brick.first_part as usize + part].piece as usize].columns;
+    let axes = Mat3::from_cols_slice(columns);
+    // Scaled so that a normal stays in range whatever the unit of length, and outward in a mirror.
+    let Mat3 { x_axis: x, y_axis: y, z_axis: z } = axes * (Mat3::IDENTITY + gradient) / axes.x_axis.length();
+    let cofactors = Mat3::from_cols(y.cross(z), z.cross(x), x.cross(y)) * axes.determinant().signum();
+    Posed {
+        position: (axes * in_lattice + Vec3::from_slice(&columns[9..])).into(),
+        normal_matrix: cofactors.to_cols_array(),
+    }
+}

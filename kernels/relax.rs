@@ -1,0 +1,66 @@
+//! One Jacobi sweep of elastic relaxation, with momentum, within the links' limits. Twin: relax.wgsl.
+//!
+//! `next` comes in holding the sweep before `current`, so momentum needs no third buffer. Each end of a
+//! link takes at most half its slack, so the limits hold whatever the other end does.
+
+use fearless_simd::{dispatch, prelude::*};
+use rayon::prelude::*;
+
+use super::BRICKS_PER_TASK;
+use super::lattice::{Block, Brick, Cell, Cells, Part};
+use super::springs::{Links, Material, held_by, load};
+use crate::compute::{Native, kernel, layout, pick_mut};
+
+layout! {
+    struct Params {
+        /// The cell's sides, over a reference length.
+        spacing: [f32; 3],
+        groups: u32,
+        /// The share of the way to equilibrium with its neighbours that an element goes.
+        rate: f32,
+        /// The share of its last move that it repeats.
+        momentum: f32,
+    }
+}
+
+kernel! {
+    "relax", includes ["springs", "lattice"],
+    reads(list: u32, bricks: Brick, cells: Cells, materials: Material, parts: Part, current: Block),
+    writes(next: Block)
+}
+
+/// Adding and removing this rounds away the subnormals at a disturbance's front, which stall some CPUs.
+const FLUSH: f32 = 1e-12;
+
+type Inputs<'a> = (&'a [u32], &'a [Brick], &'a [Cells], &'a [Material], &'a [Part], &'a [Block]);
+
+fn native(cpu: Native, params: &Params, inputs: Inputs, next: &mut [Block]) {
+    let (list, bricks, cells, materials, parts, current) = inputs;
+    let list = &list[..params.groups as usize];
+    let links = Links { spacing: params.spacing, cells, materials, parts, current };
+    pick_mut(next, list).into_par_iter().zip(list).with_min_len(BRICKS_PER_TASK).for_each(|(next, &slot)| {
+        dispatch!(cpu.level, simd => sweep(simd, params, &links, &bricks[slot as usize], next));
+    });
+}
+
+#[inline(always)]
+fn sweep<S: Simd>(simd: S, params: &Params, links: &Links, brick: &Brick, next: &mut Block) {
+    let (rate, momentum) = (S::f32s::splat(simd, params.rate), params.momentum);
+    links.for_each_pull(
+        simd,
+        brick,
+        #[inline(always)]
+        |first, axis, pull| {
+            let last_move = pull.at - load(simd, &next[axis], first);
+            let wanted = pull.force.mul_add(rate / pull.stiffness, last_move * momentum);
+            let step = wanted.max(pull.low * 0.5).min(pull.high * 0.5);
+            let mut moved = pull.at + ((step + FLUSH) - FLUSH);
+            if !pull.plain {
+                // An element with no link has nothing to relax against.
+                let free = held_by::<S>(pull.cells, Cell::FREE) & (pull.cells & Cell::LINKS).simd_ne(0);
+                moved = free.select(moved, pull.at);
+            }
+            moved.store_slice(&mut next[axis][first..][..S::f32s::LEN]);
+        },
+    );
+}

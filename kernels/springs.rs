@@ -1,0 +1,290 @@
+//! The pull of an element's six links, and the room that they leave it. Twin: springs.wgsl.
+//!
+//! After Gibson (1999), eq. 2, with each link a spring: Young's modulus along it, the shear modulus
+//! across it. The three axes do not interact.
+
+use fearless_simd::prelude::*;
+
+use super::lattice::{BESIDE, Block, Brick, CELLS, CENTRE, Cell, Cells, Part};
+use crate::compute::layout;
+
+layout! {
+    /// Half a link. A link is the sum of its two ends' halves, so unlike materials meet in series.
+    struct Material {
+        /// Half the inverse of Young's modulus.
+        axial_compliance: f32,
+        /// Half the inverse of the shear modulus.
+        shear_compliance: f32,
+        /// Half of how far a link may shorten, lengthen and shear, over its rest length.
+        shrink: f32,
+        grow: f32,
+        shear: f32,
+        density: f32,
+    }
+}
+
+/// Stands for no limit.
+pub(crate) const FAR: f32 = 1e30;
+/// Keeps an element with no links from dividing by zero.
+pub(crate) const LEAST_STIFFNESS: f32 = 1e-20;
+/// Past this many materials in a brick, looking up each lane beats blending whole vectors.
+const MOST_BLENDED: u32 = 8;
+
+/// The buffers that the links are read from.
+pub(crate) struct Links<'a> {
+    /// The cell's sides, over a reference length.
+    pub spacing: [f32; 3],
+    pub cells: &'a [Cells],
+    pub materials: &'a [Material],
+    pub parts: &'a [Part],
+    pub current: &'a [Block],
+}
+
+/// Some elements' state along one axis.
+pub(crate) struct Pull<S: Simd> {
+    pub at: S::f32s,
+    /// From the links and from gravity.
+    pub force: S::f32s,
+    pub stiffness: S::f32s,
+    /// How far they may move down and up, if their neighbours stay.
+    pub low: S::f32s,
+    pub high: S::f32s,
+    /// The largest force, and twice the energy, in the links on their positive sides.
+    pub peak: S::f32s,
+    pub energy: S::f32s,
+    pub cells: S::u32s,
+    /// Whether all of them exist and are free. Known when compiling, so the tests on it cost nothing.
+    pub plain: bool,
+}
+
+const PLAIN: u8 = 0;
+const UNIFORM: u8 = 1;
+const MIXED: u8 = 2;
+
+impl Links<'_> {
+    /// Calls `visit(first cell, axis, pull)` for each vector of the brick's cells.
+    #[inline(always)]
+    pub fn for_each_pull<S: Simd>(&self, simd: S, brick: &Brick, visit: impl FnMut(usize, usize, Pull<S>)) {
+        if brick.materials[0] != brick.materials[1] || brick.part_count > 1 {
+            self.pulls::<S, MIXED>(simd, brick, visit);
+        } else if brick.plain == 1 {
+            self.pulls::<S, PLAIN>(simd, brick, visit);
+        } else {
+            self.pulls::<S, UNIFORM>(simd, brick, visit);
+        }
+    }
+
+    #[inline(always)]
+    fn pulls<S: Simd, const KIND: u8>(
+        &self,
+        simd: S,
+        brick: &Brick,
+        mut visit: impl FnMut(usize, usize, Pull<S>),
+    ) {
+        let splat = |value: f32| S::f32s::splat(simd, value);
+        let own_slot = brick.neighbours[CENTRE] as usize;
+        let slots = BESIDE.map(|side| brick.neighbours[side] as usize);
+        let words = |slot: usize| bytemuck::cast_ref::<Cells, [f32; CELLS]>(&self.cells[slot]);
+        let (own_words, words_beside) = (words(own_slot), slots.map(words));
+        let (own, beside) = (&self.current[own_slot], slots.map(|slot| &self.current[slot]));
+        let parts = &self.parts[brick.first_part as usize..][..brick.part_count as usize];
+        let weights = self.spacing.map(|side| 1.0 / (side * side));
+        let aspects = self.spacing.map(|side| self.spacing.map(|other| side / other));
+        let only = Halves::splat(simd, &self.materials[brick.materials[0] as usize]);
+        let only_links =
+            [only.join(&only, weights[0]), only.join(&only, weights[1]), only.join(&only, weights[2])];
+        let first_gravity = parts[0].gravity;
+
+        for vector in 0..CELLS / S::f32s::LEN {
+            let first = vector * S::f32s::LEN;
+            let cells = load(simd, own_words, first).to_bits();
+            let halves = if KIND == MIXED { self.halves(simd, brick, cells) } else { only };
+            let mut links = [only_links[0]; 6];
+            let mut linked = [S::mask32s::splat(simd, true); 6];
+            unrolled!(direction in [0, 1, 2, 3, 4, 5] {
+                links[direction] = only_links[direction / 2];
+                if KIND != PLAIN {
+                    linked[direction] = (cells & (1 << direction)).simd_ne(0);
+                }
+                if KIND == MIXED {
+                    let other = shifted(simd, own_words, words_beside[direction], first, direction).to_bits();
+                    links[direction] = halves.join(&self.halves(simd, brick, other), weights[direction / 2]);
+                }
+            });
+
+            unrolled!(axis in [0, 1, 2] {
+                let mut gravity = splat(first_gravity[axis]);
+                if KIND == MIXED {
+                    let part = (cells >> Cell::PART_SHIFT) & Cell::PART_MASK;
+                    for (index, other) in parts.iter().enumerate().skip(1) {
+                        gravity = part.simd_eq(index as u32).select(splat(other.gravity[axis]), gravity);
+                    }
+                }
+                let mut pull = Pull::<S> {
+                    at: load(simd, &own[axis], first),
+                    force: gravity * halves.density,
+                    stiffness: splat(LEAST_STIFFNESS),
+                    low: splat(-FAR),
+                    high: splat(FAR),
+                    peak: splat(0.0),
+                    energy: splat(0.0),
+                    cells,
+                    plain: KIND == PLAIN,
+                };
+                unrolled!(direction in [0, 1, 2, 3, 4, 5] {
+                    let link = &links[direction];
+                    let (stiffness, below, above) = if direction / 2 != axis {
+                        let shear = link.shear * aspects[direction / 2][axis];
+                        (link.shear_stiffness, shear, shear)
+                    } else if direction % 2 == 1 {
+                        (link.axial_stiffness, link.grow, link.shrink)
+                    } else {
+                        (link.axial_stiffness, link.shrink, link.grow)
+                    };
+                    let gap = shifted(simd, &own[axis], &beside[direction][axis], first, direction) - pull.at;
+                    let (mut stiffness, mut low, mut high) =
+                        (stiffness, pull.low.max(gap - below), pull.high.min(gap + above));
+                    if KIND != PLAIN {
+                        stiffness = linked[direction].select(stiffness, splat(0.0));
+                        low = linked[direction].select(low, pull.low);
+                        high = linked[direction].select(high, pull.high);
+                    }
+                    (pull.low, pull.high) = (low, high);
+                    pull.force = stiffness.mul_add(gap, pull.force);
+                    pull.stiffness += stiffness;
+                    if direction % 2 == 1 {
+                        let tension = stiffness * gap;
+                        pull.peak = pull.peak.max(tension.abs());
+                        pull.energy = tension.mul_add(gap, pull.energy);
+                    }
+                });
+                // Rounding can leave a link just past its limit; staying put is always allowed.
+                (pull.low, pull.high) = (pull.low.min(0.0), pull.high.max(0.0));
+                visit(first, axis, pull);
+            });
+        }
+    }
+
+    #[inline(always)]
+    fn halves<S: Simd>(&self, simd: S, brick: &Brick, cells: S::u32s) -> Halves<S> {
+        let index = (cells >> Cell::MATERIAL_SHIFT) & Cell::MATERIAL_MASK;
+        let [lowest, highest] = brick.materials;
+        if highest - lowest >= MOST_BLENDED {
+            return Halves::by_lane(simd, self.materials, index);
+        }
+        let mut halves = Halves::splat(simd, &self.materials[lowest as usize]);
+        for material in lowest + 1..highest + 1 {
+            halves.blend(index.simd_eq(material), &Halves::splat(simd, &self.materials[material as usize]));
+        }
+        halves
+    }
+}
+
+/// Repeats a block with a constant in place of a loop's counter, so that choices on it fold away.
+macro_rules! unrolled {
+    ($name:ident in [$($value:literal),*] $body:block) => {
+        $({ let $name: usize = $value; $body })*
+    };
+}
+use unrolled;
+
+#[derive(Clone, Copy)]
+struct Link<S: Simd> {
+    axial_stiffness: S::f32s,
+    shear_stiffness: S::f32s,
+    shrink: S::f32s,
+    grow: S::f32s,
+    shear: S::f32s,
+}
+
+/// Declares `Halves`: a `Material` for each lane.
+macro_rules! halves {
+    ($($field:ident),*) => {
+        #[derive(Clone, Copy)]
+        struct Halves<S: Simd> { $($field: S::f32s),* }
+
+        impl<S: Simd> Halves<S> {
+            #[inline(always)]
+            fn splat(simd: S, material: &Material) -> Self {
+                Self { $($field: S::f32s::splat(simd, material.$field)),* }
+            }
+
+            #[inline(always)]
+            fn blend(&mut self, take: S::mask32s, other: &Self) {
+                $(self.$field = take.select(other.$field, self.$field);)*
+            }
+
+            #[inline(never)]
+            fn by_lane(simd: S, materials: &[Material], index: S::u32s) -> Self {
+                Self { $($field: S::f32s::from_fn(simd, |lane| materials[index[lane] as usize].$field)),* }
+            }
+        }
+    };
+}
+halves!(axial_compliance, shear_compliance, shrink, grow, shear, density);
+
+impl<S: Simd> Halves<S> {
+    #[inline(always)]
+    fn join(&self, other: &Self, weight: f32) -> Link<S> {
+        let weight = S::f32s::splat(self.shear.token(), weight);
+        Link {
+            axial_stiffness: weight / (self.axial_compliance + other.axial_compliance),
+            shear_stiffness: weight / (self.shear_compliance + other.shear_compliance),
+            shrink: self.shrink + other.shrink,
+            grow: self.grow + other.grow,
+            shear: self.shear + other.shear,
+        }
+    }
+}
+
+#[inline(always)]
+pub(crate) fn load<S: Simd>(simd: S, values: &[f32; CELLS], first: usize) -> S::f32s {
+    // The mask changes nothing, but shows the compiler that no bounds check is needed.
+    S::f32s::from_slice(simd, &values[first & (CELLS - S::f32s::LEN)..][..S::f32s::LEN])
+}
+
+/// The values of the neighbours in `direction` of the vector of cells at `first`.
+///
+/// A vector is half a row, a row or two rows of the brick, as the processor allows.
+#[inline(always)]
+fn shifted<S: Simd>(
+    simd: S,
+    own: &[f32; CELLS],
+    beside: &[f32; CELLS],
+    first: usize,
+    direction: usize,
+) -> S::f32s {
+    let width = S::f32s::LEN;
+    let forward = direction % 2 == 1;
+    // The vector `step` cells on, within a span of the brick that wraps into the one beside it.
+    let along = |step: usize, span: usize| {
+        let within = (first & (span - 1)) + if forward { step } else { span - step };
+        let inside = (within >= span) != forward;
+        load(simd, if inside { own } else { beside }, first & !(span - 1) | within & (span - 1))
+    };
+    let here = load(simd, own, first);
+    match (direction, width) {
+        (0, 16) => {
+            let other = load(simd, beside, first);
+            S::mask32s::from_bitmask(simd, 0x0101).select(other.slide::<7>(other), here.slide::<15>(here))
+        }
+        (1, 16) => {
+            let other = load(simd, beside, first);
+            S::mask32s::from_bitmask(simd, 0x8080).select(other.slide::<9>(other), here.slide::<1>(here))
+        }
+        (0, 8) => along(8, 8).slide::<7>(here),
+        (0, _) => along(4, 8).slide::<3>(here),
+        (1, _) => here.slide::<1>(along(width, 8)),
+        (2, 16) => along(16, 64).slide::<8>(here),
+        (3, 16) => here.slide::<8>(along(16, 64)),
+        (2 | 3, _) => along(8, 64),
+        _ => along(64, CELLS),
+    }
+}
+
+/// Which of these cells exist and are held by `holder`.
+#[inline(always)]
+pub(crate) fn held_by<S: Simd>(cells: S::u32s, holder: u32) -> S::mask32s {
+    let bits = Cell::HOLDER_MASK << Cell::HOLDER_SHIFT | Cell::SOLID;
+    (cells & bits).simd_eq(holder << Cell::HOLDER_SHIFT | Cell::SOLID)
+}

@@ -1,0 +1,79 @@
+//! `sectile info`.
+
+use std::path::Path;
+
+use serde_json::{Value, json};
+
+use super::print;
+use crate::compute::Adapter;
+use crate::numbers::rounded;
+use crate::{Result, formats};
+
+pub(super) fn describe(file: Option<&Path>, threshold: Option<f32>, as_json: bool) -> Result<()> {
+    match (file, as_json) {
+        (Some(file), true) => print(scan_facts(file, threshold)?),
+        (Some(file), false) => print(table(&scan_facts(file, threshold)?)),
+        (None, true) => print(json!({ "cpu": describe_cpu(), "adapters": Adapter::all() })),
+        (None, false) => {
+            print(format_args!("cpu: {}", describe_cpu()))?;
+            if Adapter::all().is_empty() {
+                return print("gpu: no adapter, so only the CPU back end runs, and it cannot draw pictures");
+            }
+            Adapter::all().iter().try_for_each(|it| {
+                print(format_args!(
+                    "gpu: {it}; driver {}; bindings up to {} MiB",
+                    it.driver, it.max_binding_mib
+                ))
+            })
+        }
+    }
+}
+
+pub(super) fn describe_cpu() -> String {
+    let cpus = sysinfo::RefreshKind::nothing().with_cpu(sysinfo::CpuRefreshKind::nothing());
+    let system = sysinfo::System::new_with_specifics(cpus).ok();
+    let cpus = system.as_ref().map_or(&[][..], |system| system.cpus());
+    let brand = cpus.first().map_or("", |cpu| cpu.brand().trim());
+    let level = format!("{:?}", fearless_simd::Level::new());
+    let simd = level.split(|letter: char| !letter.is_alphanumeric() && letter != '_').next().unwrap_or("");
+    format!("{}, {} cores, {}", if brand.is_empty() { "CPU" } else { brand }, cpus.len(), simd.to_uppercase())
+}
+
+fn scan_facts(file: &Path, threshold: Option<f32>) -> Result<Value> {
+    let scan = formats::read_scan(file)?;
+    let (min, max) = scan.range();
+    let mut facts = json!({
+        "kind": "scan",
+        "dims": scan.dims,
+        "spacing_mm": scan.spacing().to_array(),
+        "ras_from_voxel": glam::DMat4::from(scan.ras_from_voxel).transpose().to_cols_array_2d(),
+        "min": min,
+        "max": max,
+        "suggested_threshold": scan.suggest_threshold(),
+    });
+    if let Some(threshold) = threshold {
+        let (count, centroid) = scan.at_or_above(threshold);
+        facts["voxels_at_or_above"] = json!(count);
+        facts["centroid_ras_mm"] = json!(centroid.map(|it| it.to_array()));
+    }
+    Ok(facts)
+}
+
+/// A line for each fact, and for each row of a matrix.
+fn table(facts: &Value) -> String {
+    fn text(value: &Value) -> String {
+        match value {
+            Value::Array(rows) if rows.iter().all(Value::is_array) => {
+                rows.iter().map(text).collect::<Vec<_>>().join(&format!("\n{:21}", ""))
+            }
+            Value::Array(items) => items.iter().map(text).collect::<Vec<_>>().join("  "),
+            Value::Number(number) if number.is_f64() => rounded(number.as_f64().unwrap_or(0.0), 6),
+            Value::String(word) => word.clone(),
+            Value::Null => "none".into(),
+            other => other.to_string(),
+        }
+    }
+    let lines =
+        facts.as_object().into_iter().flatten().map(|(key, value)| format!("{key:20} {}", text(value)));
+    lines.collect::<Vec<_>>().join("\n")
+}

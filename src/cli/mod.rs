@@ -1,0 +1,134 @@
+//! The `sectile` command.
+
+mod bench;
+mod info;
+mod outputs;
+mod run;
+mod starter;
+
+use std::io::{ErrorKind, Write};
+use std::num::NonZeroUsize;
+use std::path::PathBuf;
+use std::process::ExitCode;
+
+use clap::{Args, Parser, ValueEnum};
+
+use crate::simulation::Sources;
+use crate::{Backend, Error, Options, Result, Scene};
+
+#[derive(Parser)]
+#[command(name = "sectile", version, about = "Grab and cut scans of soft matter, on the GPU or the CPU")]
+enum Command {
+    /// Run a scene headless, and write pictures, forces and meshes
+    Run(run::Run),
+    /// Print a commented starter scene that holds, pulls and cuts a file
+    New {
+        /// A scan
+        file: PathBuf,
+        /// How the body is simulated
+        #[arg(long, value_enum, default_value_t)]
+        model: ModelName,
+        #[command(flatten)]
+        threshold: Threshold,
+    },
+    /// Print the facts of a file or, with no file, the adapters
+    Info {
+        /// A scan
+        file: Option<PathBuf>,
+        /// Print one JSON object
+        #[arg(long)]
+        json: bool,
+        #[command(flatten)]
+        threshold: Threshold,
+    },
+    /// Time the CPU beside the GPU, by kernel and by whole step
+    Bench(bench::Bench),
+    /// Print the scene file's JSON Schema
+    Schema,
+}
+
+#[derive(Clone, Copy, Default, ValueEnum)]
+enum ModelName {
+    #[default]
+    Chainmail,
+}
+
+#[derive(Args)]
+struct Threshold {
+    /// A scan's voxels at or above this value make the body [default: chosen from the histogram]
+    #[arg(long = "threshold", value_name = "VALUE", allow_negative_numbers = true, value_parser = finite)]
+    value: Option<f32>,
+}
+
+fn finite(text: &str) -> std::result::Result<f32, &'static str> {
+    text.parse()
+        .ok()
+        .filter(|value: &f32| value.is_finite())
+        .ok_or("give a finite number, such as -300 or 0.5")
+}
+
+/// The flags of the commands that simulate.
+#[derive(Args)]
+struct Machine {
+    /// Where the kernels run
+    #[arg(long, value_enum, default_value_t)]
+    backend: Backend,
+    /// Threads on the host [default: one for each core]
+    #[arg(long, value_name = "N")]
+    threads: Option<NonZeroUsize>,
+    /// Split buffers at this size [default: the adapter's limit]
+    #[arg(long, value_name = "N")]
+    max_binding_mib: Option<NonZeroUsize>,
+    /// Print only warnings and errors on stderr
+    #[arg(long, short)]
+    quiet: bool,
+}
+
+impl Machine {
+    fn options(&self) -> Options {
+        Options { backend: self.backend, threads: self.threads, max_binding_mib: self.max_binding_mib }
+    }
+
+    fn say(&self, progress: impl std::fmt::Display) {
+        if !self.quiet {
+            tell(progress);
+        }
+    }
+}
+
+/// Runs the command that the process's arguments give. Not a part of the library's interface.
+pub fn main() -> ExitCode {
+    let outcome = match Command::parse() {
+        Command::Run(run) => run.execute(),
+        Command::New { file, model: ModelName::Chainmail, threshold } => {
+            starter::scene_for(&file, threshold.value, &mut Sources::default())
+                .and_then(|text| print(text.trim_end()))
+        }
+        Command::Info { file, json, threshold } => info::describe(file.as_deref(), threshold.value, json),
+        Command::Bench(bench) => bench.execute(),
+        Command::Schema => print(format_args!("{:#}", Scene::schema())),
+    };
+    outcome.map_or_else(
+        |error| {
+            tell(&error);
+            ExitCode::from(if error.is_bad_input() { 2 } else { 1 })
+        },
+        |()| ExitCode::SUCCESS,
+    )
+}
+
+/// To stdout. A reader that has left, as `head` does, is no error.
+fn print(text: impl std::fmt::Display) -> Result<()> {
+    match writeln!(std::io::stdout(), "{text}") {
+        Err(cause) if cause.kind() != ErrorKind::BrokenPipe => Err(Error::failure(
+            format!("cannot write to standard output: {cause}"),
+            "check that the disk has room",
+        )),
+        _ => Ok(()),
+    }
+}
+
+/// To stderr. If that is closed there is nobody to tell, and the run goes on.
+fn tell(text: impl std::fmt::Display) {
+    writeln!(std::io::stderr(), "{text}").ok();
+}

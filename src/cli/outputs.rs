@@ -1,0 +1,180 @@
+//! The files that a run writes.
+
+use std::io::Write;
+use std::path::Path;
+use std::time::Instant;
+
+use serde::Serialize;
+use serde_json::{Value, json};
+
+use crate::formats::{atomic, csv, ply, vtu};
+use crate::scene::Product;
+use crate::simulation::{World, milliseconds_since};
+use crate::{Backend, Counters, Error, Result, Simulation};
+
+/// Makes the folder, and proves that it can be written to before a long run depends on that.
+pub(super) fn prepare(folder: &Path) -> Result<()> {
+    let probe = std::fs::create_dir_all(folder).and_then(|()| tempfile::tempfile_in(folder));
+    probe.map(drop).map_err(|cause| {
+        Error::input(
+            format!("cannot write to the folder {}: {cause}", folder.display()),
+            "give `--out` a folder that you may write to",
+        )
+    })
+}
+
+#[derive(Serialize)]
+pub(super) struct Spread {
+    pub median: f64,
+    pub p95: f64,
+    pub max: f64,
+}
+
+impl Spread {
+    pub fn of(mut values: Vec<f64>) -> Self {
+        values.sort_by(f64::total_cmp);
+        let at = |percent: usize| {
+            values.get((values.len() * percent).div_ceil(100).saturating_sub(1)).map_or(0.0, |it| *it)
+        };
+        Self { median: at(50), p95: at(95), max: at(100) }
+    }
+}
+
+/// What a run has shown so far.
+pub(super) struct Record {
+    columns: Vec<String>,
+    rows: Vec<Vec<f64>>,
+    step_ms: Vec<f64>,
+    load_ms: f64,
+    counters_at_start: Counters,
+}
+
+pub(super) struct Written {
+    pub files: Vec<String>,
+    pub warnings: Vec<String>,
+}
+
+impl Record {
+    pub fn new(simulation: &Simulation, load_ms: f64) -> Self {
+        let (columns, first) = simulation.readings().into_iter().unzip();
+        Self {
+            columns,
+            rows: vec![first],
+            step_ms: Vec::new(),
+            load_ms,
+            counters_at_start: simulation.counters(),
+        }
+    }
+
+    pub fn add_step(&mut self, simulation: &Simulation) {
+        self.rows.push(simulation.readings().into_iter().map(|(_, value)| value).collect());
+        self.step_ms.push(simulation.world.step_ms);
+    }
+
+    pub fn step_ms(&self) -> Spread {
+        Spread::of(self.step_ms.clone())
+    }
+
+    /// The numbers go first and the report last, so a report vouches for the files beside it.
+    pub fn write(&self, simulation: &mut Simulation, folder: &Path) -> Result<Written> {
+        let counters = simulation.counters() - self.counters_at_start;
+        let mut written = Written { files: Vec::new(), warnings: simulation.warnings()? };
+        let file = simulation.world.scene.file.clone();
+        let wanted = |product| file.output.write.contains(&product);
+
+        let started = Instant::now();
+        written.add(folder, "steps.csv", |out| csv::write(out, &self.columns, &self.rows))?;
+        for name in file.bodies.iter().map(|body| &body.name) {
+            if wanted(Product::Surface) {
+                let mesh = simulation.surface(name)?;
+                written.add(folder, &format!("{name}.ply"), |out| {
+                    ply::write(out, &mesh.points, &mesh.colors, &mesh.triangles)
+                })?;
+            }
+            if wanted(Product::Cells) {
+                let cells = simulation.elements(name)?;
+                written.add(folder, &format!("{name}.vtu"), |out| {
+                    vtu::write_lines(out, &cells.positions, &cells.displacements, &cells.pieces, &cells.links)
+                })?;
+            }
+        }
+        let (write_ms, started) = (milliseconds_since(started), Instant::now());
+        if wanted(Product::Picture) {
+            match simulation.picture() {
+                Ok(picture) => {
+                    picture.save(folder.join("final.png"))?;
+                    written.files.push("final.png".into());
+                }
+                Err(error) if simulation.backend() == Backend::Cpu => {
+                    written.warnings.push(format!(
+                        "final.png was not drawn: {}",
+                        error.to_string().trim_start_matches("error: ")
+                    ));
+                }
+                Err(error) => return Err(error),
+            }
+        }
+
+        let mut phases =
+            json!({ "load": self.load_ms, "write": write_ms, "draw": milliseconds_since(started) });
+        merge(&mut phases, json!(simulation.world.phases));
+        let mut means = json!(counters);
+        for total in means.as_object_mut().into_iter().flat_map(|fields| fields.values_mut()) {
+            *total = json!(total.as_f64().unwrap_or(0.0) / self.step_ms.len().max(1) as f64);
+        }
+        let adapter = simulation.world.compute.gpu().map(|gpu| gpu.adapter.to_string());
+        let report = json!({
+            "version": env!("CARGO_PKG_VERSION"),
+            "backend": simulation.backend(),
+            "adapter": adapter.unwrap_or_else(super::info::describe_cpu),
+            "threads": simulation.thread_count(),
+            "units": file.units.symbol(),
+            "steps": self.step_ms.len(),
+            "state_hash": format!("{:016x}", simulation.state_hash()?),
+            "step_ms": self.step_ms(),
+            "phases": phases,
+            "counters": means,
+            "bodies": simulation.with_world(|world| bodies(world)),
+            "warnings": written.warnings,
+        });
+        written.add(folder, "report.json", |out| writeln!(out, "{report:#}"))?;
+        Ok(written)
+    }
+}
+
+impl Written {
+    fn add(
+        &mut self,
+        folder: &Path,
+        name: &str,
+        fill: impl FnOnce(&mut dyn Write) -> std::io::Result<()>,
+    ) -> Result<()> {
+        atomic::write(&folder.join(name), fill)?;
+        self.files.push(name.into());
+        Ok(())
+    }
+}
+
+fn merge(into: &mut Value, more: Value) {
+    if let (Value::Object(into), Value::Object(more)) = (into, more) {
+        into.extend(more);
+    }
+}
+
+fn bodies(world: &World) -> Value {
+    let facts = world.bodies.iter().zip(&world.scene.file.bodies).map(|(body, spec)| {
+        let elements = body.element_count();
+        let facts = json!({
+            "model": spec.model,
+            "elements": elements,
+            "dofs": 3 * elements,
+            "pieces": body.lattice().piece_count(),
+            "mass": body.mass(),
+            "volume": elements as f64 * body.lattice().cell_volume(),
+            "unbalanced": body.unbalanced_force()[0],
+            "settled": body.is_settled(),
+        });
+        (spec.name.clone(), facts)
+    });
+    Value::Object(facts.collect())
+}

@@ -1,0 +1,139 @@
+//! The starter scene: it holds a file's body, pulls it from two sides, and cuts between them.
+
+mod plan;
+
+use std::path::Path;
+
+use glam::DVec3;
+
+use self::plan::Plan;
+use crate::geometry::lattice::{Lattice, ScanSolid, Selection};
+use crate::numbers::{grouped, significant};
+use crate::simulation::Sources;
+use crate::{Error, Result};
+
+/// A scan with more voxels in its body than this is resampled, to about `RESAMPLED_ELEMENTS`.
+const MOST_ELEMENTS: f64 = 3e6;
+const RESAMPLED_ELEMENTS: f64 = 1e6;
+
+/// What the scene says of the body, and the body itself.
+struct Subject {
+    keys: String,
+    lattice: Lattice,
+}
+
+pub(super) fn scene_for(file: &Path, threshold: Option<f32>, sources: &mut Sources) -> Result<String> {
+    let Subject { keys, lattice } = scan_subject(file, threshold, sources)?;
+    let plan = Plan::new(&lattice);
+    // Fine enough that rounding moves nothing off the element that it was placed on.
+    let scale = 10f64.powf((1.5 - lattice.spacing().min_element().log10()).ceil());
+    let number = |value: f64| significant((value * scale).round() / scale, 12);
+    let point = |at: DVec3| format!("[{}, {}, {}]", number(at.x), number(at.y), number(at.z));
+    let grab = |name: &str, [start, tense, retracted]: [DVec3; 3]| {
+        let keys = [(0.0, start), (0.2, tense), (0.4, tense), (0.7, retracted), (1.2, retracted)];
+        let keys = keys.map(|(time, at)| format!("  {{ t = {time:.1}, at = {} }},\n", point(at))).concat();
+        format!(
+            "[[tools]]\nname = \"{name}\"\nkind = \"grab\"\nradius = {}\npath = [\n{keys}]",
+            significant(plan.grab_radius, 2)
+        )
+    };
+    let [start, end] = plan.stroke.map(|[tip, heel]| format!("[{}, {}]", point(tip), point(heel)));
+    Ok(format!(
+        r##"# Holds the body, pulls it from two sides, cuts between them, and opens the cut.
+# Run it with `sectile run THIS_FILE`. `sectile schema` describes every key.
+version = 1
+units = "mm"      # Of lengths and speeds. All else is SI.
+duration = 1.2    # Seconds.
+dt = 0.01
+# gravity = [0, 0, -9.81]   # Off, since a scan already shows the body under its weight.
+
+[materials.tissue]
+young = 5e3             # Pa: a soft organ. Forces scale with it.
+poisson = 0.45
+density = 1050          # kg/m^3
+color = "#d58f84"
+stretch = [0.5, 1.7]    # How far a link may shorten and lengthen, over its rest length,
+shear = 0.7             # and how far it may slide sideways.
+
+# {elements} elements, from {low} to {high}.
+[[bodies]]
+name = "body"
+model = "chainmail"
+material = "tissue"
+{keys}
+keep = "largest"    # Drops specks. "all" keeps every piece.
+# Holds its low end in {up}.
+pins = [{{ box = {{ min = {pin_low}, max = {pin_high} }} }}]
+chainmail = {{ relax_sweeps = 32 }}    # For each step. More settle it in fewer steps.
+
+# A grab holds what is inside it at its first key. These two put the top under tension,
+# wait for the blade, draw the cut open, and hold it while the tissue settles.
+{left}
+
+{right}
+
+# A blade cuts every link that its edge sweeps through.
+[[tools]]
+name = "scalpel"
+kind = "blade"
+path = [
+  {{ t = 0.2, edge = {start} }},
+  {{ t = 0.4, edge = {end} }},
+]
+
+[output]
+write = ["picture", "surface"]    # Add "cells" for every element and link.
+"##,
+        elements = grouped(lattice.element_count()),
+        low = point(plan.bounds.min),
+        high = point(plan.bounds.max),
+        up = ["x", "y", "z"][plan.up],
+        pin_low = point(plan.pin.min),
+        pin_high = point(plan.pin.max),
+        left = grab("left", plan.grabs[0]),
+        right = grab("right", plan.grabs[1]),
+    ))
+}
+
+fn scan_subject(file: &Path, threshold: Option<f32>, sources: &mut Sources) -> Result<Subject> {
+    let original = sources.scan(file)?;
+    let (level, reason) = threshold
+        .map_or_else(|| (original.suggest_threshold(), " Chosen from the histogram."), |it| (it, ""));
+    let (low, high) = original.range();
+    let mut keys = format!(
+        "scan = {}\nthreshold = {level:?}    # Voxels at or above it, of {low} to {high}.{reason}",
+        quoted_path(file)?
+    );
+    let voxels = original.share(|value| value >= level) * original.values.len() as f64;
+    let mut scan = original.clone();
+    if voxels > MOST_ELEMENTS {
+        let volume = voxels * original.ras_from_voxel.matrix3.determinant().abs();
+        let cell = significant((volume / RESAMPLED_ELEMENTS).cbrt(), 2);
+        keys +=
+            &format!("\ncell_size = {cell}    # Keeps it live. Leave it out for an element from each voxel.");
+        scan = sources.resampled(&original, cell, original.is_label_map());
+    }
+    let lattice = Lattice::without_surface(&ScanSolid::new(&scan, Selection::AtOrAbove(level), 1.0), true);
+    let lattice = lattice.ok_or_else(|| {
+        Error::input(
+            format!(
+                "the threshold {level} leaves nothing of {}, whose values run from {low} to {high}",
+                file.display()
+            ),
+            format!("lower it; the histogram suggests {}", original.suggest_threshold()),
+        )
+    })?;
+    Ok(Subject { keys, lattice })
+}
+
+/// Absolute, so that the scene works wherever it is saved.
+fn quoted_path(file: &Path) -> Result<toml::Value> {
+    let absolute = std::path::absolute(file).unwrap_or_else(|_| file.into());
+    let text = absolute.to_str().ok_or_else(|| {
+        Error::input(
+            format!("the path {} is not Unicode, so a scene cannot hold it", absolute.display()),
+            "rename it",
+        )
+    })?;
+    Ok(text.into())
+}

@@ -1,0 +1,254 @@
+//! The sparse linked lattice: cells in bricks of 8³, each linked to up to six neighbours (Gibson 1999).
+//!
+//! This is the topology alone. A model keeps the displacements.
+
+mod brick_list;
+mod brick_set;
+mod build;
+mod mesh;
+mod parts;
+mod slabs;
+mod solid;
+mod surface;
+
+use glam::{DAffine3, DVec3, IVec3, Vec3};
+use rayon::prelude::*;
+
+pub(crate) use brick_list::BrickList;
+pub(crate) use brick_set::BrickSet;
+pub use mesh::Mesh;
+use parts::{BrickPart, Bridge};
+pub(crate) use slabs::{Slab, Slabs};
+pub(crate) use solid::{Ball, Cuboid, ScanSolid, Selection, Solid};
+pub(crate) use surface::{Page, Surface};
+
+use super::shape::Bounds;
+use crate::kernels::lattice::{BESIDE, CELLS, Cell, Cells, SIDE, STRIDES, cell_coords};
+use crate::kernels::surface::{Face, Finish};
+
+/// In place of a brick that is not there.
+pub(crate) const NO_BRICK: u32 = u32::MAX;
+
+/// One cell of the lattice.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) struct Site {
+    pub brick: u32,
+    pub cell: usize,
+}
+
+/// A link that a blade crossed: the one from `lower` along `axis`.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Cut {
+    pub lower: Site,
+    pub axis: usize,
+    /// From 0 at `lower` to 1 at the other end.
+    pub along: f32,
+    /// Of the cut in the rest shape, facing away from `lower`.
+    pub normal: Vec3,
+}
+
+/// Where a lattice has been cut, in its rest shape: sums over the cut links.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Wound {
+    pub links: usize,
+    pub places: DVec3,
+    /// Each is turned to agree with those before it.
+    pub normals: DVec3,
+}
+
+impl Wound {
+    const NONE: Self = Self { links: 0, places: DVec3::ZERO, normals: DVec3::ZERO };
+}
+
+/// What the host knows of a brick besides its cells.
+#[derive(Clone)]
+pub(crate) struct BrickInfo {
+    pub origin: IVec3,
+    /// The 27 bricks around it, itself included.
+    pub neighbours: [u32; 27],
+    /// One for each missing link of its cells, sorted.
+    pub faces: Vec<Face>,
+    pub parts: Vec<BrickPart>,
+    /// What holds any of its cells, rising.
+    pub holders: Vec<u32>,
+    /// The lowest and highest material among its cells and those that they are linked to.
+    pub materials: [u32; 2],
+    bridges: Vec<Bridge>,
+}
+
+#[derive(Clone)]
+pub(crate) struct Lattice {
+    /// Takes a grid index to the centre of its cell in the placed rest shape.
+    pub rest_from_lattice: DAffine3,
+    /// In the order of z, then y, then x.
+    pub bricks: Vec<BrickInfo>,
+    pub cells: Vec<Cells>,
+    /// The scan's grey values, which colour a cut. Empty if there are none.
+    greys: Vec<[u8; CELLS]>,
+    pub wound: Wound,
+    piece_count: u32,
+}
+
+impl Lattice {
+    pub fn brick_ids(&self) -> std::ops::Range<u32> {
+        0..self.bricks.len() as u32
+    }
+
+    pub fn brick(&self, brick: u32) -> &BrickInfo {
+        &self.bricks[brick as usize]
+    }
+
+    pub fn cell(&self, site: Site) -> Cell {
+        self.cells[site.brick as usize][site.cell]
+    }
+
+    pub fn index(&self, site: Site) -> IVec3 {
+        self.brick(site.brick).origin + cell_coords(site.cell)
+    }
+
+    pub fn rest_position(&self, site: Site) -> DVec3 {
+        self.rest_from_lattice.transform_point3(self.index(site).as_dvec3())
+    }
+
+    pub fn piece(&self, site: Site) -> u32 {
+        self.brick(site.brick).parts[self.cell(site).part()].piece
+    }
+
+    pub fn piece_count(&self) -> u32 {
+        self.piece_count
+    }
+
+    pub fn element_count(&self) -> usize {
+        self.bricks.iter().flat_map(|brick| &brick.parts).map(|part| part.cell_count as usize).sum()
+    }
+
+    /// The lengths of a cell's sides.
+    pub fn spacing(&self) -> DVec3 {
+        DVec3::from_array([0, 1, 2].map(|axis| self.rest_from_lattice.matrix3.col(axis).length()))
+    }
+
+    pub fn cell_volume(&self) -> f64 {
+        self.rest_from_lattice.matrix3.determinant().abs()
+    }
+
+    pub fn is_mirrored(&self) -> bool {
+        self.rest_from_lattice.matrix3.determinant() < 0.0
+    }
+
+    /// A brick's elements, in order.
+    pub fn sites(&self, brick: u32) -> impl Iterator<Item = Site> + '_ {
+        let cells = self.cells[brick as usize].iter().enumerate();
+        cells.filter(|(_, cell)| cell.is_solid()).map(move |(cell, _)| Site { brick, cell })
+    }
+
+    /// The far end of a link, which must exist or have existed.
+    #[inline]
+    pub fn across(&self, site: Site, direction: usize) -> Site {
+        let (stride, forward) = (STRIDES[direction / 2], direction % 2 == 1);
+        let beside = || self.brick(site.brick).neighbours[BESIDE[direction]];
+        match (forward, site.cell / stride % 8) {
+            (true, 7) => Site { brick: beside(), cell: site.cell - 7 * stride },
+            (false, 0) => Site { brick: beside(), cell: site.cell + 7 * stride },
+            (true, _) => Site { cell: site.cell + stride, ..site },
+            (false, _) => Site { cell: site.cell - stride, ..site },
+        }
+    }
+
+    pub fn beside(&self, brick: u32) -> impl Iterator<Item = u32> + '_ {
+        BESIDE.iter().map(move |&side| self.brick(brick).neighbours[side]).filter(|&other| other != NO_BRICK)
+    }
+
+    pub fn around(&self, brick: u32) -> impl Iterator<Item = u32> + '_ {
+        self.brick(brick).neighbours.iter().copied().filter(|&other| other != NO_BRICK)
+    }
+
+    /// These bricks, and all within `rings` steps of them across faces.
+    pub fn spread(&self, bricks: &BrickSet, rings: u32) -> BrickSet {
+        let (mut reached, mut front) = (bricks.clone(), bricks.to_vec());
+        for _ in 0..rings {
+            front = front
+                .iter()
+                .flat_map(|&brick| self.beside(brick))
+                .filter(|&next| reached.insert(next))
+                .collect();
+            if front.is_empty() {
+                break;
+            }
+        }
+        reached
+    }
+
+    /// These bricks, and all that touch them, if only at a corner.
+    pub fn surround(&self, bricks: &BrickSet) -> BrickSet {
+        bricks.iter().flat_map(|brick| self.around(brick)).collect()
+    }
+
+    /// The bounds of the elements' centres in the rest shape.
+    pub fn rest_bounds(&self) -> Bounds {
+        let outer = |brick| self.sites(brick).filter(|&site| self.cell(site).0 & Cell::LINKS != Cell::LINKS);
+        let bounds = |brick| Bounds::of(outer(brick).map(|site| self.rest_position(site)));
+        self.brick_ids().into_par_iter().map(bounds).reduce(|| Bounds::EMPTY, Bounds::union)
+    }
+
+    /// The element whose centre is nearest to a point of the rest shape.
+    pub fn nearest(&self, point: DVec3) -> Site {
+        let distance = |index: DVec3| self.rest_from_lattice.transform_point3(index).distance(point);
+        let to_brick = |brick: u32| distance(self.brick(brick).origin.as_dvec3() + 3.5);
+        let diagonal = self.spacing().element_sum() * f64::from(SIDE);
+        let reach = self.brick_ids().map(to_brick).fold(f64::INFINITY, f64::min) + diagonal;
+        let sites =
+            self.brick_ids().filter(|&brick| to_brick(brick) <= reach).flat_map(|brick| self.sites(brick));
+        let to_site = |site: &Site| distance(self.index(*site).as_dvec3());
+        sites.min_by(|a, b| to_site(a).total_cmp(&to_site(b))).expect("a lattice is never empty")
+    }
+
+    /// Breaks links, each at most once, and returns the bricks that changed.
+    pub fn cut(&mut self, cuts: &[Cut]) -> BrickSet {
+        let mut changed = BrickSet::default();
+        let normal_matrix = self.rest_from_lattice.matrix3.inverse().transpose();
+        for cut in cuts {
+            let normal = (normal_matrix * cut.normal.as_dvec3()).normalize_or_zero();
+            self.wound.links += 1;
+            self.wound.places += self.rest_position(cut.lower);
+            self.wound.normals += normal * normal.dot(self.wound.normals).signum();
+
+            let upper = self.across(cut.lower, 2 * cut.axis + 1);
+            let grey = |site: Site| {
+                self.greys.get(site.brick as usize).map_or(solid::PLAIN_GREY, |it| it[site.cell])
+            };
+            let grey =
+                (f32::from(grey(cut.lower)) * (1.0 - cut.along) + f32::from(grey(upper)) * cut.along).round();
+            let ends = [(cut.lower, 1, cut.along, cut.normal), (upper, 0, 1.0 - cut.along, -cut.normal)];
+            for (site, forward, distance, normal) in ends {
+                let direction = 2 * cut.axis + forward;
+                self.cells[site.brick as usize][site.cell].unlink(direction);
+                let face = Face::new(site.cell, direction, Finish::Cut, distance, normal, grey as u8);
+                self.bricks[site.brick as usize].faces.push(face);
+                changed.insert(site.brick);
+            }
+        }
+        for brick in changed.iter() {
+            self.bricks[brick as usize].faces.sort_by_key(|face| face.key());
+        }
+        self.relabel(&changed);
+        changed
+    }
+
+    /// Hands elements to a holder, and returns the bricks that changed.
+    pub fn hold(&mut self, sites: impl IntoIterator<Item = Site>, holder: u32) -> BrickSet {
+        let mut changed = BrickSet::default();
+        for site in sites {
+            self.cells[site.brick as usize][site.cell].set_holder(holder);
+            changed.insert(site.brick);
+        }
+        self.relabel(&changed);
+        changed
+    }
+}
+
+/// The cells on the side of a brick that faces `direction`. Opposite sides list facing cells in step.
+#[inline]
+pub(crate) fn side_cells(direction: usize) -> impl Iterator<Item = usize> {
+    let stride = STRIDES[direction / 2];
+    (0..64).map(move |at| (at & (stride - 1)) + 8 * (at & !(stride - 1)) + direction % 2 * 7 * stride)
+}

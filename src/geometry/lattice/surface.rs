@@ -1,0 +1,251 @@
+//! Keeps a lattice's surface in kernel buffers, and redoes only the bricks that have changed.
+//!
+//! Each brick's *patch* of vertices and quads is appended to a *page*, which fits the binding limit. A
+//! patch that is redone leaves a hole, and a page that is mostly holes is emptied.
+
+use std::collections::{BTreeMap, HashMap};
+use std::ops::Range;
+
+use super::{BrickSet, Lattice, NO_BRICK, Slab, Slabs};
+use crate::Result;
+use crate::compute::{Buffer, Compute, Reads};
+use crate::kernels::lattice::Block;
+use crate::kernels::pose::Frame;
+use crate::kernels::surface::{Face, Posed, Quad, Vertex};
+use crate::kernels::{contour, count_vertices, pose};
+
+/// Room for the patches that many steps of cutting redo.
+const LEAST_PAGE: usize = 1 << 14;
+/// Fits the least binding limit of any GPU, which must draw the CPU back end's pages too.
+const LARGEST_PAGE: usize = 1 << 21;
+
+#[derive(Clone)]
+pub(super) struct Patch {
+    pub vertices: Range<u32>,
+    pub quads: Range<u32>,
+}
+
+pub(crate) struct Page {
+    slab: usize,
+    pub vertices: Buffer<Vertex>,
+    pub posed: Buffer<Posed>,
+    pub quads: Buffer<Quad>,
+    pub vertices_used: u32,
+    pub quads_used: u32,
+    /// By brick.
+    pub(super) patches: BTreeMap<u32, Patch>,
+}
+
+impl Page {
+    fn new(compute: &Compute, slab: usize, vertices: usize, quads: usize) -> Self {
+        let vertices = vertices.clamp(LEAST_PAGE, LARGEST_PAGE).min(compute.capacity::<Posed>());
+        Self {
+            slab,
+            vertices: compute.zeroed(vertices),
+            posed: compute.zeroed(vertices),
+            quads: compute.zeroed(quads.clamp(LEAST_PAGE, LARGEST_PAGE).min(compute.capacity::<Quad>())),
+            vertices_used: 0,
+            quads_used: 0,
+            patches: BTreeMap::new(),
+        }
+    }
+
+    fn has_room(&self, vertices: u32, quads: usize) -> bool {
+        (self.vertices_used + vertices) as usize <= self.vertices.len()
+            && self.quads_used as usize + quads <= self.quads.len()
+    }
+
+    /// The quads that are in use, in as few runs as they make.
+    pub fn quad_runs(&self) -> Vec<Range<u32>> {
+        let mut runs: Vec<_> = self.patches.values().map(|patch| patch.quads.clone()).collect();
+        runs.sort_by_key(|run| run.start);
+        runs.dedup_by(|next, run| {
+            let joins = run.end == next.start;
+            run.end = if joins { next.end } else { run.end };
+            joins
+        });
+        runs
+    }
+}
+
+pub(crate) struct Surface {
+    pub pages: Vec<Page>,
+    /// Bricks whose links have changed, and bricks that have moved, since the last update.
+    pub recut: BrickSet,
+    pub moved: BrickSet,
+    palette: Buffer<u32>,
+    frames: Buffer<Frame>,
+}
+
+impl Surface {
+    pub fn new(compute: &mut Compute, lattice: &Lattice, colors: &[[u8; 3]]) -> Self {
+        let palette: Vec<u32> = colors.iter().map(|&[r, g, b]| u32::from_le_bytes([r, g, b, 0])).collect();
+        Self {
+            pages: Vec::new(),
+            recut: lattice.brick_ids().collect(),
+            moved: BrickSet::default(),
+            palette: compute.upload(&palette),
+            frames: compute.zeroed(0),
+        }
+    }
+
+    /// Brings the surface up to date with the displacements, one buffer for each slab, and the pieces' frames.
+    pub fn update(
+        &mut self,
+        compute: &mut Compute,
+        lattice: &Lattice,
+        slabs: &Slabs,
+        current: &[Buffer<Block>],
+        frames: &[Frame],
+    ) -> Result<()> {
+        let redo = self.drop_outdated(lattice);
+        let lists: Vec<Vec<u32>> = slabs.iter().map(|slab| slab.own_of(&redo)).collect();
+        for (index, counts) in count(compute, slabs, &lists)?.into_iter().enumerate() {
+            let wanted: Vec<_> = lists[index].iter().copied().zip(counts).collect();
+            self.contour(compute, lattice, (index, &slabs[index]), &wanted);
+        }
+
+        // A vertex follows cells of the bricks around its own.
+        let mut moved = lattice.surround(&std::mem::take(&mut self.moved));
+        moved.add_all(&redo);
+        if !moved.is_empty() {
+            compute.fill(&mut self.frames, frames);
+        }
+        for page in &mut self.pages {
+            let slab = &slabs[page.slab];
+            let job = |(&brick, patch): (&u32, &Patch)| pose::Job {
+                slot: slab.own_slot(brick),
+                first_vertex: patch.vertices.start,
+                vertex_count: patch.vertices.len() as u32,
+            };
+            let mut jobs: Vec<_> =
+                page.patches.iter().filter(|(brick, _)| moved.contains(**brick)).map(job).collect();
+            jobs.sort_by_key(|job| job.first_vertex);
+            let (params, jobs) = (pose::Params { groups: jobs.len() as u32 }, compute.upload(&jobs));
+            let inputs = (
+                &jobs,
+                &slab.bricks,
+                &slab.cells,
+                &slab.parts,
+                &self.frames,
+                &current[page.slab],
+                &page.vertices,
+            );
+            pose::run(compute, &params, inputs, &mut page.posed);
+        }
+        Ok(())
+    }
+
+    /// Forgets the patches that cuts have outdated, and returns the bricks that need new ones.
+    fn drop_outdated(&mut self, lattice: &Lattice) -> BrickSet {
+        let mut redo = lattice.surround(&std::mem::take(&mut self.recut));
+        self.pages.retain_mut(|page| {
+            page.patches.retain(|&brick, _| !redo.contains(brick));
+            let live: usize = page.patches.values().map(|patch| patch.quads.len()).sum();
+            let worth_keeping = 4 * live > page.quads_used as usize;
+            if !worth_keeping {
+                redo.extend(page.patches.keys().copied());
+            }
+            worth_keeping
+        });
+        redo.iter().filter(|&brick| !lattice.brick(brick).faces.is_empty()).collect()
+    }
+
+    /// Makes patches for some of a slab's bricks, given each one's count of vertices.
+    fn contour(
+        &mut self,
+        compute: &mut Compute,
+        lattice: &Lattice,
+        (index, slab): (usize, &Slab),
+        mut wanted: &[(u32, u32)],
+    ) {
+        let quad_count = |brick: u32| lattice.brick(brick).faces.len();
+        while let Some(&(first, first_vertices)) = wanted.first() {
+            let roomy = |page: &Page| page.slab == index && page.has_room(first_vertices, quad_count(first));
+            let page = self.pages.iter().rposition(roomy).unwrap_or_else(|| {
+                let vertices = wanted.iter().map(|&(_, vertices)| vertices as usize).sum();
+                let quads = wanted.iter().map(|&(brick, _)| quad_count(brick)).sum();
+                self.pages.push(Page::new(compute, index, vertices, quads));
+                self.pages.len() - 1
+            });
+            let page = &mut self.pages[page];
+            let mut batch = Batch::default();
+            for &(brick, vertices) in wanted {
+                let fits =
+                    page.has_room(vertices, quad_count(brick)) && batch.has_room(compute, lattice, brick);
+                if !fits && !batch.jobs.is_empty() {
+                    break;
+                }
+                let patch = Patch {
+                    vertices: page.vertices_used..page.vertices_used + vertices,
+                    quads: page.quads_used..page.quads_used + quad_count(brick) as u32,
+                };
+                (page.vertices_used, page.quads_used) = (patch.vertices.end, patch.quads.end);
+                batch.add(lattice, brick, slab.own_slot(brick), &patch);
+                page.patches.insert(brick, patch);
+            }
+            wanted = &wanted[batch.jobs.len()..];
+            let params =
+                contour::Params { groups: batch.jobs.len() as u32, mirrored: lattice.is_mirrored().into() };
+            let (jobs, faces) = (compute.upload(&batch.jobs), compute.upload(&batch.faces));
+            let inputs = (&jobs, &slab.bricks, &slab.cells, &faces, &self.palette);
+            contour::run(compute, &params, inputs, &mut page.vertices, &mut page.quads);
+        }
+    }
+}
+
+/// The vertices of each listed brick, slab by slab, in one wait.
+fn count(compute: &mut Compute, slabs: &Slabs, lists: &[Vec<u32>]) -> Result<Vec<Vec<u32>>> {
+    let mut counts = lists.to_vec();
+    if lists.iter().all(Vec::is_empty) {
+        return Ok(counts);
+    }
+    let run = |(slab, bricks): (&Slab, &Vec<u32>)| {
+        let list = compute.upload(&bricks.iter().map(|&brick| slab.own_slot(brick)).collect::<Vec<_>>());
+        let (params, mut counted) =
+            (count_vertices::Params { groups: bricks.len() as u32 }, compute.zeroed(bricks.len()));
+        count_vertices::run(compute, &params, (&list, &slab.bricks, &slab.cells), &mut counted);
+        counted
+    };
+    let counted: Vec<_> = slabs.iter().zip(lists).map(run).collect();
+    let mut reads = Reads::default();
+    counted.iter().zip(&mut counts).for_each(|(buffer, counts)| reads.add(buffer, 0, counts));
+    compute.read(reads)?;
+    Ok(counts)
+}
+
+/// One dispatch of `contour`, with the faces that it reads. They stay on the device no longer than that.
+#[derive(Default)]
+struct Batch {
+    jobs: Vec<contour::Job>,
+    faces: Vec<Face>,
+    starts: HashMap<u32, u32>,
+}
+
+impl Batch {
+    fn has_room(&self, compute: &Compute, lattice: &Lattice, brick: u32) -> bool {
+        let more: usize = lattice.around(brick).map(|other| lattice.brick(other).faces.len()).sum();
+        self.faces.len() + more <= compute.capacity::<Face>()
+    }
+
+    fn add(&mut self, lattice: &Lattice, brick: u32, slot: u32, patch: &Patch) {
+        let mut job = contour::Job {
+            slot,
+            first_vertex: patch.vertices.start,
+            vertex_count: patch.vertices.len() as u32,
+            first_quad: patch.quads.start,
+            ..Default::default()
+        };
+        for (at, &other) in
+            lattice.brick(brick).neighbours.iter().enumerate().filter(|(_, it)| **it != NO_BRICK)
+        {
+            let faces = &lattice.brick(other).faces;
+            job.face_starts[at] = *self.starts.entry(other).or_insert_with(|| {
+                self.faces.extend_from_slice(faces);
+                (self.faces.len() - faces.len()) as u32
+            });
+            job.face_ends[at] = job.face_starts[at] + faces.len() as u32;
+        }
+        self.jobs.push(job);
+    }
+}

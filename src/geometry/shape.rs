@@ -1,0 +1,95 @@
+//! Boxes and balls: what pins, regions and tools reach.
+
+use glam::{DAffine3, DMat3, DVec3};
+
+/// An axis-aligned box.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(crate) struct Bounds {
+    pub min: DVec3,
+    pub max: DVec3,
+}
+
+impl Bounds {
+    pub const EMPTY: Self = Self { min: DVec3::INFINITY, max: DVec3::NEG_INFINITY };
+
+    pub fn of(points: impl IntoIterator<Item = DVec3>) -> Self {
+        points.into_iter().fold(Self::EMPTY, |bounds, point| bounds.union(Self { min: point, max: point }))
+    }
+
+    pub fn union(self, other: Self) -> Self {
+        Self { min: self.min.min(other.min), max: self.max.max(other.max) }
+    }
+
+    pub fn grown(self, by: DVec3) -> Self {
+        Self { min: self.min - by, max: self.max + by }
+    }
+
+    pub fn centre(self) -> DVec3 {
+        (self.min + self.max) / 2.0
+    }
+
+    pub fn size(self) -> DVec3 {
+        self.max - self.min
+    }
+
+    pub fn overlaps(self, other: Self) -> bool {
+        self.min.cmple(other.max).all() && other.min.cmple(self.max).all()
+    }
+
+    pub fn corners(self) -> [DVec3; 8] {
+        let corner = |at: usize| glam::BVec3::new(at & 1 != 0, at & 2 != 0, at & 4 != 0);
+        std::array::from_fn(|at| DVec3::select(corner(at), self.max, self.min))
+    }
+
+    /// The bounds of this box once it is transformed.
+    pub fn transformed(self, by: &DAffine3) -> Self {
+        let centre = by.transform_point3(self.centre());
+        Self { min: centre, max: centre }.grown(by.matrix3.abs() * (self.size() / 2.0))
+    }
+
+    pub fn meets_segment(self, from: DVec3, to: DVec3) -> bool {
+        let (mut enter, mut leave) = (0.0f64, 1.0f64);
+        for axis in 0..3 {
+            let (low, high, span) =
+                (self.min[axis] - from[axis], self.max[axis] - from[axis], to[axis] - from[axis]);
+            if span != 0.0 {
+                enter = enter.max((low / span).min(high / span));
+                leave = leave.min((low / span).max(high / span));
+            } else if low > 0.0 || high < 0.0 {
+                return false;
+            }
+        }
+        enter <= leave
+    }
+}
+
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(crate) enum Shape {
+    Box(Bounds),
+    Ball { centre: DVec3, radius: f64 },
+}
+
+impl Shape {
+    /// Whether `point` is inside, or out by at most `margin`, which spares users from rounding.
+    pub fn contains(&self, point: DVec3, margin: f64) -> bool {
+        match *self {
+            Self::Box(bounds) => {
+                bounds.grown(DVec3::splat(margin)).overlaps(Bounds { min: point, max: point })
+            }
+            Self::Ball { centre, radius } => point.distance_squared(centre) <= (radius + margin).powi(2),
+        }
+    }
+
+    pub fn bounds(&self) -> Bounds {
+        match *self {
+            Self::Box(bounds) => bounds,
+            Self::Ball { centre, radius } => Bounds { min: centre - radius, max: centre + radius },
+        }
+    }
+}
+
+/// The turn by these degrees about x, then y, then z.
+pub(crate) fn turn_by_degrees(degrees: DVec3) -> DMat3 {
+    let [x, y, z] = degrees.to_array().map(f64::to_radians);
+    DMat3::from_rotation_z(z) * DMat3::from_rotation_y(y) * DMat3::from_rotation_x(x)
+}

@@ -1,0 +1,304 @@
+//! The body in kernel buffers, and the kernel calls on it, slab by slab.
+
+use glam::DVec3;
+
+use super::physics::Physics;
+use super::settling::Sweeps;
+use crate::compute::{Buffer, Compute, Reads};
+use crate::geometry::lattice::{BrickList, BrickSet, Lattice, Site, Slab, Slabs};
+use crate::kernels::lattice::{Block, Brick, CELLS, ones};
+use crate::kernels::measure::Tally;
+use crate::kernels::springs::Material;
+use crate::kernels::total::{BRICKS_PER_CHUNK, Credit, Total};
+use crate::kernels::{copy_bricks, measure, relax, sample, total};
+
+/// A buffer with room on the host to read it into.
+struct Readout<T> {
+    buffer: Buffer<T>,
+    values: Vec<T>,
+}
+
+impl<T: bytemuck::Pod> Readout<T> {
+    fn new(compute: &Compute, len: usize) -> Self {
+        Self { buffer: compute.zeroed(len), values: bytemuck::zeroed_vec(len) }
+    }
+
+    fn request<'a>(&'a mut self, reads: &mut Reads<'a>) {
+        reads.add(&self.buffer, 0, &mut self.values);
+    }
+}
+
+/// A tally has room for one holder's force. A brick is measured again for each further holder.
+struct SharedBricks {
+    records: Vec<Brick>,
+    list: Buffer<u32>,
+    bricks: Buffer<Brick>,
+    tallies: Readout<Tally>,
+}
+
+/// What the measuring kernels of one slab need.
+struct Gauges {
+    measured: BrickList,
+    credits: Buffer<Credit>,
+    shared: SharedBricks,
+    totals: Readout<Total>,
+    restless: Readout<u32>,
+    /// Which of the watched sites are this slab's.
+    watched: Vec<usize>,
+    addresses: Buffer<u32>,
+    samples: Readout<[f32; 3]>,
+}
+
+/// What the last measurement found, in the kernels' units.
+#[derive(Debug, Clone, Default)]
+pub(super) struct Findings {
+    /// By holder.
+    pub forces: Vec<DVec3>,
+    pub unbalanced: f64,
+    pub restless_unbalanced: f64,
+    pub urge: f32,
+    pub peak: f32,
+    pub energy: f64,
+    pub secant: [f64; 2],
+    pub restless: BrickSet,
+}
+
+pub(super) struct Device {
+    pub slabs: Slabs,
+    /// A sleeping brick is the same in both, so that they can swap after each sweep.
+    pub current: Vec<Buffer<Block>>,
+    pub previous: Vec<Buffer<Block>>,
+    pub tallies: Vec<Buffer<Tally>>,
+    materials: Buffer<Material>,
+    awake: Vec<BrickList>,
+    halted: Vec<BrickList>,
+    gauges: Vec<Gauges>,
+    holder_count: usize,
+}
+
+impl Device {
+    pub fn new(compute: &mut Compute, lattice: &Lattice, physics: &Physics, gravity: &[[f32; 3]]) -> Self {
+        let slabs = Slabs::new(compute, lattice, gravity);
+        let materials = compute.upload(&physics.materials);
+        let blocks = || slabs.iter().map(|slab| compute.zeroed(slab.slot_count())).collect();
+        let lists = || slabs.iter().map(|slab| BrickList::new(compute, slab)).collect();
+        let gauges = |slab: &Slab| Gauges {
+            measured: BrickList::new(compute, slab),
+            credits: compute.zeroed(slab.records.len()),
+            shared: SharedBricks {
+                records: Vec::new(),
+                list: compute.zeroed(0),
+                bricks: compute.zeroed(0),
+                tallies: Readout::new(compute, 0),
+            },
+            totals: Readout::new(compute, 0),
+            restless: Readout::new(compute, slab.records.len().div_ceil(32)),
+            watched: Vec::new(),
+            addresses: compute.zeroed(0),
+            samples: Readout::new(compute, 0),
+        };
+        Self {
+            current: blocks(),
+            previous: blocks(),
+            tallies: slabs.iter().map(|slab| compute.zeroed(slab.records.len())).collect(),
+            materials,
+            awake: lists(),
+            halted: lists(),
+            gauges: slabs.iter().map(gauges).collect(),
+            holder_count: 0,
+            slabs,
+        }
+    }
+
+    /// The size of all its buffers.
+    pub fn bytes(&self) -> u64 {
+        let gauges = self.gauges.iter().map(|it| {
+            let shared = it.shared.list.bytes() + it.shared.bricks.bytes() + it.shared.tallies.buffer.bytes();
+            let read = it.totals.buffer.bytes() + it.restless.buffer.bytes() + it.samples.buffer.bytes();
+            it.measured.bytes() + it.credits.bytes() + it.addresses.bytes() + shared + read
+        });
+        let blocks = self.current.iter().chain(&self.previous).map(Buffer::bytes);
+        let lists = self.awake.iter().chain(&self.halted).map(BrickList::bytes);
+        let rest = gauges.chain(blocks).chain(lists).chain(self.tallies.iter().map(Buffer::bytes));
+        self.slabs.bytes() + self.materials.bytes() + rest.sum::<u64>()
+    }
+
+    /// Says whose force each brick's tally adds to. `nearest` is the holder nearest to each brick.
+    pub fn credit_holders(&mut self, compute: &mut Compute, lattice: &Lattice, nearest: &[u32]) {
+        let highest = lattice.bricks.iter().filter_map(|brick| brick.holders.last()).max();
+        self.holder_count = highest.map_or(1, |&holder| holder as usize + 1);
+        for (slab, gauges) in self.slabs.iter().zip(&mut self.gauges) {
+            let credit = |(brick, record): (u32, &Brick)| Credit {
+                held: record.holder,
+                blocked: nearest[brick as usize],
+            };
+            let credits: Vec<_> = slab.own.clone().zip(&slab.records[1..]).map(credit).collect();
+            compute.write(&mut gauges.credits, 1, &credits);
+            let total_count = slab.records.len().div_ceil(BRICKS_PER_CHUNK) * self.holder_count;
+            gauges.totals = Readout::new(compute, total_count);
+        }
+    }
+
+    /// Must follow any change to the slabs' records.
+    pub fn list_shared_bricks(&mut self, compute: &mut Compute, lattice: &Lattice) {
+        for (slab, Gauges { shared, .. }) in self.slabs.iter().zip(&mut self.gauges) {
+            let further = |(brick, record): (u32, &Brick)| {
+                let (holders, record) = (lattice.brick(brick).holders.iter().rev().skip(1), *record);
+                holders.map(move |&holder| Brick { holder, ..record })
+            };
+            let records: Vec<Brick> = slab.own.clone().zip(&slab.records[1..]).flat_map(further).collect();
+            if records != shared.records {
+                *shared = SharedBricks {
+                    list: compute.upload(&(0..records.len() as u32).collect::<Vec<_>>()),
+                    bricks: compute.upload(&records),
+                    tallies: Readout::new(compute, records.len()),
+                    records,
+                };
+            }
+        }
+    }
+
+    /// Writes bricks of `blocks` to their slots in `buffers`, ghosts included.
+    pub fn upload(
+        slabs: &Slabs,
+        compute: &mut Compute,
+        buffers: &mut [Buffer<Block>],
+        blocks: &[Block],
+        bricks: &BrickSet,
+    ) {
+        for (slab, buffer) in slabs.iter().zip(buffers) {
+            for (brick, slot) in slab.slots_of(bricks) {
+                compute.write(buffer, slot as usize, &blocks[brick as usize..][..1]);
+            }
+        }
+    }
+
+    /// Takes away these bricks' momentum.
+    pub fn halt(&mut self, compute: &mut Compute, bricks: &BrickSet) {
+        for (index, slab) in self.slabs.iter().enumerate() {
+            let slots = slab.slots_of(bricks).into_iter().map(|(_, slot)| slot).collect();
+            let (groups, list) = self.halted[index].set(compute, slots);
+            let inputs = (list, &self.current[index]);
+            copy_bricks::run(compute, &copy_bricks::Params { groups }, inputs, &mut self.previous[index]);
+        }
+    }
+
+    pub fn relax(&mut self, compute: &mut Compute, physics: &Physics, awake: &BrickSet, sweeps: Sweeps) {
+        let Sweeps { count, rate, momentum } = sweeps;
+        let lists = self
+            .slabs
+            .iter()
+            .zip(&mut self.awake)
+            .map(|(slab, list)| list.set(compute, slab.own_slots(awake)));
+        let (lists, exchanges): (Vec<_>, _) = (lists.collect(), self.slabs.exchanges(awake));
+        for _ in 0..count {
+            for (index, (slab, &(groups, list))) in self.slabs.iter().zip(&lists).enumerate() {
+                let params = relax::Params { spacing: physics.spacing, groups, rate, momentum };
+                let inputs =
+                    (list, &slab.bricks, &slab.cells, &self.materials, &slab.parts, &self.current[index]);
+                relax::run(compute, &params, inputs, &mut self.previous[index]);
+            }
+            std::mem::swap(&mut self.current, &mut self.previous);
+            exchanges.iter().for_each(|exchange| exchange.run(compute, &mut self.current));
+        }
+    }
+
+    /// Tallies `bricks` anew, and totals all the tallies.
+    pub fn measure(
+        &mut self,
+        compute: &mut Compute,
+        physics: &Physics,
+        bricks: &BrickSet,
+        drag: f32,
+        stamp: u32,
+        tolerance: f32,
+    ) {
+        for (index, (slab, gauges)) in self.slabs.iter().zip(&mut self.gauges).enumerate() {
+            let (groups, list) = gauges.measured.set(compute, slab.own_slots(bricks));
+            let params = measure::Params { spacing: physics.spacing, groups, drag, stamp };
+            let inputs = |list, bricks| {
+                (list, bricks, &slab.cells, &self.materials, &slab.parts, &self.current[index])
+            };
+            measure::run(compute, &params, inputs(list, &slab.bricks), &mut self.tallies[index]);
+            let SharedBricks { records, list, bricks, tallies } = &mut gauges.shared;
+            let params = measure::Params { groups: records.len() as u32, ..params };
+            measure::run(compute, &params, inputs(list, bricks), &mut tallies.buffer);
+
+            let params = total::Params {
+                groups: gauges.totals.values.len() as u32,
+                brick_count: slab.records.len() as u32,
+                holder_count: self.holder_count as u32,
+                stamp,
+                tolerance,
+            };
+            let inputs = (&self.tallies[index], &gauges.credits);
+            total::run(compute, &params, inputs, &mut gauges.totals.buffer, &mut gauges.restless.buffer);
+        }
+    }
+
+    /// Gathers these elements' displacements.
+    pub fn sample(&mut self, compute: &mut Compute, sites: &[Site]) {
+        for (index, (slab, gauges)) in self.slabs.iter().zip(&mut self.gauges).enumerate() {
+            gauges.watched = (0..sites.len()).filter(|&at| slab.own.contains(&sites[at].brick)).collect();
+            let address = |&at: &usize| slab.own_slot(sites[at].brick) * CELLS as u32 + sites[at].cell as u32;
+            let addresses: Vec<u32> = gauges.watched.iter().map(address).collect();
+            compute.fill(&mut gauges.addresses, &addresses);
+            if gauges.samples.values.len() != addresses.len() {
+                gauges.samples = Readout::new(compute, addresses.len());
+            }
+            let sample_count = addresses.len() as u32;
+            let params =
+                sample::Params { groups: sample_count.div_ceil(sample::SAMPLES_PER_GROUP), sample_count };
+            sample::run(
+                compute,
+                &params,
+                (&gauges.addresses, &self.current[index]),
+                &mut gauges.samples.buffer,
+            );
+        }
+    }
+
+    /// Asks for what `measure` and `sample` found, and lends the tallies for further reads.
+    pub fn request<'a>(&'a mut self, reads: &mut Reads<'a>) -> (&'a Slabs, &'a [Buffer<Tally>]) {
+        for gauges in &mut self.gauges {
+            gauges.totals.request(reads);
+            gauges.restless.request(reads);
+            gauges.shared.tallies.request(reads);
+            gauges.samples.request(reads);
+        }
+        (&self.slabs, &self.tallies)
+    }
+
+    /// Each sampled displacement, with its place among the sites.
+    pub fn samples(&self) -> impl Iterator<Item = (usize, DVec3)> + '_ {
+        let samples = self.gauges.iter().flat_map(|gauges| gauges.watched.iter().zip(&gauges.samples.values));
+        samples.map(|(&at, &sample)| (at, widen(sample)))
+    }
+
+    pub fn findings(&self) -> Findings {
+        let mut found = Findings { forces: vec![DVec3::ZERO; self.holder_count], ..Findings::default() };
+        for (slab, gauges) in self.slabs.iter().zip(&self.gauges) {
+            for chunk in gauges.totals.values.chunks(self.holder_count) {
+                found.forces.iter_mut().zip(chunk).for_each(|(force, total)| *force += widen(total.force));
+                found.unbalanced += f64::from(chunk[0].unbalanced);
+                found.restless_unbalanced += f64::from(chunk[0].restless_unbalanced);
+                found.urge = found.urge.max(chunk[0].urge);
+                found.peak = found.peak.max(chunk[0].peak);
+                found.energy += f64::from(chunk[0].energy);
+                found.secant = [0, 1].map(|at| found.secant[at] + f64::from(chunk[0].secant[at]));
+            }
+            for (record, tally) in gauges.shared.records.iter().zip(&gauges.shared.tallies.values) {
+                found.forces[record.holder as usize] += widen(tally.held);
+            }
+            let slots = (0..)
+                .zip(&gauges.restless.values)
+                .flat_map(|(at, &word)| ones(word).map(move |bit| 32 * at + bit));
+            found.restless.extend(slots.map(|slot| slab.own.start + slot - 1));
+        }
+        found
+    }
+}
+
+fn widen(vector: [f32; 3]) -> DVec3 {
+    DVec3::from(vector.map(f64::from))
+}

@@ -1,0 +1,154 @@
+//! The host's copy of the displacements, fetched only where a tool needs it.
+
+use std::collections::BTreeMap;
+
+use glam::{DVec3, Vec3};
+
+use super::device::Device;
+use crate::Result;
+use crate::compute::{Buffer, Compute, Reads, pick_mut, split_mut};
+use crate::geometry::lattice::{BrickSet, Lattice, Site, Slabs};
+use crate::geometry::shape::Bounds;
+use crate::kernels::lattice::{Block, cell_coords};
+use crate::kernels::measure::Tally;
+
+/// A brick as it was when blades last cut.
+#[derive(Clone)]
+pub(super) struct Memory {
+    pub block: Box<Block>,
+    pub bounds: Bounds,
+}
+
+#[derive(Clone)]
+pub(super) struct Mirror {
+    pub blocks: Vec<Block>,
+    /// Kept for their bounds.
+    pub tallies: Vec<Tally>,
+    stale_blocks: BrickSet,
+    stale_tallies: BrickSet,
+    /// While a blade is in use: the bricks that may have moved across its edge since it last cut.
+    pub memories: Option<BTreeMap<u32, Memory>>,
+}
+
+impl Mirror {
+    pub fn new(lattice: &Lattice) -> Self {
+        Self {
+            blocks: bytemuck::zeroed_vec(lattice.bricks.len()),
+            tallies: bytemuck::zeroed_vec(lattice.bricks.len()),
+            stale_blocks: BrickSet::default(),
+            stale_tallies: BrickSet::default(),
+            memories: None,
+        }
+    }
+
+    pub fn note_changes(&mut self, relaxed: &BrickSet, measured: &BrickSet) {
+        self.stale_blocks.add_all(relaxed);
+        self.stale_tallies.add_all(measured);
+    }
+
+    pub fn is_stale(&self, brick: u32) -> bool {
+        self.stale_blocks.contains(brick)
+    }
+
+    /// Brings these bricks up to date, in one wait at most.
+    pub fn fetch(&mut self, compute: &mut Compute, device: &Device, bricks: &BrickSet) -> Result<()> {
+        let stale: BrickSet = bricks.iter().filter(|&brick| self.is_stale(brick)).collect();
+        if !stale.is_empty() {
+            download(compute, &device.slabs, &device.current, &stale, &mut self.blocks)?;
+            self.stale_blocks.remove_all(&stale);
+        }
+        Ok(())
+    }
+
+    pub fn fetch_bounds(&mut self, compute: &mut Compute, device: &Device) -> Result<()> {
+        if self.stale_tallies.is_empty() {
+            return Ok(());
+        }
+        let mut reads = Reads::default();
+        self.request_bounds(&mut reads, &device.slabs, &device.tallies);
+        compute.read(reads)
+    }
+
+    pub fn request_bounds<'a>(
+        &'a mut self,
+        reads: &mut Reads<'a>,
+        slabs: &Slabs,
+        tallies: &'a [Buffer<Tally>],
+    ) {
+        // One read for each slab, from its first stale tally to its last.
+        let stale = std::mem::take(&mut self.stale_tallies);
+        let span = |bricks: Vec<u32>| Some(*bricks.first()? as usize..*bricks.last()? as usize + 1);
+        let spans: Vec<_> = slabs
+            .iter()
+            .enumerate()
+            .filter_map(|(at, slab)| Some((at, span(slab.own_of(&stale))?)))
+            .collect();
+        for ((at, span), into) in
+            spans.iter().zip(split_mut(&mut self.tallies, spans.iter().map(|it| it.1.clone())))
+        {
+            reads.add(&tallies[*at], slabs[*at].own_slot(span.start as u32) as usize, into);
+        }
+    }
+
+    /// Of a brick's elements, in lattice coordinates. `fetch_bounds` must come first.
+    pub fn bounds(&self, lattice: &Lattice, brick: u32) -> Bounds {
+        let (origin, tally) = (lattice.brick(brick).origin.as_dvec3(), &self.tallies[brick as usize]);
+        Bounds {
+            min: origin + Vec3::from(tally.low).as_dvec3(),
+            max: origin + Vec3::from(tally.high).as_dvec3(),
+        }
+    }
+
+    /// Must follow the host's own changes to these bricks, if their bounds are needed in the same step.
+    pub fn refit_bounds(&mut self, lattice: &Lattice, bricks: &BrickSet) {
+        for brick in bricks.iter() {
+            let places =
+                lattice.sites(brick).map(|site| cell_coords(site.cell).as_vec3() + self.displacement(site));
+            let (low, high) =
+                places.fold((Vec3::MAX, Vec3::MIN), |(low, high), at| (low.min(at), high.max(at)));
+            let tally = &mut self.tallies[brick as usize];
+            (tally.low, tally.high) = (low.into(), high.into());
+        }
+    }
+
+    /// Keeps a brick as it now is, if blades are in use and it is not kept yet.
+    pub fn remember(&mut self, lattice: &Lattice, brick: u32) {
+        if self.memories.as_ref().is_some_and(|memories| !memories.contains_key(&brick)) {
+            let memory =
+                Memory { block: Box::new(self.blocks[brick as usize]), bounds: self.bounds(lattice, brick) };
+            self.memories.get_or_insert_default().insert(brick, memory);
+        }
+    }
+
+    pub fn displacement(&self, site: Site) -> Vec3 {
+        debug_assert!(!self.is_stale(site.brick));
+        displacement_in(&self.blocks[site.brick as usize], site.cell)
+    }
+
+    /// In lattice coordinates.
+    pub fn position(&self, lattice: &Lattice, site: Site) -> DVec3 {
+        lattice.index(site).as_dvec3() + self.displacement(site).as_dvec3()
+    }
+}
+
+pub(super) fn displacement_in(block: &Block, cell: usize) -> Vec3 {
+    Vec3::new(block[0][cell], block[1][cell], block[2][cell])
+}
+
+/// Reads some bricks of `buffers` into their places in `blocks`.
+pub(super) fn download(
+    compute: &mut Compute,
+    slabs: &Slabs,
+    buffers: &[Buffer<Block>],
+    bricks: &BrickSet,
+    blocks: &mut [Block],
+) -> Result<()> {
+    let mut targets = pick_mut(blocks, &bricks.to_vec()).into_iter();
+    let mut reads = Reads::default();
+    for (slab, buffer) in slabs.iter().zip(buffers) {
+        for (slot, into) in slab.own_slots(bricks).into_iter().zip(&mut targets) {
+            reads.add(buffer, slot as usize, std::slice::from_mut(into));
+        }
+    }
+    compute.read(reads)
+}

@@ -1,0 +1,106 @@
+//! A body's physical constants, and the scaling between them and the kernels' numbers.
+//!
+//! Kernels count lengths in cells and moduli in the first tissue's Young's modulus, so `f32` serves a
+//! body of any size or stiffness.
+
+use glam::{DMat3, DVec3};
+
+use crate::geometry::lattice::Lattice;
+use crate::kernels::springs::Material;
+
+/// In SI units.
+#[derive(Debug, Clone, PartialEq)]
+pub(crate) struct Tissue {
+    pub young: f64,
+    pub poisson: f64,
+    pub density: f64,
+    pub friction: f64,
+    pub stretch: [f64; 2],
+    pub shear: f64,
+    pub color: [u8; 3],
+}
+
+#[derive(Debug, Clone)]
+pub(crate) struct Settings {
+    /// By the cells' material index.
+    pub tissues: Vec<Tissue>,
+    pub relax_sweeps: u32,
+    /// In a unit of length. Gravity and the floor are in that unit too.
+    pub metres: f64,
+    pub gravity: DVec3,
+    pub floor: Option<f64>,
+    /// Of loose pieces, at the start.
+    pub velocity: DVec3,
+    pub spin: DVec3,
+}
+
+pub(super) struct Physics {
+    pub settings: Settings,
+    pub materials: Vec<Material>,
+    /// The cell's sides over its shortest.
+    pub spacing: [f32; 3],
+    /// In m³.
+    pub cell_volume: f64,
+    axes: DMat3,
+    shortest_side: f64,
+}
+
+impl Physics {
+    pub fn new(settings: Settings, lattice: &Lattice) -> Self {
+        let halves = |tissue: &Tissue| {
+            let compliance = settings.tissues[0].young / tissue.young;
+            Material {
+                axial_compliance: (compliance / 2.0) as f32,
+                shear_compliance: (compliance * (1.0 + tissue.poisson)) as f32,
+                shrink: ((1.0 - tissue.stretch[0]) / 2.0) as f32,
+                grow: ((tissue.stretch[1] - 1.0) / 2.0) as f32,
+                shear: (tissue.shear / 2.0) as f32,
+                density: tissue.density as f32,
+            }
+        };
+        let shortest_side = lattice.spacing().min_element();
+        Self {
+            materials: settings.tissues.iter().map(halves).collect(),
+            spacing: (lattice.spacing() / shortest_side).as_vec3().into(),
+            cell_volume: lattice.cell_volume() * settings.metres.powi(3),
+            axes: lattice.rest_from_lattice.matrix3,
+            shortest_side,
+            settings,
+        }
+    }
+
+    /// The kernels' unit of energy.
+    pub fn joules(&self) -> f64 {
+        self.settings.tissues[0].young * self.cell_volume
+    }
+
+    /// The kernels' unit of force.
+    pub fn newtons(&self) -> f64 {
+        self.joules() / (self.shortest_side * self.settings.metres)
+    }
+
+    /// A kernel's force on a piece that is turned by `turn`, in newtons along the world's axes.
+    pub fn world_force(&self, force: DVec3, turn: &DMat3) -> DVec3 {
+        let sides = glam::Vec3::from(self.spacing).as_dvec3() * self.shortest_side;
+        *turn * (self.axes * (force / sides)) * self.newtons()
+    }
+
+    /// What `Part::gravity` holds for a held piece that is turned by `turn`.
+    pub fn kernel_gravity(&self, turn: &DMat3) -> [f32; 3] {
+        let in_cells = self.axes.inverse() * (turn.transpose() * self.settings.gravity);
+        let scale = (self.shortest_side * self.settings.metres).powi(2) / self.settings.tissues[0].young;
+        (in_cells * scale).as_vec3().into()
+    }
+
+    pub fn cell_mass(&self, material: usize) -> f64 {
+        self.settings.tissues[material].density * self.cell_volume
+    }
+
+    /// The most that a link can span along each axis, in cells.
+    pub fn link_reach(&self) -> DVec3 {
+        let most = |limit: fn(&Tissue) -> f64| self.settings.tissues.iter().map(limit).fold(0.0, f64::max);
+        let spacing = glam::Vec3::from(self.spacing).as_dvec3();
+        (most(|tissue| tissue.shear) * spacing.max_element() / spacing)
+            .max(DVec3::splat(most(|it| it.stretch[1])))
+    }
+}

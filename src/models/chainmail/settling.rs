@@ -1,0 +1,160 @@
+//! Decides, step by step, which bricks relax and with how much momentum.
+//!
+//! Sweeps with momentum are a damped wave. Damped just critically for the slowest mode, they settle in
+//! a count that grows with the body's length, where plain Jacobi's grows with its square.
+
+use super::device::Findings;
+use crate::geometry::lattice::{BrickSet, Lattice};
+
+/// While tools move, a brick sleeps if its urge is under this share of the largest link force. That keeps
+/// a poke local. Once they stop, the share shrinks until the whole body is in balance.
+const LIVE_SHARE: f32 = 2e-3;
+const LEAST_SHARE: f32 = 1e-7;
+/// The unbalanced force, over the load, to aim for; and below which a body counts as settled.
+const AIM: f64 = 1e-3;
+const SETTLED: f64 = 1e-2;
+/// A load that has gone is still remembered at this share, or coming to rest would never end.
+const MEMORY: f64 = 0.05;
+/// Of the largest stable rate.
+const RATE_SHARE: f32 = 0.85;
+/// The sweeps that a disturbance takes to cross a brick.
+const SWEEPS_PER_BRICK: u32 = 32;
+
+#[derive(Debug, Clone, Copy)]
+pub(super) struct Sweeps {
+    pub count: u32,
+    pub rate: f32,
+    pub momentum: f32,
+}
+
+impl Sweeps {
+    /// Critically damped for a mode whose stiffness, over an element's own, is `softest`.
+    pub fn damped_for(softest: f32, count: u32) -> Self {
+        let momentum = (1.0 - (2.0 * RATE_SHARE * softest).sqrt()).powi(2);
+        Self { count, rate: RATE_SHARE * (1.0 + momentum), momentum }
+    }
+
+    /// See `measure::Params::drag`.
+    pub fn drag(&self) -> f32 {
+        (1.0 - self.momentum) / (self.rate * self.count.max(1) as f32)
+    }
+}
+
+pub(super) struct Plan {
+    pub fell_asleep: BrickSet,
+    pub measured: BrickSet,
+    pub sweeps: Sweeps,
+}
+
+#[derive(Clone)]
+pub(super) struct Settling {
+    pub awake: BrickSet,
+    pub findings: Findings,
+    share: f32,
+    /// The tolerance that the findings were judged by.
+    judged_by: f32,
+    /// The estimated stiffness of the slowest mode, as a power of two. Rounding it keeps the last bits of
+    /// a sum, which depend on the slabs, out of the result.
+    softest: f32,
+    disturbed: bool,
+    highest_load: f64,
+    highest_peak: f32,
+}
+
+impl Settling {
+    pub fn new() -> Self {
+        Self {
+            awake: BrickSet::default(),
+            findings: Findings::default(),
+            share: LIVE_SHARE,
+            judged_by: 0.0,
+            softest: 0.0,
+            disturbed: true,
+            highest_load: 0.0,
+            highest_peak: 0.0,
+        }
+    }
+
+    /// `None` if all is asleep and will stay so.
+    pub fn plan(&mut self, lattice: &Lattice, disturbed: &BrickSet, count: u32) -> Option<Plan> {
+        let mut seeds = disturbed.clone();
+        seeds.add_all(&self.findings.restless);
+        let awake = if count == 0 {
+            BrickSet::default()
+        } else {
+            lattice.spread(&seeds, count.div_ceil(SWEEPS_PER_BRICK))
+        };
+        let fresh = self.disturbed || !disturbed.is_empty();
+        self.disturbed = !disturbed.is_empty();
+        if self.disturbed {
+            self.share = LIVE_SHARE;
+        }
+        let mut fell_asleep = std::mem::replace(&mut self.awake, awake);
+        fell_asleep.remove_all(&self.awake);
+        let tolerance = self.share * self.peak();
+        let judged_by = std::mem::replace(&mut self.judged_by, tolerance);
+        if self.awake.is_empty()
+            && fell_asleep.is_empty()
+            && !self.disturbed
+            && (count == 0 || judged_by == tolerance)
+        {
+            return None;
+        }
+
+        let guess = softest_by_extent(lattice, &self.awake);
+        let [drop, gain] = self.findings.secant;
+        // A tool's own work spoils the measured estimate, so the awake region's extent stands in for it.
+        let softest = if fresh || gain <= 0.0 {
+            guess
+        } else if drop <= 0.0 {
+            self.softest
+        } else {
+            ((drop / gain).log2() as f32)
+                .clamp(self.softest - 1.0, self.softest + 1.0)
+                .clamp(guess - 12.0, guess + 2.0)
+        };
+        self.softest = ((2.0 * softest).round() / 2.0).clamp(-24.0, -5.0);
+
+        let mut measured = lattice.spread(&self.awake, 1);
+        measured.add_all(&lattice.spread(disturbed, 1));
+        measured.add_all(&fell_asleep);
+        Some(Plan { fell_asleep, measured, sweeps: Sweeps::damped_for(self.softest.exp2(), count) })
+    }
+
+    pub fn tolerance(&self) -> f32 {
+        self.judged_by
+    }
+
+    pub fn absorb(&mut self, findings: Findings) {
+        self.findings = findings;
+        self.highest_peak = self.highest_peak.max(self.findings.peak);
+        self.highest_load = self.highest_load.max(self.load());
+        let Findings { unbalanced, restless_unbalanced, .. } = self.findings;
+        // Most of what is left lies in sleeping bricks, so they must wake.
+        if !self.disturbed && unbalanced > AIM * self.load() && restless_unbalanced < 0.25 * unbalanced {
+            self.share = (self.share / 4.0).max(LEAST_SHARE);
+        }
+    }
+
+    pub fn is_settled(&self) -> bool {
+        self.findings.unbalanced <= SETTLED * self.load()
+            && self.findings.urge <= SETTLED as f32 * self.peak()
+    }
+
+    fn peak(&self) -> f32 {
+        self.findings.peak.max(MEMORY as f32 * self.highest_peak)
+    }
+
+    /// The force that the unbalanced one is judged against.
+    pub fn load(&self) -> f64 {
+        let forces = self.findings.forces.iter().map(|force| force.length());
+        forces.fold(f64::from(self.peak()).max(MEMORY * self.highest_load), f64::max)
+    }
+}
+
+/// The slowest mode of a bar that is as long as the awake region and held at one end, as a power of two.
+fn softest_by_extent(lattice: &Lattice, awake: &BrickSet) -> f32 {
+    let origins = awake.iter().map(|brick| lattice.brick(brick).origin.as_dvec3());
+    let length = crate::geometry::shape::Bounds::of(origins).size().max_element().max(0.0) + 8.0;
+    ((std::f64::consts::FRAC_PI_2 / length).powi(2) / 6.0).log2() as f32
+}

@@ -1,0 +1,18 @@
+//! Numbers as people write them.
+
+/// `value` to this many significant digits.
+pub(crate) fn significant(value: f64, digits: usize) -> f64 {
+    // Through text, so that the result prints as briefly as it was asked to.
+    format!("{value:.*e}", digits - 1).parse().map_or(value, |short: f64| short + 0.0)
+}
+
+/// The same as text, with an exponent only if it is very large or small.
+pub(crate) fn rounded(value: f64, digits: usize) -> String {
+    let short = significant(value, digits);
+    if short == 0.0 || (1e-4..1e7).contains(&short.abs()) { short.to_string() } else { format!("{short:e}") }
+}
+
+/// With commas between thousands.
+pub(crate) fn grouped(count: usize) -> String {
+    indicatif::HumanCount(count as u64).to_string()
+}

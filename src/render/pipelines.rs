@@ -1,0 +1,146 @@
+//! The render pipelines, and the layouts of what they bind.
+
+use wgpu::{BindGroupLayout, BindingType, BufferBindingType, Device, RenderPipeline, TextureFormat};
+
+pub(crate) const SOURCE: &str = concat!(
+    include_str!("../../shaders/stage.wgsl"),
+    include_str!("../../shaders/lighting.wgsl"),
+    include_str!("../../shaders/shading.wgsl"),
+    include_str!("../../kernels/surface.wgsl"),
+);
+
+pub(super) const DEPTH: TextureFormat = TextureFormat::Depth32Float;
+/// A normal and a distance. Distances go in a colour target, since GL cannot load from a depth one.
+pub(super) const RELIEF: TextureFormat = TextureFormat::Rgba32Float;
+/// Ambient and direct light that gets through.
+pub(super) const OPENNESS: TextureFormat = TextureFormat::Rgba8Unorm;
+pub(super) const COLOR: TextureFormat = TextureFormat::Rgba8UnormSrgb;
+pub(super) const SAMPLES: u32 = 4;
+
+/// A prop's vertex: position, normal, colour and finish.
+pub(super) type PropVertex = [f32; 11];
+
+pub(super) struct Pipelines {
+    pub view: BindGroupLayout,
+    pub images: BindGroupLayout,
+    pub page: BindGroupLayout,
+    pub tissue_relief: RenderPipeline,
+    pub prop_relief: RenderPipeline,
+    pub occlude: RenderPipeline,
+    pub blur: RenderPipeline,
+    pub backdrop: RenderPipeline,
+    pub tissue: RenderPipeline,
+    pub prop: RenderPipeline,
+    pub translucent_prop: RenderPipeline,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Geometry {
+    Tissue,
+    Props,
+    TranslucentProps,
+    Screen,
+}
+
+impl Pipelines {
+    pub fn new(device: &Device) -> Self {
+        let layout = |visibility, types: &[BindingType]| {
+            let entry = |(binding, &ty)| wgpu::BindGroupLayoutEntry { binding, visibility, ty, count: None };
+            let entries: Vec<_> = (0..).zip(types).map(entry).collect();
+            device
+                .create_bind_group_layout(&wgpu::BindGroupLayoutDescriptor { label: None, entries: &entries })
+        };
+        let buffer = |ty| BindingType::Buffer { ty, has_dynamic_offset: false, min_binding_size: None };
+        let (uniform, storage) =
+            (buffer(BufferBindingType::Uniform), buffer(BufferBindingType::Storage { read_only: true }));
+        let image = BindingType::Texture {
+            sample_type: wgpu::TextureSampleType::Float { filterable: false },
+            view_dimension: wgpu::TextureViewDimension::D2,
+            multisampled: false,
+        };
+        let view = layout(wgpu::ShaderStages::VERTEX_FRAGMENT, &[uniform]);
+        let images = layout(wgpu::ShaderStages::FRAGMENT, &[image, image]);
+        let page = layout(wgpu::ShaderStages::VERTEX, &[uniform, storage, storage, storage]);
+
+        let source = wgpu::ShaderSource::Wgsl(SOURCE.into());
+        let module =
+            &device.create_shader_module(wgpu::ShaderModuleDescriptor { label: Some("drawing"), source });
+        let attributes =
+            &wgpu::vertex_attr_array![0 => Float32x3, 1 => Float32x3, 2 => Float32x4, 3 => Float32];
+        let props = [Some(wgpu::VertexBufferLayout {
+            array_stride: size_of::<PropVertex>() as u64,
+            step_mode: wgpu::VertexStepMode::Vertex,
+            attributes,
+        })];
+        let pipeline = |geometry: Geometry, fragment: &str, format: TextureFormat| {
+            let groups = [
+                Some(&view),
+                (format != RELIEF).then_some(&images),
+                (geometry == Geometry::Tissue).then_some(&page),
+            ];
+            let (vertex, buffers): (_, &[_]) = match geometry {
+                Geometry::Tissue => ("tissue_vertex", &[]),
+                Geometry::Props | Geometry::TranslucentProps => ("prop_vertex", &props),
+                Geometry::Screen => ("screen_vertex", &[]),
+            };
+            let solid = matches!(geometry, Geometry::Tissue | Geometry::Props);
+            let blend =
+                (format == COLOR && geometry != Geometry::Tissue).then_some(wgpu::BlendState::ALPHA_BLENDING);
+            device.create_render_pipeline(&wgpu::RenderPipelineDescriptor {
+                label: Some(fragment),
+                layout: Some(&device.create_pipeline_layout(&wgpu::PipelineLayoutDescriptor {
+                    label: None,
+                    bind_group_layouts: &groups[..=groups.iter().rposition(Option::is_some).unwrap_or(0)],
+                    immediate_size: 0,
+                })),
+                vertex: wgpu::VertexState {
+                    module,
+                    entry_point: Some(vertex),
+                    compilation_options: Default::default(),
+                    buffers,
+                },
+                primitive: wgpu::PrimitiveState {
+                    cull_mode: matches!(geometry, Geometry::Tissue | Geometry::TranslucentProps)
+                        .then_some(wgpu::Face::Back),
+                    ..Default::default()
+                },
+                depth_stencil: (format != OPENNESS).then(|| wgpu::DepthStencilState {
+                    format: DEPTH,
+                    depth_write_enabled: Some(solid),
+                    depth_compare: Some(wgpu::CompareFunction::LessEqual),
+                    stencil: Default::default(),
+                    bias: Default::default(),
+                }),
+                multisample: wgpu::MultisampleState {
+                    count: if format == COLOR { SAMPLES } else { 1 },
+                    ..Default::default()
+                },
+                fragment: Some(wgpu::FragmentState {
+                    module,
+                    entry_point: Some(fragment),
+                    compilation_options: Default::default(),
+                    targets: &[Some(wgpu::ColorTargetState {
+                        format,
+                        blend,
+                        write_mask: wgpu::ColorWrites::ALL,
+                    })],
+                }),
+                multiview_mask: None,
+                cache: None,
+            })
+        };
+        Self {
+            tissue_relief: pipeline(Geometry::Tissue, "relief", RELIEF),
+            prop_relief: pipeline(Geometry::Props, "relief", RELIEF),
+            occlude: pipeline(Geometry::Screen, "occlude", OPENNESS),
+            blur: pipeline(Geometry::Screen, "blur", OPENNESS),
+            backdrop: pipeline(Geometry::Screen, "backdrop", COLOR),
+            tissue: pipeline(Geometry::Tissue, "shade_tissue", COLOR),
+            prop: pipeline(Geometry::Props, "shade_prop", COLOR),
+            translucent_prop: pipeline(Geometry::TranslucentProps, "shade_prop", COLOR),
+            view,
+            images,
+            page,
+        }
+    }
+}

@@ -1,0 +1,230 @@
+//! The public face of a running scene.
+
+mod memory;
+mod options;
+mod portrait;
+mod readings;
+mod setup;
+mod sources;
+mod world;
+
+use std::sync::atomic::{AtomicU64, Ordering};
+
+use glam::DVec3;
+use rayon::ThreadPool;
+use xxhash_rust::xxh3::Xxh3;
+
+pub use options::{Backend, Options};
+pub(crate) use sources::Sources;
+pub(crate) use world::{World, milliseconds_since};
+
+use crate::compute::{Counters, Gpu, Limits};
+use crate::geometry::lattice::Mesh;
+use crate::models::chainmail::{Elements, Saved};
+use crate::render::{Picture, Renderer};
+use crate::tools::{Kind, Pose, Tool};
+use crate::{Error, Result, Scene};
+
+/// A scene in motion. Lengths are in the scene's units, and all else is SI.
+pub struct Simulation {
+    pub(crate) world: World,
+    pool: ThreadPool,
+    renderer: Option<Renderer>,
+    identity: u64,
+}
+
+/// All that changes as a simulation runs, cuts and tools included.
+#[derive(Clone)]
+pub struct State {
+    owner: u64,
+    steps: u64,
+    bodies: Vec<Saved>,
+    tools: Vec<Tool>,
+}
+
+impl Simulation {
+    /// Reads the scene's scans and builds its bodies, at t = 0.
+    pub fn new(scene: &Scene, options: &Options) -> Result<Self> {
+        Self::build(scene, options, options.limits(), Sources::default())
+    }
+
+    pub(crate) fn build(scene: &Scene, options: &Options, limits: Limits, sources: Sources) -> Result<Self> {
+        static CREATED: AtomicU64 = AtomicU64::new(0);
+        let pool = options.thread_pool()?;
+        let world = pool.install(|| World::new(scene, sources, || options.compute(limits)))?;
+        Ok(Self { world, pool, renderer: None, identity: CREATED.fetch_add(1, Ordering::Relaxed) })
+    }
+
+    /// Runs `work` on this simulation's threads.
+    pub(crate) fn with_world<R: Send>(&mut self, work: impl FnOnce(&mut World) -> R + Send) -> R {
+        self.pool.install(|| work(&mut self.world))
+    }
+
+    pub(crate) fn thread_count(&self) -> usize {
+        self.pool.current_num_threads()
+    }
+
+    /// Moves on by the scene's `dt`, and returns once the step is finished. It may go past `duration`.
+    pub fn step(&mut self) -> Result<()> {
+        self.with_world(World::step)
+    }
+
+    /// Steps until the scene's `duration`.
+    pub fn run(&mut self) -> Result<()> {
+        (self.world.steps..self.world.scene.step_count()).try_for_each(|_| self.step())
+    }
+
+    /// In seconds.
+    pub fn time(&self) -> f64 {
+        self.world.time()
+    }
+
+    /// The one that it runs on: `Gpu` or `Cpu`.
+    pub fn backend(&self) -> Backend {
+        if self.world.compute.gpu().is_some() { Backend::Gpu } else { Backend::Cpu }
+    }
+
+    /// Sends a grab's centre to `at` in the next step, turned by `rotate` degrees about x, then y, then z.
+    ///
+    /// A grab that holds nothing yet takes hold there. It leaves its `path` for good.
+    pub fn move_grab(&mut self, name: &str, at: [f64; 3], rotate: [f64; 3]) -> Result<()> {
+        self.command(name, false, &[at, rotate])
+    }
+
+    /// Sweeps a blade's edge to these points in the next step.
+    ///
+    /// A blade that is put away starts there, and cuts nothing on the way. It leaves its `path` for good.
+    pub fn move_blade(&mut self, name: &str, edge: &[[f64; 3]]) -> Result<()> {
+        self.command(name, true, edge)
+    }
+
+    /// Makes a grab let go, or puts a blade away, in the next step.
+    pub fn release(&mut self, name: &str) -> Result<()> {
+        self.tool(name).map(|tool| tool.command(None))
+    }
+
+    fn command(&mut self, name: &str, is_blade: bool, points: &[[f64; 3]]) -> Result<()> {
+        let (tool, pose) = (self.tool(name)?, points.iter().copied().map(DVec3::from).collect::<Pose>());
+        let refuse = |cause: &str, cure: &str| Err(Error::input(format!("tool \"{name}\" {cause}"), cure));
+        if matches!(tool.kind, Kind::Blade) != is_blade {
+            return refuse("is of another kind", "use `move_grab` for a grab and `move_blade` for a blade");
+        }
+        if !pose.iter().all(|point| point.abs().cmple(DVec3::splat(1e9)).all()) {
+            return refuse(
+                "was sent to a place that is not a number, or out of range",
+                "keep numbers within ±1e9",
+            );
+        }
+        if pose.len() < 2 || tool.pose().is_some_and(|last| last.len() != pose.len()) {
+            return refuse(
+                "was given the wrong count of points",
+                "give two or more, and the same count until it is released",
+            );
+        }
+        tool.command(Some(pose));
+        Ok(())
+    }
+
+    fn tool(&mut self, name: &str) -> Result<&mut Tool> {
+        let index = find("tool", name, self.world.tools.iter().map(|tool| tool.name.as_str()))?;
+        Ok(&mut self.world.tools[index])
+    }
+
+    fn body(&self, name: &str) -> Result<usize> {
+        find("body", name, self.world.scene.file.bodies.iter().map(|body| body.name.as_str()))
+    }
+
+    /// Probe positions, forces, energies and counts, named as the columns of `steps.csv` are.
+    pub fn readings(&self) -> Vec<(String, f64)> {
+        self.world.readings()
+    }
+
+    /// One of the `readings`, such as `forceps.fz`.
+    pub fn reading(&self, column: &str) -> Result<f64> {
+        let readings = self.readings();
+        Ok(readings[find("reading", column, readings.iter().map(|(name, _)| name.as_str()))?].1)
+    }
+
+    /// Whether every body's unbalanced force is under 1% of its load, so that its forces are those at rest.
+    pub fn is_settled(&self) -> bool {
+        self.world.bodies.iter().all(|body| body.is_settled())
+    }
+
+    /// What seems amiss if the run ends here: a tool that did nothing, or a body that has not settled.
+    pub fn warnings(&mut self) -> Result<Vec<String>> {
+        self.with_world(World::warnings)
+    }
+
+    /// Totals since the simulation was made.
+    pub fn counters(&self) -> Counters {
+        self.world.compute.counters()
+    }
+
+    /// A body's elements and links.
+    pub fn elements(&mut self, body: &str) -> Result<Elements> {
+        let index = self.body(body)?;
+        self.with_world(|world| world.bodies[index].elements(&mut world.compute))
+    }
+
+    /// A body's surface.
+    pub fn surface(&mut self, body: &str) -> Result<Mesh> {
+        let index = self.body(body)?;
+        self.with_world(|world| {
+            let (surface, lattice, origin) = world.bodies[index].surface(&mut world.compute)?;
+            surface.mesh(&mut world.compute, lattice, origin)
+        })
+    }
+
+    /// Draws the bodies and tools as the scene's `[view]` says. This needs an adapter on either back end.
+    pub fn picture(&mut self) -> Result<Picture> {
+        let renderer = match &mut self.renderer {
+            Some(renderer) => renderer,
+            none => none.insert(Renderer::new(self.world.compute.gpu().cloned().map_or_else(Gpu::open, Ok)?)),
+        };
+        self.pool.install(|| self.world.draw(renderer))
+    }
+
+    /// Of every link and displacement. The same scene gives the same hash on the same back end and device.
+    pub fn state_hash(&mut self) -> Result<u64> {
+        self.with_world(|world| {
+            let mut hasher = Xxh3::new();
+            world.bodies.iter_mut().try_for_each(|body| body.hash(&mut world.compute, &mut hasher))?;
+            Ok(hasher.digest())
+        })
+    }
+
+    /// A copy of the state, in memory.
+    pub fn save(&mut self) -> Result<State> {
+        let owner = self.identity;
+        self.with_world(|world| {
+            let bodies =
+                world.bodies.iter_mut().map(|body| body.save(&mut world.compute)).collect::<Result<_>>()?;
+            Ok(State { owner, steps: world.steps, bodies, tools: world.tools.clone() })
+        })
+    }
+
+    /// Goes back to a state that this simulation saved. The same steps then give the same bits again.
+    pub fn restore(&mut self, state: &State) -> Result<()> {
+        if state.owner != self.identity {
+            return Err(Error::input("this state was saved by another simulation", "restore it to that one"));
+        }
+        self.with_world(|world| {
+            world
+                .bodies
+                .iter_mut()
+                .zip(&state.bodies)
+                .for_each(|(body, saved)| body.restore(&mut world.compute, saved));
+            (world.steps, world.tools) = (state.steps, state.tools.clone());
+            world.compute.finish()
+        })
+    }
+}
+
+fn find<'a>(kind: &str, name: &str, known: impl Iterator<Item = &'a str> + Clone) -> Result<usize> {
+    known.clone().position(|other| other == name).ok_or_else(|| {
+        let names = known.collect::<Vec<_>>().join(", ");
+        let cure =
+            if names.is_empty() { "add it to the scene".to_owned() } else { format!("use one of: {names}") };
+        Error::input(format!("the scene has no {kind} named \"{name}\""), cure)
+    })
+}

@@ -1,0 +1,97 @@
+//! What a run reports: the numbers of each step, and what seems amiss.
+
+use glam::DVec3;
+
+use super::setup::extent;
+use super::world::World;
+use crate::Result;
+use crate::geometry::shape::Bounds;
+use crate::models::chainmail::Chainmail;
+use crate::numbers::rounded;
+use crate::tools::Kind;
+
+impl World {
+    /// The columns of `steps.csv`, with their present values.
+    pub fn readings(&self) -> Vec<(String, f64)> {
+        let file = &self.scene.file;
+        let mut all = vec![("t".to_owned(), self.time()), ("step_ms".to_owned(), self.step_ms)];
+        let vector = |stem: String, value: DVec3| {
+            // Adding zero drops the sign of -0.
+            ["x", "y", "z"]
+                .into_iter()
+                .zip(value.to_array())
+                .map(move |(axis, it)| (format!("{stem}{axis}"), it + 0.0))
+        };
+        let summed = |force: &dyn Fn(&Chainmail) -> DVec3| self.bodies.iter().map(force).sum();
+        for (index, probe) in file.probes.iter().enumerate() {
+            let body = file.bodies.iter().position(|body| body.name == probe.body).unwrap_or(0);
+            let among_its_own = file.probes[..index].iter().filter(|other| other.body == probe.body).count();
+            all.extend(vector(format!("{}.", probe.name), self.bodies[body].probe_position(among_its_own)));
+        }
+        for (index, tool) in self.tools.iter().enumerate() {
+            all.extend(vector(format!("{}.f", tool.name), summed(&|body| body.force_on_tool(index))));
+        }
+        if file.floor.is_some() {
+            all.extend(vector("floor.f".to_owned(), summed(&Chainmail::force_on_floor)));
+        }
+        for (body, name) in self.bodies.iter().zip(file.bodies.iter().map(|body| &body.name)) {
+            all.extend(vector(format!("{name}.pin_f"), body.force_on_pins()));
+            let scalars = [
+                ("unbalanced", body.unbalanced_force()[0]),
+                ("kinetic", body.kinetic_energy()),
+                ("elastic", body.elastic_energy()),
+                ("pieces", body.lattice().piece_count().into()),
+                ("dofs", 3.0 * body.element_count() as f64),
+                ("awake_bricks", body.awake_bricks() as f64),
+            ];
+            all.extend(scalars.map(|(column, value)| (format!("{name}.{column}"), value)));
+        }
+        all
+    }
+
+    /// What a user should know if the run ends here.
+    pub fn warnings(&mut self) -> Result<Vec<String>> {
+        let mut warnings = Vec::new();
+        for tool in self.tools.iter().filter(|tool| tool.effect == 0) {
+            let name = &tool.name;
+            let (kind, failing, cure) = match tool.kind {
+                Kind::Grab(_) => {
+                    ("grab", "holds nothing", "at its first key it must cover the centre of a free element")
+                }
+                Kind::Blade => ("blade", "has cut nothing", "its edge must sweep across the body"),
+            };
+            if tool.last_poses.is_some() {
+                let bodies = self.bodies.iter().zip(&tool.acts_on).filter(|(_, acts)| **acts);
+                let bounds =
+                    bodies.map(|(body, _)| body.lattice().rest_bounds()).fold(Bounds::EMPTY, Bounds::union);
+                let extent = extent(&self.scene, bounds);
+                warnings
+                    .push(format!("{kind} \"{name}\" {failing}: {cure}; at rest the elements span {extent}"));
+            } else if let Some(start) = tool.start_time() {
+                warnings.push(format!(
+                    "{kind} \"{name}\" {failing}: the run ends before it starts, at t = {start} s"
+                ));
+            }
+        }
+        for (body, spec) in self.bodies.iter_mut().zip(&self.scene.file.bodies) {
+            let (name, [unbalanced, load]) = (&spec.name, body.unbalanced_force());
+            if !body.is_settled() && spec.chainmail.relax_sweeps > 0 {
+                warnings.push(format!(
+                    "body \"{name}\" ends unsettled, with {} N unbalanced under a load of {} N, so its forces and \
+                     shape are not yet those at rest: hold the tools still for longer, or raise `relax_sweeps`",
+                    rounded(unbalanced, 3),
+                    rounded(load, 3),
+                ));
+            }
+            if let Some(floor) = self.scene.file.floor {
+                let parts = body.part_bounds(&mut self.compute)?;
+                if parts.iter().any(|&(bounds, held)| held && bounds.centre().z < floor) {
+                    warnings.push(format!(
+                        "body \"{name}\" is held below the floor, which stops only loose pieces"
+                    ));
+                }
+            }
+        }
+        Ok(warnings)
+    }
+}

@@ -1,0 +1,256 @@
+//! Turns a scene's bodies and tools into the simulation's, and refuses those that make no sense.
+
+use std::sync::Arc;
+
+use glam::{DAffine3, DVec3, IVec3};
+
+use super::memory::{BYTES_PER_CELL, Budget, Shortfall, allocated_cells};
+use super::sources::Sources;
+use crate::geometry::lattice::{Ball, Cuboid, Lattice, ScanSolid, Selection};
+use crate::geometry::phantom::{phantom, phantom_dims};
+use crate::geometry::scan::Scan;
+use crate::geometry::shape::{Bounds, Shape, turn_by_degrees};
+use crate::models::chainmail::{Settings, Tissue};
+use crate::numbers::rounded;
+use crate::scene::{self, Keep, Scene, ToolKind};
+use crate::tools::{Kind, Tool};
+use crate::{Error, Result};
+
+/// One of a scene's bodies.
+pub(super) struct BodySetup<'a> {
+    scene: &'a Scene,
+    index: usize,
+    body: &'a scene::Body,
+}
+
+impl<'a> BodySetup<'a> {
+    pub fn new(scene: &'a Scene, index: usize) -> Self {
+        Self { scene, index, body: &scene.file.bodies[index] }
+    }
+
+    /// The body placed, painted and pinned.
+    pub fn lattice(&self, sources: &mut Sources, budget: &mut Budget) -> Result<Lattice> {
+        let (mut lattice, scan) = match shape_of(self.body.cuboid, self.body.sphere) {
+            Some(shape) => (self.fill(shape, budget)?, None),
+            None => self.voxels(sources, budget).map(|(lattice, scan)| (lattice, Some(scan)))?,
+        };
+        self.place(&mut lattice);
+        self.paint(&mut lattice, scan.as_deref());
+        for (index, pin) in self.body.pins.iter().enumerate() {
+            if let Some(shape) = shape_of(pin.cuboid, pin.sphere)
+                && lattice.pin(&shape) == 0
+            {
+                return Err(self.error(
+                    &format!("pins.{index}"),
+                    format!("this pin holds no part of body \"{}\"", self.body.name),
+                    format!("the centres of its elements span {}", extent(self.scene, lattice.rest_bounds())),
+                    "move or widen the pin to cover some of them; scans keep the scanner's coordinates",
+                ));
+            }
+        }
+        Ok(lattice)
+    }
+
+    pub fn settings(&self) -> Settings {
+        let file = &self.scene.file;
+        let tissue = |name: &str| {
+            let scene::Material { young, poisson, density, friction, stretch, shear, color, .. } =
+                file.materials[name];
+            Tissue { young, poisson, density, friction, stretch, shear, color: color.0 }
+        };
+        Settings {
+            tissues: self.materials().into_iter().map(tissue).collect(),
+            relax_sweeps: self.body.chainmail.relax_sweeps,
+            metres: file.units.metres(),
+            gravity: DVec3::from(file.gravity) / file.units.metres(),
+            floor: file.floor,
+            velocity: self.body.velocity.into(),
+            spin: self.body.spin.into(),
+        }
+    }
+
+    /// The names of those that it uses, its own first.
+    fn materials(&self) -> Vec<&str> {
+        let mut names = vec![self.body.material.as_str()];
+        for region in &self.body.regions {
+            if !names.contains(&region.material.as_str()) {
+                names.push(&region.material);
+            }
+        }
+        names
+    }
+
+    fn fill(&self, shape: Shape, budget: &mut Budget) -> Result<Lattice> {
+        let bounds = shape.bounds();
+        let dims = (bounds.size() / self.body.cell_size.unwrap_or(f64::MAX)).round().max(DVec3::ONE);
+        budget
+            .spend(allocated_cells(dims) * BYTES_PER_CELL)
+            .map_err(|it| self.too_large(it, dims.element_product()))?;
+        let cuboid = Cuboid { bounds, dims: dims.as_ivec3() };
+        let lattice = match shape {
+            Shape::Box(_) => Lattice::new(&cuboid, false),
+            Shape::Ball { .. } => Lattice::new(&Ball(cuboid), false),
+        };
+        Ok(lattice.expect("a shape holds the cells at its centre"))
+    }
+
+    fn voxels(&self, sources: &mut Sources, budget: &mut Budget) -> Result<(Lattice, Arc<Scan>)> {
+        let mut spend = |voxels: f64, bytes_each: f64| {
+            budget.spend(voxels * bytes_each).map_err(|it| self.too_large(it, voxels))
+        };
+        let original = match (&self.body.scan, self.body.phantom.unwrap_or(0)) {
+            (Some(path), _) => sources.scan(&self.scene.resolve(path))?,
+            (None, longest) => {
+                spend(phantom_dims(longest).iter().product::<usize>() as f64, 4.0 + BYTES_PER_CELL / 3.0)?;
+                Arc::new(phantom(longest))
+            }
+        };
+        let selection = match &self.body.labels {
+            Some(labels) => Selection::Labels(labels.iter().map(|&label| label as f32).collect()),
+            None => Selection::AtOrAbove(
+                self.body.threshold.map_or_else(|| original.suggest_threshold(), |it| it as f32),
+            ),
+        };
+        let share = original.share(|value| selection.takes(value));
+        let units_per_mm = 1e-3 / self.scene.file.units.metres();
+        // Bricks at the surface are part empty.
+        let bytes_per_voxel = (1.5 * share).min(1.0) * BYTES_PER_CELL;
+        let scan = match self.body.cell_size.map(|size| size / units_per_mm) {
+            Some(cell_mm) => {
+                spend(allocated_cells(original.resampled_dims(cell_mm).into()), 8.0 + bytes_per_voxel)?;
+                sources.resampled(&original, cell_mm, self.body.labels.is_some() || original.is_label_map())
+            }
+            None => {
+                spend(original.values.len() as f64, bytes_per_voxel)?;
+                original.clone()
+            }
+        };
+        let solid = ScanSolid::new(&scan, selection.clone(), units_per_mm);
+        match Lattice::new(&solid, self.body.keep == Keep::Largest) {
+            Some(lattice) => Ok((lattice, scan)),
+            None => Err(self.nothing_selected(&original, &selection)),
+        }
+    }
+
+    fn place(&self, lattice: &mut Lattice) {
+        let mut placing = DAffine3::from_translation(self.body.translate.into());
+        if self.body.rotate != [0.0; 3] {
+            let (turn, centre) = (turn_by_degrees(self.body.rotate.into()), lattice.rest_bounds().centre());
+            placing *= DAffine3::from_mat3_translation(turn, centre - turn * centre);
+        }
+        lattice.rest_from_lattice = placing * lattice.rest_from_lattice;
+    }
+
+    fn paint(&self, lattice: &mut Lattice, scan: Option<&Scan>) {
+        if self.body.regions.is_empty() {
+            return;
+        }
+        let (names, margin) = (self.materials(), lattice.rounding_margin());
+        let prepare = |region: &'a scene::Region| {
+            let shapes = [shape_of(region.cuboid, None), shape_of(None, region.sphere)];
+            (region, shapes, names.iter().position(|&name| name == region.material).unwrap_or(0))
+        };
+        let regions: Vec<_> = self.body.regions.iter().rev().map(prepare).collect();
+        lattice.paint(|index: IVec3, place: DVec3| {
+            let value = scan.map_or(0.0, |scan| scan.value(index));
+            let found = regions.iter().find(|(region, shapes, _)| {
+                region.values.is_none_or(|[low, high]| low as f32 <= value && value <= high as f32)
+                    && region.labels.as_ref().is_none_or(|labels| labels.iter().any(|&it| it as f32 == value))
+                    && shapes.iter().flatten().all(|shape| shape.contains(place, margin))
+            });
+            found.map_or(0, |&(.., material)| material)
+        });
+    }
+
+    fn too_large(&self, Shortfall { needed, available }: Shortfall, cells: f64) -> Error {
+        let cure = match self.body.cell_size {
+            Some(size) => format!(
+                "raise `cell_size` to {} or more",
+                rounded(1.1 * size * (needed / available).cbrt(), 2)
+            ),
+            None => "give the body a `cell_size` larger than its voxels".to_owned(),
+        };
+        self.error(
+            "cell_size",
+            format!("body \"{}\" needs more memory than there is at this `cell_size`", self.body.name),
+            format!(
+                "{} cells need about {} GiB, and {} GiB are free",
+                rounded(cells, 2),
+                rounded(needed, 2),
+                rounded(available, 2)
+            ),
+            cure,
+        )
+    }
+
+    fn nothing_selected(&self, scan: &Scan, selection: &Selection) -> Error {
+        let (name, (low, high)) = (&self.body.name, scan.range());
+        let range = format!("the scan's values run from {low} to {high}");
+        match selection {
+            _ if scan.values.iter().any(|&value| selection.takes(value)) => self.error(
+                "cell_size",
+                format!("this `cell_size` leaves nothing of body \"{name}\""),
+                "the selected voxels vanish in cells this large",
+                format!("lower it, or leave it out; it is in {}", self.scene.file.units.symbol()),
+            ),
+            Selection::AtOrAbove(_) => self.error(
+                "threshold",
+                format!("this threshold leaves nothing of body \"{name}\""),
+                range,
+                format!("lower it; the histogram suggests {}", scan.suggest_threshold()),
+            ),
+            Selection::Labels(_) => self.error(
+                "labels",
+                format!("no voxel of body \"{name}\" has one of these labels"),
+                range,
+                "list labels that the scan holds, or give a `threshold`",
+            ),
+        }
+    }
+
+    fn error(
+        &self,
+        key: &str,
+        title: String,
+        label: impl std::fmt::Display,
+        help: impl std::fmt::Display,
+    ) -> Error {
+        self.scene.error_at(&format!("bodies.{}.{key}", self.index), title, label, help)
+    }
+}
+
+fn shape_of(cuboid: Option<scene::Cuboid>, sphere: Option<scene::Sphere>) -> Option<Shape> {
+    let cuboid = cuboid.map(|it| Shape::Box(Bounds { min: it.min.into(), max: it.max.into() }));
+    cuboid.or(sphere.map(|it| Shape::Ball { centre: it.center.into(), radius: it.radius }))
+}
+
+/// In words, to about a thousandth of its size.
+pub(super) fn extent(scene: &Scene, bounds: Bounds) -> String {
+    let digits = (4.0 - bounds.size().max_element().max(1e-9).log10()).clamp(0.0, 12.0) as i32;
+    let number = |value: f64| (value * 10f64.powi(digits)).round() / 10f64.powi(digits) + 0.0;
+    let span = |axis: usize| {
+        format!("{} = {} to {}", ["x", "y", "z"][axis], number(bounds.min[axis]), number(bounds.max[axis]))
+    };
+    format!("{}, {}, {} {}", span(0), span(1), span(2), scene.file.units.symbol())
+}
+
+pub(super) fn tool(scene: &Scene, tool: &scene::Tool) -> Tool {
+    let kind = match (tool.kind, tool.half_size.map(DVec3::from)) {
+        (ToolKind::Blade, _) => Kind::Blade,
+        (ToolKind::Grab, Some(half)) => Kind::Grab(Shape::Box(Bounds { min: -half, max: half })),
+        (ToolKind::Grab, None) => {
+            Kind::Grab(Shape::Ball { centre: DVec3::ZERO, radius: tool.radius.unwrap_or(0.0) })
+        }
+    };
+    let key = |key: &scene::Key| {
+        let grab = || vec![key.at.unwrap_or_default(), key.rotate.unwrap_or_default()];
+        (key.t, key.edge.clone().unwrap_or_else(grab).into_iter().map(DVec3::from).collect())
+    };
+    let acts_on = |body: &scene::Body| tool.bodies.as_ref().is_none_or(|names| names.contains(&body.name));
+    Tool::new(
+        tool.name.clone(),
+        kind,
+        scene.file.bodies.iter().map(acts_on).collect(),
+        tool.path.iter().map(key).collect(),
+    )
+}

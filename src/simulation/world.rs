@@ -1,0 +1,145 @@
+//! The bodies and tools, and the step that they take together.
+
+use std::time::Instant;
+
+use glam::DVec3;
+use serde::Serialize;
+
+use super::memory::Budget;
+use super::setup::{self, BodySetup};
+use super::sources::Sources;
+use crate::compute::{Compute, Reads};
+use crate::models::chainmail::{Chainmail, Stroke};
+use crate::scene::Scene;
+use crate::tools::{Kind, Motion, Tool, grab_frame};
+use crate::{Error, Result};
+
+/// Milliseconds spent so far in each part of the step. A GPU's kernels all count under `relax`.
+#[derive(Debug, Clone, Copy, Default, Serialize)]
+pub(crate) struct Phases {
+    pub chainmail: f64,
+    pub cut: f64,
+    pub relax: f64,
+}
+
+pub(crate) struct World {
+    pub scene: Scene,
+    pub compute: Compute,
+    /// In the scene's order, as are the tools.
+    pub bodies: Vec<Chainmail>,
+    pub tools: Vec<Tool>,
+    pub steps: u64,
+    pub step_ms: f64,
+    pub phases: Phases,
+}
+
+impl World {
+    /// `compute` is called once the input has proved sound, so that bad input is refused quickly.
+    pub(super) fn new(
+        scene: &Scene,
+        mut sources: Sources,
+        compute: impl FnOnce() -> Result<Compute>,
+    ) -> Result<Self> {
+        let mut budget = Budget::of_this_machine();
+        let setups: Vec<_> = (0..scene.file.bodies.len()).map(|index| BodySetup::new(scene, index)).collect();
+        let lattices =
+            setups.iter().map(|it| it.lattice(&mut sources, &mut budget)).collect::<Result<Vec<_>>>()?;
+        drop(sources);
+        let mut compute = compute()?;
+        let mut bodies = Vec::new();
+        for ((setup, lattice), body) in setups.iter().zip(lattices).zip(&scene.file.bodies) {
+            let probes = scene.file.probes.iter().filter(|probe| probe.body == body.name);
+            let probes: Vec<DVec3> = probes.map(|probe| probe.at.into()).collect();
+            bodies.push(Chainmail::new(&mut compute, lattice, setup.settings(), &probes)?);
+        }
+        let tools = scene.file.tools.iter().map(|tool| setup::tool(scene, tool)).collect();
+        Ok(Self {
+            scene: scene.clone(),
+            compute,
+            bodies,
+            tools,
+            steps: 0,
+            step_ms: 0.0,
+            phases: Phases::default(),
+        })
+    }
+
+    pub fn time(&self) -> f64 {
+        self.steps as f64 * self.scene.file.dt
+    }
+
+    /// Moves the tools, edits the topology, solves, and reads the results of all bodies in one wait.
+    pub fn step(&mut self) -> Result<()> {
+        let (started, start) = (Instant::now(), self.time());
+        self.steps += 1;
+        let end = self.time();
+        let motions: Vec<Motion> = self.tools.iter_mut().map(|tool| tool.advance(start, end)).collect();
+        let cutting = (0..self.bodies.len())
+            .map(|body| self.apply_tools(body, &motions))
+            .collect::<Result<Vec<_>>>()?;
+
+        let solving = Instant::now();
+        for body in &mut self.bodies {
+            body.advance(&mut self.compute, self.scene.file.dt)?;
+        }
+        let mut reads = Reads::default();
+        self.bodies.iter_mut().zip(cutting).for_each(|(body, cutting)| body.request(&mut reads, cutting));
+        self.compute.read(reads)?;
+        self.bodies.iter_mut().for_each(Chainmail::conclude);
+        self.phases.relax += milliseconds_since(solving);
+        self.step_ms = milliseconds_since(started);
+        self.check_finite()
+    }
+
+    /// Returns whether a blade is at work on the body. With no tool moving, this touches nothing.
+    fn apply_tools(&mut self, index: usize, motions: &[Motion]) -> Result<bool> {
+        let Self { compute, tools, phases, .. } = self;
+        let body = &mut self.bodies[index];
+        let acting: Vec<usize> = (0..tools.len()).filter(|&tool| tools[tool].acts_on[index]).collect();
+        let eventful = acting.iter().any(|&tool| motions[tool].is_eventful());
+        if !eventful && !body.has_moving_pieces() {
+            return Ok(false);
+        }
+        let pose_of = |tool: usize| grab_frame(&motions[tool].poses[motions[tool].poses.len() - 1]);
+
+        let started = Instant::now();
+        acting.iter().filter(|&&tool| motions[tool].stops).for_each(|&tool| body.release(tool));
+        for &tool in acting.iter().filter(|&&tool| motions[tool].starts) {
+            if let Kind::Grab(reach) = tools[tool].kind {
+                tools[tool].effect +=
+                    body.grab(compute, tool, &reach, grab_frame(&motions[tool].poses[0]))?;
+            }
+        }
+        if eventful {
+            body.drag(compute, pose_of)?;
+        }
+        phases.chainmail += milliseconds_since(started);
+
+        let started = Instant::now();
+        let is_cutting = |&tool: &usize| matches!(tools[tool].kind, Kind::Blade) && tools[tool].engaged;
+        let blades: Vec<usize> = acting.into_iter().filter(is_cutting).collect();
+        let stroke = |&tool: &usize| Stroke { poses: &motions[tool].poses, continues: !motions[tool].starts };
+        let counts = body.cut(compute, &blades.iter().map(stroke).collect::<Vec<_>>())?;
+        blades.iter().zip(&counts).for_each(|(&tool, count)| tools[tool].effect += count);
+        if counts.iter().any(|&count| count > 0) {
+            // The cut may have freed a grab that was stuck.
+            body.drag(compute, pose_of)?;
+        }
+        phases.cut += milliseconds_since(started);
+        Ok(eventful && !blades.is_empty())
+    }
+
+    fn check_finite(&self) -> Result<()> {
+        let Some((column, _)) = self.readings().into_iter().find(|(_, value)| !value.is_finite()) else {
+            return Ok(());
+        };
+        Err(Error::failure(
+            format!("the run diverged at t = {} s: {column} is no longer a number", self.time()),
+            "check the scene's units, and bring its loads, moduli and distances nearer to those of real tissue",
+        ))
+    }
+}
+
+pub(crate) fn milliseconds_since(start: Instant) -> f64 {
+    start.elapsed().as_secs_f64() * 1e3
+}
