@@ -76,10 +76,10 @@ type Inputs<'a> = (&'a [u32], &'a [Brick], &'a [Cells], &'a [Material], &'a [Par
 fn native(cpu: Native, params: &Params, inputs: Inputs, tallies: &mut [Tally]) {
     let (list, bricks, cells, materials, parts, current) = inputs;
     let list = &list[..params.groups as usize];
-    let links = Links { spacing: params.spacing, cells, materials, parts, current };
-    pick_mut(tallies, list).into_par_iter().zip(list).with_min_len(BRICKS_PER_TASK).for_each(
-        |(tally, &record)| {
-            dispatch!(cpu.level, simd => measure(simd, params, &links, &bricks[record as usize], tally));
+    let links = Links { spacing: params.spacing, list, bricks, cells, materials, parts, current };
+    pick_mut(tallies, list).into_par_iter().enumerate().with_min_len(BRICKS_PER_TASK).for_each(
+        |(entry, tally)| {
+            dispatch!(cpu.level, simd => measure(simd, params, &links, entry, tally));
         },
     );
 }
@@ -100,8 +100,8 @@ struct Sums<V> {
 }
 
 #[inline(always)]
-fn measure<S: Simd>(simd: S, params: &Params, links: &Links, brick: &Brick, tally: &mut Tally) {
-    let zero = S::f32s::splat(simd, 0.0);
+fn measure<S: Simd>(simd: S, params: &Params, links: &Links, entry: usize, tally: &mut Tally) {
+    let (zero, holder) = (S::f32s::splat(simd, 0.0), links.brick(entry).holder);
     let mut sums = [Sums {
         low: zero + FAR,
         high: zero - FAR,
@@ -116,7 +116,7 @@ fn measure<S: Simd>(simd: S, params: &Params, links: &Links, brick: &Brick, tall
     }; 3];
     links.for_each_pull(
         simd,
-        brick,
+        entry,
         #[inline(always)]
         |first, axis, pull| {
             let sum = &mut sums[axis];
@@ -127,7 +127,7 @@ fn measure<S: Simd>(simd: S, params: &Params, links: &Links, brick: &Brick, tall
                 let solid = (pull.cells & Cell::SOLID).simd_ne(0);
                 (low, high) = (solid.select(low, sum.low), solid.select(high, sum.high));
                 let free = held_by::<S>(pull.cells, Cell::FREE);
-                sum.held += (held_by::<S>(pull.cells, brick.holder) & !free).select(force, zero);
+                sum.held += (held_by::<S>(pull.cells, holder) & !free).select(force, zero);
                 (force, stiffness) = (free.select(force, zero), free.select(stiffness, zero));
             }
             let unbalanced = force.max(pull.low * stiffness).min(pull.high * stiffness);

@@ -7,9 +7,9 @@ use fearless_simd::{dispatch, prelude::*};
 use rayon::prelude::*;
 
 use super::BRICKS_PER_TASK;
-use super::lattice::{Block, Brick, Cell, Cells, Part};
+use super::lattice::{Block, Brick, CELLS, CENTRE, Cell, Cells, Part};
 use super::springs::{Links, Material, held_by, load};
-use crate::compute::{Native, kernel, layout, pick_mut};
+use crate::compute::{Native, kernel, layout, pick_mut, prefetch};
 
 layout! {
     struct Params {
@@ -37,20 +37,25 @@ type Inputs<'a> = (&'a [u32], &'a [Brick], &'a [Cells], &'a [Material], &'a [Par
 fn native(cpu: Native, params: &Params, inputs: Inputs, next: &mut [Block]) {
     let (list, bricks, cells, materials, parts, current) = inputs;
     let list = &list[..params.groups as usize];
-    let links = Links { spacing: params.spacing, cells, materials, parts, current };
-    pick_mut(next, list).into_par_iter().zip(list).with_min_len(BRICKS_PER_TASK).for_each(|(next, &slot)| {
-        dispatch!(cpu.level, simd => sweep(simd, params, &links, &bricks[slot as usize], next));
-    });
+    let links = Links { spacing: params.spacing, list, bricks, cells, materials, parts, current };
+    pick_mut(next, list).into_par_iter().enumerate().with_min_len(BRICKS_PER_TASK).for_each(
+        |(entry, next)| {
+            dispatch!(cpu.level, simd => sweep(simd, params, &links, entry, next));
+        },
+    );
 }
 
 #[inline(always)]
-fn sweep<S: Simd>(simd: S, params: &Params, links: &Links, brick: &Brick, next: &mut Block) {
+fn sweep<S: Simd>(simd: S, params: &Params, links: &Links, entry: usize, next: &mut Block) {
     let (rate, momentum) = (S::f32s::splat(simd, params.rate), params.momentum);
+    let slot = |entry| links.brick(entry).neighbours[CENTRE] as usize;
+    let upcoming = std::ptr::from_ref(next).wrapping_add(slot(entry + 1) - slot(entry)).cast::<f32>();
     links.for_each_pull(
         simd,
-        brick,
+        entry,
         #[inline(always)]
         |first, axis, pull| {
+            prefetch(upcoming.wrapping_add(axis * CELLS + first));
             let last_move = pull.at - load(simd, &next[axis], first);
             let wanted = pull.force.mul_add(rate / pull.stiffness, last_move * momentum);
             let step = wanted.max(pull.low * 0.5).min(pull.high * 0.5);

@@ -6,7 +6,7 @@
 use fearless_simd::prelude::*;
 
 use super::lattice::{BESIDE, Block, Brick, CELLS, CENTRE, Cell, Cells, Part};
-use crate::compute::layout;
+use crate::compute::{layout, prefetch};
 
 layout! {
     /// Half a link. A link is the sum of its two ends' halves, so unlike materials meet in series.
@@ -34,6 +34,8 @@ const MOST_BLENDED: u32 = 8;
 pub(crate) struct Links<'a> {
     /// The cell's sides, over a reference length.
     pub spacing: [f32; 3],
+    pub list: &'a [u32],
+    pub bricks: &'a [Brick],
     pub cells: &'a [Cells],
     pub materials: &'a [Material],
     pub parts: &'a [Part],
@@ -41,6 +43,7 @@ pub(crate) struct Links<'a> {
 }
 
 /// Some elements' state along one axis.
+#[derive(Clone, Copy)]
 pub(crate) struct Pull<S: Simd> {
     pub at: S::f32s,
     /// From the links and from gravity.
@@ -57,20 +60,64 @@ pub(crate) struct Pull<S: Simd> {
     pub plain: bool,
 }
 
+/// The kinds of brick, each with its own compiled loop.
 const PLAIN: u8 = 0;
 const UNIFORM: u8 = 1;
 const MIXED: u8 = 2;
+const MANY: u8 = 3;
 
 impl Links<'_> {
-    /// Calls `visit(first cell, axis, pull)` for each vector of the brick's cells.
+    /// Calls `visit(first cell, axis, pull)` for each vector of cells of the list's `entry`th brick.
     #[inline(always)]
-    pub fn for_each_pull<S: Simd>(&self, simd: S, brick: &Brick, visit: impl FnMut(usize, usize, Pull<S>)) {
-        if brick.materials[0] != brick.materials[1] || brick.part_count > 1 {
-            self.pulls::<S, MIXED>(simd, brick, visit);
+    pub fn for_each_pull<S: Simd>(&self, simd: S, entry: usize, visit: impl FnMut(usize, usize, Pull<S>)) {
+        let brick = self.brick(entry);
+        if brick.materials[1] - brick.materials[0] >= MOST_BLENDED {
+            self.pulls::<S, MANY>(simd, entry, visit);
+        } else if brick.materials[0] != brick.materials[1] || brick.part_count > 1 {
+            self.pulls::<S, MIXED>(simd, entry, visit);
         } else if brick.plain == 1 {
-            self.pulls::<S, PLAIN>(simd, brick, visit);
+            self.pulls::<S, PLAIN>(simd, entry, visit);
         } else {
-            self.pulls::<S, UNIFORM>(simd, brick, visit);
+            self.pulls::<S, UNIFORM>(simd, entry, visit);
+        }
+    }
+
+    /// Past the end of the list, its last.
+    #[inline(always)]
+    pub fn brick(&self, entry: usize) -> &Brick {
+        &self.bricks[self.list[entry.min(self.list.len() - 1)] as usize]
+    }
+
+    /// Asks, a little with each vector, for what the next brick will read and this one does not.
+    #[inline(always)]
+    fn look_ahead(&self, next: &Brick, after_next: &Brick, first: usize) {
+        let line = |slot: u32, axis: usize, cell: usize| {
+            prefetch(
+                self.current
+                    .as_ptr()
+                    .wrapping_add(slot as usize)
+                    .cast::<f32>()
+                    .wrapping_add(axis * CELLS + cell),
+            );
+        };
+        if !first.is_multiple_of(16) {
+            return;
+        }
+        (0..3).for_each(|axis| line(after_next.neighbours[CENTRE], axis, first));
+        let (axis, layer) = (first / 16 % 4, first / 64);
+        if axis < 3 {
+            line(next.neighbours[BESIDE[3]], axis, 64 * layer);
+            let (side, top) = if layer < 4 { (BESIDE[5], 0) } else { (BESIDE[4], 384) };
+            line(next.neighbours[side], axis, top + 16 * layer);
+        }
+        if next.plain == 0 || next.materials[0] != next.materials[1] {
+            prefetch(
+                self.cells
+                    .as_ptr()
+                    .wrapping_add(next.neighbours[CENTRE] as usize)
+                    .cast::<Cell>()
+                    .wrapping_add(first),
+            );
         }
     }
 
@@ -78,18 +125,23 @@ impl Links<'_> {
     fn pulls<S: Simd, const KIND: u8>(
         &self,
         simd: S,
-        brick: &Brick,
+        entry: usize,
         mut visit: impl FnMut(usize, usize, Pull<S>),
     ) {
         let splat = |value: f32| S::f32s::splat(simd, value);
-        let own_slot = brick.neighbours[CENTRE] as usize;
-        let slots = BESIDE.map(|side| brick.neighbours[side] as usize);
-        let words = |slot: usize| bytemuck::cast_ref::<Cells, [f32; CELLS]>(&self.cells[slot]);
-        let (own_words, words_beside) = (words(own_slot), slots.map(words));
-        let (own, beside) = (&self.current[own_slot], slots.map(|slot| &self.current[slot]));
+        let (brick, next, after_next) = (self.brick(entry), self.brick(entry + 1), self.brick(entry + 2));
+        let words = |slot: u32| bytemuck::cast_ref::<Cells, [f32; CELLS]>(&self.cells[slot as usize]);
+        let (own, own_words) =
+            (&self.current[brick.neighbours[CENTRE] as usize], words(brick.neighbours[CENTRE]));
+        let (mut beside, mut words_beside) = ([own; 6], [own_words; 6]);
+        for (direction, side) in BESIDE.into_iter().enumerate() {
+            let slot = brick.neighbours[side];
+            (beside[direction], words_beside[direction]) = (&self.current[slot as usize], words(slot));
+        }
         let parts = &self.parts[brick.first_part as usize..][..brick.part_count as usize];
-        let weights = self.spacing.map(|side| 1.0 / (side * side));
-        let aspects = self.spacing.map(|side| self.spacing.map(|other| side / other));
+        let spacing = glam::Vec3::from(self.spacing);
+        let (weights, aspects) =
+            (1.0 / (spacing * spacing), [spacing.x / spacing, spacing.y / spacing, spacing.z / spacing]);
         let only = Halves::splat(simd, &self.materials[brick.materials[0] as usize]);
         let only_links =
             [only.join(&only, weights[0]), only.join(&only, weights[1]), only.join(&only, weights[2])];
@@ -97,42 +149,33 @@ impl Links<'_> {
 
         for vector in 0..CELLS / S::f32s::LEN {
             let first = vector * S::f32s::LEN;
+            self.look_ahead(next, after_next, first);
             let cells = load(simd, own_words, first).to_bits();
-            let halves = if KIND == MIXED { self.halves(simd, brick, cells) } else { only };
-            let mut links = [only_links[0]; 6];
-            let mut linked = [S::mask32s::splat(simd, true); 6];
-            unrolled!(direction in [0, 1, 2, 3, 4, 5] {
-                links[direction] = only_links[direction / 2];
-                if KIND != PLAIN {
-                    linked[direction] = (cells & (1 << direction)).simd_ne(0);
+            let mixed = KIND == MIXED || KIND == MANY;
+            let halves = if mixed { self.halves::<S, KIND>(simd, brick, cells) } else { only };
+            let mut gravity = [splat(first_gravity[0]), splat(first_gravity[1]), splat(first_gravity[2])];
+            if mixed {
+                let part = (cells >> Cell::PART_SHIFT) & Cell::PART_MASK;
+                for (index, other) in parts.iter().enumerate().skip(1) {
+                    let inside = part.simd_eq(index as u32);
+                    unrolled!(axis in [0, 1, 2] {
+                        gravity[axis] = inside.select(splat(other.gravity[axis]), gravity[axis]);
+                    });
                 }
-                if KIND == MIXED {
-                    let other = shifted(simd, own_words, words_beside[direction], first, direction).to_bits();
-                    links[direction] = halves.join(&self.halves(simd, brick, other), weights[direction / 2]);
-                }
+            }
+            let mut pulls = [Pull::<S>::new(cells, KIND == PLAIN); 3];
+            unrolled!(axis in [0, 1, 2] {
+                (pulls[axis].at, pulls[axis].force) = (load(simd, &own[axis], first), gravity[axis] * halves.density);
             });
 
-            unrolled!(axis in [0, 1, 2] {
-                let mut gravity = splat(first_gravity[axis]);
-                if KIND == MIXED {
-                    let part = (cells >> Cell::PART_SHIFT) & Cell::PART_MASK;
-                    for (index, other) in parts.iter().enumerate().skip(1) {
-                        gravity = part.simd_eq(index as u32).select(splat(other.gravity[axis]), gravity);
-                    }
+            unrolled!(direction in [0, 1, 2, 3, 4, 5] {
+                let mut link = only_links[direction / 2];
+                if mixed {
+                    let other = shifted(simd, own_words, words_beside[direction], first, direction).to_bits();
+                    link = halves.join(&self.halves::<S, KIND>(simd, brick, other), weights[direction / 2]);
                 }
-                let mut pull = Pull::<S> {
-                    at: load(simd, &own[axis], first),
-                    force: gravity * halves.density,
-                    stiffness: splat(LEAST_STIFFNESS),
-                    low: splat(-FAR),
-                    high: splat(FAR),
-                    peak: splat(0.0),
-                    energy: splat(0.0),
-                    cells,
-                    plain: KIND == PLAIN,
-                };
-                unrolled!(direction in [0, 1, 2, 3, 4, 5] {
-                    let link = &links[direction];
+                let linked = (cells & (1 << direction)).simd_ne(0);
+                unrolled!(axis in [0, 1, 2] {
                     let (stiffness, below, above) = if direction / 2 != axis {
                         let shear = link.shear * aspects[direction / 2][axis];
                         (link.shear_stiffness, shear, shear)
@@ -141,42 +184,67 @@ impl Links<'_> {
                     } else {
                         (link.axial_stiffness, link.shrink, link.grow)
                     };
-                    let gap = shifted(simd, &own[axis], &beside[direction][axis], first, direction) - pull.at;
-                    let (mut stiffness, mut low, mut high) =
-                        (stiffness, pull.low.max(gap - below), pull.high.min(gap + above));
-                    if KIND != PLAIN {
-                        stiffness = linked[direction].select(stiffness, splat(0.0));
-                        low = linked[direction].select(low, pull.low);
-                        high = linked[direction].select(high, pull.high);
-                    }
-                    (pull.low, pull.high) = (low, high);
-                    pull.force = stiffness.mul_add(gap, pull.force);
-                    pull.stiffness += stiffness;
-                    if direction % 2 == 1 {
-                        let tension = stiffness * gap;
-                        pull.peak = pull.peak.max(tension.abs());
-                        pull.energy = tension.mul_add(gap, pull.energy);
-                    }
+                    let other = shifted(simd, &own[axis], &beside[direction][axis], first, direction);
+                    pulls[axis].add_link(other, linked, stiffness, [below, above], direction % 2 == 1);
                 });
+            });
+            unrolled!(axis in [0, 1, 2] {
+                let pull = pulls[axis];
                 // Rounding can leave a link just past its limit; staying put is always allowed.
-                (pull.low, pull.high) = (pull.low.min(0.0), pull.high.max(0.0));
-                visit(first, axis, pull);
+                visit(first, axis, Pull { low: pull.low.min(0.0), high: pull.high.max(0.0), ..pull });
             });
         }
     }
 
     #[inline(always)]
-    fn halves<S: Simd>(&self, simd: S, brick: &Brick, cells: S::u32s) -> Halves<S> {
+    fn halves<S: Simd, const KIND: u8>(&self, simd: S, brick: &Brick, cells: S::u32s) -> Halves<S> {
         let index = (cells >> Cell::MATERIAL_SHIFT) & Cell::MATERIAL_MASK;
-        let [lowest, highest] = brick.materials;
-        if highest - lowest >= MOST_BLENDED {
+        if KIND == MANY {
             return Halves::by_lane(simd, self.materials, index);
         }
-        let mut halves = Halves::splat(simd, &self.materials[lowest as usize]);
-        for material in lowest + 1..highest + 1 {
+        let [lowest, highest] = brick.materials;
+        let mut halves = Halves::splat(simd, &self.materials[highest as usize]);
+        halves.blend(index.simd_eq(lowest), &Halves::splat(simd, &self.materials[lowest as usize]));
+        for material in lowest + 1..highest {
             halves.blend(index.simd_eq(material), &Halves::splat(simd, &self.materials[material as usize]));
         }
         halves
+    }
+}
+
+impl<S: Simd> Pull<S> {
+    #[inline(always)]
+    fn new(cells: S::u32s, plain: bool) -> Self {
+        let zero = S::f32s::splat(cells.token(), 0.0);
+        let (stiffness, low, high) = (zero + LEAST_STIFFNESS, zero - FAR, zero + FAR);
+        Self { at: zero, force: zero, stiffness, low, high, peak: zero, energy: zero, cells, plain }
+    }
+
+    /// `other` is the far end's displacement, which this end may be at most `room` below and above.
+    #[inline(always)]
+    fn add_link(
+        &mut self,
+        other: S::f32s,
+        linked: S::mask32s,
+        stiffness: S::f32s,
+        room: [S::f32s; 2],
+        forward: bool,
+    ) {
+        let gap = other - self.at;
+        let (mut stiffness, mut low, mut high) =
+            (stiffness, self.low.max(gap - room[0]), self.high.min(gap + room[1]));
+        if !self.plain {
+            stiffness = linked.select(stiffness, S::f32s::splat(gap.token(), 0.0));
+            (low, high) = (linked.select(low, self.low), linked.select(high, self.high));
+        }
+        (self.low, self.high) = (low, high);
+        self.force = stiffness.mul_add(gap, self.force);
+        self.stiffness += stiffness;
+        if forward {
+            let tension = stiffness * gap;
+            self.peak = self.peak.max(tension.abs());
+            self.energy = tension.mul_add(gap, self.energy);
+        }
     }
 }
 

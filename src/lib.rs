@@ -24,7 +24,7 @@
 //! # Ok::<(), sectile::Error>(())
 //! ```
 
-#![forbid(unsafe_code)]
+#![deny(unsafe_code)]
 #![warn(missing_docs)]
 
 mod cli;

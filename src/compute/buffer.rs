@@ -6,16 +6,11 @@ use bytemuck::Pod;
 use wgpu::BufferUsages;
 use wgpu::util::DeviceExt;
 
+use super::memory::HostMemory;
 use super::{Gpu, byte_offset};
 
-const CACHE_LINE: usize = 64;
-
 enum Memory {
-    /// The items start at `words[skip]`, on a cache line, so that no SIMD load straddles two.
-    Host {
-        words: Vec<u32>,
-        skip: usize,
-    },
+    Host(HostMemory),
     Device(wgpu::Buffer),
 }
 
@@ -27,12 +22,8 @@ pub(crate) struct Buffer<T> {
 }
 
 impl<T: Pod> Buffer<T> {
-    const WORDS: usize = size_of::<T>() / 4;
-
     pub(super) fn on_host(len: usize) -> Self {
-        let words = vec![0; len * Self::WORDS + CACHE_LINE / 4];
-        let skip = words.as_ptr().align_offset(CACHE_LINE);
-        Self { memory: Memory::Host { words, skip }, len, item: PhantomData }
+        Self { memory: Memory::Host(HostMemory::zeroed(len * size_of::<T>())), len, item: PhantomData }
     }
 
     pub(super) fn on_device(gpu: &Gpu, len: usize) -> Self {
@@ -55,16 +46,14 @@ impl<T: Pod> Buffer<T> {
 
     pub fn host(&self) -> &[T] {
         match &self.memory {
-            Memory::Host { words, skip } => bytemuck::cast_slice(&words[*skip..][..self.len * Self::WORDS]),
+            Memory::Host(memory) => bytemuck::cast_slice(memory.bytes()),
             Memory::Device(_) => unreachable!("a GPU buffer was given to the native back end"),
         }
     }
 
     pub fn host_mut(&mut self) -> &mut [T] {
         match &mut self.memory {
-            Memory::Host { words, skip } => {
-                bytemuck::cast_slice_mut(&mut words[*skip..][..self.len * Self::WORDS])
-            }
+            Memory::Host(memory) => bytemuck::cast_slice_mut(memory.bytes_mut()),
             Memory::Device(_) => unreachable!("a GPU buffer was given to the native back end"),
         }
     }
@@ -72,7 +61,7 @@ impl<T: Pod> Buffer<T> {
     pub fn device(&self) -> &wgpu::Buffer {
         match &self.memory {
             Memory::Device(buffer) => buffer,
-            Memory::Host { .. } => unreachable!("a native buffer was given to the GPU back end"),
+            Memory::Host(_) => unreachable!("a native buffer was given to the GPU back end"),
         }
     }
 
@@ -80,7 +69,7 @@ impl<T: Pod> Buffer<T> {
     pub fn for_drawing(&self, gpu: &Gpu, len: usize) -> wgpu::Buffer {
         match &self.memory {
             Memory::Device(buffer) => buffer.clone(),
-            Memory::Host { .. } => gpu.device.create_buffer_init(&wgpu::util::BufferInitDescriptor {
+            Memory::Host(_) => gpu.device.create_buffer_init(&wgpu::util::BufferInitDescriptor {
                 label: Some(std::any::type_name::<T>()),
                 contents: bytemuck::cast_slice(&self.host()[..len]),
                 usage: BufferUsages::STORAGE,
@@ -105,7 +94,7 @@ impl<'a> Reads<'a> {
     pub fn add<T: Pod>(&mut self, buffer: &'a Buffer<T>, start: usize, into: &'a mut [T]) {
         assert!(start + into.len() <= buffer.len(), "read past the end of a buffer");
         match &buffer.memory {
-            Memory::Host { .. } => into.copy_from_slice(&buffer.host()[start..][..into.len()]),
+            Memory::Host(_) => into.copy_from_slice(&buffer.host()[start..][..into.len()]),
             Memory::Device(_) if into.is_empty() => {}
             Memory::Device(from) => {
                 let into = bytemuck::cast_slice_mut(into);

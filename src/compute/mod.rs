@@ -6,6 +6,7 @@
 mod buffer;
 mod gpu;
 mod kernel;
+mod memory;
 mod recorder;
 
 use std::ops::Sub;
@@ -18,6 +19,7 @@ use serde::Serialize;
 pub(crate) use buffer::{Buffer, Reads};
 pub(crate) use gpu::{Adapter, Gpu};
 pub(crate) use kernel::{Binding, Kernel, Layout, Native, Shape, kernel, layout, pick_mut, split_mut};
+pub(crate) use memory::prefetch;
 use recorder::Recorder;
 
 use crate::Result;

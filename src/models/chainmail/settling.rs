@@ -6,9 +6,11 @@
 use super::device::Findings;
 use crate::geometry::lattice::{BrickSet, Lattice};
 
-/// While tools move, a brick sleeps if its urge is under this share of the largest link force. That keeps
-/// a poke local. Once they stop, the share shrinks until the whole body is in balance.
-const LIVE_SHARE: f32 = 2e-3;
+/// While tools move, a brick sleeps if its urge is under a share of the largest link force: this, over
+/// the sweeps in a step. That keeps a poke local, and more sweeps make it as exact as is wanted. Once the
+/// tools stop, the share shrinks until the whole body is in balance.
+const LIVE_SHARE: f32 = 0.4;
+const MOST_SHARE: f32 = 0.02;
 const LEAST_SHARE: f32 = 1e-7;
 /// The unbalanced force, over the load, to aim for; and below which a body counts as settled.
 const AIM: f64 = 1e-3;
@@ -66,7 +68,7 @@ impl Settling {
         Self {
             awake: BrickSet::default(),
             findings: Findings::default(),
-            share: LIVE_SHARE,
+            share: 0.0,
             judged_by: 0.0,
             softest: 0.0,
             disturbed: true,
@@ -86,8 +88,8 @@ impl Settling {
         };
         let fresh = self.disturbed || !disturbed.is_empty();
         self.disturbed = !disturbed.is_empty();
-        if self.disturbed {
-            self.share = LIVE_SHARE;
+        if self.disturbed || self.share == 0.0 {
+            self.share = (LIVE_SHARE / count as f32).min(MOST_SHARE);
         }
         let mut fell_asleep = std::mem::replace(&mut self.awake, awake);
         fell_asleep.remove_all(&self.awake);
