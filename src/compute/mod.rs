@@ -79,6 +79,8 @@ pub(crate) struct Compute {
     engine: Engine,
     limits: Limits,
     dispatches: u64,
+    #[cfg(test)]
+    largest_buffer: std::sync::atomic::AtomicU64,
 }
 
 impl Compute {
@@ -87,12 +89,27 @@ impl Compute {
     }
 
     pub fn native_at(level: Level, limits: Limits) -> Self {
-        Self { engine: Engine::Native(Native { level }), limits, dispatches: 0 }
+        Self::new(Engine::Native(Native { level }), limits)
     }
 
     pub fn on_gpu(gpu: Arc<Gpu>, mut limits: Limits) -> Self {
         limits.binding_bytes = limits.binding_bytes.min(gpu.binding_bytes());
-        Self { engine: Engine::Gpu(Box::new(Recorder::new(gpu, limits))), limits, dispatches: 0 }
+        Self::new(Engine::Gpu(Box::new(Recorder::new(gpu, limits))), limits)
+    }
+
+    fn new(engine: Engine, limits: Limits) -> Self {
+        Self {
+            engine,
+            limits,
+            dispatches: 0,
+            #[cfg(test)]
+            largest_buffer: 0.into(),
+        }
+    }
+
+    #[cfg(test)]
+    pub fn largest_buffer(&mut self) -> u64 {
+        *self.largest_buffer.get_mut()
     }
 
     pub fn gpu(&self) -> Option<&Arc<Gpu>> {
@@ -117,6 +134,8 @@ impl Compute {
     }
 
     pub fn zeroed<T: Pod>(&self, len: usize) -> Buffer<T> {
+        #[cfg(test)]
+        self.largest_buffer.fetch_max(byte_offset::<T>(len), std::sync::atomic::Ordering::Relaxed);
         match &self.engine {
             Engine::Native(_) => Buffer::on_host(len),
             Engine::Gpu(recorder) => Buffer::on_device(recorder.gpu(), len),

@@ -6,6 +6,8 @@ mod portrait;
 mod readings;
 mod setup;
 mod sources;
+#[cfg(test)]
+mod tests;
 mod world;
 
 use std::sync::atomic::{AtomicU64, Ordering};

@@ -101,6 +101,22 @@ impl World {
             return Ok(false);
         }
         let pose_of = |tool: usize| grab_frame(&motions[tool].poses[motions[tool].poses.len() - 1]);
+        let is_cutting = |&tool: &usize| matches!(tools[tool].kind, Kind::Blade) && tools[tool].engaged;
+        let blades: Vec<usize> = acting.iter().copied().filter(is_cutting).collect();
+        let mut cut =
+            |body: &mut Chainmail, compute: &mut Compute, tools: &mut [Tool], strokes: Vec<Stroke>| {
+                let started = Instant::now();
+                let counts = body.cut(compute, &strokes)?;
+                blades.iter().zip(&counts).for_each(|(&tool, count)| tools[tool].effect += count);
+                phases.cut += milliseconds_since(started);
+                Ok(counts.iter().any(|&count| count > 0))
+            };
+        if blades.iter().any(|&tool| motions[tool].starts) {
+            // A new blade takes its place first, so that it cuts what is dragged across it in this very step.
+            let placed =
+                |&tool: &usize| Stroke { poses: &motions[tool].poses[..1], continues: !motions[tool].starts };
+            cut(body, compute, tools, blades.iter().map(placed).collect())?;
+        }
 
         let started = Instant::now();
         acting.iter().filter(|&&tool| motions[tool].stops).for_each(|&tool| body.release(tool));
@@ -115,17 +131,11 @@ impl World {
         }
         phases.chainmail += milliseconds_since(started);
 
-        let started = Instant::now();
-        let is_cutting = |&tool: &usize| matches!(tools[tool].kind, Kind::Blade) && tools[tool].engaged;
-        let blades: Vec<usize> = acting.into_iter().filter(is_cutting).collect();
-        let stroke = |&tool: &usize| Stroke { poses: &motions[tool].poses, continues: !motions[tool].starts };
-        let counts = body.cut(compute, &blades.iter().map(stroke).collect::<Vec<_>>())?;
-        blades.iter().zip(&counts).for_each(|(&tool, count)| tools[tool].effect += count);
-        if counts.iter().any(|&count| count > 0) {
+        let stroke = |&tool: &usize| Stroke { poses: &motions[tool].poses, continues: true };
+        if cut(body, compute, tools, blades.iter().map(stroke).collect())? {
             // The cut may have freed a grab that was stuck.
             body.drag(compute, pose_of)?;
         }
-        phases.cut += milliseconds_since(started);
         Ok(eventful && !blades.is_empty())
     }
 

@@ -189,10 +189,12 @@ impl<'a> ScanSolid<'a> {
                 .find(|&k| inside(column + way * k) && !inside(column + way * (k + 1)))
         };
         let (mut sum, mut weights) = (0.0, 1.0);
-        // Only opposite pairs count, so that a slope or an edge adds no bias.
+        // Only opposite pairs that are nearly in line count, so that slopes, edges and curves add little bias.
         for (i, j) in (-2..=2).flat_map(|j| (0..=2).map(move |i| (i, j))).filter(|&(i, j)| i > 0 || j > 0) {
             let step = u * i + v * j;
-            if let (Some(one), Some(other)) = (height(index + step), height(index - step)) {
+            if let (Some(one), Some(other)) = (height(index + step), height(index - step))
+                && (one + other).abs() <= 1
+            {
                 let weight = 1.0 / (1.0 + 0.5 * (i * i + j * j) as f32);
                 (sum, weights) = (sum + weight * (one + other) as f32, weights + 2.0 * weight);
             }

@@ -19,7 +19,7 @@ const WATCHED: f64 = 8.0;
 
 /// One blade's way through a step, in the world.
 pub(crate) struct Stroke<'a> {
-    /// Two or more polylines.
+    /// One or more polylines.
     pub poses: &'a [Vec<DVec3>],
     /// Whether it starts where the last call to `cut` left it.
     pub continues: bool,
@@ -50,7 +50,10 @@ impl Chainmail {
                 let local = |(pose, edge): (usize, &Vec<DVec3>)| {
                     edge.iter().map(|&it| frame(pose).transform_point3(it)).collect()
                 };
-                Sweep::through(stroke.poses.iter().enumerate().map(local).collect())
+                // A blade that stands still has moved for a piece that has, so one pose counts as two.
+                let poses =
+                    stroke.poses.iter().chain(stroke.poses.first().filter(|_| stroke.poses.len() == 1));
+                Sweep::through(poses.enumerate().map(local).collect())
             };
             Blade { by_piece: frames.iter().map(sweep).collect(), continues: stroke.continues }
         };

@@ -5,14 +5,17 @@
 
 use super::device::Findings;
 use crate::geometry::lattice::{BrickSet, Lattice};
+use crate::geometry::shape::Bounds;
+use crate::kernels::measure::FACE_LINKS;
 
 /// While tools move, a brick sleeps if its urge is under a share of the largest link force: this, over
-/// the sweeps in a step. That keeps a poke local, and more sweeps make it as exact as is wanted. Once the
-/// tools stop, the share shrinks until the whole body is in balance.
+/// the sweeps in a step. That keeps a poke local, and more sweeps make it as exact as is wanted.
 const LIVE_SHARE: f32 = 0.4;
 const MOST_SHARE: f32 = 0.02;
-const LEAST_SHARE: f32 = 1e-7;
-/// The unbalanced force, over the load, to aim for; and below which a body counts as settled.
+/// Sleeping bricks act as pins. So once the tools are still and no more than this share of the unbalanced
+/// force is in bricks that are awake, the body settles *thoroughly*: all that bears any of it wakes.
+const LOCALLY_DONE: f64 = 0.1;
+/// The unbalanced force, over the load, at which that ends; and below which a body counts as settled.
 const AIM: f64 = 1e-3;
 const SETTLED: f64 = 1e-2;
 /// A load that has gone is still remembered at this share, or coming to rest would never end.
@@ -52,7 +55,7 @@ pub(super) struct Plan {
 pub(super) struct Settling {
     pub awake: BrickSet,
     pub findings: Findings,
-    share: f32,
+    thorough: bool,
     /// The tolerance that the findings were judged by.
     judged_by: f32,
     /// The estimated stiffness of the slowest mode, as a power of two. Rounding it keeps the last bits of
@@ -68,7 +71,7 @@ impl Settling {
         Self {
             awake: BrickSet::default(),
             findings: Findings::default(),
-            share: 0.0,
+            thorough: false,
             judged_by: 0.0,
             softest: 0.0,
             disturbed: true,
@@ -88,12 +91,16 @@ impl Settling {
         };
         let fresh = self.disturbed || !disturbed.is_empty();
         self.disturbed = !disturbed.is_empty();
-        if self.disturbed || self.share == 0.0 {
-            self.share = (LIVE_SHARE / count as f32).min(MOST_SHARE);
-        }
+        self.thorough &= !self.disturbed;
         let mut fell_asleep = std::mem::replace(&mut self.awake, awake);
         fell_asleep.remove_all(&self.awake);
-        let tolerance = self.share * self.peak();
+        let tolerance = if self.thorough {
+            // Small enough that all the bricks asleep at once would meet the aim.
+            let each = (AIM * self.load() / lattice.bricks.len() as f64) as f32 / (2.0 * FACE_LINKS);
+            each.min(AIM as f32 * self.peak())
+        } else {
+            (LIVE_SHARE / count as f32).min(MOST_SHARE) * self.peak()
+        };
         let judged_by = std::mem::replace(&mut self.judged_by, tolerance);
         if self.awake.is_empty()
             && fell_asleep.is_empty()
@@ -131,16 +138,16 @@ impl Settling {
         self.findings = findings;
         self.highest_peak = self.highest_peak.max(self.findings.peak);
         self.highest_load = self.highest_load.max(self.load());
-        let Findings { unbalanced, restless_unbalanced, .. } = self.findings;
-        // Most of what is left lies in sleeping bricks, so they must wake.
-        if !self.disturbed && unbalanced > AIM * self.load() && restless_unbalanced < 0.25 * unbalanced {
-            self.share = (self.share / 4.0).max(LEAST_SHARE);
-        }
+        let locally_done = self.findings.restless_unbalanced <= LOCALLY_DONE * self.findings.unbalanced;
+        self.thorough = !self.disturbed && !self.is_within(AIM) && (self.thorough || locally_done);
     }
 
     pub fn is_settled(&self) -> bool {
-        self.findings.unbalanced <= SETTLED * self.load()
-            && self.findings.urge <= SETTLED as f32 * self.peak()
+        self.is_within(SETTLED)
+    }
+
+    fn is_within(&self, share: f64) -> bool {
+        self.findings.unbalanced <= share * self.load() && self.findings.urge <= share as f32 * self.peak()
     }
 
     fn peak(&self) -> f32 {
@@ -157,6 +164,6 @@ impl Settling {
 /// The slowest mode of a bar that is as long as the awake region and held at one end, as a power of two.
 fn softest_by_extent(lattice: &Lattice, awake: &BrickSet) -> f32 {
     let origins = awake.iter().map(|brick| lattice.brick(brick).origin.as_dvec3());
-    let length = crate::geometry::shape::Bounds::of(origins).size().max_element().max(0.0) + 8.0;
+    let length = Bounds::of(origins).size().max_element().max(0.0) + 8.0;
     ((std::f64::consts::FRAC_PI_2 / length).powi(2) / 6.0).log2() as f32
 }

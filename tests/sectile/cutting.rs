@@ -1,0 +1,166 @@
+//! Which links a blade cuts.
+
+use std::collections::HashSet;
+
+use glam::DVec3;
+use serde_json::json;
+
+use crate::support::*;
+
+#[test]
+fn a_slanted_stroke_cuts_exactly_the_links_across_its_plane_at_any_speed() {
+    let (point, normal) = (DVec3::new(12.3, 11.6, 12.1), DVec3::new(1.0, 0.31, 0.23));
+    for (backend, stop) in [(BACKENDS[0], 0.0101), (BACKENDS[0], 0.9), (BACKENDS[1], 0.05)] {
+        let mut simulation = start(
+            backend,
+            block([24; 3], json!({})),
+            json!({ "tools": [plane_cut(point, normal, [0.01, stop])] }),
+        );
+        let before = Body::of(&mut simulation);
+        simulation.run().unwrap();
+        let (after, side) =
+            (Body::of(&mut simulation), |it: usize| (before.rest[it] - point).dot(normal) > 0.0);
+        assert!(after.links().eq(before.links().filter(|&(from, to, _)| side(from) == side(to))));
+        assert_eq!(
+            (0..after.rest.len())
+                .map(|it| (side(it), after.elements.pieces[it]))
+                .collect::<HashSet<_>>()
+                .len(),
+            2
+        );
+        assert_eq!(read(&simulation, "b.pieces"), 2.0);
+    }
+}
+
+#[test]
+fn a_blade_right_through_element_centres_parts_the_body_in_two() {
+    for normal in [DVec3::X, DVec3::new(1.0, 1.0, 0.0), DVec3::ONE] {
+        let tools = [plane_cut(DVec3::splat(5.5), normal, [0.0, 0.16])];
+        assert_eq!(
+            read(
+                &run(BACKENDS[0], block([11; 3], json!({})), json!({ "duration": 0.2, "tools": tools })),
+                "b.pieces"
+            ),
+            2.0
+        );
+    }
+}
+
+#[test]
+fn the_blade_cuts_where_the_body_now_is() {
+    for (x, pieces) in [(5.0, 1.0), (55.0, 2.0)] {
+        let tools = [
+            pull("hand", [5.0; 3], [50.0, 0.0, 0.0], 0.05, json!({ "radius": 99 })),
+            plane_cut(DVec3::new(x, 5.0, 5.0), DVec3::X, [0.1, 0.15]),
+        ];
+        let mut simulation =
+            run(BACKENDS[1], block([10; 3], json!({})), json!({ "duration": 0.2, "tools": tools }));
+        assert_eq!(read(&simulation, "b.pieces"), pieces);
+        assert_eq!(
+            simulation.warnings().unwrap().iter().any(|it| it.contains("has cut nothing")),
+            pieces == 1.0
+        );
+    }
+}
+
+/// The tissue recoils and is dragged against the stroke, so links pass the edge between its moves.
+#[test]
+fn no_link_slips_past_a_slow_blade_in_moving_tissue() {
+    let hand = json!({ "name": "hand", "kind": "grab", "half_size": [0.4, 99, 99], "path": [
+        { "t": 0, "at": [29.5, 6, 8] }, { "t": 0.1, "at": [33, 6, 4] }, { "t": 0.5, "at": [34, 8, 12] }, { "t": 9, "at": [34, 8, 12] }] });
+    let knife = json!({ "name": "knife", "kind": "blade", "path": [
+        { "t": 0.1, "edge": [[20, -9, 17], [22, 21, 17]] }, { "t": 0.6, "edge": [[20, -9, -9], [22, 21, -9]] }] });
+    for backend in BACKENDS {
+        let bar = block([30, 12, 16], json!({ "pins": [slab(0, 0.0, 1.0)] }));
+        let mut simulation = run(backend, bar, json!({ "duration": 0.6, "tools": [hand, knife] }));
+        let body = Body::of(&mut simulation);
+        assert_ne!(body.elements.pieces[0], body.elements.pieces[body.rest.len() - 1]);
+    }
+}
+
+#[test]
+fn a_body_that_falls_or_is_dragged_onto_a_still_blade_is_cut() {
+    let edge = json!([[5.2, -9, -3], [5.2, 19, -3]]);
+    let knife = json!({ "name": "knife", "kind": "blade", "path": [{ "t": 0, "edge": edge }, { "t": 1, "edge": edge }] });
+    let hand = pull("hand", [5.0; 3], [0.0, 0.0, -40.0], 0.01, json!({ "radius": 99 }));
+    for keys in [json!({ "gravity": [0, 0, -G], "tools": [knife] }), json!({ "tools": [knife, hand] })] {
+        let simulation =
+            run(BACKENDS[0], block([10; 3], json!({})), merged(keys, json!({ "duration": 0.2 })));
+        assert_eq!(read(&simulation, "b.pieces"), 2.0);
+    }
+}
+
+#[test]
+fn a_twisting_stroke_and_a_punch_cut_the_surfaces_that_they_sweep() {
+    let ring = |z: f64| {
+        (0..=48)
+            .map(|it| {
+                (glam::DVec2::from_angle(f64::from(it % 48) * std::f64::consts::TAU / 48.0) * 6.3 + 10.0)
+                    .extend(z)
+                    .to_array()
+            })
+            .collect::<Vec<_>>()
+    };
+    let punch = (json!(ring(25.0)), json!(ring(-5.0)));
+    let twist = (json!([[4, -5, 25], [16, 25, 25]]), json!([[16, -5, -5], [4, 25, -5]]));
+    let distances: [fn(DVec3) -> f64; 2] = [
+        |at| (at.truncate() - 10.0).length() - 6.3,
+        |at| at.x - 10.0 - (at.y - 10.0) * (at.z - 10.0) * 6.0 / 225.0,
+    ];
+    for ((from, to), distance) in [punch, twist].into_iter().zip(distances) {
+        let knife = json!({ "name": "knife", "kind": "blade", "path": [{ "t": 0, "edge": from }, { "t": 0.01, "edge": to }] });
+        let mut simulation =
+            run(BACKENDS[0], block([20; 3], json!({})), json!({ "duration": 0.01, "tools": [knife] }));
+        let body = Body::of(&mut simulation);
+        let clear = body.rest.iter().zip(&body.elements.pieces).filter(|(at, _)| distance(**at).abs() > 0.03);
+        assert_eq!(clear.map(|(at, piece)| (distance(*at) > 0.0, piece)).collect::<HashSet<_>>().len(), 2);
+        assert_eq!(read(&simulation, "b.pieces"), 2.0);
+    }
+}
+
+#[test]
+fn random_grabs_and_cuts_keep_every_element_the_limits_and_a_closed_surface() {
+    for (seed, backend) in (0..14).map(|seed| (seed, BACKENDS[usize::from(seed < 2)])) {
+        let mut random = fastrand::Rng::with_seed(seed);
+        let ball = json!({ "name": "b", "material": "m", "sphere": { "center": [0, 0, 0], "radius": 10 }, "cell_size": 1, "pins": [slab(2, -10.0, -7.0)], "chainmail": { "relax_sweeps": 6 } });
+        let tools =
+            json!([{ "name": "hand", "kind": "grab", "radius": 4 }, { "name": "knife", "kind": "blade" }]);
+        let mut simulation =
+            start(backend, ball, json!({ "tools": tools, "gravity": [1, 0, -G], "floor": -12 }));
+        let count = Body::of(&mut simulation).rest.len();
+        let mut point = |reach: f64| [(); 3].map(|()| reach * (2.0 * random.f64() - 1.0));
+        for step in 0..30 {
+            match step % 10 {
+                3 => simulation.release("knife"),
+                9 => simulation.release("hand"),
+                0..3 => simulation.move_blade("knife", &[point(16.0), point(16.0), point(16.0)]),
+                _ => simulation.move_grab("hand", point(8.0), point(20.0)),
+            }
+            .unwrap();
+            simulation.step().unwrap();
+            let (body, mesh) = (Body::of(&mut simulation), simulation.surface("b").unwrap());
+            assert_eq!(body.rest.len(), count);
+            assert!(is_closed(&mesh) && mesh.points.iter().flatten().all(|it| it.is_finite()), "seed {seed}");
+            // Pieces turn, so only a link's length can be judged from outside.
+            let lengths = 0.8 - 1e-4..DVec3::new(1.2, 0.2, 0.2).length() + 1e-4;
+            assert!(
+                body.links().all(|(from, to, _)| lengths.contains(&body.now[from].distance(body.now[to]))),
+                "seed {seed}"
+            );
+            assert_eq!(read(&simulation, "b.pieces") as usize, count_pieces(&body), "seed {seed}");
+        }
+    }
+}
+
+fn count_pieces(body: &Body) -> usize {
+    let mut labels: Vec<usize> = (0..body.rest.len()).collect();
+    let root = |labels: &[usize], at| {
+        std::iter::successors(Some(at), |&at: &usize| Some(labels[at]).filter(|&it| it != at)).last().unwrap()
+    };
+    for (from, to, _) in body.links() {
+        assert_eq!(body.elements.pieces[from], body.elements.pieces[to]);
+        let [from, to] = [from, to].map(|end| root(&labels, end));
+        labels[from.max(to)] = from.min(to);
+    }
+    (0..labels.len()).filter(|&at| labels[at] == at).count()
+}

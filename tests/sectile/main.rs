@@ -1,0 +1,11 @@
+//! The product as its users meet it. One binary, since each takes long to link.
+
+mod chainmail;
+mod command_line;
+mod cutting;
+mod elasticity;
+mod falling;
+mod pictures;
+mod repeatability;
+mod support;
+mod surfaces;

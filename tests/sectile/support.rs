@@ -1,0 +1,201 @@
+//! Builds scenes and files, and judges what comes out. Scenes are in mm, with cells of 1 mm.
+
+use std::collections::HashMap;
+use std::path::Path;
+use std::process::Command;
+
+use glam::{DAffine3, DVec3, IVec3};
+use sectile::{Backend, Elements, Mesh, Options, Scene, Simulation};
+use serde_json::{Value, json};
+
+pub const BACKENDS: [Backend; 2] = [Backend::Cpu, Backend::Gpu];
+pub const G: f64 = 9.81;
+pub const YOUNG: f64 = 1e5;
+pub const POISSON: f64 = 0.3;
+/// Of one cell, in kg.
+pub const CELL_MASS: f64 = 1e-6;
+
+/// Lays `changes` over `base`, table by table. A null removes a key.
+pub fn merged(mut base: Value, changes: Value) -> Value {
+    let (Some(table), Value::Object(changes)) = (base.as_object_mut(), &changes) else { return changes };
+    for (key, change) in changes {
+        let old = table.remove(key).unwrap_or(Value::Null);
+        table.extend((!change.is_null()).then(|| (key.clone(), merged(old, change.clone()))));
+    }
+    base
+}
+
+/// A box named `b`, from the origin.
+pub fn block(size: [u32; 3], keys: Value) -> Value {
+    merged(
+        json!({ "name": "b", "material": "m", "box": { "min": [0, 0, 0], "max": size }, "cell_size": 1 }),
+        keys,
+    )
+}
+
+pub fn scanned(path: &Path, keys: Value) -> Value {
+    merged(json!({ "name": "b", "material": "m", "scan": path }), keys)
+}
+
+pub fn scene_text(body: Value, keys: Value) -> String {
+    let material = json!({ "young": YOUNG, "poisson": POISSON, "density": 1000 });
+    let base = json!({ "version": 1, "units": "mm", "materials": { "m": material }, "bodies": [body] });
+    toml::to_string(&merged(base, keys)).unwrap()
+}
+
+pub fn start(backend: Backend, body: Value, keys: Value) -> Simulation {
+    let mut options = Options::default();
+    options.backend = backend;
+    let scene = Scene::from_toml(&scene_text(body, keys)).unwrap_or_else(|error| panic!("{error}"));
+    Simulation::new(&scene, &options).unwrap_or_else(|error| panic!("{error}"))
+}
+
+pub fn run(backend: Backend, body: Value, keys: Value) -> Simulation {
+    let mut simulation = start(backend, body, keys);
+    simulation.run().unwrap();
+    simulation
+}
+
+/// All between two planes across an axis.
+pub fn slab(axis: usize, low: f64, high: f64) -> Value {
+    let (mut min, mut max) = ([-1e4; 3], [1e4; 3]);
+    (min[axis], max[axis]) = (low, high);
+    json!({ "box": { "min": min, "max": max } })
+}
+
+/// A grab that moves `by` until `until`, and then holds still.
+pub fn pull(name: &str, at: [f64; 3], by: [f64; 3], until: f64, reach: Value) -> Value {
+    let to = (DVec3::from(at) + DVec3::from(by)).to_array();
+    let path = json!([{ "t": 0, "at": at }, { "t": until, "at": to }, { "t": 1e3, "at": to }]);
+    merged(json!({ "name": name, "kind": "grab", "path": path }), reach)
+}
+
+/// A blade that sweeps a large square of a plane between two times.
+pub fn plane_cut(point: DVec3, normal: DVec3, [start, stop]: [f64; 2]) -> Value {
+    let (u, v) = normal.normalize().any_orthonormal_pair();
+    let edge = |side: f64| [-1.0, 1.0].map(|end| (point + (u * end + v * side) * 80.0).to_array());
+    json!({ "name": "knife", "kind": "blade", "path": [{ "t": start, "edge": edge(-1.0) }, { "t": stop, "edge": edge(1.0) }] })
+}
+
+pub fn read(simulation: &Simulation, column: &str) -> f64 {
+    simulation.reading(column).unwrap()
+}
+
+/// The three readings that start with `stem`.
+pub fn read_vector(simulation: &Simulation, stem: &str) -> DVec3 {
+    DVec3::from(["x", "y", "z"].map(|axis| read(simulation, &format!("{stem}{axis}"))))
+}
+
+#[track_caller]
+pub fn assert_close(found: f64, expected: f64, share: f64) {
+    assert!(
+        (found - expected).abs() <= share * expected.abs(),
+        "{found} is not within {share} of {expected}"
+    );
+}
+
+pub struct Body {
+    pub rest: Vec<DVec3>,
+    pub now: Vec<DVec3>,
+    pub elements: Elements,
+}
+
+impl Body {
+    pub fn of(simulation: &mut Simulation) -> Self {
+        let elements = simulation.elements("b").unwrap();
+        let now: Vec<DVec3> = elements.positions.iter().copied().map(DVec3::from).collect();
+        let rest =
+            now.iter().zip(&elements.displacements).map(|(&now, &moved)| now - DVec3::from(moved)).collect();
+        Self { rest, now, elements }
+    }
+
+    pub fn moved(&self, element: usize) -> DVec3 {
+        self.elements.displacements[element].into()
+    }
+
+    /// Each link's ends, the lower first, and its axis.
+    pub fn links(&self) -> impl Iterator<Item = (usize, usize, usize)> + '_ {
+        let ends = self.elements.links.iter().map(|link| link.map(|end| end as usize));
+        ends.map(|[from, to]| (from, to, (self.rest[to] - self.rest[from]).abs().max_position()))
+    }
+
+    /// The most that any link is past these limits. The body must not have turned.
+    pub fn worst_violation(&self, [low, high]: [f64; 2], shear: f64) -> f64 {
+        let violation = |(from, to, axis): (usize, usize, usize)| {
+            let span = (self.now[to] - self.now[from]) / (self.rest[to] - self.rest[from]).length();
+            let across = (span - span * DVec3::AXES[axis]).abs().max_element();
+            (low - span[axis]).max(span[axis] - high).max(across - shear)
+        };
+        self.links().map(violation).fold(f64::MIN, f64::max)
+    }
+}
+
+pub fn triangles(mesh: &Mesh) -> impl Iterator<Item = [DVec3; 3]> + '_ {
+    mesh.triangles.iter().map(|triangle| triangle.map(|corner| mesh.points[corner as usize].into()))
+}
+
+pub fn volume(mesh: &Mesh) -> f64 {
+    triangles(mesh).map(|[a, b, c]| a.dot(b.cross(c)) / 6.0).sum()
+}
+
+/// Whether every directed edge meets its reverse.
+pub fn is_closed(mesh: &Mesh) -> bool {
+    let mut balance = HashMap::new();
+    for (from, to) in mesh.triangles.iter().flat_map(|&[a, b, c]| [(a, b), (b, c), (c, a)]) {
+        *balance.entry((from.min(to), from.max(to))).or_insert(0) += if from < to { 1 } else { -1 };
+    }
+    !balance.is_empty() && balance.values().all(|&count| count == 0)
+}
+
+/// A NIfTI-1 file of floats.
+pub fn write_scan(path: &Path, dims: [i32; 3], ras_from_voxel: DAffine3, value: impl Fn(IVec3) -> f32) {
+    let mut bytes = vec![0u8; 352];
+    let mut put = |at: usize, field: &[u8]| bytes[at..][..field.len()].copy_from_slice(field);
+    put(0, &348i32.to_le_bytes());
+    put(40, &[3, dims[0], dims[1], dims[2], 1, 1, 1, 1].map(|it| (it as i16).to_le_bytes()).concat());
+    put(70, &[16i16, 32].map(i16::to_le_bytes).concat());
+    put(76, &[1f32; 8].map(f32::to_le_bytes).concat());
+    put(108, &352f32.to_le_bytes());
+    put(254, &1i16.to_le_bytes());
+    put(
+        280,
+        &glam::DMat4::from(ras_from_voxel).transpose().to_cols_array().map(|it| (it as f32).to_le_bytes())
+            [..12]
+            .concat(),
+    );
+    put(344, b"n+1\0");
+    for at in 0..dims.iter().product() {
+        bytes.extend(
+            value(IVec3::new(at % dims[0], at / dims[0] % dims[1], at / dims[0] / dims[1])).to_le_bytes(),
+        );
+    }
+    std::fs::write(path, bytes).unwrap();
+}
+
+pub struct Outcome {
+    pub stdout: String,
+    pub stderr: String,
+}
+
+pub fn program(folder: &Path, arguments: &[&str]) -> Command {
+    let mut command = Command::new(env!("CARGO_BIN_EXE_sectile"));
+    command.current_dir(folder).args(arguments);
+    command
+}
+
+#[track_caller]
+pub fn exits_with(status: i32, command: &mut Command) -> Outcome {
+    let output = command.output().unwrap();
+    let [stdout, stderr] = [output.stdout, output.stderr].map(|bytes| String::from_utf8(bytes).unwrap());
+    assert_eq!(output.status.code(), Some(status), "{stderr}");
+    Outcome { stdout, stderr }
+}
+
+#[track_caller]
+pub fn sectile(folder: &Path, arguments: &[&str]) -> Outcome {
+    exits_with(0, &mut program(folder, arguments))
+}
+
+pub fn report(out: &Path) -> Value {
+    serde_json::from_slice(&std::fs::read(out.join("report.json")).unwrap()).unwrap()
+}
