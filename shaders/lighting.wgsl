@@ -5,14 +5,23 @@ const TAPS = 14;
 const GOLDEN_ANGLE = 2.39996323;
 const OCCLUSION_REACH = 0.3;
 const SHADOW_BLUR = 0.022;
+const FULLY_OPEN = 0xffffffffu;
 
 @fragment
-fn relief(point: Point) -> @location(0) vec4f {
-    return vec4f(facing_normal(point), dot(point.position - view.eye, view.forward));
+fn relief(point: Point) -> @location(0) vec2u {
+    return vec2u(pack_normal(facing_normal(point)), bitcast<u32>(dot(point.position - view.eye, view.forward)));
 }
 
-fn relief_at(pixel: vec2f) -> vec4f {
-    return textureLoad(relief_image, vec2i(clamp(pixel, vec2f(), vec2f(view.width, view.height) - 1.0)), 0);
+fn in_picture(pixel: vec2f) -> vec2i {
+    return vec2i(clamp(pixel, vec2f(), vec2f(view.width, view.height) - 1.0));
+}
+
+fn distance_at(pixel: vec2f) -> f32 {
+    return bitcast<f32>(textureLoad(relief_image, in_picture(pixel), 0).y);
+}
+
+fn openness_at(pixel: vec2f) -> vec2f {
+    return unpack2x16unorm(textureLoad(input_image, in_picture(pixel), 0).x);
 }
 
 fn position_at(pixel: vec2f, distance: f32) -> vec3f {
@@ -22,9 +31,9 @@ fn position_at(pixel: vec2f, distance: f32) -> vec3f {
 
 // Taps lie on a spiral, turned differently in each pixel of a 4 x 4 tile. `blur` averages the tile.
 @fragment
-fn occlude(@builtin(position) at: vec4f) -> @location(0) vec4f {
-    let here = relief_at(at.xy);
-    if here.w == 0.0 { return vec4f(1.0); }
+fn occlude(@builtin(position) at: vec4f) -> @location(0) u32 {
+    let here = vec4f(unpack_normal(textureLoad(relief_image, vec2i(at.xy), 0).x), distance_at(at.xy));
+    if here.w == 0.0 { return FULLY_OPEN; }
     let position = position_at(at.xy, here.w);
     let tile = vec2u(at.xy) & vec2u(3u);
     let shift = (f32((tile.x * 4u + tile.y) * 7u % 16u) + 0.5) / 16.0;
@@ -44,27 +53,26 @@ fn occlude(@builtin(position) at: vec4f) -> @location(0) vec4f {
         let way = vec2f(cos(angle), sin(angle));
 
         let pixel = at.xy + way * (2.0 + reach_pixels * share * share);
-        let distance = relief_at(pixel).w;
+        let distance = distance_at(pixel);
         let to_other = position_at(pixel, distance) - position;
         let above = max(dot(safe_normalize(to_other), here.xyz) - 0.1, 0.0);
         hidden.x += above * smoothstep(-2.0, -0.8, -length(to_other) / OCCLUSION_REACH) * f32(distance > 0.0);
 
         let texel = in_light + way * sqrt(share) * SHADOW_BLUR / (2.0 * view.lit_radius);
-        let blocker = textureLoad(input_image, vec2i(saturate(texel) * (light_size - 1.0) + 0.5), 0).w;
+        let blocker = bitcast<f32>(textureLoad(input_image, vec2i(saturate(texel) * (light_size - 1.0) + 0.5), 0).y);
         hidden.y += f32(blocker > 0.0 && blocker < light_distance - 0.01 && all(texel == saturate(texel)));
     }
-    return vec4f(saturate(1.0 - hidden * vec2f(1.7, 1.0) / f32(TAPS)), 0.0, 1.0);
+    return pack2x16unorm(1.0 - hidden * vec2f(1.7, 1.0) / f32(TAPS));
 }
 
 @fragment
-fn blur(@builtin(position) at: vec4f) -> @location(0) vec4f {
-    let here = relief_at(at.xy);
-    if here.w == 0.0 { return vec4f(1.0); }
+fn blur(@builtin(position) at: vec4f) -> @location(0) u32 {
+    let here = distance_at(at.xy);
+    if here == 0.0 { return FULLY_OPEN; }
     var sum = vec3f();
     for (var tap = 0; tap < 16; tap++) {
-        let pixel = clamp(at.xy + vec2f(f32(tap & 3), f32(tap >> 2u)) - 2.0, vec2f(), vec2f(view.width, view.height) - 1.0);
-        let weight = 1.0 - smoothstep(0.02, 0.06, abs(relief_at(pixel).w - here.w));
-        sum += vec3f(textureLoad(input_image, vec2i(pixel), 0).xy, 1.0) * weight;
+        let pixel = at.xy + vec2f(f32(tap & 3), f32(tap >> 2u)) - 2.0;
+        sum += vec3f(openness_at(pixel), 1.0) * (1.0 - smoothstep(0.02, 0.06, abs(distance_at(pixel) - here)));
     }
-    return vec4f(sum.xy / sum.z, 0.0, 1.0);
+    return pack2x16unorm(sum.xy / sum.z);
 }

@@ -19,7 +19,7 @@ fn backdrop(@builtin(position) at: vec4f) -> @location(0) vec4f {
 
 // `wrap` carries light a little round the edge of a shadow, as translucent flesh does.
 fn lit(point: Point, albedo: vec3f, gloss: f32, shine: f32, wrap: f32) -> vec3f {
-    let open = textureLoad(input_image, vec2i(point.clip.xy), 0).xy;
+    let open = openness_at(point.clip.xy);
     let normal = facing_normal(point);
     let to_eye = safe_normalize(view.eye - point.position);
     let facing = dot(normal, view.to_light);
@@ -43,9 +43,10 @@ fn toned(color: vec3f) -> vec3f {
 fn shade_tissue(point: Point) -> @location(0) vec4f {
     let grey = point.color.a;
     let dark = point.color.rgb * point.color.rgb * 0.45 + point.color.rgb * 0.08;
-    let light = mix(point.color.rgb, vec3f(1.0, 0.93, 0.82), 0.55);
-    let inside = mix(mix(dark, point.color.rgb, smoothstep(-0.2, 0.6, grey)), light, smoothstep(0.55, 1.05, grey));
-    let albedo = mix(point.color.rgb, inside, point.finish);
+    let light = mix(point.color.rgb, vec3f(1.0, 0.93, 0.82), 0.45);
+    let inside = mix(mix(dark, point.color.rgb, smoothstep(-0.2, 0.6, grey)), light, smoothstep(0.55, 1.1, grey));
+    // A wound is dim, and its texture is what one looks for.
+    let albedo = mix(point.color.rgb, 1.25 * inside, point.finish);
     return vec4f(toned(lit(point, albedo, mix(70.0, 30.0, point.finish), mix(0.3, 0.12, point.finish), 0.3)), 1.0);
 }
 

@@ -18,8 +18,8 @@ struct View {
 @group(0) @binding(0) var<uniform> view: View;
 
 // The camera's relief, and whatever else the pass reads.
-@group(1) @binding(0) var relief_image: texture_2d<f32>;
-@group(1) @binding(1) var input_image: texture_2d<f32>;
+@group(1) @binding(0) var relief_image: texture_2d<u32>;
+@group(1) @binding(1) var input_image: texture_2d<u32>;
 
 // The page's origin, and in w its scale.
 @group(2) @binding(0) var<uniform> placement: vec4f;

@@ -64,7 +64,7 @@ impl Camera {
             return usual.reject_from_normalized(normal).normalize() + 0.45 * facing(normal, usual);
         }
         let along = facing(normal.cross(mouth).normalize(), 0.05 * usual - blade);
-        let direction = 0.8 * mouth.normalize() + along + 0.22 * facing(normal, usual);
+        let direction = 0.8 * mouth.normalize() + along + 0.3 * facing(normal, usual);
         direction.with_z(direction.z.max(0.25))
     }
 

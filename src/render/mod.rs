@@ -97,6 +97,7 @@ impl Renderer {
     }
 
     pub fn draw(&self, camera: &Camera, tissues: &[Tissue], props: &Props) -> Result<Picture> {
+        self.gpu.check()?;
         let (pipelines, size, cast) = (&self.pipelines, camera.size, self.cast(camera, tissues, props));
         let [view, light_view] = camera.views().map(|view| {
             self.bind(&pipelines.view, [self.buffer(&[view], BufferUsages::UNIFORM).as_entire_binding()])

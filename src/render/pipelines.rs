@@ -10,10 +10,10 @@ pub(crate) const SOURCE: &str = concat!(
 );
 
 pub(super) const DEPTH: TextureFormat = TextureFormat::Depth32Float;
-/// A normal and a distance. Distances go in a colour target, since GL cannot load from a depth one.
-pub(super) const RELIEF: TextureFormat = TextureFormat::Rgba32Float;
-/// Ambient and direct light that gets through.
-pub(super) const OPENNESS: TextureFormat = TextureFormat::Rgba8Unorm;
+/// A normal and a distance, as bits: GL cannot load from a depth target, and may not draw to a float one.
+pub(super) const RELIEF: TextureFormat = TextureFormat::Rg32Uint;
+/// Ambient and direct light that gets through, packed.
+pub(super) const OPENNESS: TextureFormat = TextureFormat::R32Uint;
 pub(super) const COLOR: TextureFormat = TextureFormat::Rgba8UnormSrgb;
 pub(super) const SAMPLES: u32 = 4;
 
@@ -54,7 +54,7 @@ impl Pipelines {
         let (uniform, storage) =
             (buffer(BufferBindingType::Uniform), buffer(BufferBindingType::Storage { read_only: true }));
         let image = BindingType::Texture {
-            sample_type: wgpu::TextureSampleType::Float { filterable: false },
+            sample_type: wgpu::TextureSampleType::Uint,
             view_dimension: wgpu::TextureViewDimension::D2,
             multisampled: false,
         };

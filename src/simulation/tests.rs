@@ -72,7 +72,8 @@ fn a_lost_device_is_an_error_that_names_the_cure() {
     simulation.world.compute.gpu().unwrap().device.destroy();
     let error = simulation.run().unwrap_err();
     assert!(!error.is_bad_input() && error.to_string().contains("--backend cpu"), "{error}");
-    assert!(simulation.picture().is_err() && simulation.surface("b").is_err());
+    assert!(simulation.picture().is_err());
+    assert!(simulation.surface("b").is_err());
 }
 
 #[test]

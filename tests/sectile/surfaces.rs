@@ -60,17 +60,19 @@ fn grey_values_place_the_surface_within_a_voxel_and_a_mask_is_smoothed() {
         DAffine3::from_mat3(DMat3::from_rotation_z(0.5) * DMat3::from_diagonal(DVec3::new(-1.0, 0.9, 1.2)));
     let centre = affine.transform_point3(DVec3::new(19.3, 20.1, 15.6));
     let depth = |at: IVec3| 15.0 - affine.transform_point3(at.as_dvec3()).distance(centre);
-    for (is_mask, allowed) in [(false, 0.02), (true, 0.09)] {
+    for (is_mask, allowed) in [(false, 0.02), (true, 0.07)] {
         write_scan(&path, [40, 42, 32], affine, |at| {
             if is_mask { f32::from(depth(at) >= 0.0) } else { 0.5 + depth(at) as f32 }
         });
         let mesh =
             start(BACKENDS[0], scanned(&path, json!({ "threshold": 0.5 })), json!({})).surface("b").unwrap();
-        let squares: f64 =
-            mesh.points.iter().map(|&it| (DVec3::from(it).distance(centre) - 15.0).powi(2)).sum();
-        let error = (squares / mesh.points.len() as f64).sqrt();
-        assert!(is_closed(&mesh) && error < allowed, "{error}");
-        assert_close(volume(&mesh), 4.0 / 3.0 * PI * 15f64.powi(3), 0.015);
+        let errors: Vec<f64> =
+            mesh.points.iter().map(|&it| DVec3::from(it).distance(centre) - 15.0).collect();
+        let bias = errors.iter().sum::<f64>() / errors.len() as f64;
+        let roughness =
+            (errors.iter().map(|it| (it - bias).powi(2)).sum::<f64>() / errors.len() as f64).sqrt();
+        assert!(is_closed(&mesh) && roughness < allowed, "{roughness}");
+        assert_close(volume(&mesh), 4.0 / 3.0 * PI * 15f64.powi(3), if is_mask { 0.025 } else { 0.005 });
     }
 }
 

@@ -76,7 +76,10 @@ impl Plan {
             points.iter().copied().filter(|it| (it[pull] - centre[pull]).abs() < 0.03 * length + 2.0 * cell),
         );
         let tip_height = (slice.min[up] + UNCUT * slice.size()[up]).max(bounds.min[up] + 0.25 * height);
-        let (lean, top) = (0.12 * height, slice.max[up] + 3.0 * margin.x);
+        // The camera follows the blade in, and +y is a patient's front.
+        let forward = if along == 1 { -1.0 } else { 1.0 };
+        let (lean, top) = (0.12 * height * forward, slice.max[up] + 3.0 * margin.x);
+        let half_stroke = forward * (slice.size()[along] / 2.0 + 2.0 * margin.x);
         let edge = |place: f64| {
             [(place, tip_height), (place + lean, top)].map(|(place, height)| {
                 let mut point = centre;
@@ -90,7 +93,8 @@ impl Plan {
             pin,
             grab_radius: (GRAB_RADIUS * length).max(cell),
             grabs: [-1.0, 1.0].map(grab),
-            stroke: [slice.min[along] - lean - 2.0 * margin.x, slice.max[along] + 2.0 * margin.x].map(edge),
+            stroke: [slice.centre()[along] - half_stroke - lean, slice.centre()[along] + half_stroke]
+                .map(edge),
         }
     }
 }

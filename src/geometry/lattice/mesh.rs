@@ -23,6 +23,7 @@ pub struct Mesh {
 impl Surface {
     /// The order follows the bricks, so it does not depend on slabs, pages or past updates.
     pub fn mesh(&self, compute: &mut Compute, lattice: &Lattice, origin: DVec3) -> Result<Mesh> {
+        compute.finish()?;
         let (mut pages, mut patches) = (Vec::new(), Vec::new());
         for page in &self.pages {
             patches.extend(page.patches.iter().map(|(&brick, patch)| (brick, pages.len(), patch)));
