@@ -1,10 +1,9 @@
 use std::fs;
-use std::io::Write;
 
-use flate2::{Compression, write::GzEncoder};
-use glam::{DAffine3, DVec3};
+use glam::DVec3;
 
 use super::*;
+use crate::formats::scan::testing::{self, assert_placed, counted, gzipped};
 
 /// A file of 2 x 3 x 2 voxels, laid out apart from the reader's tables.
 #[derive(Clone)]
@@ -91,34 +90,13 @@ fn variants() -> [(usize, bool); 4] {
     [(1, false), (1, true), (2, false), (2, true)]
 }
 
-fn counted() -> Vec<f32> {
-    (0..12u8).map(f32::from).collect()
-}
-
-fn gzipped(bytes: &[u8]) -> Vec<u8> {
-    let mut encoder = GzEncoder::new(Vec::new(), Compression::fast());
-    encoder.write_all(bytes).unwrap();
-    encoder.finish().unwrap()
-}
-
 fn read_bytes(bytes: &[u8]) -> Result<Scan> {
-    let folder = tempfile::tempdir().unwrap();
-    let path = folder.path().join("my scan.nii");
-    fs::write(&path, bytes).unwrap();
-    read(&path)
+    testing::read_bytes("my scan.nii", bytes)
 }
 
 #[track_caller]
 fn assert_refused(bytes: &[u8], naming: &str) {
-    let error = read_bytes(bytes).unwrap_err();
-    let text = error.to_string();
-    assert!(error.is_bad_input() && text.contains("my scan.nii") && text.contains(naming), "{text}");
-}
-
-#[track_caller]
-fn assert_placed(scan: &Scan, columns: [[f64; 3]; 4]) {
-    let expected = DAffine3::from_cols_array_2d(&columns);
-    assert!(scan.ras_from_voxel.abs_diff_eq(expected, 1e-5), "{}", scan.ras_from_voxel);
+    testing::assert_refused(read_bytes(bytes), &["my scan.nii", naming]);
 }
 
 #[test]
@@ -235,6 +213,8 @@ fn a_false_or_damaged_file_is_refused_with_its_cause() {
     assert_refused(&good().pixdim([1.0, f64::INFINITY, 1.0, 1.0]).bytes, "pixdim");
     assert_refused(&Draft::empty(1, false).voxels(16, [f32::NAN.to_le_bytes(); 12]).bytes, "finite");
 
+    assert_refused(&gzipped(&[good().bytes, vec![0; 17 << 20]].concat()), "far more");
+
     let mut packed = gzipped(&good().bytes);
     let checksum = packed.len() - 8;
     packed[checksum] ^= 1;
@@ -243,34 +223,8 @@ fn a_false_or_damaged_file_is_refused_with_its_cause() {
 
 #[test]
 fn a_mutated_file_gives_a_sound_scan_or_an_error() {
-    let mut state = 7u64;
-    let mut below = |limit: usize| {
-        state = state.wrapping_mul(6_364_136_223_846_793_005).wrapping_add(1);
-        (state >> 33) as usize % limit
-    };
-    let (mut accepted, mut refused) = (0, 0);
-    for round in 0..3000 {
-        let (version, big_endian) = variants()[round % 4];
-        let mut bytes = Draft::counting(version, big_endian).qform([0.1, 0.2, 0.3, 4.0, 5.0, 6.0]).bytes;
-        if round % 5 == 0 {
-            bytes = gzipped(&bytes);
-        }
-        for _ in 0..=below(12) {
-            let at = below(bytes.len());
-            bytes[at] = [0, 0x7f, 0x80, 0xff, below(256) as u8][below(5)];
-        }
-        match read_bytes(&bytes) {
-            Ok(scan) => {
-                assert_eq!(scan.values.len(), scan.dims.iter().product::<usize>());
-                assert!(scan.values.iter().all(|value| value.is_finite()));
-                assert!(scan.ras_from_voxel.inverse().is_finite());
-                accepted += 1;
-            }
-            Err(error) => {
-                assert!(error.is_bad_input());
-                refused += 1;
-            }
-        }
-    }
-    assert!(accepted > 300 && refused > 300, "{accepted} accepted, {refused} refused");
+    let plain = variants().map(|(version, big_endian)| {
+        Draft::counting(version, big_endian).qform([0.1, 0.2, 0.3, 4.0, 5.0, 6.0]).bytes
+    });
+    testing::fuzz("a.nii", &[&plain[..], &[gzipped(&plain[0])]].concat(), &[]);
 }

@@ -4,11 +4,10 @@ use std::io::Read;
 
 use glam::{DAffine3, DMat3, DQuat, DVec3};
 
-use super::Flaw;
-use super::sample::{Sample, Scaling};
-
-/// Leaves room for a voxel's index, and its neighbours', in an `i32`.
-const MAX_DIM: i64 = 1 << 30;
+use crate::formats::scan::flaw::Flaw;
+use crate::formats::scan::placement;
+use crate::formats::scan::sample::{Sample, Scaling};
+use crate::formats::scan::voxels::MAX_DIM;
 
 /// Where one version of the format keeps its fields. Widths and offsets are in bytes.
 struct Layout {
@@ -95,11 +94,36 @@ impl Header {
             big_endian: fields.big_endian,
             dims,
             frames,
-            sample: Sample::from_datatype(fields.integer(fields.layout.datatype, 2))?,
+            sample: sample_of(fields.integer(fields.layout.datatype, 2))?,
             scaling: fields.scaling()?,
             data_offset: fields.data_offset(paired)?,
             ras_from_voxel: fields.ras_from_voxel(dims)?,
         })
+    }
+}
+
+fn sample_of(code: i64) -> Result<Sample, Flaw> {
+    let unsupported = |kind: &str| Flaw {
+        cause: format!("its voxels are {kind}, which this version does not read"),
+        cure: "export the scan with one integer or float for each voxel",
+    };
+    match code {
+        2 => Ok(Sample::U8),
+        4 => Ok(Sample::I16),
+        8 => Ok(Sample::I32),
+        16 => Ok(Sample::F32),
+        64 => Ok(Sample::F64),
+        256 => Ok(Sample::I8),
+        512 => Ok(Sample::U16),
+        768 => Ok(Sample::U32),
+        1024 => Ok(Sample::I64),
+        1280 => Ok(Sample::U64),
+        32 | 1792 | 2048 => Err(unsupported("complex numbers")),
+        128 | 2304 => Err(unsupported("colours")),
+        // The layout of these two depends on the machine that wrote them.
+        1 => Err(unsupported("single bits")),
+        1536 => Err(unsupported("128-bit floats")),
+        _ => Err(Flaw::damaged(format!("its header gives the unknown datatype {code}"))),
     }
 }
 
@@ -165,7 +189,7 @@ impl Fields {
         let mut sizes = [1; 7];
         for (axis, size) in sizes.iter_mut().enumerate().take(rank as usize) {
             *size = match self.dim(axis + 1) {
-                found @ 1..=MAX_DIM => found as usize,
+                found if (1..=MAX_DIM as i64).contains(&found) => found as usize,
                 0 if axis >= 3 => 1, // Some writers leave an unused axis at zero.
                 found => return Err(Flaw::damaged(format!("its header gives dim[{}] = {found}", axis + 1))),
             };
@@ -177,7 +201,7 @@ impl Fields {
     fn scaling(&self) -> Result<Scaling, Flaw> {
         let [slope, intercept] = self.reals(self.layout.scl_slope);
         if slope == 0.0 || !slope.is_finite() {
-            Ok(Scaling { slope: 1.0, intercept: 0.0 })
+            Ok(Scaling::NONE)
         } else if intercept.is_finite() {
             Ok(Scaling { slope, intercept })
         } else {
@@ -210,13 +234,7 @@ impl Fields {
         } else {
             ("pixdim", self.unoriented(dims))
         };
-        let ras_from_voxel = DAffine3::from_scale(DVec3::splat(self.unit_mm())) * units_from_voxel;
-
-        let lengths = [0, 1, 2].map(|axis| ras_from_voxel.matrix3.col(axis).length());
-        let is_usable = lengths.iter().all(|length| (1e-9..1e9).contains(length))
-            && ras_from_voxel.translation.length() < 1e12
-            && ras_from_voxel.matrix3.determinant().abs() > 1e-6 * lengths.iter().product::<f64>();
-        if is_usable { Ok(ras_from_voxel) } else { Err(unplaceable(source)) }
+        placement::checked(DAffine3::from_scale(DVec3::splat(self.unit_mm())) * units_from_voxel, source)
     }
 
     fn unit_mm(&self) -> f64 {
@@ -242,7 +260,7 @@ impl Fields {
         let [b, c, d, x, y, z] = self.reals(self.layout.quatern_b);
         let a_squared = 1.0 - (b * b + c * c + d * d);
         if a_squared.is_nan() || a_squared < -1e-3 {
-            return Err(unplaceable("qform"));
+            return Err(placement::unplaceable("qform"));
         }
         // In a half turn this is only rounding error, which the root would magnify.
         let a = if a_squared < 3.0 * f64::from(f32::EPSILON) { 0.0 } else { a_squared.sqrt() };
@@ -261,12 +279,5 @@ impl Fields {
         let origin = if !self.has_magic() && is_plausible { stored - 1.0 } else { (dims - 1.0) / 2.0 };
         DAffine3::from_scale(self.spacing() * DVec3::new(-1.0, 1.0, 1.0))
             * DAffine3::from_translation(-origin)
-    }
-}
-
-fn unplaceable(source: &str) -> Flaw {
-    Flaw {
-        cause: format!("the transform in its header ({source}) is singular, out of range or not finite"),
-        cure: "export the scan again with its spacing and orientation, or repair the header",
     }
 }

@@ -1,7 +1,5 @@
 //! The number types that voxels are stored in.
 
-use super::Flaw;
-
 #[derive(Clone, Copy)]
 pub(super) enum Sample {
     U8,
@@ -23,32 +21,11 @@ pub(super) struct Scaling {
     pub intercept: f64,
 }
 
-impl Sample {
-    pub(super) fn from_datatype(code: i64) -> Result<Self, Flaw> {
-        let unsupported = |kind: &str| Flaw {
-            cause: format!("its voxels are {kind}, which this version does not read"),
-            cure: "export the scan with one integer or float for each voxel",
-        };
-        match code {
-            2 => Ok(Self::U8),
-            4 => Ok(Self::I16),
-            8 => Ok(Self::I32),
-            16 => Ok(Self::F32),
-            64 => Ok(Self::F64),
-            256 => Ok(Self::I8),
-            512 => Ok(Self::U16),
-            768 => Ok(Self::U32),
-            1024 => Ok(Self::I64),
-            1280 => Ok(Self::U64),
-            32 | 1792 | 2048 => Err(unsupported("complex numbers")),
-            128 | 2304 => Err(unsupported("colours")),
-            // The layout of these two depends on the machine that wrote them.
-            1 => Err(unsupported("single bits")),
-            1536 => Err(unsupported("128-bit floats")),
-            _ => Err(Flaw::damaged(format!("its header gives the unknown datatype {code}"))),
-        }
-    }
+impl Scaling {
+    pub(super) const NONE: Self = Self { slope: 1.0, intercept: 0.0 };
+}
 
+impl Sample {
     /// In bytes.
     pub(super) fn size(self) -> usize {
         match self {
@@ -86,4 +63,19 @@ impl Sample {
             Self::F64 => decode_as!(f64),
         }
     }
+}
+
+/// The brightness of a colour, by the weights of ITU-R BT.601. A grey keeps its value exactly.
+pub(super) fn grey(red: f32, green: f32, blue: f32) -> f32 {
+    green + 0.299 * (red - green) + 0.114 * (blue - green)
+}
+
+/// The unsigned samples of `bits` bits, at most 32, that are packed in `row` from the high bit down.
+pub(super) fn unpack_bits(row: &[u8], bits: usize) -> impl Iterator<Item = u32> {
+    (0..row.len() * 8 / bits).map(move |index| {
+        let (start, end) = (index * bits, (index + 1) * bits);
+        let bytes = &row[start / 8..end.div_ceil(8)];
+        let word = bytes.iter().fold(0u64, |word, &byte| word << 8 | u64::from(byte));
+        (word >> (end.next_multiple_of(8) - end) & ((1 << bits) - 1)) as u32
+    })
 }

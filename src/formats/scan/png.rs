@@ -1,0 +1,94 @@
+//! A PNG picture as a scan of one slice.
+
+use std::io::Cursor;
+use std::path::Path;
+
+use glam::DAffine3;
+use png::{ColorType, Decoder, DecodingError, Limits};
+
+use super::codec;
+use super::flaw::Flaw;
+use super::folder::ends_in;
+use super::sample::{Sample, Scaling, grey, unpack_bits};
+use super::stack::Slice;
+use super::voxels::{self, product};
+use crate::formats::gzip::MAX_RATIO;
+use crate::geometry::scan::Scan;
+
+const SIGNATURE: &[u8] = b"\x89PNG\r\n\x1a\n";
+
+pub(super) fn has_extension(path: &Path) -> bool {
+    ends_in(path, "png")
+}
+
+pub(super) fn read(path: &Path) -> crate::Result<Scan> {
+    super::stack::read_slices(path, &[path])
+}
+
+pub(super) fn read_slice(path: &Path) -> Result<Slice, Flaw> {
+    let bytes = voxels::read_whole(path)?;
+    if !bytes.starts_with(SIGNATURE) {
+        return Err(Flaw::not_a("PNG"));
+    }
+    codec::without_panic("PNG", || decode(&bytes))
+}
+
+fn decode(bytes: &[u8]) -> Result<Slice, Flaw> {
+    let max_length = bytes.len().saturating_mul(MAX_RATIO as usize);
+    let mut decoder = Decoder::new_with_limits(Cursor::new(bytes), Limits { bytes: max_length });
+    decoder.set_ignore_text_chunk(true);
+    decoder.set_ignore_iccp_chunk(true);
+    let header = decoder.read_header_info()?;
+    let size = [header.width as usize, header.height as usize];
+    if product(&size).saturating_mul(header.bits_per_pixel() as u64) / 8 > max_length as u64 {
+        return Err(Flaw::too_short(format!("{} pixels", voxels::shape(&size))));
+    }
+    voxels::check_memory(&size)?;
+    let mut reader = decoder.read_info()?;
+    let mut pixels = vec![0; reader.output_buffer_size().ok_or(DecodingError::LimitsExceeded)?];
+    let frame = reader.next_frame(&mut pixels)?;
+    reader.finish()?;
+    if [frame.width as usize, frame.height as usize] != size {
+        return Err(Flaw::damaged("its first frame does not fill the picture"));
+    }
+
+    let (bits, channels) = (frame.bit_depth as usize, frame.color_type.samples());
+    let levels = levels(frame.color_type, bits, reader.info().palette.as_deref());
+    let (mut values, mut row) = (Vec::with_capacity(size[0] * size[1]), Vec::new());
+    for line in pixels.chunks(frame.line_size) {
+        row.clear();
+        match bits {
+            16 => Sample::U16.decode(line, true, Scaling::NONE, &mut row),
+            8 => row.extend(line.iter().map(|&stored| levels[usize::from(stored)])),
+            _ => row.extend(unpack_bits(line, bits).map(|stored| levels[stored as usize])),
+        }
+        values.extend(row.chunks(channels).take(size[0]).map(|pixel| match *pixel {
+            [red, green, blue, ..] => grey(red, green, blue),
+            _ => pixel[0],
+        }));
+    }
+    Ok(Slice { size, values, ras_from_voxel: DAffine3::IDENTITY })
+}
+
+/// The value of each stored number of up to 8 bits.
+///
+/// Optimisers store greys in fewer bits or as a palette, slice by slice, so both go back to 0 to
+/// 255. A palette with colours marks labels, which keep their indices.
+fn levels(color_type: ColorType, bits: usize, palette: Option<&[u8]>) -> [f32; 256] {
+    let colours = palette.unwrap_or_default().as_chunks::<3>().0;
+    let is_grey = colours.iter().all(|[red, green, blue]| red == green && green == blue);
+    std::array::from_fn(|stored| match color_type {
+        ColorType::Indexed if is_grey => colours.get(stored).map_or(0.0, |colour| colour[0].into()),
+        ColorType::Grayscale if bits < 8 => (stored * 255 / ((1 << bits) - 1)) as f32,
+        _ => stored as f32,
+    })
+}
+
+impl From<DecodingError> for Flaw {
+    fn from(error: DecodingError) -> Self {
+        match error {
+            DecodingError::IoError(error) => error.into(),
+            _ => Self::damaged(format!("the file is damaged ({error})")),
+        }
+    }
+}

@@ -1,0 +1,151 @@
+//! The array of samples that a NRRD or MetaImage header describes.
+
+mod files;
+mod text;
+
+use std::io::{self, BufRead, Read, Seek, SeekFrom};
+use std::path::Path;
+
+use glam::DAffine3;
+
+pub(super) use self::files::DataFiles;
+use super::flaw::Flaw;
+use super::sample::{Sample, Scaling};
+use super::voxels::{self, LayerAxis, MAX_TRAILER, Voxels, check_ending, product};
+use crate::formats::gzip::{self, Unpacked};
+use crate::geometry::scan::Scan;
+
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Encoding {
+    Raw,
+    /// gzip or zlib.
+    Deflated,
+    Decimal,
+    Hex,
+}
+
+/// What precedes the samples in each data file, after any skipped lines.
+#[derive(Clone, Copy)]
+pub(super) enum Skip {
+    /// Bytes of the file itself.
+    Stored(u64),
+    /// Bytes after inflating, if the file is deflated.
+    Unpacked(u64),
+    /// Whatever leaves the samples at the very end.
+    ToTail,
+}
+
+pub(super) struct Raster {
+    /// Of every axis, the fastest first.
+    pub sizes: Vec<usize>,
+    /// Which of the axes lie in space: one to three, rising. Of the others, index 0 is read.
+    pub spatial: Vec<usize>,
+    pub sample: Sample,
+    pub big_endian: bool,
+    pub encoding: Encoding,
+    pub files: DataFiles,
+    pub line_skip: u64,
+    pub skip: Skip,
+    pub ras_from_voxel: DAffine3,
+}
+
+impl Raster {
+    pub(super) fn read(&self, header: &Path) -> Result<Scan, Flaw> {
+        let per_file = product(&self.sizes) / self.files.count();
+        let last_axis = self.spatial[self.spatial.len() - 1];
+        let first_frame = product(&self.sizes[..=last_axis]);
+        let open = |index| {
+            let (path, start) = self.files.locate(header, index);
+            self.open(&path, start, per_file).map_err(|flaw| self.files.blame(flaw, header, index))
+        };
+        // A false header is better named as that than as a want of memory.
+        let mut opened = Some(open(0)?);
+        let mut voxels = self.empty_voxels(last_axis)?;
+        for index in 0..first_frame.div_ceil(per_file) {
+            let file = opened.take().map_or_else(|| open(index), Ok)?;
+            let wanted = per_file.min(first_frame - index * per_file);
+            self.read_samples(file, wanted, per_file - wanted, &mut voxels)
+                .map_err(|flaw| self.files.blame(flaw, header, index))?;
+        }
+        voxels.into_scan(self.ras_from_voxel)
+    }
+
+    fn empty_voxels(&self, last_axis: usize) -> Result<Voxels, Flaw> {
+        if product(&self.sizes) == u64::MAX {
+            return Err(self.too_short());
+        }
+        let dims = [0, 1, 2].map(|axis| self.spatial.get(axis).map_or(1, |&axis| self.sizes[axis]));
+        let layer_axes = (0..last_axis)
+            .filter(|axis| !self.spatial.contains(axis) && self.sizes[*axis] > 1)
+            .map(|axis| LayerAxis { stride: product(&self.sizes[..axis]), size: self.sizes[axis] as u64 });
+        Voxels::first_layer(dims, layer_axes.collect())
+    }
+
+    fn too_short(&self) -> Flaw {
+        Flaw::too_short(format!("{} voxels", voxels::shape(&self.sizes)))
+    }
+
+    /// Opens a file at the first of its `count` samples.
+    fn open(&self, path: &Path, start: u64, count: u64) -> Result<Unpacked, Flaw> {
+        let least_length = count.saturating_mul(match self.encoding {
+            Encoding::Raw | Encoding::Deflated => self.sample.size() as u64,
+            Encoding::Hex => 2 * self.sample.size() as u64,
+            Encoding::Decimal => 1,
+        });
+        let mut file = self.open_stream(path, start)?;
+        let skip = match self.skip {
+            Skip::Stored(_) => 0,
+            Skip::Unpacked(length) => length,
+            Skip::ToTail if file.packed && least_length <= file.max_length => {
+                let mut whole = self.open_stream(path, start)?.bytes.take(least_length + MAX_TRAILER);
+                let length = io::copy(&mut whole, &mut io::sink())?;
+                if whole.limit() == 0 {
+                    return Err(Flaw::overlong());
+                }
+                length.saturating_sub(least_length)
+            }
+            Skip::ToTail => file.max_length.saturating_sub(least_length),
+        };
+        if skip.saturating_add(least_length) > file.max_length {
+            return Err(self.too_short());
+        }
+        voxels::skip(&mut file.bytes, skip)?;
+        Ok(file)
+    }
+
+    fn open_stream(&self, path: &Path, start: u64) -> Result<Unpacked, Flaw> {
+        let (mut file, length) = gzip::open_plain(path)?;
+        let start = if let Skip::Stored(skip) = self.skip { start.max(skip) } else { start };
+        file.seek(SeekFrom::Start(start.min(length)))?;
+        for _ in 0..self.line_skip {
+            if file.skip_until(b'\n')? == 0 {
+                return Err(Flaw::too_short(format!("{} skipped lines", self.line_skip)));
+            }
+        }
+        let rest = length.saturating_sub(file.stream_position()?);
+        if self.encoding != Encoding::Deflated {
+            return Ok(Unpacked::plain(file, rest));
+        }
+        // No packed stream starts with a line end, so these are blank lines after the header.
+        while matches!(file.fill_buf()?, [b'\r' | b'\n', ..]) {
+            file.consume(1);
+        }
+        Ok(Unpacked::inflating(file, rest)?)
+    }
+
+    fn read_samples(
+        &self,
+        mut file: Unpacked,
+        wanted: u64,
+        unread: u64,
+        voxels: &mut Voxels,
+    ) -> Result<(), Flaw> {
+        match self.encoding {
+            Encoding::Decimal => return text::read_decimal(file.bytes, wanted, voxels),
+            Encoding::Hex => file.bytes = Box::new(text::Hex::new(file.bytes)),
+            Encoding::Raw | Encoding::Deflated => {}
+        }
+        voxels.read(&mut file.bytes, wanted, self.sample, self.big_endian, Scaling::NONE)?;
+        check_ending(file, unread * self.sample.size() as u64)
+    }
+}
