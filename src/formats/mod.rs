@@ -5,6 +5,7 @@ pub(crate) mod csv;
 #[cfg(test)]
 mod fuzz;
 mod gzip;
+pub(crate) mod mesh;
 pub(crate) mod ply;
 pub(crate) mod png;
 mod scan;

@@ -5,3 +5,5 @@ pub(crate) mod phantom;
 pub(crate) mod scan;
 pub(crate) mod shape;
 pub(crate) mod sweep;
+pub(crate) mod tets;
+pub(crate) mod triangles;

@@ -1,0 +1,123 @@
+//! A surface of triangles.
+
+use std::collections::HashMap;
+
+use glam::DVec3;
+
+/// Triangles that turn anticlockwise when seen from outside, if their source kept to that.
+#[derive(Debug, Clone, Default, PartialEq)]
+pub(crate) struct Triangles {
+    pub points: Vec<DVec3>,
+    pub triangles: Vec<[u32; 3]>,
+    /// Texture coordinates by triangle corner, with (0, 0) at the picture's lower left.
+    pub uvs: Option<Vec<[[f32; 2]; 3]>>,
+}
+
+impl Triangles {
+    /// The enclosed volume, negative if the surface is inside out.
+    pub(crate) fn volume(&self) -> f64 {
+        let Some(first) = self.triangles.first() else { return 0.0 };
+        // Measuring from the surface keeps the digits of a body that is far from the origin.
+        let origin = self.points[first[0] as usize];
+        let cone = |triangle: &[u32; 3]| {
+            let [a, b, c] = triangle.map(|i| self.points[i as usize] - origin);
+            a.dot(b.cross(c))
+        };
+        self.triangles.iter().map(cone).sum::<f64>() / 6.0
+    }
+
+    /// Whether every edge has exactly two triangles, once equal points are merged.
+    pub(crate) fn is_watertight(&self) -> bool {
+        let first = first_equal(&self.points);
+        let mut edges = Vec::with_capacity(3 * self.triangles.len());
+        for triangle in &self.triangles {
+            let [a, b, c] = triangle.map(|i| u64::from(first[i as usize]));
+            edges.extend([(a, b), (b, c), (c, a)].map(|(p, q)| p.min(q) << 32 | p.max(q)));
+        }
+        edges.sort_unstable();
+        !edges.is_empty() && edges.chunk_by(|a, b| a == b).all(|uses| uses.len() == 2)
+    }
+
+    /// With equal points merged, and without unused points or collapsed triangles.
+    pub(crate) fn welded(&self) -> Triangles {
+        let first = first_equal(&self.points);
+        let merged = self.triangles.iter().map(|triangle| triangle.map(|i| first[i as usize]));
+        let (kept, mut triangles): (Vec<usize>, Vec<[u32; 3]>) =
+            merged.enumerate().filter(|&(_, [a, b, c])| a != b && b != c && c != a).unzip();
+        let points = keep_used(&self.points, triangles.as_flattened_mut());
+        let uvs = self.uvs.as_ref().map(|uvs| kept.iter().map(|&i| uvs[i]).collect());
+        Triangles { points, triangles, uvs }
+    }
+}
+
+/// The same for equal points, and for no others.
+pub(crate) fn point_key(point: DVec3) -> [u64; 3] {
+    // Adding zero turns -0 into 0.
+    (point + 0.0).to_array().map(f64::to_bits)
+}
+
+/// For each point, the index of the first that equals it.
+fn first_equal(points: &[DVec3]) -> Vec<u32> {
+    let mut seen = HashMap::new();
+    points.iter().zip(0..).map(|(&point, i)| *seen.entry(point_key(point)).or_insert(i)).collect()
+}
+
+/// The points that `indices` name, in their old order. Renumbers `indices` to match.
+pub(super) fn keep_used(points: &[DVec3], indices: &mut [u32]) -> Vec<DVec3> {
+    let mut numbers = vec![u32::MAX; points.len()];
+    for &i in &*indices {
+        numbers[i as usize] = 0;
+    }
+    let mut used = Vec::new();
+    for (number, &point) in numbers.iter_mut().zip(points).filter(|(number, _)| **number == 0) {
+        *number = used.len() as u32;
+        used.push(point);
+    }
+    for i in indices {
+        *i = numbers[*i as usize];
+    }
+    used
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// A tetrahedron whose faces share no points.
+    fn loose_faces() -> Triangles {
+        let corners = [DVec3::ZERO, DVec3::X, DVec3::Y, DVec3::Z];
+        let mut points = [0, 2, 1, 0, 1, 3, 1, 2, 3, 0, 3, 2].map(|i| corners[i]).to_vec();
+        points[3] = -DVec3::ZERO;
+        Triangles { points, triangles: (0..4).map(|i| [3 * i, 3 * i + 1, 3 * i + 2]).collect(), uvs: None }
+    }
+
+    #[test]
+    fn volume_is_signed_and_exact_far_from_the_origin() {
+        let mut surface = loose_faces();
+        surface.points.iter_mut().for_each(|point| *point += 1e9);
+        assert_eq!(surface.volume(), 1.0 / 6.0);
+        surface.triangles.iter_mut().for_each(|triangle| triangle.reverse());
+        assert_eq!(surface.volume(), -1.0 / 6.0);
+    }
+
+    #[test]
+    fn a_hole_or_a_fin_is_not_watertight() {
+        let mut surface = loose_faces();
+        assert!(surface.is_watertight());
+        surface.triangles.push([0, 1, 2]);
+        assert!(!surface.is_watertight());
+        surface.triangles.truncate(3);
+        assert!(!surface.is_watertight());
+    }
+
+    #[test]
+    fn welding_keeps_each_triangle_with_its_texture() {
+        let mut surface = loose_faces();
+        surface.points.push(DVec3::splat(9.0));
+        surface.triangles.insert(1, [0, 3, 12]);
+        surface.uvs = Some((0..5).map(|i| [[i as f32; 2]; 3]).collect());
+        let welded = surface.welded();
+        assert_eq!((welded.points.len(), welded.triangles.len(), welded.volume()), (4, 4, 1.0 / 6.0));
+        assert_eq!(welded.uvs.unwrap(), [0.0, 2.0, 3.0, 4.0].map(|u| [[u; 2]; 3]));
+    }
+}
