@@ -4,15 +4,17 @@ use std::path::Path;
 
 use serde_json::{Value, json};
 
-use super::print;
+use super::{FileKind, print};
 use crate::compute::Adapter;
+use crate::formats::mesh::{MeshFile, read_mesh};
+use crate::geometry::shape::Bounds;
 use crate::numbers::rounded;
 use crate::{Result, formats};
 
 pub(super) fn describe(file: Option<&Path>, threshold: Option<f32>, as_json: bool) -> Result<()> {
     match (file, as_json) {
-        (Some(file), true) => print(scan_facts(file, threshold)?),
-        (Some(file), false) => print(table(&scan_facts(file, threshold)?)),
+        (Some(file), true) => print(facts(file, threshold)?),
+        (Some(file), false) => print(table(&facts(file, threshold)?)),
         (None, true) => print(json!({ "cpu": describe_cpu(), "adapters": Adapter::all() })),
         (None, false) => {
             print(format_args!("cpu: {}", describe_cpu()))?;
@@ -37,6 +39,33 @@ pub(super) fn describe_cpu() -> String {
     let level = format!("{:?}", fearless_simd::Level::new());
     let simd = level.split(|letter: char| !letter.is_alphanumeric() && letter != '_').next().unwrap_or("");
     format!("{}, {} cores, {}", if brand.is_empty() { "CPU" } else { brand }, cpus.len(), simd.to_uppercase())
+}
+
+fn facts(file: &Path, threshold: Option<f32>) -> Result<Value> {
+    if FileKind::of(file, threshold)? == FileKind::Scan {
+        return scan_facts(file, threshold);
+    }
+    let bounds = |points: &[glam::DVec3]| {
+        let bounds = Bounds::of(points.iter().copied());
+        [bounds.min, bounds.max].map(|corner| corner.to_array())
+    };
+    Ok(match read_mesh(file)? {
+        MeshFile::Surface(surface) => json!({
+            "kind": "surface",
+            "vertices": surface.points.len(),
+            "triangles": surface.triangles.len(),
+            "bounds": bounds(&surface.points),
+            "watertight": surface.is_watertight(),
+            "volume": surface.volume(),
+        }),
+        MeshFile::Tets(tets) => json!({
+            "kind": "tets",
+            "vertices": tets.points.len(),
+            "tets": tets.tets.len(),
+            "bounds": bounds(&tets.points),
+            "volume": tets.volume(),
+        }),
+    })
 }
 
 fn scan_facts(file: &Path, threshold: Option<f32>) -> Result<Value> {

@@ -8,13 +8,13 @@ mod starter;
 
 use std::io::{ErrorKind, Write};
 use std::num::NonZeroUsize;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
 use clap::{Args, Parser, ValueEnum};
 
 use crate::simulation::Sources;
-use crate::{Backend, Error, Options, Result, Scene};
+use crate::{Backend, Error, Options, Result, Scene, formats};
 
 #[derive(Parser)]
 #[command(name = "sectile", version, about = "Grab and cut scans of soft matter, on the GPU or the CPU")]
@@ -23,7 +23,7 @@ enum Command {
     Run(run::Run),
     /// Print a commented starter scene that holds, pulls and cuts a file
     New {
-        /// A scan
+        /// A scan or a mesh
         file: PathBuf,
         /// How the body is simulated
         #[arg(long, value_enum, default_value_t)]
@@ -33,7 +33,7 @@ enum Command {
     },
     /// Print the facts of a file or, with no file, the adapters
     Info {
-        /// A scan
+        /// A scan or a mesh
         file: Option<PathBuf>,
         /// Print one JSON object
         #[arg(long)]
@@ -65,6 +65,39 @@ fn finite(text: &str) -> std::result::Result<f32, &'static str> {
         .ok()
         .filter(|value: &f32| value.is_finite())
         .ok_or("give a finite number, such as -300 or 0.5")
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum FileKind {
+    Scan,
+    Mesh,
+}
+
+impl FileKind {
+    fn guess(file: &Path) -> Option<Self> {
+        if formats::mesh::is_mesh(file) && !file.is_dir() {
+            Some(Self::Mesh)
+        } else {
+            formats::is_scan(file).then_some(Self::Scan)
+        }
+    }
+
+    fn of(file: &Path, threshold: Option<f32>) -> Result<Self> {
+        match (Self::guess(file), std::fs::metadata(file)) {
+            (Some(Self::Mesh), _) if threshold.is_some() => Err(Error::input(
+                format!("{} is a mesh, and has no values to threshold", file.display()),
+                "leave out `--threshold`",
+            )),
+            (Some(kind), _) => Ok(kind),
+            (None, Err(cause)) => {
+                Err(Error::input(format!("cannot read {}: {cause}", file.display()), "check the path"))
+            }
+            (None, Ok(_)) => Err(Error::input(
+                format!("{} is not a kind of scan or mesh that Sectile reads", file.display()),
+                "give NIfTI, NRRD, MetaImage, DICOM, TIFF or PNG; OBJ, STL, PLY or glTF; or Gmsh, VTK, VTU, TetGen or Medit",
+            )),
+        }
+    }
 }
 
 /// The flags of the commands that simulate.

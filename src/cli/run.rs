@@ -6,16 +6,16 @@ use std::time::Instant;
 use indicatif::{ProgressBar, ProgressStyle};
 
 use super::outputs::{self, Record};
-use super::{Machine, Threshold, starter, tell};
+use super::{FileKind, Machine, Threshold, starter, tell};
 use crate::numbers::{grouped, rounded};
 use crate::simulation::{Sources, milliseconds_since};
-use crate::{Backend, Error, Result, Scene, Simulation, formats};
+use crate::{Backend, Error, Result, Scene, Simulation};
 
 const DEMO: &str = include_str!("../../scenes/demo.toml");
 
 #[derive(clap::Args)]
 pub(super) struct Run {
-    /// A scene file; or a scan, which gets the starter scene [default: the built-in demo]
+    /// A scene file; or a scan or a mesh, which gets the starter scene [default: the built-in demo]
     #[arg(value_name = "SCENE or FILE")]
     input: Option<PathBuf>,
     /// The folder to write to
@@ -65,7 +65,7 @@ impl Run {
 
     fn scene(&self, sources: &mut Sources) -> Result<Scene> {
         match &self.input {
-            Some(file) if formats::is_scan(file) => {
+            Some(file) if FileKind::guess(file).is_some() => {
                 let text = starter::scene_for(file, self.threshold.value, sources)?;
                 Scene::parse(
                     &text,

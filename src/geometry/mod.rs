@@ -7,3 +7,4 @@ pub(crate) mod shape;
 pub(crate) mod sweep;
 pub(crate) mod tets;
 pub(crate) mod triangles;
+pub(crate) mod voxelise;

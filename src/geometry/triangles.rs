@@ -1,8 +1,11 @@
 //! A surface of triangles.
 
 use std::collections::HashMap;
+use std::f64::consts::PI;
 
 use glam::DVec3;
+
+use super::shape::Bounds;
 
 /// Triangles that turn anticlockwise when seen from outside, if their source kept to that.
 #[derive(Debug, Clone, Default, PartialEq)]
@@ -14,6 +17,36 @@ pub(crate) struct Triangles {
 }
 
 impl Triangles {
+    /// The unit ball, in `4 * rings * (rings - 1)` triangles.
+    pub(crate) fn ball(rings: u32) -> Self {
+        let point = |at: u32| {
+            let [rise, turn] =
+                [at / (2 * rings), at % (2 * rings)].map(|it| PI * f64::from(it) / f64::from(rings));
+            // The sine of pi is not quite 0, and the poles must weld.
+            let radius = if at / (2 * rings) == rings { 0.0 } else { rise.sin() };
+            DVec3::new(radius * turn.cos(), radius * turn.sin(), rise.cos())
+        };
+        let quad = |at: u32| {
+            let next = at - at % (2 * rings) + (at + 1) % (2 * rings);
+            [[at, at + 2 * rings, next + 2 * rings], [at, next + 2 * rings, next]]
+        };
+        let (points, quads) = (0..2 * rings * (rings + 1), 0..2 * rings * rings);
+        Self { points: points.map(point).collect(), triangles: quads.flat_map(quad).collect(), uvs: None }
+            .welded()
+    }
+
+    pub(crate) fn bounds(&self) -> Bounds {
+        Bounds::of(self.points.iter().copied())
+    }
+
+    pub(crate) fn scaled(&self, by: f64) -> Self {
+        Self { points: self.points.iter().map(|&point| point * by).collect(), ..self.clone() }
+    }
+
+    pub(crate) fn corners(&self, triangle: usize) -> [DVec3; 3] {
+        self.triangles[triangle].map(|i| self.points[i as usize])
+    }
+
     /// The enclosed volume, negative if the surface is inside out.
     pub(crate) fn volume(&self) -> f64 {
         let Some(first) = self.triangles.first() else { return 0.0 };

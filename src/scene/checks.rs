@@ -87,6 +87,7 @@ fn check_body(file: &SceneFile, body: &Body, place: &str) -> Checked {
     let shapes = [
         ("scan", body.scan.is_some()),
         ("phantom", body.phantom.is_some()),
+        ("mesh", body.mesh.is_some()),
         ("box", body.cuboid.is_some()),
         ("sphere", body.sphere.is_some()),
     ];
@@ -94,12 +95,15 @@ fn check_body(file: &SceneFile, body: &Body, place: &str) -> Checked {
     check_material_exists(file, &body.material, place)?;
     check_cuboid(body.cuboid, place, false)?;
 
+    if body.mesh.is_none() {
+        none_of(&[("scale", body.scale.is_some())], "a body with a `mesh`", place)?;
+    }
     let has_voxels = body.scan.is_some() || body.phantom.is_some();
     let selectors = [("threshold", body.threshold.is_some()), ("labels", body.labels.is_some())];
     at_most_one(&selectors, &subject, place)?;
     if !has_voxels {
         none_of(&selectors, NEEDS_VOXELS, place)?;
-        if body.cell_size.is_none() {
+        if body.cell_size.is_none() && body.mesh.is_none() {
             let help = format!("add `cell_size`, the edge of one element in {}", file.units.symbol());
             return Err(Problem::new(
                 place,

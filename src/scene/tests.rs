@@ -163,7 +163,7 @@ fn a_bad_line_is_pointed_at_with_its_cure() {
         ("[materials.tissue]\ndensity = 1000", "[materials.\"a.b\"]\nyoung = 0", &[":5:9", "`young`"]),
         ("kind = \"grab\"", "", &[":20:1", "`kind` is missing"]),
         ("cell_size = 2", "", &[":7:1", "needs a `cell_size`"]),
-        ("scan = \"scans/ct.nii\"", "", &["`scan`, `phantom`, `box` or `sphere`"]),
+        ("scan = \"scans/ct.nii\"", "", &["`scan`, `phantom`, `mesh`, `box` or `sphere`"]),
         ("radius = 8", "", &["`radius` or `half_size`"]),
         ("version = 1", "", &["`version` is missing"]),
         ("version = 1", "version = 2\nalien = 1", &[":1:11", "`version` 1"]),
@@ -237,7 +237,6 @@ fn what_this_version_lacks_is_refused_with_what_it_has() {
     for (change, instead) in [
         ("bodies.0.model=fem", "`chainmail`"),
         ("bodies.0.fem.level=2", "`chainmail`"),
-        ("bodies.0.mesh=a.obj", "`scan`"),
         ("materials.tissue.tear_strain=0.5", "`blade`"),
         ("tools.0.kind=tack", "`grab` or `blade`"),
         ("view.mode=volume", "`surface`"),

@@ -166,7 +166,7 @@ impl From<Color> for String {
     }
 }
 
-/// A soft body. Its shape is exactly one of scan, phantom, box and sphere.
+/// A soft body. Its shape is exactly one of scan, phantom, mesh, box and sphere.
 #[derive(Clone, Debug, Deserialize, Serialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub(crate) struct Body {
@@ -177,12 +177,18 @@ pub(crate) struct Body {
     pub model: Model,
     /// The name of the material, wherever no region gives another.
     pub material: String,
-    /// A NIfTI file, relative to the scene file. It is placed in RAS, as its header says.
+    /// A scan's file or folder, relative to the scene file. It is placed in RAS, as its header says.
     #[schemars(length(min = 1))]
     pub scan: Option<PathBuf>,
     /// The built-in procedural scan, with this many voxels along its longest side.
     #[schemars(range(min = 16, max = 1024))]
     pub phantom: Option<u32>,
+    /// A surface or a volume mesh, relative to the scene file. The solid that it encloses is voxelised.
+    #[schemars(length(min = 1))]
+    pub mesh: Option<PathBuf>,
+    /// Multiplies a mesh's coordinates, to bring them into scene units. Default 1.
+    #[schemars(range(min = 1e-30, max = 1e30))]
+    pub scale: Option<f64>,
     /// A box, which cells fill exactly.
     #[serde(rename = "box")]
     pub cuboid: Option<Cuboid>,
@@ -197,7 +203,8 @@ pub(crate) struct Body {
     /// Which connected pieces are kept at the start. Default "all".
     #[serde(default)]
     pub keep: Keep,
-    /// An element's edge, in scene units. A box or a sphere needs it. Default for a scan: its own voxels.
+    /// An element's edge, in scene units. A box or a sphere needs it. Default for a scan: its own voxels;
+    /// for a mesh: what gives about 250,000 elements.
     #[schemars(range(min = MIN_LENGTH))]
     pub cell_size: Option<f64>,
     /// Degrees about x, then y, then z, around the centre of the body's bounds. Default none.

@@ -8,7 +8,6 @@ use super::problem::place_below;
 pub(super) fn key_cure(place: &str, key: &str) -> Option<&'static str> {
     let in_body = place_below(place, "bodies").is_some_and(|index| !index.contains('.'));
     match key {
-        "mesh" | "scale" if in_body => Some("give the body a `scan`, `phantom`, `box` or `sphere`"),
         "fem" | "springs" | "shell" | "shape-matching" if in_body => Some("the only model is `chainmail`"),
         "tear_strain" if place.starts_with("materials.") => {
             Some("remove it; bodies part only where a `blade` cuts")

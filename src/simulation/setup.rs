@@ -1,15 +1,17 @@
 //! Turns a scene's bodies and tools into the simulation's, and refuses those that make no sense.
 
+use std::path::Path;
 use std::sync::Arc;
 
-use glam::{DAffine3, DVec3, IVec3};
+use glam::{DVec3, IVec3};
 
 use super::memory::{BYTES_PER_CELL, Budget, Shortfall, allocated_cells};
 use super::sources::Sources;
 use crate::geometry::lattice::{Ball, Cuboid, Lattice, ScanSolid, Selection};
 use crate::geometry::phantom::{phantom, phantom_dims};
 use crate::geometry::scan::Scan;
-use crate::geometry::shape::{Bounds, Shape, turn_by_degrees};
+use crate::geometry::shape::{Bounds, Shape};
+use crate::geometry::voxelise::{MeshSolid, default_cell_size};
 use crate::models::chainmail::{Settings, Tissue};
 use crate::numbers::rounded;
 use crate::scene::{self, Keep, Scene, ToolKind};
@@ -30,11 +32,12 @@ impl<'a> BodySetup<'a> {
 
     /// The body placed, painted and pinned.
     pub fn lattice(&self, sources: &mut Sources, budget: &mut Budget) -> Result<Lattice> {
-        let (mut lattice, scan) = match shape_of(self.body.cuboid, self.body.sphere) {
-            Some(shape) => (self.fill(shape, budget)?, None),
-            None => self.voxels(sources, budget).map(|(lattice, scan)| (lattice, Some(scan)))?,
+        let (mut lattice, scan) = match (shape_of(self.body.cuboid, self.body.sphere), &self.body.mesh) {
+            (Some(shape), _) => (self.fill(shape, budget)?, None),
+            (None, Some(path)) => (self.voxelise(path, sources, budget)?, None),
+            (None, None) => self.voxels(sources, budget).map(|(lattice, scan)| (lattice, Some(scan)))?,
         };
-        self.place(&mut lattice);
+        lattice.place(self.body.rotate.into(), self.body.translate.into());
         self.paint(&mut lattice, scan.as_deref());
         for (index, pin) in self.body.pins.iter().enumerate() {
             if let Some(shape) = shape_of(pin.cuboid, pin.sphere)
@@ -80,13 +83,51 @@ impl<'a> BodySetup<'a> {
         names
     }
 
-    fn fill(&self, shape: Shape, budget: &mut Budget) -> Result<Lattice> {
-        let bounds = shape.bounds();
-        let dims = (bounds.size() / self.body.cell_size.unwrap_or(f64::MAX)).round().max(DVec3::ONE);
+    fn grid(&self, bounds: Bounds, cell_size: f64, budget: &mut Budget) -> Result<Cuboid> {
+        let dims = Cuboid::dims_for(bounds, cell_size);
         budget
             .spend(allocated_cells(dims) * BYTES_PER_CELL)
             .map_err(|it| self.too_large(it, dims.element_product()))?;
-        let cuboid = Cuboid { bounds, dims: dims.as_ivec3() };
+        Ok(Cuboid { bounds, dims: dims.as_ivec3() })
+    }
+
+    fn voxelise(&self, path: &Path, sources: &mut Sources, budget: &mut Budget) -> Result<Lattice> {
+        let surface = sources.surface(&self.scene.resolve(path))?.scaled(self.body.scale.unwrap_or(1.0));
+        let (size, unit) = (surface.bounds().size(), self.scene.file.units.symbol());
+        let hollow = |label: String| {
+            let title =
+                format!("the mesh {} encloses no cell of body \"{}\"", path.display(), self.body.name);
+            self.error(
+                "mesh",
+                title,
+                label,
+                "lower `cell_size` or raise `scale`; if it is an open sheet, give it a thickness",
+            )
+        };
+        if !MeshSolid::could_enclose(&surface) {
+            return Err(hollow("it is flat".into()));
+        }
+        let measures = format!("it measures {} {unit}", size.to_array().map(|it| rounded(it, 3)).join(" x "));
+        if !(1e-7..1e9).contains(&size.max_element()) {
+            let title = format!("body \"{}\" is of an absurd size", self.body.name);
+            return Err(self.error(
+                "scale",
+                title,
+                measures,
+                format!("set `scale` to bring the mesh into {unit}"),
+            ));
+        }
+        let grid = self.grid(
+            surface.bounds(),
+            self.body.cell_size.unwrap_or_else(|| default_cell_size(&surface)),
+            budget,
+        )?;
+        Lattice::new(&MeshSolid::new(&surface, grid), self.body.keep == Keep::Largest)
+            .ok_or_else(|| hollow(measures))
+    }
+
+    fn fill(&self, shape: Shape, budget: &mut Budget) -> Result<Lattice> {
+        let cuboid = self.grid(shape.bounds(), self.body.cell_size.unwrap_or(f64::MAX), budget)?;
         let lattice = match shape {
             Shape::Box(_) => Lattice::new(&cuboid, false),
             Shape::Ball { .. } => Lattice::new(&Ball(cuboid), false),
@@ -130,15 +171,6 @@ impl<'a> BodySetup<'a> {
             Some(lattice) => Ok((lattice, scan)),
             None => Err(self.nothing_selected(&original, &selection)),
         }
-    }
-
-    fn place(&self, lattice: &mut Lattice) {
-        let mut placing = DAffine3::from_translation(self.body.translate.into());
-        if self.body.rotate != [0.0; 3] {
-            let (turn, centre) = (turn_by_degrees(self.body.rotate.into()), lattice.rest_bounds().centre());
-            placing *= DAffine3::from_mat3_translation(turn, centre - turn * centre);
-        }
-        lattice.rest_from_lattice = placing * lattice.rest_from_lattice;
     }
 
     fn paint(&self, lattice: &mut Lattice, scan: Option<&Scan>) {

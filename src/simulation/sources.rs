@@ -3,25 +3,33 @@
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
+use crate::formats::mesh::{MeshFile, read_mesh};
 use crate::geometry::scan::Scan;
+use crate::geometry::triangles::Triangles;
+use crate::geometry::voxelise::repaired;
 use crate::{Result, formats};
 
 #[derive(Default)]
 pub(crate) struct Sources {
     scans: Vec<(PathBuf, Arc<Scan>)>,
+    surfaces: Vec<(PathBuf, Arc<Triangles>)>,
     /// The last resampling: of what, to which cell size, and whether as labels.
     resampled: Option<(Arc<Scan>, f64, bool, Arc<Scan>)>,
 }
 
 impl Sources {
     pub fn scan(&mut self, path: &Path) -> Result<Arc<Scan>> {
-        let key = path.canonicalize().unwrap_or_else(|_| path.into());
-        if let Some((_, scan)) = self.scans.iter().find(|(known, _)| *known == key) {
-            return Ok(scan.clone());
-        }
-        let scan = Arc::new(formats::read_scan(path)?);
-        self.scans.push((key, scan.clone()));
-        Ok(scan)
+        once(&mut self.scans, path, formats::read_scan)
+    }
+
+    /// The skin of a mesh of either kind, repaired for voxelising.
+    pub fn surface(&mut self, path: &Path) -> Result<Arc<Triangles>> {
+        once(&mut self.surfaces, path, |path| {
+            Ok(match read_mesh(path)? {
+                MeshFile::Surface(surface) => repaired(&surface),
+                MeshFile::Tets(tets) => repaired(&tets.cleaned().boundary()),
+            })
+        })
     }
 
     pub fn resampled(&mut self, scan: &Arc<Scan>, cell_mm: f64, nearest: bool) -> Arc<Scan> {
@@ -31,4 +39,18 @@ impl Sources {
         let make = || (scan.clone(), cell_mm, nearest, Arc::new(scan.resampled(cell_mm, nearest)));
         self.resampled.get_or_insert_with(make).3.clone()
     }
+}
+
+fn once<T>(
+    known: &mut Vec<(PathBuf, Arc<T>)>,
+    path: &Path,
+    read: impl FnOnce(&Path) -> Result<T>,
+) -> Result<Arc<T>> {
+    let key = path.canonicalize().unwrap_or_else(|_| path.into());
+    if let Some((_, found)) = known.iter().find(|(other, _)| *other == key) {
+        return Ok(found.clone());
+    }
+    let fresh = Arc::new(read(path)?);
+    known.push((key, fresh.clone()));
+    Ok(fresh)
 }

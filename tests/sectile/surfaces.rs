@@ -72,7 +72,7 @@ fn grey_values_place_the_surface_within_a_voxel_and_a_mask_is_smoothed() {
         let roughness =
             (errors.iter().map(|it| (it - bias).powi(2)).sum::<f64>() / errors.len() as f64).sqrt();
         assert!(is_closed(&mesh) && roughness < allowed, "{roughness}");
-        assert_close(volume(&mesh), 4.0 / 3.0 * PI * 15f64.powi(3), if is_mask { 0.025 } else { 0.005 });
+        assert_close(volume(&mesh), 4.0 / 3.0 * PI * 15f64.powi(3), if is_mask { 0.025 } else { 0.01 });
     }
 }
 

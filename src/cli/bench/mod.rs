@@ -4,6 +4,7 @@
 //! speed drifts.
 
 mod kernels;
+mod loading;
 mod steps;
 
 use std::num::NonZeroUsize;
@@ -30,6 +31,8 @@ enum Suite {
     Poke,
     /// Whole steps that pull, cut and settle a million elements
     Step,
+    /// From a large CT to its first step, and voxelising
+    Load,
 }
 
 #[derive(clap::Args)]
@@ -107,6 +110,7 @@ impl Bench {
                     Suite::Chainmail if alone => steps::chainmail(rig, &mut results)?,
                     Suite::Poke if !skipped => steps::poke(rig, &mut results)?,
                     Suite::Step if !skipped => steps::whole_steps(rig, &mut results)?,
+                    Suite::Load if !skipped && !rig.is_gpu() => loading::run(rig, &mut results)?,
                     _ => {}
                 }
             }

@@ -1,29 +1,36 @@
 //! The starter scene: it holds a file's body, pulls it from two sides, and cuts between them.
 
+mod mesh;
 mod plan;
+mod scan;
 
 use std::path::Path;
 
 use glam::DVec3;
 
 use self::plan::Plan;
-use crate::geometry::lattice::{Lattice, ScanSolid, Selection};
+use super::FileKind;
+use crate::geometry::lattice::Lattice;
 use crate::numbers::{grouped, significant};
 use crate::simulation::Sources;
 use crate::{Error, Result};
 
-/// A scan with more voxels in its body than this is resampled, to about `RESAMPLED_ELEMENTS`.
-const MOST_ELEMENTS: f64 = 3e6;
-const RESAMPLED_ELEMENTS: f64 = 1e6;
+/// Wide enough to let a cut gape.
+const LIMITS: &str = "stretch = [0.5, 1.7]\nshear = 0.7";
 
-/// What the scene says of the body, and the body itself.
+/// The body, and what the scene says of it.
 struct Subject {
-    keys: String,
     lattice: Lattice,
+    keys: String,
+    /// Tables for the materials besides `tissue`.
+    materials: String,
 }
 
 pub(super) fn scene_for(file: &Path, threshold: Option<f32>, sources: &mut Sources) -> Result<String> {
-    let Subject { keys, lattice } = scan_subject(file, threshold, sources)?;
+    let Subject { lattice, keys, materials } = match FileKind::of(file, threshold)? {
+        FileKind::Scan => scan::subject(file, threshold, sources)?,
+        FileKind::Mesh => mesh::subject(file, sources)?,
+    };
     let plan = Plan::new(&lattice);
     // Fine enough that rounding moves nothing off the element that it was placed on.
     let scale = 10f64.powf((1.5 - lattice.spacing().min_element().log10()).ceil());
@@ -52,9 +59,9 @@ young = 5e3             # Pa: a soft organ. Forces scale with it.
 poisson = 0.45
 density = 1050          # kg/m^3
 color = "#d58f84"
-stretch = [0.5, 1.7]    # How far a link may shorten and lengthen, over its rest length,
-shear = 0.7             # and how far it may slide sideways.
-
+# How far a link may shorten, lengthen and slide sideways, over its rest length.
+{LIMITS}
+{materials}
 # {elements} elements, from {low} to {high}.
 [[bodies]]
 name = "body"
@@ -93,37 +100,6 @@ write = ["picture", "surface"]    # Add "cells" for every element and link.
         left = grab("left", plan.grabs[0]),
         right = grab("right", plan.grabs[1]),
     ))
-}
-
-fn scan_subject(file: &Path, threshold: Option<f32>, sources: &mut Sources) -> Result<Subject> {
-    let original = sources.scan(file)?;
-    let (level, reason) = threshold
-        .map_or_else(|| (original.suggest_threshold(), " Chosen from the histogram."), |it| (it, ""));
-    let (low, high) = original.range();
-    let mut keys = format!(
-        "scan = {}\nthreshold = {level:?}    # Voxels at or above it, of {low} to {high}.{reason}",
-        quoted_path(file)?
-    );
-    let voxels = original.share(|value| value >= level) * original.values.len() as f64;
-    let mut scan = original.clone();
-    if voxels > MOST_ELEMENTS {
-        let volume = voxels * original.ras_from_voxel.matrix3.determinant().abs();
-        let cell = significant((volume / RESAMPLED_ELEMENTS).cbrt(), 2);
-        keys +=
-            &format!("\ncell_size = {cell}    # Keeps it live. Leave it out for an element from each voxel.");
-        scan = sources.resampled(&original, cell, original.is_label_map());
-    }
-    let lattice = Lattice::without_surface(&ScanSolid::new(&scan, Selection::AtOrAbove(level), 1.0), true);
-    let lattice = lattice.ok_or_else(|| {
-        Error::input(
-            format!(
-                "the threshold {level} leaves nothing of {}, whose values run from {low} to {high}",
-                file.display()
-            ),
-            format!("lower it; the histogram suggests {}", original.suggest_threshold()),
-        )
-    })?;
-    Ok(Subject { keys, lattice })
 }
 
 /// Absolute, so that the scene works wherever it is saved.

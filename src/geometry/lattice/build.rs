@@ -7,7 +7,7 @@ use rayon::prelude::*;
 
 use super::{BrickInfo, Lattice, NO_BRICK, Site, Solid, Wound, side_cells};
 use crate::compute::pick_mut;
-use crate::geometry::shape::Shape;
+use crate::geometry::shape::{Shape, turn_by_degrees};
 use crate::kernels::lattice::{BESIDE, CELLS, Cell, Cells, SIDE, STRIDES, cell_coords, ones};
 use crate::kernels::surface::Face;
 
@@ -81,6 +81,16 @@ impl Lattice {
             (rows != [0; 64]).then_some((self.brick(brick).origin, rows))
         };
         self.brick_ids().into_par_iter().filter_map(kept).collect()
+    }
+
+    /// Turns it by these degrees about the centre of its bounds, and then shifts it.
+    pub fn place(&mut self, degrees: DVec3, shift: DVec3) {
+        let mut placing = DAffine3::from_translation(shift);
+        if degrees != DVec3::ZERO {
+            let (turn, centre) = (turn_by_degrees(degrees), self.rest_bounds().centre());
+            placing *= DAffine3::from_mat3_translation(turn, centre - turn * centre);
+        }
+        self.rest_from_lattice = placing * self.rest_from_lattice;
     }
 
     /// Gives each element the material that `choose` picks from its grid index and its place at rest.

@@ -19,7 +19,7 @@ pub(crate) use brick_set::BrickSet;
 pub use mesh::Mesh;
 use parts::{BrickPart, Bridge};
 pub(crate) use slabs::{Slab, Slabs};
-pub(crate) use solid::{Ball, Cuboid, ScanSolid, Selection, Solid};
+pub(crate) use solid::{Ball, Crossing, Cuboid, ScanSolid, Selection, Solid};
 pub(crate) use surface::{Page, Surface};
 
 use super::shape::Bounds;

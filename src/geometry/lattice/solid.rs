@@ -56,6 +56,13 @@ pub(crate) struct Cuboid {
     pub dims: IVec3,
 }
 
+impl Cuboid {
+    /// How many cells near `cell_size` fill `bounds`. They are floats, as they may be absurdly many.
+    pub fn dims_for(bounds: Bounds, cell_size: f64) -> DVec3 {
+        (bounds.size() / cell_size).round().max(DVec3::ONE)
+    }
+}
+
 impl Solid for Cuboid {
     fn dims(&self) -> IVec3 {
         self.dims
@@ -147,7 +154,13 @@ impl<'a> ScanSolid<'a> {
             _ => None,
         };
         let rest_from_lattice = DAffine3::from_scale(DVec3::splat(units_per_mm)) * scan.ras_from_voxel;
-        Self { scan, window: grey_window(scan, &selection), selection, rest_from_lattice, level }
+        Self {
+            scan,
+            window: level.and_then(|_| grey_window(scan, &selection)),
+            selection,
+            rest_from_lattice,
+            level,
+        }
     }
 
     /// Outward: the gradient of the blurred scan, half-way to the neighbour in `direction`.

@@ -34,6 +34,11 @@ impl Scan {
         roundest(between(0.35), between(0.5)).clamp(lowest.next_up(), highest)
     }
 
+    /// Whether the values look like Hounsfield units.
+    pub(crate) fn is_ct(&self) -> bool {
+        is_hounsfield(&self.sorted_samples())
+    }
+
     fn sorted_samples(&self) -> Vec<f32> {
         let count = self.values.len();
         let mut samples = if count <= MAX_SAMPLES {

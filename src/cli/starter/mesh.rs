@@ -1,0 +1,51 @@
+//! The starter's body for a mesh: a guess at its units, and its cells.
+
+use std::fmt::Write;
+use std::path::Path;
+
+use glam::DVec3;
+
+use super::{Subject, quoted_path};
+use crate::geometry::lattice::{Cuboid, Lattice};
+use crate::geometry::voxelise::{MeshSolid, default_cell_size};
+use crate::numbers::{rounded, significant};
+use crate::simulation::Sources;
+use crate::{Error, Result};
+
+pub(super) fn subject(file: &Path, sources: &mut Sources) -> Result<Subject> {
+    let hollow = || {
+        Error::input(
+            format!("{} encloses no volume", file.display()),
+            "close the surface, or give it a thickness",
+        )
+    };
+    let surface =
+        Some(sources.surface(file)?).filter(|it| MeshSolid::could_enclose(it)).ok_or_else(hollow)?;
+    let is_gltf =
+        file.extension().is_some_and(|it| it.eq_ignore_ascii_case("glb") || it.eq_ignore_ascii_case("gltf"));
+    let length = surface.bounds().size().max_element();
+    // Soft things that people cut are from a centimetre to two metres long.
+    let (scale, guess) = match length {
+        _ if is_gltf && (1e-3..2.0).contains(&length) => (1000.0, "glTF is in metres"),
+        0.01..2.0 => (1000.0, "Guessed to be in metres"),
+        2.0..20.0 => (10.0, "Guessed to be in centimetres"),
+        20.0..2000.0 => (1.0, "Guessed to be in millimetres"),
+        _ => (significant(150.0 / length, 1), "In no usual unit, so scaled to an organ's size"),
+    };
+    let surface = surface.scaled(scale);
+    let (bounds, cell_size) = (surface.bounds(), significant(default_cell_size(&surface), 2));
+    let grid = Cuboid { bounds, dims: Cuboid::dims_for(bounds, cell_size).as_ivec3() };
+    let mut lattice = Lattice::without_surface(&MeshSolid::new(&surface, grid), true).ok_or_else(hollow)?;
+
+    let mut keys = format!(
+        "mesh = {}\nscale = {scale:?}    # {guess}: it is {} units long, which makes {} mm.\ncell_size = {cell_size:?}",
+        quoted_path(file)?,
+        rounded(length, 3),
+        rounded(length * scale, 3),
+    );
+    if is_gltf {
+        write!(keys, "\nrotate = [90, 0, 0]    # glTF has y up, and a scene has z up.").ok();
+        lattice.place(DVec3::new(90.0, 0.0, 0.0), DVec3::ZERO);
+    }
+    Ok(Subject { lattice, keys, materials: String::new() })
+}

@@ -1,0 +1,165 @@
+//! The solid that a surface encloses, on a grid: the cells where its winding number passes a half.
+//!
+//! With its holes capped, a surface's winding number is a whole number that crossings of the grid's lines
+//! count exactly. The caps' own share is then taken off again, near the holes only. So a sound surface
+//! costs no more than drawing it, and a flawed one gets the same answer as summing every triangle.
+
+mod lines;
+mod repair;
+#[cfg(test)]
+mod tests;
+mod winding;
+
+use glam::{DAffine3, DVec3, IVec3, Vec3};
+
+use self::lines::{Hit, Lines};
+pub(crate) use self::repair::repaired;
+use self::winding::{Winding, vector_area};
+use super::lattice::{Crossing, Cuboid, Solid};
+use super::triangles::Triangles;
+use crate::kernels::lattice::{SIDE, step_towards};
+use crate::kernels::surface::Finish;
+
+/// Keeps vertices and faces off the grid's lines and centres, where they often lie exactly.
+const NUDGE: DVec3 = DVec3::new(0.732_050_8e-6, 0.618_034e-6, 0.414_213_6e-6);
+/// Triangles whose normals have a lower cosine meet in a crease.
+const CREASE: f64 = 0.75;
+
+/// The cell size that makes about 250,000 elements of a surface.
+pub(crate) fn default_cell_size(surface: &Triangles) -> f64 {
+    let size = surface.bounds().size();
+    // A thin or open surface has little volume, which must not make its grid huge.
+    let volume = surface.volume().abs().min(size.element_product()).max(size.element_product() / 100.0);
+    (volume / 250_000.0).cbrt().max(size.max_element() / 1000.0)
+}
+
+pub(crate) struct MeshSolid {
+    grid: Cuboid,
+    lines: [Lines; 3],
+    caps: Winding,
+    /// In cells. The caps come after the surface's own triangles.
+    surface: Triangles,
+    /// By point: the mean normal there, unless it is on a crease.
+    smooth_normals: Vec<Option<DVec3>>,
+}
+
+impl MeshSolid {
+    /// Whether a surface has any extent in all three directions, as a solid must.
+    pub fn could_enclose(surface: &Triangles) -> bool {
+        let size = surface.bounds().size();
+        size.min_element() > 1e-9 * size.max_element() && size.is_finite()
+    }
+
+    /// `surface` must be `repaired`, and lie within the grid.
+    pub fn new(surface: &Triangles, grid: Cuboid) -> Self {
+        let lattice_from_rest = grid.rest_from_lattice().inverse();
+        let points =
+            surface.points.iter().map(|&point| lattice_from_rest.transform_point3(point) + NUDGE).collect();
+        let mut surface = Triangles { points, triangles: surface.triangles.clone(), uvs: None };
+        let edges = repair::half_edges(&surface.triangles);
+        let (smooth_normals, own_count) = (smooth_normals(&surface, &edges), surface.triangles.len());
+        surface.triangles.extend(repair::caps(&edges));
+        Self {
+            lines: [0, 1, 2].map(|axis| Lines::new(axis, grid.dims, &surface.points, &surface.triangles)),
+            caps: Winding::new((own_count..surface.triangles.len()).map(|it| surface.corners(it)).collect()),
+            grid,
+            surface,
+            smooth_normals,
+        }
+    }
+
+    /// Of the capped surface, at each cell of a row from `first`.
+    fn capped_windings(&self, first: IVec3) -> impl Iterator<Item = i32> + '_ {
+        let (mut hits, mut winding) = (self.lines[0].through(first).iter().peekable(), 0);
+        (first.x..self.grid.dims.x).map(move |x| {
+            while let Some(hit) = hits.next_if(|hit| hit.at < x.into()) {
+                winding += if hit.enters { 1 } else { -1 };
+            }
+            winding
+        })
+    }
+
+    fn is_inside(&self, capped: i32, index: IVec3) -> bool {
+        (f64::from(capped) - self.caps.at(index.as_dvec3())).abs() > 0.5
+    }
+
+    fn crossing_at(&self, hit: &Hit, distance: f64, outward: DVec3) -> Crossing {
+        let (ids, area) = (
+            self.surface.triangles[hit.triangle as usize],
+            vector_area(&self.surface.corners(hit.triangle as usize)),
+        );
+        let (flat, [second, third]) = (area.normalize_or(outward), hit.weights.map(f64::from));
+        let corners = ids.map(|id| self.smooth_normals[id as usize]);
+        let weighted = corners
+            .iter()
+            .zip([1.0 - second - third, second, third])
+            .map(|(it, weight)| it.unwrap_or(flat) * weight);
+        // Creases among triangles smaller than a cell are detail that the grid cannot hold.
+        let finish =
+            if corners.contains(&None) && area.length() > 1.0 { Finish::Exact } else { Finish::Smooth };
+        let normal: Vec3 = (weighted.sum::<DVec3>() * flat.dot(outward).signum()).as_vec3();
+        Crossing { distance: distance as f32, normal, finish }
+    }
+}
+
+fn smooth_normals(surface: &Triangles, edges: &[repair::HalfEdge]) -> Vec<Option<DVec3>> {
+    let areas: Vec<DVec3> =
+        (0..surface.triangles.len()).map(|it| vector_area(&surface.corners(it))).collect();
+    let mut sums = vec![DVec3::ZERO; surface.points.len()];
+    for (ids, area) in surface.triangles.iter().zip(&areas) {
+        ids.iter().for_each(|&id| sums[id as usize] += area);
+    }
+    let mut normals: Vec<_> = sums.into_iter().map(DVec3::try_normalize).collect();
+    for pair in edges.windows(2).filter(|pair| pair[0].ends == pair[1].ends) {
+        let [one, other] = [pair[0], pair[1]].map(|it| areas[it.triangle as usize]);
+        if one.dot(other) < CREASE * one.length() * other.length() {
+            pair[0].ends.iter().for_each(|&end| normals[end as usize] = None);
+        }
+    }
+    normals
+}
+
+impl Solid for MeshSolid {
+    fn dims(&self) -> IVec3 {
+        self.grid.dims
+    }
+
+    fn rest_from_lattice(&self) -> DAffine3 {
+        self.grid.rest_from_lattice()
+    }
+
+    fn contains(&self, index: IVec3) -> bool {
+        self.capped_windings(index).next().is_some_and(|capped| self.is_inside(capped, index))
+    }
+
+    fn occupancy(&self, origin: IVec3) -> [u8; 64] {
+        let half = f64::from(SIDE - 1) / 2.0;
+        let far_from_holes = self.caps.stays_under(0.5, origin.as_dvec3() + half, half * 3f64.sqrt());
+        std::array::from_fn(|row| {
+            let first = origin + IVec3::new(0, row as i32 % SIDE, row as i32 / SIDE);
+            if first.cmpge(self.grid.dims).any() {
+                return 0;
+            }
+            let inside = |(x, capped)| {
+                if far_from_holes { capped != 0 } else { self.is_inside(capped, first + IVec3::X * x) }
+            };
+            (0..SIDE)
+                .zip(self.capped_windings(first))
+                .fold(0, |bits, cell| bits | u8::from(inside(cell)) << cell.0)
+        })
+    }
+
+    /// The outermost triangle on the way. Where there is none, the surface spans a hole.
+    fn crossing(&self, index: IVec3, direction: usize) -> Crossing {
+        let (axis, outward) = (direction / 2, step_towards(direction).as_dvec3());
+        let ahead = self.lines[axis]
+            .through(index)
+            .iter()
+            .map(|hit| (hit, (hit.at - f64::from(index[axis])) * outward[axis]));
+        match ahead.filter(|(_, distance)| (0.0..=1.0).contains(distance)).max_by(|a, b| a.1.total_cmp(&b.1))
+        {
+            Some((hit, distance)) => self.crossing_at(hit, distance, outward),
+            None => Crossing { distance: 0.5, normal: outward.as_vec3(), finish: Finish::Smooth },
+        }
+    }
+}
