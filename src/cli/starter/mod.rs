@@ -37,7 +37,7 @@ pub(super) fn scene_for(file: &Path, threshold: Option<f32>, sources: &mut Sourc
     let number = |value: f64| significant((value * scale).round() / scale, 12);
     let point = |at: DVec3| format!("[{}, {}, {}]", number(at.x), number(at.y), number(at.z));
     let grab = |name: &str, [start, tense, retracted]: [DVec3; 3]| {
-        let keys = [(0.0, start), (0.2, tense), (0.4, tense), (0.7, retracted), (1.2, retracted)];
+        let keys = [(0.0, start), (0.2, tense), (0.4, tense), (0.7, retracted), (2.0, retracted)];
         let keys = keys.map(|(time, at)| format!("  {{ t = {time:.1}, at = {} }},\n", point(at))).concat();
         format!(
             "[[tools]]\nname = \"{name}\"\nkind = \"grab\"\nradius = {}\npath = [\n{keys}]",
@@ -50,7 +50,7 @@ pub(super) fn scene_for(file: &Path, threshold: Option<f32>, sources: &mut Sourc
 # Run it with `sectile run THIS_FILE`. `sectile schema` describes every key.
 version = 1
 units = "mm"      # Of lengths and speeds. All else is SI.
-duration = 1.2    # Seconds.
+duration = 2.0    # Seconds.
 dt = 0.01
 # gravity = [0, 0, -9.81]   # Off, since a scan already shows the body under its weight.
 
@@ -88,12 +88,16 @@ path = [
   {{ t = 0.4, edge = {end} }},
 ]
 
+[view]
+from = {view:?}    # Towards the camera.
+
 [output]
 write = ["picture", "surface"]    # Add "cells" for every element and link.
 "##,
         elements = grouped(lattice.element_count()),
         low = point(plan.bounds.min),
         high = point(plan.bounds.max),
+        view = plan.view.to_array().map(|it| significant(it, 2)),
         up = ["x", "y", "z"][plan.up],
         pin_low = point(plan.pin.min),
         pin_high = point(plan.pin.max),

@@ -24,6 +24,8 @@ pub(super) struct Plan {
     pub grabs: [[DVec3; 3]; 2],
     /// The edge at the start and at the end of the stroke.
     pub stroke: [[DVec3; 2]; 2],
+    /// Towards a camera that looks into the incision.
+    pub view: DVec3,
 }
 
 impl Plan {
@@ -76,8 +78,8 @@ impl Plan {
             points.iter().copied().filter(|it| (it[pull] - centre[pull]).abs() < 0.03 * length + 2.0 * cell),
         );
         let tip_height = (slice.min[up] + UNCUT * slice.size()[up]).max(bounds.min[up] + 0.25 * height);
-        // The camera follows the blade in, and +y is a patient's front.
-        let forward = if along == 1 { -1.0 } else { 1.0 };
+        // The camera follows the blade in, from a patient's front or from above.
+        let forward = if along == 0 { 1.0 } else { -1.0 };
         let (lean, top) = (0.12 * height * forward, slice.max[up] + 3.0 * margin.x);
         let half_stroke = forward * (slice.size()[along] / 2.0 + 2.0 * margin.x);
         let edge = |place: f64| {
@@ -93,6 +95,8 @@ impl Plan {
             pin,
             grab_radius: (GRAB_RADIUS * length).max(cell),
             grabs: [-1.0, 1.0].map(grab),
+            view: 0.8 * DVec3::AXES[up] - forward * DVec3::AXES[along]
+                + 0.3 * DVec3::AXES[pull] * if pull == 1 { -1.0 } else { 1.0 },
             stroke: [slice.centre()[along] - half_stroke - lean, slice.centre()[along] + half_stroke]
                 .map(edge),
         }

@@ -78,8 +78,7 @@ pub(super) fn subject(file: &Path, threshold: Option<f32>, sources: &mut Sources
         comment = "It looks like a CT, so materials go by Hounsfield units.";
         let bone = "young = 1e5    # Far below real bone's, which would need many more sweeps to settle.\ndensity = 1600\n";
         add("bone", "#e8dcc3", bone, format!("values = [250, {:?}]", high.max(3000.0)));
-        // Blur gives the skin the values of fat, so the range stops short of the threshold.
-        add("fat", "#dfa984", "young = 2e3\ndensity = 920\n", "values = [-190, -30]".into());
+        add("fat", "#dfa984", "young = 2e3\ndensity = 920\n", "values = [-500, -30]".into());
     }
     if !regions.is_empty() {
         write!(keys, "\n# {comment}\nregions = [\n{regions}]").ok();

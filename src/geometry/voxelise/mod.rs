@@ -79,8 +79,25 @@ impl MeshSolid {
         })
     }
 
+    /// A lobe that has passed through itself winds the other way, and is solid too. The negative values
+    /// behind stacked sheets are not.
     fn is_inside(&self, capped: i32, index: IVec3) -> bool {
-        (f64::from(capped) - self.caps.at(index.as_dvec3())).abs() > 0.5
+        !(-0.9..=0.5).contains(&(f64::from(capped) - self.caps.at(index.as_dvec3())))
+    }
+
+    /// Where the winding number falls to a half, with no triangle there.
+    fn crossing_in_hole(&self, index: IVec3, outward: DVec3) -> Crossing {
+        let (centre, capped) = (index.as_dvec3(), self.capped_windings(index).next().unwrap_or(0));
+        let [inner, outer] = [centre, centre + outward].map(|at| f64::from(capped) - self.caps.at(at));
+        let distance = if inner > outer { ((inner - 0.5) / (inner - outer)).clamp(0.0, 1.0) } else { 0.5 };
+        // A cap that lies between two samples shifts them by a whole number, which is no part of the slope.
+        let slope = |axis: DVec3| {
+            let [low, high] = [-0.5, 0.5].map(|side| self.caps.at(centre + outward * distance + axis * side));
+            high - low - (high - low).round()
+        };
+        let normal = DVec3::from(DVec3::AXES.map(slope));
+        let normal = if normal.dot(outward) > 0.0 { normal.normalize() } else { outward };
+        Crossing { distance: distance as f32, normal: normal.as_vec3(), finish: Finish::Smooth }
     }
 
     fn crossing_at(&self, hit: &Hit, distance: f64, outward: DVec3) -> Crossing {
@@ -159,7 +176,7 @@ impl Solid for MeshSolid {
         match ahead.filter(|(_, distance)| (0.0..=1.0).contains(distance)).max_by(|a, b| a.1.total_cmp(&b.1))
         {
             Some((hit, distance)) => self.crossing_at(hit, distance, outward),
-            None => Crossing { distance: 0.5, normal: outward.as_vec3(), finish: Finish::Smooth },
+            None => self.crossing_in_hole(index, outward),
         }
     }
 }

@@ -1,6 +1,7 @@
 //! Makes a flawed surface mean what a person sees in it: one skin, facing outward.
 
 use glam::DVec3;
+use rayon::prelude::*;
 
 use super::winding::{Winding, vector_area};
 use crate::geometry::shape::Bounds;
@@ -8,7 +9,7 @@ use crate::geometry::triangles::Triangles;
 
 /// A patch counts as closed if its triangles' areas, summed as vectors, are under this share of its area.
 const CLOSED: f64 = 0.1;
-/// Of a patch's triangles, how many are tried to see whether it lies within the rest.
+/// Of a patch's triangles, how many are tried to see how it lies among the rest.
 const PROBES: usize = 32;
 
 /// One use of an edge by a triangle.
@@ -23,7 +24,6 @@ pub(super) struct HalfEdge {
 
 /// Sorted, so that the uses of an edge are together.
 pub(super) fn half_edges(triangles: &[[u32; 3]]) -> Vec<HalfEdge> {
-    use rayon::slice::ParallelSliceMut;
     let sides = |(&[a, b, c], triangle): (&[u32; 3], u32)| {
         [(a, b), (b, c), (c, a)].map(|(from, to)| HalfEdge {
             ends: [from.min(to), from.max(to)],
@@ -121,6 +121,9 @@ fn face_outward(surface: &mut Triangles, patches: &[Vec<u32>]) {
         surface.triangles.iter_mut().for_each(|triangle| triangle.swap(0, 1));
         volumes.iter_mut().for_each(|volume| *volume = -*volume);
     }
+    let sheets: Vec<_> =
+        patches.iter().zip(&volumes).filter(|(_, volume)| **volume == 0.0).map(|it| it.0).collect();
+    face_the_open(surface, &sheets);
     if volumes.iter().all(|&volume| volume >= 0.0) {
         return;
     }
@@ -136,6 +139,26 @@ fn face_outward(surface: &mut Triangles, patches: &[Vec<u32>]) {
             patch.iter().for_each(|&it| surface.triangles[it as usize].swap(0, 1));
         }
     }
+}
+
+/// An open sheet has no inside, so its front is the side from which more rays get away (Takayama et al. 2014).
+fn face_the_open(surface: &mut Triangles, sheets: &[&Vec<u32>]) {
+    if sheets.is_empty() {
+        return;
+    }
+    let all = Winding::new((0..surface.triangles.len()).map(|it| surface.corners(it)).collect());
+    let lift = 1e-9 * surface.bounds().size().length();
+    let vote = |&triangle: &u32| {
+        let corners = surface.corners(triangle as usize);
+        let (centre, normal) =
+            (corners.iter().sum::<DVec3>() / 3.0, vector_area(&corners).normalize_or(DVec3::X));
+        i32::from(all.escapes(centre + normal * lift, normal))
+            - i32::from(all.escapes(centre - normal * lift, -normal))
+    };
+    let is_backward =
+        |sheet: &&&Vec<u32>| sheet.iter().step_by(sheet.len().div_ceil(PROBES)).map(vote).sum::<i32>() < 0;
+    let backward: Vec<_> = sheets.par_iter().filter(is_backward).collect();
+    backward.into_iter().flat_map(|sheet| *sheet).for_each(|&it| surface.triangles[it as usize].swap(0, 1));
 }
 
 /// Triangles that close every hole.

@@ -41,6 +41,8 @@ fn flawed_surfaces_give_the_solid_that_one_sees() {
         let points = whole.corners(triangle).map(|corner| corner + 1e-3 * random.f64()).to_vec();
         soup = joined(soup, Triangles { points, triangles: vec![[0, 1, 2]], uvs: None });
     }
+    let mut lid = ball(DVec3::ZERO, 16.01);
+    lid.triangles.truncate(lid.triangles.len() * 2 / 5);
     let neighbour = ball(DVec3::X * 16.0, 16.0);
     let cases = [
         ("sound", whole.clone(), 1.0),
@@ -49,6 +51,7 @@ fn flawed_surfaces_give_the_solid_that_one_sees() {
         ("inside out", turned(whole.clone()), 1.0),
         ("unwelded", soup.clone(), 1.0),
         ("unwelded and inside out", turned(soup), 1.0),
+        ("under an inward sheet", joined(whole.clone(), turned(lid)), 1.0),
         ("double-sided", joined(whole.clone(), turned(whole.clone())), 1.0),
         ("every face twice", joined(whole.clone(), whole.clone()), 1.0),
         ("nested", joined(whole.clone(), core.clone()), 1.0),

@@ -62,6 +62,26 @@ impl Winding {
         angle / (4.0 * PI)
     }
 
+    /// Whether a ray, along a unit vector, gets away without meeting a triangle.
+    pub fn escapes(&self, from: DVec3, along: DVec3) -> bool {
+        let meets = |corners: &Corners| {
+            let [a, b, c] = corners.map(|corner| corner - from);
+            let sides = DVec3::new(along.dot(b.cross(c)), along.dot(c.cross(a)), along.dot(a.cross(b)));
+            (sides * a.dot(b.cross(c))).min_element() > 0.0
+        };
+        let mut index = 0;
+        while let Some(node) = self.nodes.get(index) {
+            let (offset, is_leaf) = (node.centre - from, node.next == index + 1);
+            index += 1;
+            if offset.distance(along * offset.dot(along).max(0.0)) > node.radius {
+                index = node.next;
+            } else if is_leaf && self.triangles[node.triangles.clone()].iter().any(meets) {
+                return false;
+            }
+        }
+        true
+    }
+
     /// Whether its size is surely under `limit` everywhere in a ball.
     pub fn stays_under(&self, limit: f64, centre: DVec3, radius: f64) -> bool {
         let (mut most, mut index) = (0.0, 0);
