@@ -219,6 +219,7 @@ impl Recorder {
         let uploads = self.uploads.holding(&self.gpu, &batch.uploads);
         let mut encoder = self.gpu.device.create_command_encoder(&Default::default());
         let mut pass = None;
+        #[expect(clippy::mutable_key_type, reason = "a buffer hashes by its identity")]
         let mut bound = HashMap::new();
         for command in &batch.commands {
             match command {

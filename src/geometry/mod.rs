@@ -1,5 +1,6 @@
 //! Shapes, scans and the linked lattice: building and editing them.
 
+pub(crate) mod disjoint_sets;
 pub(crate) mod lattice;
 pub(crate) mod phantom;
 pub(crate) mod scan;

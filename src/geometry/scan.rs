@@ -31,9 +31,18 @@ impl Scan {
         if low > high {
             return None;
         }
+        // A mask may be saved as one value inside and NaN outside.
+        let missing = if low < high {
+            low
+        } else if low > 0.0 {
+            0.0
+        } else {
+            low - low.abs().max(1.0)
+        }
+        .max(f32::MIN);
         values.par_chunks_mut(CHUNK).for_each(|chunk| {
             for value in chunk {
-                *value = if value.is_nan() { low } else { value.clamp(low, high) };
+                *value = if value.is_nan() { missing } else { value.clamp(low, high) };
             }
         });
         Some(Self { dims, values, ras_from_voxel })

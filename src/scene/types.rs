@@ -212,6 +212,7 @@ pub(crate) struct Body {
     pub rotate: Vec3,
     /// A shift after the rotation, in scene units. Default none.
     #[serde(default)]
+    #[schemars(inner(range(min = -1e15, max = 1e15)))]
     pub translate: Vec3,
     /// The velocity of loose pieces at the start, in scene units per second. Default none.
     #[serde(default)]

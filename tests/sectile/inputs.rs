@@ -75,6 +75,21 @@ fn a_mesh_with_no_inside_is_refused() {
 }
 
 #[test]
+fn the_starter_finds_both_organs_whatever_marks_the_background() {
+    let folder = tempfile::tempdir().unwrap();
+    let here = folder.path();
+    let backgrounds: [fn(i32) -> f32; 3] =
+        [|_| f32::NAN, |x| -f32::from(x == 0), |x| if x < 2 { -32768.0 } else { 0.0 }];
+    for background in backgrounds {
+        write_scan(&here.join("pair.nii"), [24, 12, 12], DAffine3::IDENTITY, |at| {
+            if at.min_element() >= 3 && at.x % 12 >= 3 { 1.0 } else { background(at.x) }
+        });
+        sectile(here, &["run", "pair.nii", "--set=duration=0", "--set=output.write=[]"]);
+        assert_eq!(report(&here.join("out"))["bodies"]["body"]["elements"], 2 * 9 * 9 * 9);
+    }
+}
+
+#[test]
 fn labels_and_hounsfield_units_choose_the_materials() {
     let folder = tempfile::tempdir().unwrap();
     let here = folder.path();

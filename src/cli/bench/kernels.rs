@@ -20,11 +20,11 @@ fn ripple(index: IVec3) -> Vec3 {
 fn time_calls(
     simulation: &mut Simulation,
     count: u32,
-    call: impl Fn(&mut Chainmail, &mut Compute) -> Result<()> + Send,
+    call: impl Fn(&mut Chainmail, &mut Compute) + Send,
 ) -> Result<f64> {
     simulation.with_world(move |world| {
         let calls = || {
-            (0..count).try_for_each(|_| call(&mut world.bodies[0], &mut world.compute))?;
+            (0..count).for_each(|_| call(&mut world.bodies[0], &mut world.compute));
             world.compute.finish()
         };
         Ok(timed(calls)? / f64::from(count))
@@ -47,24 +47,22 @@ pub(super) fn each_kernel(rig: &Rig, results: &mut Results) -> Result<()> {
         simulation.with_world(|world| world.bodies[0].displace(&mut world.compute, ripple));
     }
 
-    let sweeps = |body: &mut Chainmail, compute: &mut Compute| {
-        body.sweep_all(compute, BATCH, 1.6, 0.9);
-        Ok(())
-    };
+    let sweeps = |body: &mut Chainmail, compute: &mut Compute| body.sweep_all(compute, BATCH, 1.6, 0.9);
     let surface = |recut: bool| {
         move |body: &mut Chainmail, compute: &mut Compute| {
             body.outdate_surface(recut);
-            body.surface(compute).map(drop)
+            // A failed device fails the wait that follows too.
+            body.surface(compute).ok();
         }
     };
     let (mut copy, mut best) = (PlainCopy::new(), [f64::INFINITY; 6]);
     for _ in 0..if rig.is_gpu() { 5 } else { 15 } {
         copy.take_turn();
         let round = [
-            time_calls(&mut even, BATCH, |body, compute| Ok(body.copy_all(compute)))?,
+            time_calls(&mut even, BATCH, Chainmail::copy_all)?,
             time_calls(&mut even, 1, sweeps)? / f64::from(BATCH),
             time_calls(&mut mixed, 1, sweeps)? / f64::from(BATCH),
-            time_calls(&mut even, 2, |body, compute| Ok(body.measure_all(compute)))?,
+            time_calls(&mut even, 2, Chainmail::measure_all)?,
             time_calls(&mut even, 1, surface(true))?,
             time_calls(&mut even, 1, surface(false))?,
         ];
@@ -101,8 +99,7 @@ pub(super) fn plain_sweep(rig: &Rig, results: &mut Results) -> Result<()> {
     let mut best = f64::INFINITY;
     for _ in 0..if rig.is_gpu() { 1 } else { 5 } {
         simulation.with_world(|world| world.bodies[0].displace(&mut world.compute, ripple));
-        let sweep =
-            |_| time_calls(&mut simulation, 1, |body, compute| Ok(body.sweep_all(compute, 1, 0.5, 0.0)));
+        let sweep = |_| time_calls(&mut simulation, 1, |body, compute| body.sweep_all(compute, 1, 0.5, 0.0));
         let times = (0..60).map(sweep).collect::<Result<Vec<_>>>()?;
         best = best.min(Spread::of(times[10..].to_vec()).median);
     }

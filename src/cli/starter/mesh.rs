@@ -35,7 +35,7 @@ pub(super) fn subject(file: &Path, sources: &mut Sources) -> Result<Subject> {
     let surface = surface.scaled(scale);
     let (bounds, cell_size) = (surface.bounds(), significant(default_cell_size(&surface), 2));
     let grid = Cuboid { bounds, dims: Cuboid::dims_for(bounds, cell_size).as_ivec3() };
-    let mut lattice = Lattice::without_surface(&MeshSolid::new(&surface, grid), true).ok_or_else(hollow)?;
+    let mut lattice = Lattice::without_surface(&MeshSolid::new(&surface, grid)).ok_or_else(hollow)?;
 
     let mut keys = format!(
         "mesh = {}\nscale = {scale:?}    # {guess}: it is {} units long, which makes {} mm.\ncell_size = {cell_size:?}",
@@ -46,6 +46,11 @@ pub(super) fn subject(file: &Path, sources: &mut Sources) -> Result<Subject> {
     if is_gltf {
         write!(keys, "\nrotate = [90, 0, 0]    # glTF has y up, and a scene has z up.").ok();
         lattice.place(DVec3::new(90.0, 0.0, 0.0), DVec3::ZERO);
+    }
+    if bounds.centre().length() > 1e3 * bounds.size().length() {
+        let shift = -bounds.centre().round();
+        write!(keys, "\ntranslate = {:?}    # It lies very far from the origin.", shift.to_array()).ok();
+        lattice.place(DVec3::ZERO, shift);
     }
     Ok(Subject { lattice, keys, materials: String::new() })
 }

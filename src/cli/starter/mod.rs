@@ -31,6 +31,7 @@ pub(super) fn scene_for(file: &Path, threshold: Option<f32>, sources: &mut Sourc
         FileKind::Scan => scan::subject(file, threshold, sources)?,
         FileKind::Mesh => mesh::subject(file, sources)?,
     };
+    let (lattice, keep) = choose_pieces(lattice);
     let plan = Plan::new(&lattice);
     // Fine enough that rounding moves nothing off the element that it was placed on.
     let scale = 10f64.powf((1.5 - lattice.spacing().min_element().log10()).ceil());
@@ -68,7 +69,7 @@ name = "body"
 model = "chainmail"
 material = "tissue"
 {keys}
-keep = "largest"    # Drops specks. "all" keeps every piece.
+{keep}
 # Holds its low end in {up}.
 pins = [{{ box = {{ min = {pin_low}, max = {pin_high} }} }}]
 chainmail = {{ relax_sweeps = 32 }}    # For each step. More settle it in fewer steps.
@@ -104,6 +105,26 @@ write = ["picture", "surface"]    # Add "cells" for every element and link.
         left = grab("left", plan.grabs[0]),
         right = grab("right", plan.grabs[1]),
     ))
+}
+
+/// Specks are dropped, but not parts that matter, such as the second of two organs.
+fn choose_pieces(lattice: Lattice) -> (Lattice, String) {
+    let (count, total) = (lattice.piece_count(), lattice.element_count());
+    let largest = lattice.largest_piece();
+    let dropped = total - largest.element_count();
+    if count == 1 {
+        (lattice, "keep = \"all\"    # It is in one piece.".into())
+    } else if dropped * 10 < total {
+        let (dropped, others) = (grouped(dropped), count - 1);
+        (
+            largest,
+            format!(
+                "keep = \"largest\"    # Drops {dropped} elements, in {others} smaller pieces. \"all\" keeps them."
+            ),
+        )
+    } else {
+        (lattice, format!("keep = \"all\"    # It is in {count} pieces. \"largest\" keeps only one."))
+    }
 }
 
 /// Absolute, so that the scene works wherever it is saved.

@@ -30,7 +30,7 @@ pub(super) fn subject(file: &Path, threshold: Option<f32>, sources: &mut Sources
         quoted_path(file)?
     );
     let bare =
-        |scan: &Scan| Lattice::without_surface(&ScanSolid::new(scan, Selection::AtOrAbove(level), 1.0), true);
+        |scan: &Scan| Lattice::without_surface(&ScanSolid::new(scan, Selection::AtOrAbove(level), 1.0));
 
     let (voxels, spacing) =
         (original.share(|value| value >= level) * original.values.len() as f64, original.spacing());

@@ -17,7 +17,10 @@ type Occupancy = [u8; 64];
 impl Lattice {
     /// An element for each cell of the solid, all of material 0. `None` if there are none.
     pub fn new(solid: &dyn Solid, keep_largest: bool) -> Option<Self> {
-        let mut lattice = Self::without_surface(solid, keep_largest)?;
+        let mut lattice = Self::without_surface(solid)?;
+        if keep_largest && lattice.piece_count > 1 {
+            lattice = lattice.largest_piece();
+        }
         lattice.bricks.par_iter_mut().zip(&lattice.cells).for_each(|(brick, cells)| {
             brick.faces = outer_faces(solid, brick.origin, cells);
         });
@@ -30,18 +33,14 @@ impl Lattice {
     }
 
     /// The elements and links alone: enough to tell where the body is.
-    pub fn without_surface(solid: &dyn Solid, keep_largest: bool) -> Option<Self> {
+    pub fn without_surface(solid: &dyn Solid) -> Option<Self> {
         let counts = (solid.dims() + (SIDE - 1)) / SIDE;
         let occupied = (0..counts.y as usize * counts.z as usize).into_par_iter().flat_map_iter(|row| {
             let (y, z) = ((row % counts.y as usize) as i32, (row / counts.y as usize) as i32);
             let origins = (0..counts.x).map(move |x| IVec3::new(x, y, z) * SIDE);
             origins.map(|origin| (origin, solid.occupancy(origin))).filter(|(_, rows)| *rows != [0; 64])
         });
-        let lattice = Self::link(solid.rest_from_lattice(), occupied.collect())?;
-        if keep_largest && lattice.piece_count > 1 {
-            return Self::link(lattice.rest_from_lattice, lattice.occupancy_of_largest());
-        }
-        Some(lattice)
+        Self::link(solid.rest_from_lattice(), occupied.collect())
     }
 
     fn link(rest_from_lattice: DAffine3, occupied: Vec<(IVec3, Occupancy)>) -> Option<Self> {
@@ -71,8 +70,8 @@ impl Lattice {
         (!occupied.is_empty()).then_some(lattice)
     }
 
-    /// Piece 0 is the largest.
-    fn occupancy_of_largest(&self) -> Vec<(IVec3, Occupancy)> {
+    /// Piece 0 of a new lattice, without a surface.
+    pub fn largest_piece(&self) -> Self {
         let kept = |brick: u32| {
             let mut rows = [0; 64];
             for site in self.sites(brick).filter(|&site| self.piece(site) == 0) {
@@ -80,7 +79,8 @@ impl Lattice {
             }
             (rows != [0; 64]).then_some((self.brick(brick).origin, rows))
         };
-        self.brick_ids().into_par_iter().filter_map(kept).collect()
+        let occupied = self.brick_ids().into_par_iter().filter_map(kept).collect();
+        Self::link(self.rest_from_lattice, occupied).expect("a piece has an element")
     }
 
     /// Turns it by these degrees about the centre of its bounds, and then shifts it.

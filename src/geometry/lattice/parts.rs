@@ -6,6 +6,7 @@ use rayon::prelude::*;
 
 use super::{BrickInfo, BrickSet, Lattice, Site, side_cells};
 use crate::compute::pick_mut;
+use crate::geometry::disjoint_sets::DisjointSets;
 use crate::kernels::lattice::{BESIDE, CELLS, Cell, Cells, STRIDES};
 
 #[derive(Debug, Clone, Copy)]
@@ -110,23 +111,15 @@ impl Lattice {
     fn part_roots(&self) -> Vec<usize> {
         let mut firsts = vec![0];
         self.bricks.iter().for_each(|brick| firsts.push(firsts[firsts.len() - 1] + brick.parts.len()));
-        let mut parents: Vec<usize> = (0..firsts[self.bricks.len()]).collect();
-        let root = |parents: &mut [usize], mut part: usize| {
-            while parents[part] != part {
-                parents[part] = parents[parents[part]];
-                part = parents[part];
-            }
-            part
-        };
+        let count = firsts[self.bricks.len()];
+        let mut sets = DisjointSets::new(count);
         for (brick, first) in self.bricks.iter().zip(&firsts) {
             for bridge in &brick.bridges {
                 let next = brick.neighbours[BESIDE[2 * usize::from(bridge.axis) + 1]];
-                let own = root(&mut parents, first + usize::from(bridge.own));
-                let other = root(&mut parents, firsts[next as usize] + usize::from(bridge.other));
-                parents[own.max(other)] = own.min(other);
+                sets.join(first + usize::from(bridge.own), firsts[next as usize] + usize::from(bridge.other));
             }
         }
-        (0..parents.len()).map(|part| root(&mut parents, part)).collect()
+        (0..count).map(|part| sets.root(part)).collect()
     }
 }
 

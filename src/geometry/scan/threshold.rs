@@ -16,15 +16,28 @@ impl Scan {
     /// A round number that parts the body from the background or the air.
     /// At least one voxel is at or above it.
     pub(crate) fn suggest_threshold(&self) -> f32 {
-        let (lowest, highest) = self.range();
+        let (mut lowest, highest) = self.range();
         if lowest == highest {
             return lowest;
         }
-        let samples = self.sorted_samples();
+        let mut samples = self.sorted_samples();
         if is_hounsfield(&samples) {
             return CT_SKIN;
         }
+        // Padding outside the field of view lies further below the background than the body lies above it.
+        let padding = samples.partition_point(|&sample| sample == lowest);
+        if let Some(&next) = samples
+            .get(padding)
+            .filter(|&&next| lowest < 0.0 && next < highest && next - lowest > highest - next)
+        {
+            lowest = next;
+            samples.drain(..padding);
+        }
         if self.is_label_map() {
+            // Negative labels mark what is to be ignored.
+            if lowest < 0.0 && highest > 0.0 && samples.contains(&0.0) {
+                lowest = 0.0;
+            }
             let labels = self.values.par_iter().copied().filter(|&value| value > lowest);
             return roundest(lowest.into(), labels.reduce(|| highest, f32::min).into());
         }

@@ -25,12 +25,15 @@ const NUDGE: DVec3 = DVec3::new(0.732_050_8e-6, 0.618_034e-6, 0.414_213_6e-6);
 /// Triangles whose normals have a lower cosine meet in a crease.
 const CREASE: f64 = 0.75;
 
-/// The cell size that makes about 250,000 elements of a surface.
+/// The cell size that makes about 250,000 elements of a surface, or more if its walls are thin.
 pub(crate) fn default_cell_size(surface: &Triangles) -> f64 {
+    const LARGEST_GRID: f64 = 3e7;
     let size = surface.bounds().size();
-    // A thin or open surface has little volume, which must not make its grid huge.
-    let volume = surface.volume().abs().min(size.element_product()).max(size.element_product() / 100.0);
-    (volume / 250_000.0).cbrt().max(size.max_element() / 1000.0)
+    let volume = surface.volume().abs().min(size.element_product());
+    let area: f64 = (0..surface.triangles.len()).map(|it| vector_area(&surface.corners(it)).length()).sum();
+    let finest = (size.element_product() / LARGEST_GRID).cbrt().max(size.max_element() / 4000.0);
+    // A wall is twice its volume over its area thick, and needs two cells across.
+    (volume / 250_000.0).cbrt().min(volume / area).max(finest)
 }
 
 pub(crate) struct MeshSolid {

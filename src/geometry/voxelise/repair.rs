@@ -1,12 +1,19 @@
 //! Makes a flawed surface mean what a person sees in it: one skin, facing outward.
 
-use glam::DVec3;
+use std::collections::HashMap;
+
+use glam::{DVec3, IVec3};
 use rayon::prelude::*;
 
 use super::winding::{Winding, vector_area};
+use crate::geometry::disjoint_sets::DisjointSets;
 use crate::geometry::shape::Bounds;
-use crate::geometry::triangles::Triangles;
+use crate::geometry::triangles::{Triangles, keep_used};
 
+/// The widest crack that is welded, over the surface's size.
+const CRACK: f64 = 2e-5;
+/// A part with less than this share of the area is dropped if it lies far from the rest.
+const SPECK: f64 = 1e-3;
 /// A patch counts as closed if its triangles' areas, summed as vectors, are under this share of its area.
 const CLOSED: f64 = 0.1;
 /// Of a patch's triangles, how many are tried to see how it lies among the rest.
@@ -36,38 +43,101 @@ pub(super) fn half_edges(triangles: &[[u32; 3]]) -> Vec<HalfEdge> {
     edges
 }
 
-/// Welded, with no face twice, and with each part facing outward unless it is a cavity.
+/// Welded, without stray specks, and with each part facing outward unless it is a cavity.
 pub(crate) fn repaired(surface: &Triangles) -> Triangles {
-    let mut surface = Triangles { uvs: None, ..surface.welded() };
-    drop_repeats(&mut surface.triangles);
+    let mut surface = close_cracks(Triangles { uvs: None, ..surface.welded() });
+    drop_repeats_and_strays(&mut surface);
     let patches = orient_patches(&mut surface);
     face_outward(&mut surface, &patches);
     surface
 }
 
-/// Two faces back to back are a wall between touching solids, and both go. But if most faces are so, the
-/// surface was saved double-sided, and one of each stays.
-fn drop_repeats(triangles: &mut Vec<[u32; 3]>) {
-    let key = |&[a, b, c]: &[u32; 3]| {
-        let (mut sorted, even) = ([a, b, c], (a < b) ^ (b < c) ^ (a < c));
-        sorted.sort_unstable();
-        (sorted, even)
-    };
-    let mut keyed: Vec<_> = triangles.iter().map(key).zip(0usize..).collect();
-    keyed.sort_unstable();
-    let faces = || keyed.chunk_by(|one, other| one.0.0 == other.0.0);
-    let is_wall = |uses: &[(([u32; 3], bool), usize)]| uses[0].0.1 != uses[uses.len() - 1].0.1;
-    let double_sided = 2 * faces().filter(|uses| is_wall(uses)).count() > faces().count();
-    let mut kept = vec![false; triangles.len()];
-    faces().filter(|uses| double_sided || !is_wall(uses)).for_each(|uses| kept[uses[0].1] = true);
-    let mut kept = kept.into_iter();
-    triangles.retain(|_| kept.next() == Some(true));
+fn by_edge(edges: &[HalfEdge]) -> impl Iterator<Item = &[HalfEdge]> {
+    edges.chunk_by(|one, other| one.ends == other.ends)
+}
+
+/// How many more of an edge's uses rise than fall. It is 0 all over a closed surface.
+fn imbalance(uses: &[HalfEdge]) -> i64 {
+    uses.iter().map(|it| if it.rising { 1 } else { -1 }).sum()
+}
+
+/// Merges points on open edges that rounding has set apart.
+fn close_cracks(mut surface: Triangles) -> Triangles {
+    let (edges, bounds) = (half_edges(&surface.triangles), surface.bounds());
+    let mut open: Vec<u32> =
+        by_edge(&edges).filter(|uses| uses.len() == 1).flat_map(|uses| uses[0].ends).collect();
+    if open.is_empty() {
+        return surface;
+    }
+    open.sort_unstable();
+    open.dedup();
+    let (width, mut kept) = (CRACK * bounds.size().length(), HashMap::new());
+    for point in open {
+        let point = &mut surface.points[point as usize];
+        let cell = ((*point - bounds.min) / width).as_ivec3();
+        let around = (0..27).filter_map(|at| kept.get(&(cell + IVec3::new(at % 3, at / 3 % 3, at / 9) - 1)));
+        match around.copied().find(|other: &DVec3| other.distance(*point) < width) {
+            Some(other) => *point = other,
+            None => _ = kept.entry(cell).or_insert(*point),
+        }
+    }
+    surface.welded()
+}
+
+/// The triangles of each part that edges hold together.
+fn parts(edges: &[HalfEdge], count: usize) -> Vec<Vec<u32>> {
+    let mut sets = DisjointSets::new(count);
+    for pair in edges.windows(2).filter(|pair| pair[0].ends == pair[1].ends) {
+        sets.join(pair[0].triangle as usize, pair[1].triangle as usize);
+    }
+    let (numbers, part_count) = sets.numbers();
+    let mut parts = vec![Vec::new(); part_count];
+    (0..).zip(numbers).for_each(|(triangle, part)| parts[part].push(triangle));
+    parts
+}
+
+/// Two faces back to back are a wall between touching solids, and cancel. But a part with nothing else was
+/// saved double-sided, or twice, and one of each face stays.
+fn drop_repeats_and_strays(surface: &mut Triangles) {
+    let mut parts = parts(&half_edges(&surface.triangles), surface.triangles.len());
+    let corners = |part: &Vec<u32>| part.iter().map(|&it| surface.corners(it as usize)).collect::<Vec<_>>();
+    let area = |part: &Vec<u32>| corners(part).iter().map(|it| vector_area(it).length()).sum::<f64>();
+    let speck = SPECK * parts.iter().map(area).sum::<f64>();
+    let large: Vec<_> = parts.iter().filter(|part| area(part) >= speck).collect();
+    if large.iter().map(|part| area(part)).sum::<f64>() > 0.99 * speck / SPECK {
+        let body = Bounds::of(large.into_iter().flat_map(corners).flatten());
+        let near = body.grown(DVec3::splat(body.size().max_element()));
+        parts.retain(|part| Bounds::of(corners(part).into_iter().flatten()).overlaps(near));
+    }
+
+    let mut kept = Vec::new();
+    for part in parts {
+        let key = |&triangle: &u32| {
+            let mut sorted @ [a, b, c] = surface.triangles[triangle as usize];
+            sorted.sort_unstable();
+            (sorted, (a < b) ^ (b < c) ^ (a < c), triangle)
+        };
+        let mut keyed: Vec<_> = part.iter().map(key).collect();
+        keyed.sort_unstable();
+        let faces = || keyed.chunk_by(|one, other| one.0 == other.0);
+        let doubled = 100 * faces().filter(|uses| uses.len() == 1).count() < faces().count();
+        for uses in faces() {
+            let (odd, even) = uses.split_at(uses.partition_point(|it| !it.1));
+            let (more, fewer) = if odd.len() > even.len() { (odd, even) } else { (even, odd) };
+            kept.extend(if doubled { &more[..1] } else { &more[fewer.len()..] }.iter().map(|it| it.2));
+        }
+    }
+    kept.sort_unstable();
+    surface.triangles = kept.into_iter().map(|it| surface.triangles[it as usize]).collect();
+    surface.points = keep_used(&surface.points, surface.triangles.as_flattened_mut());
 }
 
 /// Turns each triangle to agree with most of the area that it is joined to. Returns those patches.
 fn orient_patches(surface: &mut Triangles) -> Vec<Vec<u32>> {
-    let mut neighbours = vec![[None; 3]; surface.triangles.len()];
-    for uses in half_edges(&surface.triangles).chunk_by(|one, other| one.ends == other.ends) {
+    let (edges, count) = (half_edges(&surface.triangles), surface.triangles.len());
+    let (mut neighbours, mut at_fault) = (vec![[None; 3]; count], vec![false; count]);
+    for uses in by_edge(&edges) {
+        at_fault[uses[0].triangle as usize] |= imbalance(uses) != 0;
         if let [one, other] = *uses {
             for (from, to) in [(one, other), (other, one)] {
                 let free = neighbours[from.triangle as usize].iter_mut().find(|slot| slot.is_none());
@@ -75,8 +145,11 @@ fn orient_patches(surface: &mut Triangles) -> Vec<Vec<u32>> {
             }
         }
     }
-    let (mut turned, mut patches) = (vec![None; surface.triangles.len()], Vec::new());
-    for seed in 0..surface.triangles.len() {
+    // A part that is closed already stays whole, even where more than two faces meet.
+    let (mut turned, mut patches) = (vec![None; count], parts(&edges, count));
+    patches.retain(|part| part.iter().all(|&it| !at_fault[it as usize]));
+    patches.iter().flatten().for_each(|&it| turned[it as usize] = Some(false));
+    for seed in 0..count {
         if turned[seed].is_some() {
             continue;
         }
@@ -165,9 +238,8 @@ fn face_the_open(surface: &mut Triangles, sheets: &[&Vec<u32>]) {
 pub(super) fn caps(edges: &[HalfEdge]) -> Vec<[u32; 3]> {
     // What is left of the edges once opposite uses cancel, reversed. As many enter each point as leave it.
     let mut rim = Vec::new();
-    for uses in edges.chunk_by(|one, other| one.ends == other.ends) {
-        let ([low, high], net) =
-            (uses[0].ends, uses.iter().map(|it| if it.rising { 1 } else { -1 }).sum::<i64>());
+    for uses in by_edge(edges) {
+        let ([low, high], net) = (uses[0].ends, imbalance(uses));
         rim.extend(std::iter::repeat_n(
             if net > 0 { [high, low] } else { [low, high] },
             net.unsigned_abs() as usize,

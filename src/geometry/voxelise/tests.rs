@@ -38,7 +38,7 @@ fn flawed_surfaces_give_the_solid_that_one_sees() {
     holed.triangles.retain(|_| random.f64() > 0.05);
     flipped.triangles.iter_mut().filter(|_| random.bool()).for_each(|triangle| triangle.swap(0, 1));
     for triangle in 0..whole.triangles.len() {
-        let points = whole.corners(triangle).map(|corner| corner + 1e-3 * random.f64()).to_vec();
+        let points = whole.corners(triangle).map(|corner| corner + 0.02 * random.f64()).to_vec();
         soup = joined(soup, Triangles { points, triangles: vec![[0, 1, 2]], uvs: None });
     }
     let mut lid = ball(DVec3::ZERO, 16.01);
@@ -64,6 +64,26 @@ fn flawed_surfaces_give_the_solid_that_one_sees() {
         let share = volume(&surface) / (balls * 4.0 / 3.0 * PI * 16f64.powi(3));
         assert!((share - 1.0).abs() < 0.015, "{name}: {share}");
     }
+}
+
+/// Its faces are split along diagonals that differ between opposite sides.
+fn cube(low: DVec3) -> Triangles {
+    let quads = [[0, 4, 6, 2], [3, 7, 5, 1], [0, 1, 5, 4], [2, 6, 7, 3], [0, 2, 3, 1], [5, 7, 6, 4]];
+    let triangles = quads.into_iter().flat_map(|[a, b, c, d]| [[a, b, c], [a, c, d]]).collect();
+    let points = crate::geometry::shape::Bounds { min: low, max: low + 6.0 }.corners().to_vec();
+    Triangles { points, triangles, uvs: None }
+}
+
+#[test]
+fn touching_parts_a_double_sided_one_and_a_stray_speck_do_no_harm() {
+    let cubes = (0..64)
+        .map(|at| cube(IVec3::new(at % 4, at / 4 % 4, at / 16).as_dvec3() * 6.0))
+        .reduce(joined)
+        .unwrap();
+    let doubled = joined(cube(DVec3::X * 22.0), turned(cube(DVec3::X * 22.0)));
+    let speck =
+        Triangles { points: DVec3::AXES.map(|it| it + 5e3).to_vec(), triangles: vec![[0, 1, 2]], uvs: None };
+    assert_eq!(volume(&repaired(&joined(joined(cubes, doubled), speck))), 24f64.powi(3) + 4.0 * 36.0);
 }
 
 #[test]
