@@ -116,8 +116,9 @@ layout! {
         materials: [u32; 2],
         first_part: u32,
         part_count: u32,
-        /// Whose reaction `measure` sums.
+        /// Whose reaction, and which piece's blocked force, `measure` sums.
         holder: u32,
+        piece: u32,
     }
 }
 

@@ -9,6 +9,7 @@ struct Brick {
     first_part: u32,
     part_count: u32,
     holder: u32,
+    piece: u32,
 }
 
 struct Part { gravity: vec3f, piece: u32 }

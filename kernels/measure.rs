@@ -29,7 +29,7 @@ layout! {
         high: [f32; 3],
         /// The sum of the free elements' unbalanced forces.
         net: [f32; 3],
-        /// The sum of their blocked forces.
+        /// The sum of the blocked forces in the brick's piece.
         blocked: [f32; 3],
         /// The force on the elements that the brick's holder holds.
         held: [f32; 3],
@@ -101,7 +101,9 @@ struct Sums<V> {
 
 #[inline(always)]
 fn measure<S: Simd>(simd: S, params: &Params, links: &Links, entry: usize, tally: &mut Tally) {
-    let (zero, holder) = (S::f32s::splat(simd, 0.0), links.brick(entry).holder);
+    let (zero, brick) = (S::f32s::splat(simd, 0.0), links.brick(entry));
+    let (holder, parts) =
+        (brick.holder, &links.parts[brick.first_part as usize..][..brick.part_count as usize]);
     let mut sums = [Sums {
         low: zero + FAR,
         high: zero - FAR,
@@ -134,7 +136,14 @@ fn measure<S: Simd>(simd: S, params: &Params, links: &Links, entry: usize, tally
             let moment = stiffness * pull.at;
             (sum.low, sum.high) = (low, high);
             sum.net += unbalanced;
-            sum.blocked += force - unbalanced;
+            let mut blocked = force - unbalanced;
+            if !pull.plain {
+                let own = (pull.cells >> Cell::PART_SHIFT) & Cell::PART_MASK;
+                for (index, _) in (0u32..).zip(parts).filter(|(_, part)| part.piece != brick.piece) {
+                    blocked = own.simd_eq(index).select(zero, blocked);
+                }
+            }
+            sum.blocked += blocked;
             sum.moment += moment;
             sum.stiffness += stiffness;
             sum.worst = sum.worst.max(unbalanced.abs() - moment.abs() * LOCAL_ROUNDING);

@@ -51,7 +51,7 @@ fn merge(a: Sums, b: Sums) -> Sums {
 fn sum_of(v: vec4f) -> f32 { return (v.x + v.y) + (v.z + v.w); }
 fn max_of(v: vec4f) -> f32 { return max(max(v.x, v.y), max(v.z, v.w)); }
 
-fn sums_along(it: Quad, axis: u32, holder: u32) -> Sums {
+fn sums_along(it: Quad, axis: u32, holder: u32, in_piece: vec4<bool>) -> Sums {
     let pull = pull_along(it, axis);
     let solid = (it.cells & vec4u(SOLID)) != vec4u();
     let free = held_by(it.cells, 0u);
@@ -65,7 +65,7 @@ fn sums_along(it: Quad, axis: u32, holder: u32) -> Sums {
         -max_of(select(vec4f(-FAR), -position, solid)),
         max_of(select(vec4f(-FAR), position, solid)),
         sum_of(unbalanced),
-        sum_of(force - unbalanced),
+        sum_of(select(vec4f(), force - unbalanced, in_piece)),
         sum_of(select(vec4f(), pull.force - force, held_by(it.cells, holder))),
         sum_of(moment),
         sum_of(stiffness),
@@ -122,9 +122,12 @@ fn main(
     var z = x;
     for (var quad = lane; quad < QUADS; quad += LANES) {
         let it = load_quad(record, quad);
-        x = merge(x, sums_along(it, 0u, holder));
-        y = merge(y, sums_along(it, 1u, holder));
-        z = merge(z, sums_along(it, 2u, holder));
+        let part = bricks[record].first_part + ((it.cells >> vec4u(PART_SHIFT)) & vec4u(PART_MASK));
+        let pieces = vec4u(parts[part.x].piece, parts[part.y].piece, parts[part.z].piece, parts[part.w].piece);
+        let in_piece = pieces == vec4u(bricks[record].piece);
+        x = merge(x, sums_along(it, 0u, holder, in_piece));
+        y = merge(y, sums_along(it, 1u, holder, in_piece));
+        z = merge(z, sums_along(it, 2u, holder, in_piece));
     }
     partial[0][lane] = x;
     partial[1][lane] = y;

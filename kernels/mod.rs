@@ -12,6 +12,7 @@ pub(crate) mod measure;
 pub(crate) mod pose;
 pub(crate) mod relax;
 pub(crate) mod sample;
+pub(crate) mod shift;
 pub(crate) mod total;
 
 #[cfg(test)]

@@ -6,7 +6,7 @@ mod twins;
 use super::*;
 use crate::compute::Kernel;
 
-static KERNELS: [&Kernel; 9] = [
+static KERNELS: [&Kernel; 10] = [
     &contour::KERNEL,
     &copy_bricks::KERNEL,
     &count_vertices::KERNEL,
@@ -15,5 +15,6 @@ static KERNELS: [&Kernel; 9] = [
     &pose::KERNEL,
     &relax::KERNEL,
     &sample::KERNEL,
+    &shift::KERNEL,
     &total::KERNEL,
 ];

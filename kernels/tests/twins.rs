@@ -11,7 +11,7 @@ use crate::geometry::shape::Shape as Volume;
 use crate::kernels::lattice::{Block, CELLS, Cell};
 use crate::kernels::springs::Material;
 use crate::kernels::surface::unpack_normal;
-use crate::kernels::{copy_bricks, measure, pose, relax, sample, total};
+use crate::kernels::{copy_bricks, measure, pose, relax, sample, shift, total};
 
 const MATERIALS: usize = 12;
 const SPACING: [f32; 3] = [1.0, 1.3, 2.1];
@@ -153,6 +153,15 @@ fn run_all(mut compute: Compute, lattice: &Lattice, reversed: bool) -> Outputs {
         &mut next,
     );
     outputs.add(compute, "relax", &next, slot_count);
+
+    let (shifts, mut shifted) = (compute.upload(&gravity), compute.zeroed(slot_count));
+    shift::run(
+        compute,
+        &shift::Params { groups },
+        (list, &slab.bricks, &slab.cells, &slab.parts, &shifts),
+        &mut shifted,
+    );
+    outputs.add(compute, "shift", &shifted, slot_count);
 
     let mut tallies = compute.zeroed(slot_count);
     for (stamp, current) in [(4, &copy), (5, &next)] {

@@ -11,6 +11,8 @@ use crate::Result;
 
 /// The most bytes in flight each way, so that moving a large body does not double its memory.
 const STAGING_BYTES: usize = 32 << 20;
+/// Drivers allocate for each command, and some crash when a batch has a hundred thousand.
+const MOST_COMMANDS: usize = 8192;
 /// Dynamic uniform offsets must be multiples of this.
 const PARAMS_STRIDE: usize = 256;
 
@@ -108,9 +110,7 @@ impl Recorder {
     pub(super) fn write(&mut self, to: &wgpu::Buffer, mut at: u64, bytes: &[u8]) {
         for chunk in bytes.chunks(STAGING_BYTES) {
             if self.batch.uploads.len() + chunk.len() > STAGING_BYTES {
-                self.submit();
-                // The device keeps its first failure, so the next read reports this one.
-                self.wait().ok();
+                self.submit_and_wait();
             }
             self.push_copy(None, self.batch.uploads.len() as u64, to, at, chunk.len() as u64);
             self.batch.uploads.extend_from_slice(chunk);
@@ -149,6 +149,9 @@ impl Recorder {
         if self.batch.groups > 0 && self.batch.groups + u64::from(groups) > self.limits.groups_per_submission
         {
             self.submit();
+        }
+        if self.batch.commands.len() >= MOST_COMMANDS {
+            self.submit_and_wait();
         }
         let batch = &mut self.batch;
         batch.groups += u64::from(groups);
@@ -200,6 +203,12 @@ impl Recorder {
                 mapped = rest;
             }
         })
+    }
+
+    /// The device keeps its first failure, so the next read reports any that this meets.
+    fn submit_and_wait(&mut self) {
+        self.submit();
+        self.wait().ok();
     }
 
     fn wait(&mut self) -> Result<()> {

@@ -8,7 +8,7 @@ use glam::{DAffine3, DMat3, DQuat, DVec3};
 /// Seconds, and radians, that a substep aims to stay under.
 const LONGEST_SUBSTEP: f64 = 2e-3;
 const LARGEST_TURN: f64 = 0.05;
-const MOST_SUBSTEPS: f64 = 256.0;
+const MOST_SUBSTEPS: f64 = 4096.0;
 const MOST_ITERATIONS: usize = 100;
 /// A body on the floor is at rest once it has been slower than this share of a substep's fall for this long.
 const STILL_SHARE: f64 = 0.01;
@@ -139,8 +139,11 @@ impl Rigid {
         if self.is_at_rest() {
             return gravity * self.mass;
         }
-        let count =
-            (dt / LONGEST_SUBSTEP).max(dt * self.spin().length() / LARGEST_TURN).ceil().min(MOST_SUBSTEPS);
+        let count = (dt / LONGEST_SUBSTEP)
+            .min(MOST_SUBSTEPS / 16.0)
+            .max(dt * self.spin().length() / LARGEST_TURN)
+            .ceil()
+            .min(MOST_SUBSTEPS);
         let substep = dt / count;
         let mut on_floor = DVec3::ZERO;
         for _ in 0..count as u32 {
@@ -151,8 +154,11 @@ impl Rigid {
             // The mean velocity makes free fall exact; a contact was solved for the final one.
             self.centre +=
                 if impulse == DVec3::ZERO { (before + self.velocity) / 2.0 } else { self.velocity } * substep;
-            let halfway = DQuat::from_scaled_axis(self.spin() * (substep / 2.0)) * self.turn;
-            self.turn = (DQuat::from_scaled_axis(self.spin_at(halfway) * substep) * self.turn).normalize();
+            // The spin at the substep's own midpoint makes it reversible, so that energy does not drift.
+            let spin = (0..5).fold(self.spin(), |spin, _| {
+                self.spin_at(DQuat::from_scaled_axis(spin * (substep / 2.0)) * self.turn)
+            });
+            self.turn = (DQuat::from_scaled_axis(spin * substep) * self.turn).normalize();
             if let Some(floor) = floor {
                 let lowest = self.gaps(floor, supports).map(|(_, gap)| gap).fold(0.0, f64::min);
                 self.centre.z -= lowest;

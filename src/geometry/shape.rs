@@ -24,6 +24,10 @@ impl Bounds {
         Self { min: self.min - by, max: self.max + by }
     }
 
+    pub fn shifted(self, by: DVec3) -> Self {
+        Self { min: self.min + by, max: self.max + by }
+    }
+
     pub fn centre(self) -> DVec3 {
         (self.min + self.max) / 2.0
     }

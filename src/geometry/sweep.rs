@@ -65,17 +65,14 @@ pub(crate) struct Sweep {
 }
 
 impl Sweep {
-    /// Each pose is a polyline, and each of its points moves straight to the next pose.
-    pub fn through(mut poses: Vec<Vec<DVec3>>) -> Self {
-        poses.iter_mut().flatten().for_each(|point| *point += NUDGE);
-        let (first, last) = (poses[0].clone(), poses[poses.len() - 1].clone());
+    /// Each point of the polyline `first` moves straight to its place in `last`.
+    pub fn between(mut first: Vec<DVec3>, mut last: Vec<DVec3>) -> Self {
+        first.iter_mut().chain(&mut last).for_each(|point| *point += NUDGE);
         let mut facets = Vec::new();
-        for pair in poses.windows(2) {
-            for (from, to) in pair[0].windows(2).zip(pair[1].windows(2)) {
-                add_patch(&mut facets, [from[0], from[1], to[0], to[1]]);
-            }
+        for (from, to) in first.windows(2).zip(last.windows(2)) {
+            add_patch(&mut facets, [from[0], from[1], to[0], to[1]]);
         }
-        Self { bounds: Bounds::of(poses.into_iter().flatten()), first, last, facets }
+        Self { bounds: Bounds::of(first.iter().chain(&last).copied()), first, last, facets }
     }
 }
 

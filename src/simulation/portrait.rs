@@ -8,6 +8,9 @@ use crate::geometry::shape::Bounds;
 use crate::render::{Camera, Incision, Picture, Props, Renderer, Tissue};
 use crate::tools::{Kind, grab_frame};
 
+/// How far from the bodies' place the picture reaches, over their size.
+const IN_SIGHT: f64 = 3.0;
+
 impl World {
     pub fn draw(&mut self, renderer: &Renderer) -> Result<Picture> {
         let mut boxes = Vec::new();
@@ -17,6 +20,15 @@ impl World {
                 body.part_bounds(&mut self.compute)?.into_iter().map(|(bounds, _)| bounds.grown(half_cell)),
             );
         }
+        // What has fallen far away would shrink the rest to a dot. If all of it has, the camera follows.
+        let home = self
+            .bodies
+            .iter()
+            .map(|body| body.lattice().rest_bounds().grown(body.lattice().spacing()))
+            .fold(Bounds::EMPTY, Bounds::union);
+        let reach = DVec3::splat(IN_SIGHT * home.size().length());
+        let anchor = if boxes.iter().any(|it| it.overlaps(home.grown(reach))) { home } else { boxes[0] };
+        boxes.retain(|it| it.overlaps(anchor.grown(reach)));
         let stage = boxes.iter().copied().fold(Bounds::EMPTY, Bounds::union);
         let mut props = Props::around(stage);
         for tool in &self.tools {

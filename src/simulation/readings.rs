@@ -76,12 +76,29 @@ impl World {
         for (body, spec) in self.bodies.iter_mut().zip(&self.scene.file.bodies) {
             let (name, [unbalanced, load]) = (&spec.name, body.unbalanced_force());
             if !body.is_settled() && spec.chainmail.relax_sweeps > 0 {
+                let cure = match body.is_at_precision_limit() {
+                    true => {
+                        "its strains are too small beside its displacements for 32-bit floats, so soften it or move it less"
+                    }
+                    false => "hold the tools still for longer, or raise `relax_sweeps`",
+                };
                 warnings.push(format!(
                     "body \"{name}\" ends unsettled, with {} N unbalanced under a load of {} N, so its forces and \
-                     shape are not yet those at rest: hold the tools still for longer, or raise `relax_sweeps`",
+                     shape are not those at rest: {cure}",
                     rounded(unbalanced, 3),
                     rounded(load, 3),
                 ));
+            }
+            for (index, tool) in self.tools.iter().enumerate() {
+                if body.shortfall(index) > 0.5 * body.lattice().spacing().min_element() {
+                    warnings.push(format!(
+                        "grab \"{}\" ends {} {} ahead of what it holds, as the limits of body \"{name}\" allow no \
+                         more, and its force is only that of the springs: move it less, or widen `stretch` and `shear`",
+                        tool.name,
+                        rounded(body.shortfall(index), 3),
+                        self.scene.file.units.symbol(),
+                    ));
+                }
             }
             if let Some(floor) = self.scene.file.floor {
                 let parts = body.part_bounds(&mut self.compute)?;

@@ -2,7 +2,7 @@
 
 use std::time::Instant;
 
-use glam::DVec3;
+use glam::{DAffine3, DVec3};
 use serde::Serialize;
 
 use super::memory::Budget;
@@ -11,7 +11,7 @@ use super::sources::Sources;
 use crate::compute::{Compute, Reads};
 use crate::models::chainmail::{Chainmail, Stroke};
 use crate::scene::Scene;
-use crate::tools::{Kind, Motion, Tool, grab_frame};
+use crate::tools::{Kind, Motion, Tool, grab_frame, stretches};
 use crate::{Error, Result};
 
 /// Milliseconds spent so far in each part of the step. A GPU's kernels all count under `relax`.
@@ -72,11 +72,13 @@ impl World {
     pub fn step(&mut self) -> Result<()> {
         let (started, start) = (Instant::now(), self.time());
         self.steps += 1;
-        let end = self.time();
-        let motions: Vec<Motion> = self.tools.iter_mut().map(|tool| tool.advance(start, end)).collect();
-        let cutting = (0..self.bodies.len())
-            .map(|body| self.apply_tools(body, &motions))
-            .collect::<Result<Vec<_>>>()?;
+        let mut cutting = vec![false; self.bodies.len()];
+        for stretch in stretches(&self.tools, start, self.time()) {
+            let motions: Vec<Motion> = self.tools.iter_mut().map(|tool| tool.advance(stretch)).collect();
+            for (body, cutting) in cutting.iter_mut().enumerate() {
+                *cutting = self.apply_tools(body, &motions, stretch[1] - stretch[0])?;
+            }
+        }
 
         let solving = Instant::now();
         for body in &mut self.bodies {
@@ -91,52 +93,59 @@ impl World {
         self.check_finite()
     }
 
-    /// Returns whether a blade is at work on the body. With no tool moving, this touches nothing.
-    fn apply_tools(&mut self, index: usize, motions: &[Motion]) -> Result<bool> {
+    /// Moves the tools, and the body's loose pieces, through a stretch of the step. Returns whether a blade
+    /// is at work on it.
+    fn apply_tools(&mut self, index: usize, motions: &[Motion], seconds: f64) -> Result<bool> {
         let Self { compute, tools, phases, .. } = self;
         let body = &mut self.bodies[index];
-        let acting: Vec<usize> = (0..tools.len()).filter(|&tool| tools[tool].acts_on[index]).collect();
-        let eventful = acting.iter().any(|&tool| motions[tool].is_eventful());
-        if !eventful && !body.has_moving_pieces() {
-            return Ok(false);
-        }
-        let pose_of = |tool: usize| grab_frame(&motions[tool].poses[motions[tool].poses.len() - 1]);
-        let is_cutting = |&tool: &usize| matches!(tools[tool].kind, Kind::Blade) && tools[tool].engaged;
-        let blades: Vec<usize> = acting.iter().copied().filter(is_cutting).collect();
-        let mut cut =
-            |body: &mut Chainmail, compute: &mut Compute, tools: &mut [Tool], strokes: Vec<Stroke>| {
-                let started = Instant::now();
-                let counts = body.cut(compute, &strokes)?;
-                blades.iter().zip(&counts).for_each(|(&tool, count)| tools[tool].effect += count);
-                phases.cut += milliseconds_since(started);
-                Ok(counts.iter().any(|&count| count > 0))
+        let acting = (0..tools.len()).filter(|&tool| tools[tool].acts_on[index]);
+        let (blades, grabs): (Vec<usize>, Vec<usize>) =
+            acting.partition(|&tool| matches!(tools[tool].kind, Kind::Blade));
+        // Each blade goes from its first pose to its `end`th.
+        let mut cut = |body: &mut Chainmail, compute: &mut Compute, tools: &mut [Tool], end: usize| {
+            let started = Instant::now();
+            let stroke = |&tool: &usize| {
+                let (poses, continues) = (motions[tool].poses.as_ref()?, end == 1 || !motions[tool].starts);
+                Some((tool, Stroke { from: &poses[0], to: &poses[end], continues }))
             };
+            let (engaged, strokes): (Vec<usize>, Vec<Stroke>) = blades.iter().filter_map(stroke).unzip();
+            let counts = body.cut(compute, &strokes)?;
+            engaged.iter().zip(&counts).for_each(|(&tool, count)| tools[tool].effect += count);
+            phases.cut += milliseconds_since(started);
+            Ok(counts.iter().any(|&count| count > 0))
+        };
         if blades.iter().any(|&tool| motions[tool].starts) {
-            // A new blade takes its place first, so that it cuts what is dragged across it in this very step.
-            let placed =
-                |&tool: &usize| Stroke { poses: &motions[tool].poses[..1], continues: !motions[tool].starts };
-            cut(body, compute, tools, blades.iter().map(placed).collect())?;
+            // A new blade takes its place first, so that it cuts what is dragged across it right away.
+            cut(body, compute, tools, 0)?;
         }
 
         let started = Instant::now();
-        acting.iter().filter(|&&tool| motions[tool].stops).for_each(|&tool| body.release(tool));
-        for &tool in acting.iter().filter(|&&tool| motions[tool].starts) {
-            if let Kind::Grab(reach) = tools[tool].kind {
-                tools[tool].effect +=
-                    body.grab(compute, tool, &reach, grab_frame(&motions[tool].poses[0]))?;
+        let mut eventful = false;
+        for &tool in grabs.iter().filter(|&&tool| motions[tool].stops) {
+            eventful |= body.holds(tool);
+            body.release(tool);
+        }
+        for &tool in grabs.iter().filter(|&&tool| motions[tool].starts) {
+            if let (Kind::Grab(reach), Some([pose, _])) = (tools[tool].kind, &motions[tool].poses) {
+                tools[tool].effect += body.grab(compute, tool, &reach, grab_frame(pose))?;
             }
         }
+        let holding = grabs.iter().filter(|&&tool| body.holds(tool));
+        eventful |= holding.chain(&blades).any(|&tool| motions[tool].is_eventful());
+        let flew = body.fly(compute, seconds)?;
+        let pose_of =
+            |tool: usize| motions[tool].poses.as_ref().map_or(DAffine3::IDENTITY, |[_, to]| grab_frame(to));
         if eventful {
-            body.drag(compute, pose_of)?;
+            body.drag(compute, &pose_of)?;
         }
         phases.chainmail += milliseconds_since(started);
 
-        let stroke = |&tool: &usize| Stroke { poses: &motions[tool].poses, continues: true };
-        if cut(body, compute, tools, blades.iter().map(stroke).collect())? {
+        // With nothing moving, blades are left alone, so that such a step sends and fetches next to nothing.
+        if (eventful || flew) && cut(body, compute, tools, 1)? {
             // The cut may have freed a grab that was stuck.
-            body.drag(compute, pose_of)?;
+            body.drag(compute, &pose_of)?;
         }
-        Ok(eventful && !blades.is_empty())
+        Ok(eventful && blades.iter().any(|&tool| tools[tool].engaged))
     }
 
     fn check_finite(&self) -> Result<()> {

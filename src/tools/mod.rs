@@ -35,20 +35,37 @@ pub(crate) struct Tool {
     pub effect: usize,
 }
 
-/// What a tool does in one step.
+/// What a tool does in a stretch of time with no key inside it.
 #[derive(Debug, Default)]
 pub(crate) struct Motion {
-    /// Two or more; or none, if it does not act.
-    pub poses: Vec<Pose>,
+    /// From and to, if it acts.
+    pub poses: Option<[Pose; 2]>,
     pub starts: bool,
     pub stops: bool,
 }
 
 impl Motion {
-    /// Whether the step differs in any way from leaving the tool alone.
+    /// Whether it differs in any way from leaving the tool alone.
     pub fn is_eventful(&self) -> bool {
-        self.starts || self.stops || self.poses.windows(2).any(|pair| pair[0] != pair[1])
+        self.starts || self.stops || self.poses.as_ref().is_some_and(|[from, to]| from != to)
     }
+}
+
+/// Splits a step at the tools' keys, so that a stroke may be much faster than a step.
+pub(crate) fn stretches(tools: &[Tool], start: f64, end: f64) -> Vec<[f64; 2]> {
+    let mut times = vec![start, end];
+    for path in tools.iter().filter(|tool| tool.command.is_none()).map(|tool| &tool.path) {
+        let later = &path[path.partition_point(|key| key.0 <= start + rounding(start))..];
+        times.extend(later.iter().map(|key| key.0).take_while(|&time| time < end - rounding(end)));
+    }
+    times.sort_by(f64::total_cmp);
+    times.dedup();
+    times.windows(2).map(|pair| [pair[0], pair[1]]).collect()
+}
+
+/// A key that is meant to lie on a step's edge misses it by this much.
+fn rounding(time: f64) -> f64 {
+    1e-13 * time
 }
 
 impl Tool {
@@ -71,15 +88,16 @@ impl Tool {
         self.last_poses.as_ref().filter(|_| self.engaged).map(|[last, _]| last)
     }
 
-    /// Moves it through the step from `start` to `end`.
-    pub fn advance(&mut self, start: f64, end: f64) -> Motion {
+    /// Moves it through one of a step's `stretches`.
+    pub fn advance(&mut self, [start, end]: [f64; 2]) -> Motion {
         let poses = match &self.command {
-            Some(Some(target)) => vec![self.pose().unwrap_or(target).clone(), target.clone()],
-            Some(None) => Vec::new(),
+            Some(target) => {
+                target.as_ref().map(|target| [self.pose().unwrap_or(target).clone(), target.clone()])
+            }
             None => self.along_path(start, end),
         };
-        let was_engaged = std::mem::replace(&mut self.engaged, !poses.is_empty());
-        for pose in &poses {
+        let was_engaged = std::mem::replace(&mut self.engaged, poses.is_some());
+        for pose in poses.iter().flatten() {
             self.last_poses = Some(match self.last_poses.take() {
                 Some(same) if same[0] == *pose => same,
                 Some([last, _]) => [pose.clone(), last],
@@ -89,22 +107,14 @@ impl Tool {
         Motion { starts: self.engaged && !was_engaged, stops: was_engaged && !self.engaged, poses }
     }
 
-    /// Every key within the step is visited, so a stroke may be much faster than a step.
-    fn along_path(&self, start: f64, end: f64) -> Vec<Pose> {
-        let (Some(&(first, _)), Some(&(last, _))) = (self.path.first(), self.path.last()) else {
-            return Vec::new();
-        };
-        // A key that is meant to lie on the step's edge misses it by rounding.
-        let rounding = 1e-6 * (end - start).min(last - first);
-        if end <= first + rounding || start >= last - rounding {
-            return Vec::new();
-        }
-        let inner = self.path.iter().map(|key| key.0).filter(|&time| start < time && time < end);
-        let times = std::iter::once(start).chain(inner).chain([end]);
-        times.map(|time| self.pose_at(time, rounding)).collect()
+    fn along_path(&self, start: f64, end: f64) -> Option<[Pose; 2]> {
+        let (first, last) = (self.path.first()?.0, self.path.last()?.0);
+        (end > first + rounding(end) && start < last - rounding(start))
+            .then(|| [start, end].map(|time| self.pose_at(time)))
     }
 
-    fn pose_at(&self, time: f64, rounding: f64) -> Pose {
+    fn pose_at(&self, time: f64) -> Pose {
+        let rounding = rounding(time);
         let next = self.path.partition_point(|key| key.0 <= time + rounding).clamp(1, self.path.len() - 1);
         let ((from_time, from), (to_time, to)) = (&self.path[next - 1], &self.path[next]);
         if time <= from_time + rounding {
@@ -127,28 +137,27 @@ mod tests {
         Tool::new("blade".into(), Kind::Blade, vec![true], path)
     }
 
-    fn places(motion: &Motion) -> Vec<f64> {
-        let mut places: Vec<f64> = motion.poses.iter().map(|pose| pose[0].x).collect();
-        places.dedup();
-        places
-    }
-
     #[test]
     fn a_stroke_shorter_than_a_step_visits_every_key() {
-        let mut tool = blade(&[(0.012, 0.0), (0.013, 5.0), (0.014, 1.0)]);
-        assert!(tool.advance(0.0, 0.01).poses.is_empty());
-        let motion = tool.advance(0.01, 0.02);
-        assert!(motion.starts);
-        assert_eq!(places(&motion), [0.0, 5.0, 1.0]);
-        assert!(tool.advance(0.02, 0.03).stops);
+        let mut tools = [blade(&[(0.012, 0.0), (0.013, 5.0), (0.014, 1.0)])];
+        let motions: Vec<_> =
+            stretches(&tools, 0.01, 0.02).into_iter().map(|it| tools[0].advance(it)).collect();
+        let places: Vec<_> =
+            motions.iter().map(|it| it.poses.as_ref().map(|[from, to]| [from[0].x, to[0].x])).collect();
+        assert_eq!(places, [None, Some([0.0, 5.0]), Some([5.0, 1.0]), None]);
+        assert!(motions[1].starts && motions[3].stops);
     }
 
     #[test]
     fn a_tool_that_holds_still_is_no_event_despite_rounding() {
-        let mut tool = blade(&[(0.0, 0.0), (0.3, 0.7), (0.9, 0.7)]);
-        let events: Vec<bool> = (0..10)
-            .map(|it| tool.advance(0.1 * f64::from(it), 0.1 * f64::from(it + 1)).is_eventful())
-            .collect();
+        let mut tools = [blade(&[(0.0, 0.0), (0.3, 0.7), (0.9, 0.7)])];
+        let eventful = |step: u8| {
+            let [whole] = stretches(&tools, 0.1 * f64::from(step), 0.1 * f64::from(step + 1))[..] else {
+                panic!("it was split")
+            };
+            tools[0].advance(whole).is_eventful()
+        };
+        let events: Vec<bool> = (0..10).map(eventful).collect();
         assert_eq!(events, [true, true, true, false, false, false, false, false, false, true]);
     }
 }

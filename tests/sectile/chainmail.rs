@@ -75,13 +75,14 @@ fn a_greedy_grab_stops_where_the_chain_to_the_pins_is_taut() {
     let tools =
         [pull("hand", [19.5, 1.5, 1.5], [50.0, -50.0, 0.0], 0.05, json!({ "half_size": [0.4, 9, 9] }))];
     let probes = json!([{ "name": "tip", "body": "b", "at": [19.5, 1.5, 1.5] }]);
-    let simulation = run(
+    let mut simulation = run(
         BACKENDS[0],
         bar,
         json!({ "duration": 0.1, "materials": limits(), "tools": tools, "probes": probes }),
     );
     assert_close(read(&simulation, "tip.x"), 0.5 + 19.0 * STRETCH[1], 1e-5);
     assert_close(read(&simulation, "tip.y"), 1.5 - 19.0 * SHEAR, 1e-4);
+    assert!(simulation.warnings().unwrap()[0].contains("ends 66 mm ahead"));
 }
 
 #[test]

@@ -91,6 +91,20 @@ fn a_body_that_falls_or_is_dragged_onto_a_still_blade_is_cut() {
 }
 
 #[test]
+fn a_blade_that_only_keeps_pace_with_a_body_cuts_nothing() {
+    let edge = |x: f64| json!([[x, -9, 5.2], [x, 19, 5.2]]);
+    let knife = json!({ "name": "knife", "kind": "blade", "path": [{ "t": 0, "edge": edge(12.0) }, { "t": 0.1, "edge": edge(62.0) }] });
+    let hand = pull("hand", [5.0; 3], [50.0, 0.0, 0.0], 0.1, json!({ "radius": 99 }));
+    for (body, tools) in
+        [(json!({ "velocity": [500, 0, 0] }), json!([knife])), (json!({}), json!([knife, hand]))]
+    {
+        let mut simulation =
+            run(BACKENDS[0], block([10; 3], body), json!({ "duration": 0.1, "tools": tools }));
+        assert_eq!(Body::of(&mut simulation).links().count(), 2700);
+    }
+}
+
+#[test]
 fn a_twisting_stroke_and_a_punch_cut_the_surfaces_that_they_sweep() {
     let ring = |z: f64| {
         (0..=48)

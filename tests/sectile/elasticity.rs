@@ -152,6 +152,35 @@ fn a_poke_wakes_little_while_it_moves_and_reaches_the_pins_once_it_is_still() {
 }
 
 #[test]
+fn a_stiff_body_weighs_the_same_after_a_huge_poke_and_after_a_long_carry() {
+    let keys = |tool| json!({ "duration": 2, "gravity": [0, 0, -G], "materials": { "m": { "young": 1e8 } }, "tools": [tool] });
+    let poke = json!({ "name": "hand", "kind": "grab", "radius": 3, "path": [{ "t": 0, "at": [10, 10, 20] }, { "t": 0.1, "at": [10, 10, 17] }] });
+    let carry = pull("hand", [10.0, 10.0, 20.0], [700.0, 0.0, 55.0], 0.2, json!({ "radius": 3 }));
+    for backend in BACKENDS {
+        let poked = run(backend, block([20; 3], json!({ "pins": [slab(2, 0.0, 1.0)] })), keys(&poke));
+        assert_close(read(&poked, "b.pin_fz"), -8000.0 * CELL_MASS * G, 3e-3);
+        let mut carried = run(backend, block([20; 3], json!({})), keys(&carry));
+        assert_close(read(&carried, "hand.fz"), -8000.0 * CELL_MASS * G, 3e-3);
+        assert!(Body::of(&mut carried).moved(0).distance(DVec3::new(700.0, 0.0, 55.0)) < 1e-3);
+        assert!(poked.is_settled() && carried.is_settled());
+    }
+}
+
+#[test]
+fn two_taut_pieces_in_the_same_bricks_each_hang_on_their_own_holder() {
+    let pin = json!({ "box": { "min": [0, 0, 39], "max": [2, 4, 40] } });
+    let tools = [
+        plane_cut(DVec3::X * 2.0, DVec3::X, [0.0, 0.001]),
+        pull("hand", [3.0, 2.0, 39.5], [0.0; 3], 0.1, json!({ "half_size": [1, 2, 0.4] })),
+    ];
+    let keys = json!({ "duration": 4, "gravity": [0, 0, -G], "materials": { "m": { "young": 500 } }, "tools": tools });
+    let simulation = run(BACKENDS[0], block([4, 4, 40], json!({ "pins": [pin] })), keys);
+    for column in ["hand.fz", "b.pin_fz"] {
+        assert_close(read(&simulation, column), -320.0 * CELL_MASS * G, 5e-3);
+    }
+}
+
+#[test]
 fn a_body_that_is_let_go_springs_back_and_sleeps() {
     let hand = json!({ "name": "hand", "kind": "grab", "radius": 3, "path": [{ "t": 0, "at": [10, 10, 20] }, { "t": 0.1, "at": [12, 9, 23] }] });
     let mut simulation =

@@ -21,7 +21,7 @@ fn a_severed_end_falls_freely_and_rests_on_the_floor() {
         let keys =
             json!({ "gravity": [0, 0, -G], "floor": -300, "tools": tools, "probes": probe([4.5, 4.5, 2.5]) });
         let mut simulation = start(backend, bar, keys);
-        (0..20).for_each(|_| simulation.step().unwrap());
+        (0..21).for_each(|_| simulation.step().unwrap());
         assert_close(read(&simulation, "p.z") - 2.5, -1e3 * G * 0.2 * 0.2 / 2.0, 1e-6);
         assert_close(read(&simulation, "b.kinetic"), 320.0 * CELL_MASS * (G * 0.2).powi(2) / 2.0, 1e-6);
         simulation.run().unwrap();
@@ -68,6 +68,29 @@ fn a_thrown_body_keeps_its_momentum_and_energy_through_a_cut() {
     assert_close(read(&simulation, "b.kinetic"), energy, 1e-4);
     let centre = Body::of(&mut simulation).now.iter().sum::<DVec3>() / 512.0;
     assert!(centre.distance(DVec3::new(18.0, 4.0, -3.0)) < 1e-6);
+}
+
+#[test]
+fn a_fast_free_spin_keeps_its_energy() {
+    let mut simulation = start(
+        BACKENDS[0],
+        block([16, 8, 4], json!({ "spin": [100, 300, 200] })),
+        json!({ "dt": 0.1, "duration": 20 }),
+    );
+    let energy = read(&simulation, "b.kinetic");
+    simulation.run().unwrap();
+    assert_close(read(&simulation, "b.kinetic"), energy, 1e-3);
+}
+
+#[test]
+fn a_grab_catches_a_flying_body_at_the_very_time_of_its_first_key() {
+    let hand = json!({ "name": "hand", "kind": "grab", "radius": 2, "path": [{ "t": 0.019, "at": [21, 2, 2] }, { "t": 9, "at": [21, 2, 2] }] });
+    let keys = json!({ "duration": 0.05, "tools": [hand], "probes": probe([2.0; 3]) });
+    assert_close(
+        read(&run(BACKENDS[0], block([4; 3], json!({ "velocity": [1000, 0, 0] })), keys), "p.x"),
+        21.0,
+        1e-6,
+    );
 }
 
 #[test]

@@ -40,6 +40,14 @@ fn draw(backend: sectile::Backend, cuts: bool) -> Picture {
 }
 
 #[test]
+fn a_piece_that_has_fallen_out_of_sight_does_not_shrink_the_rest() {
+    let keys = json!({ "gravity": [0, 0, -G], "tools": [plane_cut(DVec3::Z * 3.0, DVec3::Z, [0.0, 0.01])], "view": { "size": [160, 120] } });
+    let picture =
+        run(BACKENDS[0], block([10; 3], json!({ "pins": [slab(2, 9.0, 10.0)] })), keys).picture().unwrap();
+    assert!(share(&picture, |[red, green, _]| red > 1.3 * green && red > 50.0) > 0.2);
+}
+
+#[test]
 fn an_opened_incision_shows_the_inside_alike_on_both_back_ends() {
     let is_red = |[red, green, _]: [f64; 3]| red > 1.6 * green && red > 50.0;
     let is_green = |[red, green, blue]: [f64; 3]| green > 1.6 * red.max(blue) && green > 50.0;

@@ -55,6 +55,7 @@ impl Plan {
         let mut pin = bounds.grown(margin);
         pin.max[up] = bounds.min[up] + (PINNED * height).max(0.1 * lattice.spacing().min_element());
 
+        let grab_radius = (GRAB_RADIUS * length).min(0.25 * height).max(cell);
         let grab = |side: f64| {
             let mut aim = centre;
             aim[pull] += side * GRAB_OFFSET * length;
@@ -68,7 +69,9 @@ impl Plan {
             let start = nearest(&mut on_side, &cost)
                 .or_else(|| nearest(&mut points.iter().copied(), &cost))
                 .unwrap_or(centre);
-            let retraction = RETRACTION * length.min(1.5 * height);
+            // No further than the links down to the pins can shear.
+            let room = 0.5 * (start[up] - grab_radius - pin.max[up]).max(0.0);
+            let retraction = (RETRACTION * length.min(1.5 * height)).min(room);
             [0.0, TENSION / RETRACTION, 1.0]
                 .map(|share| start + DVec3::AXES[pull] * side * share * retraction)
         };
@@ -93,7 +96,7 @@ impl Plan {
             bounds,
             up,
             pin,
-            grab_radius: (GRAB_RADIUS * length).max(cell),
+            grab_radius,
             grabs: [-1.0, 1.0].map(grab),
             view: 0.8 * DVec3::AXES[up] - forward * DVec3::AXES[along]
                 + 0.3 * DVec3::AXES[pull] * if pull == 1 { -1.0 } else { 1.0 },

@@ -17,6 +17,7 @@ use rayon::prelude::*;
 pub(crate) use brick_list::BrickList;
 pub(crate) use brick_set::BrickSet;
 pub use mesh::Mesh;
+pub(crate) use parts::lowest_holder;
 use parts::{BrickPart, Bridge};
 pub(crate) use slabs::{Slab, Slabs};
 pub(crate) use solid::{Ball, Crossing, Cuboid, ScanSolid, Selection, Solid};

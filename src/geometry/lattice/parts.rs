@@ -2,6 +2,8 @@
 //!
 //! An edit relabels only the bricks that it touches, and the graph is 512 times smaller than the lattice.
 
+use std::collections::VecDeque;
+
 use rayon::prelude::*;
 
 use super::{BrickInfo, BrickSet, Lattice, Site, side_cells};
@@ -13,7 +15,13 @@ use crate::kernels::lattice::{BESIDE, CELLS, Cell, Cells, STRIDES};
 pub(crate) struct BrickPart {
     pub piece: u32,
     pub cell_count: u32,
-    pub held: bool,
+    /// The lowest of its cells' holders.
+    pub holder: u32,
+}
+
+/// Of two holders, either of which may be `FREE`.
+pub(crate) fn lowest_holder(one: u32, other: u32) -> u32 {
+    if one == Cell::FREE || other == Cell::FREE { one + other } else { one.min(other) }
 }
 
 /// Some link joins a part of this brick to one of the next brick along `axis`.
@@ -31,6 +39,17 @@ pub(crate) struct Splits {
     pub parents: Vec<u32>,
     /// Where the new pieces are.
     pub bricks: BrickSet,
+}
+
+pub(crate) struct NearestHolders {
+    firsts: Vec<usize>,
+    holders: Vec<u32>,
+}
+
+impl NearestHolders {
+    pub fn of(&self, brick: u32, part: usize) -> u32 {
+        self.holders[self.firsts[brick as usize] + part]
+    }
 }
 
 impl Lattice {
@@ -66,13 +85,41 @@ impl Lattice {
         bridges
     }
 
-    /// The bricks that some link joins to this one.
-    pub fn linked_bricks(&self, brick: u32) -> impl Iterator<Item = u32> + '_ {
-        (0..6).filter_map(move |direction| {
-            let other = self.brick(brick).neighbours[BESIDE[direction]];
-            let lower = self.bricks.get(if direction % 2 == 1 { brick } else { other } as usize)?;
-            lower.bridges.iter().any(|bridge| usize::from(bridge.axis) == direction / 2).then_some(other)
-        })
+    /// By brick and part: the holder that is fewest parts away, or `FREE` in a loose piece.
+    pub fn nearest_holders(&self) -> NearestHolders {
+        let firsts = self.first_parts();
+        let mut holders: Vec<u32> =
+            self.bricks.iter().flat_map(|brick| &brick.parts).map(|part| part.holder).collect();
+        let parts = |brick: u32| (0..self.brick(brick).parts.len() as u16).map(move |part| (brick, part));
+        let held = self.brick_ids().filter(|&brick| !self.brick(brick).holders.is_empty()).flat_map(parts);
+        let place = |(brick, part): (u32, u16)| firsts[brick as usize] + usize::from(part);
+        let mut queue: VecDeque<_> = held.filter(|&part| holders[place(part)] != Cell::FREE).collect();
+        while let Some((brick, part)) = queue.pop_front() {
+            for direction in 0..6 {
+                let (other, forward) = (self.brick(brick).neighbours[BESIDE[direction]], direction % 2 == 1);
+                let bridges = self
+                    .bricks
+                    .get(if forward { brick } else { other } as usize)
+                    .into_iter()
+                    .flat_map(|it| &it.bridges);
+                for bridge in bridges.filter(|bridge| usize::from(bridge.axis) == direction / 2) {
+                    let (near, far) =
+                        if forward { (bridge.own, bridge.other) } else { (bridge.other, bridge.own) };
+                    if near == part && holders[place((other, far))] == Cell::FREE {
+                        holders[place((other, far))] = holders[place((brick, part))];
+                        queue.push_back((other, far));
+                    }
+                }
+            }
+        }
+        NearestHolders { firsts, holders }
+    }
+
+    /// By brick, how many parts come before it; and last, their count.
+    fn first_parts(&self) -> Vec<usize> {
+        let mut firsts = vec![0];
+        self.bricks.iter().for_each(|brick| firsts.push(firsts[firsts.len() - 1] + brick.parts.len()));
+        firsts
     }
 
     /// Gives a new number to each piece that cuts have set apart.
@@ -109,8 +156,7 @@ impl Lattice {
 
     /// For each part, in order, the first part of its piece.
     fn part_roots(&self) -> Vec<usize> {
-        let mut firsts = vec![0];
-        self.bricks.iter().for_each(|brick| firsts.push(firsts[firsts.len() - 1] + brick.parts.len()));
+        let firsts = self.first_parts();
         let count = firsts[self.bricks.len()];
         let mut sets = DisjointSets::new(count);
         for (brick, first) in self.bricks.iter().zip(&firsts) {
@@ -129,8 +175,8 @@ fn label(brick: &mut BrickInfo, cells: &mut Cells) {
     let holders = cells.iter().fold(0u128, |holders, cell| holders | 1 << cell.holder());
     brick.holders = (Cell::PINNED..=Cell::HOLDER_MASK).filter(|holder| holders >> holder & 1 != 0).collect();
     if cells.iter().fold(Cell::LINKS, |links, cell| links & cell.0) == Cell::LINKS {
-        let held = !brick.holders.is_empty();
-        brick.parts.push(BrickPart { piece: old_piece(cells[0]), cell_count: CELLS as u32, held });
+        let holder = brick.holders.first().copied().unwrap_or(Cell::FREE);
+        brick.parts.push(BrickPart { piece: old_piece(cells[0]), cell_count: CELLS as u32, holder });
         return;
     }
 
@@ -139,13 +185,13 @@ fn label(brick: &mut BrickInfo, cells: &mut Cells) {
         if seen[first] || !cells[first].is_solid() {
             continue;
         }
-        let mut part = BrickPart { piece: old_piece(cells[first]), cell_count: 0, held: false };
+        let mut part = BrickPart { piece: old_piece(cells[first]), cell_count: 0, holder: Cell::FREE };
         seen[first] = true;
         stack.push(first);
         while let Some(at) = stack.pop() {
             cells[at].set_part(brick.parts.len());
             part.cell_count += 1;
-            part.held |= cells[at].holder() != Cell::FREE;
+            part.holder = lowest_holder(part.holder, cells[at].holder());
             for (axis, stride) in STRIDES.into_iter().enumerate() {
                 let place = at / stride % 8;
                 for (forward, inside, next) in

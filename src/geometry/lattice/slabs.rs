@@ -184,6 +184,7 @@ impl Slab {
             plain: (common == Cell::LINKS && info.holders.is_empty()).into(),
             materials: info.materials,
             first_part: 0,
+            piece: info.parts[0].piece,
             part_count: info.parts.len() as u32,
             holder: info.holders.last().copied().unwrap_or(Cell::FREE),
         }

@@ -1,9 +1,10 @@
 //! Finds the links that blades cut in a step, in the deformed body.
 //!
 //! Tissue moves too, so a step has two halves: the links move past the edge where it last was, and then
-//! the edge sweeps through the links where they now are. Together they miss nothing.
+//! the edge sweeps through the links where they now are. Together they miss nothing. Both are seen from
+//! a frame that drifts with the nearby tissue, so a blade that only keeps pace with it cuts nothing.
 
-use glam::{DVec3, Mat3, Vec3};
+use glam::{DAffine3, DVec3, DVec4, Mat3, Vec3};
 use rayon::prelude::*;
 
 use super::mirror::{Mirror, displacement_in};
@@ -19,8 +20,8 @@ const WATCHED: f64 = 8.0;
 
 /// One blade's way through a step, in the world.
 pub(crate) struct Stroke<'a> {
-    /// One or more polylines.
-    pub poses: &'a [Vec<DVec3>],
+    pub from: &'a [DVec3],
+    pub to: &'a [DVec3],
     /// Whether it starts where the last call to `cut` left it.
     pub continues: bool,
 }
@@ -43,24 +44,31 @@ impl Chainmail {
         mirror.fetch_bounds(compute, &self.device)?;
         mirror.refit_bounds(lattice, &self.edits.dragged);
         let frames = pieces.frames_since_last_cut(lattice);
-        let blade = |stroke: &Stroke| {
-            let sweep = |[then, now]: &[glam::DAffine3; 2]| {
-                let frame =
-                    |pose: usize| if pose == 0 && stroke.continues { then.inverse() } else { now.inverse() };
-                let local = |(pose, edge): (usize, &Vec<DVec3>)| {
-                    edge.iter().map(|&it| frame(pose).transform_point3(it)).collect()
-                };
-                // A blade that stands still has moved for a piece that has, so one pose counts as two.
-                let poses =
-                    stroke.poses.iter().chain(stroke.poses.first().filter(|_| stroke.poses.len() == 1));
-                Sweep::through(poses.enumerate().map(local).collect())
+        let seen_by_pieces = |stroke: &Stroke| {
+            let local = |edge: &[DVec3], frame: &DAffine3| {
+                edge.iter().map(|&it| frame.inverse().transform_point3(it)).collect()
             };
-            Blade { by_piece: frames.iter().map(sweep).collect(), continues: stroke.continues }
+            let ends = |[then, now]: &[DAffine3; 2]| {
+                [local(stroke.from, if stroke.continues { then } else { now }), local(stroke.to, now)]
+            };
+            frames.iter().map(ends).collect()
         };
-        let blades: Vec<Blade> = strokes.iter().map(blade).collect();
+        let edges: Vec<Vec<[Vec<DVec3>; 2]>> = strokes.iter().map(seen_by_pieces).collect();
+        let drifts = &drifts(lattice, mirror, &edges);
+        let blade = |(edges, stroke): (Vec<[Vec<DVec3>; 2]>, &Stroke)| {
+            let sweep = |([from, to], drift): ([Vec<DVec3>; 2], &DVec3)| {
+                let drift = if stroke.continues { *drift } else { DVec3::ZERO };
+                Sweep::between(from.into_iter().map(|it| it + drift).collect(), to)
+            };
+            Blade {
+                by_piece: edges.into_iter().zip(drifts).map(sweep).collect(),
+                continues: stroke.continues,
+            }
+        };
+        let blades: Vec<Blade> = edges.into_iter().zip(strokes).map(blade).collect();
 
         let reach = self.physics.link_reach();
-        let search = Search { lattice, mirror, reach };
+        let search = Search { lattice, mirror, drifts, reach };
         let (mut touched, mut watched) = (Vec::new(), BrickSet::default());
         for brick in lattice.brick_ids() {
             let (bounds, parts) = (search.swept_bounds(brick), &lattice.brick(brick).parts);
@@ -81,7 +89,7 @@ impl Chainmail {
         needed.add_all(&watched);
         mirror.fetch(compute, &self.device, &needed)?;
 
-        let search = Search { lattice, mirror, reach };
+        let search = Search { lattice, mirror, drifts, reach };
         let found: Vec<(usize, Cut)> =
             touched.par_iter().flat_map_iter(|&brick| search.cuts_in(brick, &blades)).collect();
         let mut counts = vec![0; strokes.len()];
@@ -98,6 +106,23 @@ impl Chainmail {
     }
 }
 
+/// By piece: how far its bricks near the blades have moved, on average, since the last cut.
+fn drifts(lattice: &Lattice, mirror: &Mirror, edges: &[Vec<[Vec<DVec3>; 2]>]) -> Vec<DVec3> {
+    let mut sums = vec![DVec4::ZERO; lattice.piece_count() as usize];
+    for (&brick, memory) in mirror.memories.iter().flatten() {
+        let (wide, moved) = (
+            memory.bounds.grown(DVec3::splat(WATCHED)),
+            mirror.bounds(lattice, brick).centre() - memory.bounds.centre(),
+        );
+        for piece in lattice.brick(brick).parts.iter().map(|part| part.piece as usize) {
+            if edges.iter().any(|by_piece| meets(&by_piece[piece][0], wide)) {
+                sums[piece] += moved.extend(1.0);
+            }
+        }
+    }
+    sums.into_iter().map(|sum| sum.truncate() / sum.w.max(1.0)).collect()
+}
+
 fn meets(edge: &[DVec3], bounds: Bounds) -> bool {
     edge.windows(2).any(|ends| bounds.meets_segment(ends[0], ends[1]))
 }
@@ -105,6 +130,7 @@ fn meets(edge: &[DVec3], bounds: Bounds) -> bool {
 struct Search<'a> {
     lattice: &'a Lattice,
     mirror: &'a Mirror,
+    drifts: &'a [DVec3],
     reach: DVec3,
 }
 
@@ -119,8 +145,11 @@ impl Search<'_> {
     /// All that a brick's links have covered since the last cut.
     fn swept_bounds(&self, brick: u32) -> Bounds {
         let memory = self.mirror.memories.as_ref().and_then(|memories| memories.get(&brick));
-        let then = memory.map_or(Bounds::EMPTY, |memory| memory.bounds);
-        self.mirror.bounds(self.lattice, brick).union(then).grown(self.reach)
+        let now = self.mirror.bounds(self.lattice, brick);
+        let then = memory.map_or(now, |memory| memory.bounds);
+        let drifted =
+            self.lattice.brick(brick).parts.iter().map(|part| then.shifted(self.drifts[part.piece as usize]));
+        drifted.fold(now, Bounds::union).grown(self.reach)
     }
 
     /// Where an element was at the last cut, and where it is.
@@ -129,7 +158,7 @@ impl Search<'_> {
         let memory = self.mirror.memories.as_ref().and_then(|memories| memories.get(&site.brick));
         let then = memory
             .map(|it| self.lattice.index(site).as_dvec3() + displacement_in(&it.block, site.cell).as_dvec3());
-        [then.unwrap_or(now), now]
+        [then.unwrap_or(now) + self.drifts[self.lattice.piece(site) as usize], now]
     }
 
     /// Each cut of a link that starts in this brick, with the blade that made it.

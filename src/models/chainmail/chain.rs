@@ -73,9 +73,7 @@ impl<'a> Chain<'a> {
     /// Takes each element as near to its goal as pins, other grips and the limits allow. Their bricks
     /// must be up to date. `stride` is the first distance to try: a grab that has long been stuck is far
     /// from its goal, and trying all of that would drag the whole body only to put it back.
-    ///
-    /// Returns whether they all arrived.
-    pub fn drag(&mut self, axis: usize, goals: &[Goal], stride: f32) -> Result<bool> {
+    pub fn drag(&mut self, axis: usize, goals: &[Goal], stride: f32) -> Result<()> {
         for sign in [1.0, -1.0] {
             let ways = [Way::new(self.physics, axis, sign), Way::new(self.physics, axis, -sign)];
             let (mut goals, mut stride) = (goals.to_vec(), stride);
@@ -99,7 +97,7 @@ impl<'a> Chain<'a> {
                 stride *= 2.0;
             }
         }
-        Ok(goals.iter().all(|goal| (goal.to - self.at(goal.site, axis)).abs() <= NEGLIGIBLE))
+        Ok(())
     }
 
     fn at(&self, site: Site, axis: usize) -> f32 {

@@ -1,16 +1,16 @@
 //! The body in kernel buffers, and the kernel calls on it, slab by slab.
 
-use glam::DVec3;
+use glam::{DVec3, Vec3};
 
 use super::physics::Physics;
 use super::settling::Sweeps;
 use crate::compute::{Buffer, Compute, Reads};
 use crate::geometry::lattice::{BrickList, BrickSet, Lattice, Site, Slab, Slabs};
-use crate::kernels::lattice::{Block, Brick, CELLS, ones};
+use crate::kernels::lattice::{Block, Brick, CELLS, Cell, ones};
 use crate::kernels::measure::Tally;
 use crate::kernels::springs::Material;
 use crate::kernels::total::{BRICKS_PER_CHUNK, Credit, Total};
-use crate::kernels::{copy_bricks, measure, relax, sample, total};
+use crate::kernels::{copy_bricks, measure, relax, sample, shift, total};
 
 /// A buffer with room on the host to read it into.
 struct Readout<T> {
@@ -28,18 +28,44 @@ impl<T: bytemuck::Pod> Readout<T> {
     }
 }
 
-/// A tally has room for one holder's force. A brick is measured again for each further holder.
+/// A tally has room for one holder and one piece. A brick is measured again for each further one.
 struct SharedBricks {
+    /// Each has its own copy of the brick's record, with the holder or the piece changed.
     records: Vec<Brick>,
     list: Buffer<u32>,
     bricks: Buffer<Brick>,
-    tallies: Readout<Tally>,
+    tallies: Buffer<Tally>,
+    credits: Buffer<Credit>,
+    totals: Readout<Total>,
+    /// Written, but of no use.
+    restless: Buffer<u32>,
+}
+
+impl SharedBricks {
+    fn new(compute: &mut Compute, shared: Vec<(Brick, Credit)>, holder_count: usize) -> Self {
+        let (records, credits): (Vec<_>, Vec<_>) = shared.into_iter().unzip();
+        Self {
+            list: compute.upload(&(0..records.len() as u32).collect::<Vec<_>>()),
+            bricks: compute.upload(&records),
+            tallies: compute.zeroed(records.len()),
+            credits: compute.upload(&credits),
+            totals: Readout::new(compute, records.len().div_ceil(BRICKS_PER_CHUNK) * holder_count),
+            restless: compute.zeroed(records.len().div_ceil(32)),
+            records,
+        }
+    }
+
+    fn bytes(&self) -> u64 {
+        let outputs = self.tallies.bytes() + self.totals.buffer.bytes() + self.restless.bytes();
+        self.list.bytes() + self.bricks.bytes() + self.credits.bytes() + outputs
+    }
 }
 
 /// What the measuring kernels of one slab need.
 struct Gauges {
     measured: BrickList,
     credits: Buffer<Credit>,
+    credited: Vec<Credit>,
     shared: SharedBricks,
     totals: Readout<Total>,
     restless: Readout<u32>,
@@ -80,23 +106,20 @@ impl Device {
     pub fn new(compute: &mut Compute, lattice: &Lattice, physics: &Physics, gravity: &[[f32; 3]]) -> Self {
         let slabs = Slabs::new(compute, lattice, gravity);
         let materials = compute.upload(&physics.materials);
-        let blocks = || slabs.iter().map(|slab| compute.zeroed(slab.slot_count())).collect();
-        let lists = || slabs.iter().map(|slab| BrickList::new(compute, slab)).collect();
         let gauges = |slab: &Slab| Gauges {
             measured: BrickList::new(compute, slab),
             credits: compute.zeroed(slab.records.len()),
-            shared: SharedBricks {
-                records: Vec::new(),
-                list: compute.zeroed(0),
-                bricks: compute.zeroed(0),
-                tallies: Readout::new(compute, 0),
-            },
+            credited: vec![Credit::default(); slab.records.len()],
+            shared: SharedBricks::new(compute, Vec::new(), 0),
             totals: Readout::new(compute, 0),
             restless: Readout::new(compute, slab.records.len().div_ceil(32)),
             watched: Vec::new(),
             addresses: compute.zeroed(0),
             samples: Readout::new(compute, 0),
         };
+        let gauges = slabs.iter().map(gauges).collect();
+        let blocks = || slabs.iter().map(|slab| compute.zeroed(slab.slot_count())).collect();
+        let lists = || slabs.iter().map(|slab| BrickList::new(compute, slab)).collect();
         Self {
             current: blocks(),
             previous: blocks(),
@@ -104,7 +127,7 @@ impl Device {
             materials,
             awake: lists(),
             halted: lists(),
-            gauges: slabs.iter().map(gauges).collect(),
+            gauges,
             holder_count: 0,
             slabs,
         }
@@ -113,9 +136,8 @@ impl Device {
     /// The size of all its buffers.
     pub fn bytes(&self) -> u64 {
         let gauges = self.gauges.iter().map(|it| {
-            let shared = it.shared.list.bytes() + it.shared.bricks.bytes() + it.shared.tallies.buffer.bytes();
             let read = it.totals.buffer.bytes() + it.restless.buffer.bytes() + it.samples.buffer.bytes();
-            it.measured.bytes() + it.credits.bytes() + it.addresses.bytes() + shared + read
+            it.measured.bytes() + it.credits.bytes() + it.addresses.bytes() + it.shared.bytes() + read
         });
         let blocks = self.current.iter().chain(&self.previous).map(Buffer::bytes);
         let lists = self.awake.iter().chain(&self.halted).map(BrickList::bytes);
@@ -123,38 +145,52 @@ impl Device {
         self.slabs.bytes() + self.materials.bytes() + rest.sum::<u64>()
     }
 
-    /// Says whose force each brick's tally adds to. `nearest` is the holder nearest to each brick.
-    pub fn credit_holders(&mut self, compute: &mut Compute, lattice: &Lattice, nearest: &[u32]) {
+    /// Says whose force each tally adds to: what taut links carry goes to the nearest holder. This must
+    /// follow any change to the slabs' records.
+    pub fn credit_holders(&mut self, compute: &mut Compute, lattice: &Lattice) {
         let highest = lattice.bricks.iter().filter_map(|brick| brick.holders.last()).max();
         self.holder_count = highest.map_or(1, |&holder| holder as usize + 1);
+        let nearest = lattice.nearest_holders();
         for (slab, gauges) in self.slabs.iter().zip(&mut self.gauges) {
-            let credit = |(brick, record): (u32, &Brick)| Credit {
-                held: record.holder,
-                blocked: nearest[brick as usize],
-            };
-            let credits: Vec<_> = slab.own.clone().zip(&slab.records[1..]).map(credit).collect();
-            compute.write(&mut gauges.credits, 1, &credits);
-            let total_count = slab.records.len().div_ceil(BRICKS_PER_CHUNK) * self.holder_count;
-            gauges.totals = Readout::new(compute, total_count);
+            let mut shared = Vec::new();
+            for (brick, slot) in slab.own.clone().zip(1..) {
+                let (info, record) = (lattice.brick(brick), slab.records[slot]);
+                let credit = Credit { held: record.holder, blocked: nearest.of(brick, 0) };
+                if std::mem::replace(&mut gauges.credited[slot], credit) != credit {
+                    compute.write(&mut gauges.credits, slot, &[credit]);
+                }
+                for &holder in info.holders.iter().rev().skip(1) {
+                    shared.push((Brick { holder, ..record }, Credit { held: holder, blocked: Cell::FREE }));
+                }
+                for (at, part) in info.parts.iter().enumerate().skip(1) {
+                    let credit = Credit { held: Cell::FREE, blocked: nearest.of(brick, at) };
+                    if credit.blocked != Cell::FREE
+                        && info.parts[..at].iter().all(|it| it.piece != part.piece)
+                    {
+                        shared.push((Brick { piece: part.piece, ..record }, credit));
+                    }
+                }
+            }
+            gauges.shared = SharedBricks::new(compute, shared, self.holder_count);
+            gauges.totals =
+                Readout::new(compute, slab.records.len().div_ceil(BRICKS_PER_CHUNK) * self.holder_count);
         }
     }
 
-    /// Must follow any change to the slabs' records.
-    pub fn list_shared_bricks(&mut self, compute: &mut Compute, lattice: &Lattice) {
-        for (slab, Gauges { shared, .. }) in self.slabs.iter().zip(&mut self.gauges) {
-            let further = |(brick, record): (u32, &Brick)| {
-                let (holders, record) = (lattice.brick(brick).holders.iter().rev().skip(1), *record);
-                holders.map(move |&holder| Brick { holder, ..record })
-            };
-            let records: Vec<Brick> = slab.own.clone().zip(&slab.records[1..]).flat_map(further).collect();
-            if records != shared.records {
-                *shared = SharedBricks {
-                    list: compute.upload(&(0..records.len() as u32).collect::<Vec<_>>()),
-                    bricks: compute.upload(&records),
-                    tallies: Readout::new(compute, records.len()),
-                    records,
-                };
+    /// Takes each piece's shift from its displacements in these bricks, momentum kept.
+    pub fn shift(&mut self, compute: &mut Compute, bricks: &BrickSet, shifts: &[Vec3]) {
+        let shifts = compute.upload(&shifts.iter().map(Vec3::to_array).collect::<Vec<_>>());
+        for buffers in [&mut self.current, &mut self.previous] {
+            for ((slab, list), blocks) in self.slabs.iter().zip(&mut self.halted).zip(buffers.iter_mut()) {
+                let (groups, list) = list.set(compute, slab.own_slots(bricks));
+                shift::run(
+                    compute,
+                    &shift::Params { groups },
+                    (list, &slab.bricks, &slab.cells, &slab.parts, &shifts),
+                    blocks,
+                );
             }
+            self.slabs.exchanges(bricks).iter().for_each(|exchange| exchange.run(compute, buffers));
         }
     }
 
@@ -220,19 +256,23 @@ impl Device {
                 (list, bricks, &slab.cells, &self.materials, &slab.parts, &self.current[index])
             };
             measure::run(compute, &params, inputs(list, &slab.bricks), &mut self.tallies[index]);
-            let SharedBricks { records, list, bricks, tallies } = &mut gauges.shared;
-            let params = measure::Params { groups: records.len() as u32, ..params };
-            measure::run(compute, &params, inputs(list, bricks), &mut tallies.buffer);
+            let shared = &mut gauges.shared;
+            let params = measure::Params { groups: shared.records.len() as u32, ..params };
+            measure::run(compute, &params, inputs(&shared.list, &shared.bricks), &mut shared.tallies);
 
-            let params = total::Params {
-                groups: gauges.totals.values.len() as u32,
-                brick_count: slab.records.len() as u32,
+            let params = |totals: &Readout<Total>, records: &[Brick]| total::Params {
+                groups: totals.values.len() as u32,
+                brick_count: records.len() as u32,
                 holder_count: self.holder_count as u32,
                 stamp,
                 tolerance,
             };
+            let (own, further) =
+                (params(&gauges.totals, &slab.records), params(&shared.totals, &shared.records));
             let inputs = (&self.tallies[index], &gauges.credits);
-            total::run(compute, &params, inputs, &mut gauges.totals.buffer, &mut gauges.restless.buffer);
+            total::run(compute, &own, inputs, &mut gauges.totals.buffer, &mut gauges.restless.buffer);
+            let inputs = (&shared.tallies, &shared.credits);
+            total::run(compute, &further, inputs, &mut shared.totals.buffer, &mut shared.restless);
         }
     }
 
@@ -263,7 +303,7 @@ impl Device {
         for gauges in &mut self.gauges {
             gauges.totals.request(reads);
             gauges.restless.request(reads);
-            gauges.shared.tallies.request(reads);
+            gauges.shared.totals.request(reads);
             gauges.samples.request(reads);
         }
         (&self.slabs, &self.tallies)
@@ -287,8 +327,8 @@ impl Device {
                 found.energy += f64::from(chunk[0].energy);
                 found.secant = [0, 1].map(|at| found.secant[at] + f64::from(chunk[0].secant[at]));
             }
-            for (record, tally) in gauges.shared.records.iter().zip(&gauges.shared.tallies.values) {
-                found.forces[record.holder as usize] += widen(tally.held);
+            for chunk in gauges.shared.totals.values.chunks(self.holder_count) {
+                found.forces.iter_mut().zip(chunk).for_each(|(force, total)| *force += widen(total.force));
             }
             let slots = (0..)
                 .zip(&gauges.restless.values)

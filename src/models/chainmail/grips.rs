@@ -1,15 +1,15 @@
 //! Grabs: which elements each one holds, and where it wants them.
 
-use std::collections::VecDeque;
-
-use glam::{DAffine3, DMat3, DVec3};
+use glam::{DAffine3, DMat3, DVec3, Vec3};
 
 use super::chain::{Chain, Goal};
 use super::device::Device;
+use super::mirror::displacement_in;
+use super::pieces::bricks_of;
 use super::{Chainmail, State};
 use crate::Result;
 use crate::compute::Compute;
-use crate::geometry::lattice::{BrickSet, Lattice, Site};
+use crate::geometry::lattice::{BrickSet, Site};
 use crate::geometry::shape::Shape;
 use crate::kernels::lattice::Cell;
 
@@ -17,22 +17,30 @@ use crate::kernels::lattice::Cell;
 const SPARE_HOLDERS: usize = 26;
 /// In cells: what a grip tries beyond its tool's own move, to make up for having been stuck.
 const CATCH_UP: f32 = 0.25;
+/// In cells: a grip that is further from its goal tries again whenever a tool moves.
+const STUCK: f64 = 1e-3;
 
-/// What one grab holds of the pieces that share one frame.
+/// What one grab holds of the pieces that are turned alike.
 #[derive(Clone)]
 pub(super) struct Grip {
     pub tool: usize,
     pub holder: u32,
-    world_from_lattice: DAffine3,
+    axes: DMat3,
     /// Each element, with its place in the tool's frame.
     elements: Vec<(Site, DVec3)>,
     /// Where the tool was when it last dragged them.
     pose: DAffine3,
+    /// How far the furthest then stopped short, in the scene's units.
+    pub shortfall: f64,
 }
 
 impl Grip {
     pub fn first_site(&self) -> Site {
         self.elements[0].0
+    }
+
+    pub fn sites(&self) -> impl Iterator<Item = Site> + '_ {
+        self.elements.iter().map(|&(site, _)| site)
     }
 }
 
@@ -47,6 +55,7 @@ impl Chainmail {
     ) -> Result<usize> {
         let State { lattice, mirror, pieces, grips, .. } = &mut self.state;
         mirror.fetch_bounds(compute, &self.device)?;
+        mirror.refit_bounds(lattice, &self.edits.dragged);
         let frames = pieces.world_from_lattice(lattice);
         let tool_from_lattice: Vec<DAffine3> = frames.iter().map(|frame| pose.inverse() * *frame).collect();
         let sought =
@@ -66,13 +75,14 @@ impl Chainmail {
             if lattice.cell(site).holder() != Cell::FREE || !reach.contains(place, margin) {
                 continue;
             }
-            let known = grips[first_new..].iter().rposition(|grip| grip.world_from_lattice == frames[piece]);
+            let known = grips[first_new..].iter().rposition(|grip| grip.axes == frames[piece].matrix3);
             let index = known.map(|found| first_new + found).unwrap_or_else(|| {
                 let holder = choose_holder(grips, tool, &frames[piece].matrix3);
                 grips.push(Grip {
                     tool,
                     holder,
-                    world_from_lattice: frames[piece],
+                    axes: frames[piece].matrix3,
+                    shortfall: 0.0,
                     elements: Vec::new(),
                     pose,
                 });
@@ -81,55 +91,87 @@ impl Chainmail {
             grips[index].elements.push((site, place));
         }
         for grip in &grips[first_new..] {
-            self.edits.cells.add_all(&lattice.hold(grip.elements.iter().map(|&(site, _)| site), grip.holder));
+            self.edits.cells.add_all(&lattice.hold(grip.sites(), grip.holder));
             self.edits.holders = true;
         }
         Ok(grips[first_new..].iter().map(|grip| grip.elements.len()).sum())
     }
 
+    pub fn holds(&self, tool: usize) -> bool {
+        self.state.grips.iter().any(|grip| grip.tool == tool)
+    }
+
     pub fn release(&mut self, tool: usize) {
         for grip in self.state.grips.extract_if(.., |grip| grip.tool == tool) {
-            self.edits
-                .cells
-                .add_all(&self.state.lattice.hold(grip.elements.iter().map(|&(site, _)| site), Cell::FREE));
+            self.edits.cells.add_all(&self.state.lattice.hold(grip.sites(), Cell::FREE));
             self.edits.holders = true;
         }
     }
 
     /// Drags what each grab holds towards its pose, which `pose_of` gives by tool.
-    pub fn drag(&mut self, compute: &mut Compute, pose_of: impl Fn(usize) -> DAffine3) -> Result<()> {
-        let State { lattice, mirror, grips, last_dragged, stuck, .. } = &mut self.state;
-        if grips.is_empty() || !*stuck && grips.iter().all(|grip| grip.pose == pose_of(grip.tool)) {
+    pub fn drag(&mut self, compute: &mut Compute, pose_of: &dyn Fn(usize) -> DAffine3) -> Result<()> {
+        let State { lattice, mirror, pieces, grips, last_dragged, carried, .. } = &mut self.state;
+        let margin = STUCK * lattice.spacing().min_element();
+        if grips.iter().all(|grip| grip.shortfall < margin && grip.pose == pose_of(grip.tool)) {
             return Ok(());
         }
         let mut reach = std::mem::take(last_dragged);
-        reach.extend(grips.iter().flat_map(|grip| &grip.elements).map(|(site, _)| site.brick));
+        reach.extend(grips.iter().flat_map(Grip::sites).map(|site| site.brick));
         mirror.fetch(compute, &self.device, &lattice.spread(&reach, 2))?;
         if mirror.memories.is_some() {
             mirror.fetch_bounds(compute, &self.device)?;
         }
 
+        let frames = pieces.world_from_lattice(lattice);
+        let inverses: Vec<DAffine3> = frames.iter().map(DAffine3::inverse).collect();
         let (mut goals, mut stride) = ([Vec::new(), Vec::new(), Vec::new()], 0.0f64);
-        for grip in grips {
-            let pose = pose_of(grip.tool);
-            let [from, to] = [std::mem::replace(&mut grip.pose, pose), pose]
-                .map(|it| grip.world_from_lattice.inverse() * it);
+        for grip in grips.iter_mut() {
+            let poses = [std::mem::replace(&mut grip.pose, pose_of(grip.tool)), grip.pose];
             for &(site, place) in &grip.elements {
-                let target = to.transform_point3(place);
-                stride = stride.max((target - from.transform_point3(place)).abs().max_element());
+                let inverse = &inverses[lattice.piece(site) as usize];
+                let [last, target] = poses.map(|pose| inverse.transform_point3(pose.transform_point3(place)));
+                stride = stride.max((target - last).abs().max_element());
                 let displacement = (target - lattice.index(site).as_dvec3()).as_vec3();
                 (0..3).for_each(|axis| goals[axis].push(Goal { site, to: displacement[axis] }));
             }
         }
         let mut chain = Chain::new(compute, &self.device, lattice, &self.physics, mirror);
-        *stuck = false;
         for (axis, goals) in goals.iter().enumerate() {
-            *stuck |= !chain.drag(axis, goals, stride as f32 + CATCH_UP)?;
+            chain.drag(axis, goals, stride as f32 + CATCH_UP)?;
         }
-        *last_dragged = chain.finish();
+        (*last_dragged, *carried) = (chain.finish(), true);
+        for grip in grips {
+            let shortfall = |&(site, place): &(Site, DVec3)| {
+                let now =
+                    frames[lattice.piece(site) as usize].transform_point3(mirror.position(lattice, site));
+                now.distance(grip.pose.transform_point3(place))
+            };
+            grip.shortfall = grip.elements.iter().map(shortfall).fold(0.0, f64::max);
+        }
         Device::upload(&self.device.slabs, compute, &mut self.device.current, &mirror.blocks, last_dragged);
         self.edits.dragged.add_all(last_dragged);
         Ok(())
+    }
+
+    /// Moves the displacement that grabs have given whole pieces into those pieces' frames, if it is over
+    /// `least` cells. In `f32` it would drown their strain. Returns the bricks that changed.
+    pub(super) fn recentre(&mut self, compute: &mut Compute, least: f32) -> BrickSet {
+        let State { lattice, mirror, pieces, grips, .. } = &mut self.state;
+        let mut shifts = vec![Vec3::ZERO; lattice.piece_count() as usize];
+        for site in grips.iter().flat_map(Grip::sites).filter(|&site| !pieces.is_pinned(lattice.piece(site)))
+        {
+            // A held element is never stale, whatever the rest of its brick is.
+            let shift = displacement_in(&mirror.blocks[site.brick as usize], site.cell);
+            shifts[lattice.piece(site) as usize] =
+                if shift.abs().max_element() > least { shift } else { Vec3::ZERO };
+        }
+        let bricks = bricks_of(lattice, &shifts.iter().map(|&shift| shift != Vec3::ZERO).collect::<Vec<_>>());
+        if !bricks.is_empty() {
+            pieces.absorb_shifts(lattice, &shifts);
+            mirror.shift(lattice, &bricks, &shifts);
+            self.device.shift(compute, &bricks, &shifts);
+        }
+        bricks
     }
 }
 
@@ -137,28 +179,9 @@ impl Chainmail {
 fn choose_holder(grips: &[Grip], tool: usize, axes: &DMat3) -> u32 {
     let distinct = |key: fn(&Grip) -> u32| grips.iter().map(key).collect::<BrickSet>().len();
     let spares_left = distinct(|grip| grip.holder) - distinct(|grip| grip.tool as u32) < SPARE_HOLDERS;
-    let shared = grips
-        .iter()
-        .find(|grip| grip.tool == tool && (grip.world_from_lattice.matrix3 == *axes || !spares_left));
+    let shared = grips.iter().find(|grip| grip.tool == tool && (grip.axes == *axes || !spares_left));
     let unused = || {
         (Cell::PINNED + 1..=Cell::HOLDER_MASK).find(|&holder| grips.iter().all(|grip| grip.holder != holder))
     };
     shared.map(|grip| grip.holder).or_else(unused).expect("a scene has at most 100 grabs")
-}
-
-/// By brick: the holder that is fewest links away. It is credited with the force in the taut links there.
-pub(super) fn nearest_holders(lattice: &Lattice) -> Vec<u32> {
-    let mut nearest: Vec<u32> =
-        lattice.bricks.iter().map(|brick| brick.holders.last().copied().unwrap_or(Cell::FREE)).collect();
-    let mut queue: VecDeque<u32> =
-        lattice.brick_ids().filter(|&brick| nearest[brick as usize] != Cell::FREE).collect();
-    while let Some(brick) = queue.pop_front() {
-        for next in lattice.linked_bricks(brick) {
-            if nearest[next as usize] == Cell::FREE {
-                nearest[next as usize] = nearest[brick as usize];
-                queue.push_back(next);
-            }
-        }
-    }
-    nearest
 }

@@ -120,6 +120,27 @@ impl Mirror {
         }
     }
 
+    /// Takes each piece's shift from its elements in these bricks, as the kernel `shift` does.
+    pub fn shift(&mut self, lattice: &Lattice, bricks: &BrickSet, shifts: &[Vec3]) {
+        for brick in bricks.iter() {
+            let shift = |block: &mut Block| {
+                for site in lattice.sites(brick) {
+                    (0..3).for_each(|axis| {
+                        block[axis][site.cell] -= shifts[lattice.piece(site) as usize][axis]
+                    });
+                }
+            };
+            shift(&mut self.blocks[brick as usize]);
+            if let Some(memory) = self.memories.as_mut().and_then(|memories| memories.get_mut(&brick)) {
+                shift(&mut memory.block);
+                let place = |site: Site| {
+                    lattice.index(site).as_dvec3() + displacement_in(&memory.block, site.cell).as_dvec3()
+                };
+                memory.bounds = Bounds::of(lattice.sites(brick).map(place));
+            }
+        }
+    }
+
     pub fn displacement(&self, site: Site) -> Vec3 {
         debug_assert!(!self.is_stale(site.brick));
         displacement_in(&self.blocks[site.brick as usize], site.cell)

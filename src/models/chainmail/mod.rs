@@ -1,7 +1,7 @@
 //! The `chainmail` model (Gibson 1999): limits on the links, enforced on the host, and elastic
 //! relaxation in kernels.
 //!
-//! A step is: any of `grab`, `release`, `drag` and `cut`; then `advance`, `request`, a read, and `conclude`.
+//! A step is: any of `grab`, `release`, `fly`, `drag` and `cut`; then `advance`, `request`, a read, and `conclude`.
 
 mod blade;
 mod chain;
@@ -43,9 +43,8 @@ struct State {
     grips: Vec<Grip>,
     /// The bricks that the last drag moved: the best guess at what the next will need.
     last_dragged: BrickSet,
-    /// Whether the last drag left anything short of its goal.
-    stuck: bool,
-    nearest_holders: Vec<u32>,
+    /// Whether anything has been dragged since pieces were last recentred.
+    carried: bool,
     settling: Settling,
     watch: Watch,
     stamp: u32,
@@ -61,11 +60,19 @@ pub(crate) struct Saved {
 /// What tools have done so far in this step.
 #[derive(Default)]
 struct Edits {
-    cells: BrickSet,
     dragged: BrickSet,
+    /// What `regroup` has yet to follow up.
+    cells: BrickSet,
     links: bool,
     holders: bool,
+    /// What it found must wake, and must lose its momentum.
+    disturbed: BrickSet,
+    halted: BrickSet,
 }
+
+/// In cells: how far a piece may be carried before it is recentred, while tools move and once they are still.
+const CARRIED_FAR: f32 = 256.0;
+const CARRIED_AT_ALL: f32 = 1e-3;
 
 pub(crate) struct Chainmail {
     physics: Physics,
@@ -95,13 +102,12 @@ impl Chainmail {
         let mut watch = Watch::default();
         probes.iter().for_each(|&start| watch.add_probe(&lattice, start));
         let state = State {
-            nearest_holders: grips::nearest_holders(&lattice),
             lattice,
             mirror,
             pieces,
             grips: Vec::new(),
             last_dragged: BrickSet::default(),
-            stuck: false,
+            carried: false,
             settling: Settling::new(),
             watch,
             stamp: 1,
@@ -131,25 +137,34 @@ impl Chainmail {
     /// Buffers for a state, with no displacement yet.
     fn equip(compute: &mut Compute, physics: &Physics, state: &State) -> (Device, Surface) {
         let mut device = Device::new(compute, &state.lattice, physics, &state.pieces.kernel_gravity(physics));
-        device.credit_holders(compute, &state.lattice, &state.nearest_holders);
-        device.list_shared_bricks(compute, &state.lattice);
+        device.credit_holders(compute, &state.lattice);
         let colors: Vec<_> = physics.settings.tissues.iter().map(|tissue| tissue.color).collect();
         (device, Surface::new(compute, &state.lattice, &colors))
     }
 
-    /// Takes in the tools' edits, moves loose pieces on by `dt`, and relaxes.
+    /// Moves loose pieces on by `seconds`, and returns whether any did move.
+    pub fn fly(&mut self, compute: &mut Compute, seconds: f64) -> Result<bool> {
+        self.regroup(compute)?;
+        let moved = bricks_of(&self.state.lattice, &self.state.pieces.fly(&self.physics, seconds));
+        self.surface.moved.add_all(&moved);
+        Ok(!moved.is_empty())
+    }
+
+    /// Takes in the tools' edits, and relaxes.
     pub fn advance(&mut self, compute: &mut Compute, dt: f64) -> Result<()> {
+        self.regroup(compute)?;
         let edits = std::mem::take(&mut self.edits);
-        let (mut disturbed, mut halted) = (edits.cells.clone(), edits.dragged.clone());
-        if edits.links || edits.holders {
-            let reloaded = self.regroup(compute, &edits)?;
-            disturbed.add_all(&reloaded);
-            halted.add_all(&reloaded);
-        }
+        let (mut disturbed, mut halted) = (edits.disturbed, edits.halted);
         disturbed.add_all(&edits.dragged);
+        halted.add_all(&edits.dragged);
+        if !edits.dragged.is_empty() {
+            disturbed.add_all(&self.recentre(compute, CARRIED_FAR));
+        } else if self.state.settling.is_thorough() && std::mem::take(&mut self.state.carried) {
+            disturbed.add_all(&self.recentre(compute, CARRIED_AT_ALL));
+        }
 
         let State { lattice, mirror, pieces, settling, watch, stamp, .. } = &mut self.state;
-        self.surface.moved.add_all(&bricks_of(lattice, &pieces.fly(&self.physics, dt)));
+        pieces.end_step(dt);
         let plan = settling.plan(lattice, &disturbed, self.physics.settings.relax_sweeps);
         if let Some(plan) = &plan {
             halted.add_all(&plan.fell_asleep);
@@ -166,46 +181,43 @@ impl Chainmail {
             );
             mirror.note_changes(&settling.awake, &plan.measured);
             self.surface.moved.add_all(&settling.awake);
-            self.surface.moved.add_all(&edits.dragged);
+            self.surface.moved.add_all(&disturbed);
         }
         self.measured = plan.is_some();
         self.sampled = watch.sample(compute, &mut self.device, pieces, self.measured);
         Ok(())
     }
 
-    /// Follows changes of links and holders through to pieces and buffers. Returns the bricks whose load
-    /// has changed, which must start again from a standstill.
-    fn regroup(&mut self, compute: &mut Compute, edits: &Edits) -> Result<BrickSet> {
-        let State { lattice, mirror, pieces, nearest_holders, settling, .. } = &mut self.state;
-        let splits = if edits.links { lattice.split_pieces() } else { Default::default() };
-        let (mut regrouped, mut reloaded) = (splits.bricks, BrickSet::default());
-        regrouped.add_all(&edits.cells);
-        let pieces_changed = edits.holders || !splits.parents.is_empty();
-        if pieces_changed {
+    /// Follows changes of links and holders through to pieces and buffers.
+    fn regroup(&mut self, compute: &mut Compute) -> Result<()> {
+        let State { lattice, mirror, pieces, settling, .. } = &mut self.state;
+        let (cells, links) = (std::mem::take(&mut self.edits.cells), std::mem::take(&mut self.edits.links));
+        if cells.is_empty() {
+            return Ok(());
+        }
+        let splits = if links { lattice.split_pieces() } else { Default::default() };
+        let mut regrouped = splits.bricks;
+        // A brick that now holds two pieces must tally them apart.
+        self.edits.disturbed.extend(regrouped.iter().filter(|&brick| lattice.brick(brick).parts.len() > 1));
+        self.edits.disturbed.add_all(&cells);
+        regrouped.add_all(&cells);
+        if std::mem::take(&mut self.edits.holders) || !splits.parents.is_empty() {
             let changes = pieces.regroup(lattice, &self.physics, &splits.parents, false);
             let flying = bricks_of(lattice, &changes.flying);
             mirror.fetch(compute, &self.device, &flying)?;
             pieces.launch(lattice, &self.physics, mirror, (&changes.flying, &flying), false);
-            reloaded = bricks_of(lattice, &changes.turned);
+            let mut reloaded = bricks_of(lattice, &changes.turned);
             if self.physics.settings.gravity == DVec3::ZERO {
                 // The load is the same, but momentum would carry a piece that has come loose away.
                 reloaded = reloaded.iter().filter(|&brick| settling.awake.contains(brick)).collect();
             }
-            regrouped.add_all(&reloaded);
+            [&mut regrouped, &mut self.edits.disturbed, &mut self.edits.halted]
+                .iter_mut()
+                .for_each(|it| it.add_all(&reloaded));
         }
-        self.device.slabs.update(
-            compute,
-            lattice,
-            &edits.cells,
-            &regrouped,
-            &pieces.kernel_gravity(&self.physics),
-        );
-        self.device.list_shared_bricks(compute, lattice);
-        if pieces_changed {
-            *nearest_holders = grips::nearest_holders(lattice);
-            self.device.credit_holders(compute, lattice, nearest_holders);
-        }
-        Ok(reloaded)
+        self.device.slabs.update(compute, lattice, &cells, &regrouped, &pieces.kernel_gravity(&self.physics));
+        self.device.credit_holders(compute, lattice);
+        Ok(())
     }
 
     /// Asks for the step's results, and for the bricks' bounds if a tool will soon need them.
@@ -222,7 +234,10 @@ impl Chainmail {
     pub fn conclude(&mut self) {
         let State { lattice, pieces, settling, watch, .. } = &mut self.state;
         if self.measured {
-            settling.absorb(self.device.findings());
+            settling.absorb(
+                self.device.findings(),
+                self.physics.settings.gravity != DVec3::ZERO && pieces.any_held(),
+            );
         }
         if self.sampled {
             watch.absorb(&self.device, lattice, pieces);

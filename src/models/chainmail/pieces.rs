@@ -1,12 +1,13 @@
 //! The frame of each piece. A held piece's stands still; a loose one's moves as a rigid body.
 
-use glam::{DAffine3, DMat3, DVec3};
+use glam::{DAffine3, DMat3, DVec3, Vec3};
 use rayon::prelude::*;
 
 use super::mirror::Mirror;
 use super::physics::Physics;
 use crate::contact::{Floor, MassProperties, Rigid};
-use crate::geometry::lattice::{BrickSet, Lattice, Site};
+use crate::geometry::lattice::{BrickSet, Lattice, Site, lowest_holder};
+use crate::kernels::lattice::Cell;
 
 /// A piece with more elements that stick out keeps only the outermost in this many directions.
 const MOST_SUPPORTS: usize = 1024;
@@ -16,7 +17,8 @@ struct Piece {
     /// From the rest shape's space, in which its elements are displaced, to the world.
     frame: DAffine3,
     frame_at_last_cut: DAffine3,
-    held: bool,
+    /// The lowest of its holders, which is `PINNED` if any is.
+    holder: u32,
     flight: Option<Flight>,
 }
 
@@ -32,8 +34,9 @@ struct Flight {
 #[derive(Clone)]
 pub(super) struct Pieces {
     pieces: Vec<Piece>,
-    /// In newtons, over the last step.
+    /// In newtons, over the last step; and in newton seconds, so far in this one.
     pub floor_force: DVec3,
+    floor_impulse: DVec3,
 }
 
 /// Pieces that have split, or been taken hold of or let go.
@@ -51,10 +54,14 @@ impl Pieces {
         let piece = Piece {
             frame: DAffine3::IDENTITY,
             frame_at_last_cut: DAffine3::IDENTITY,
-            held: true,
+            holder: Cell::PINNED,
             flight: None,
         };
-        Self { pieces: vec![piece; lattice.piece_count() as usize], floor_force: DVec3::ZERO }
+        Self {
+            pieces: vec![piece; lattice.piece_count() as usize],
+            floor_force: DVec3::ZERO,
+            floor_impulse: DVec3::ZERO,
+        }
     }
 
     pub fn frame(&self, piece: u32) -> &DAffine3 {
@@ -62,7 +69,23 @@ impl Pieces {
     }
 
     pub fn is_held(&self, piece: u32) -> bool {
-        self.pieces[piece as usize].held
+        self.pieces[piece as usize].holder != Cell::FREE
+    }
+
+    pub fn is_pinned(&self, piece: u32) -> bool {
+        self.pieces[piece as usize].holder == Cell::PINNED
+    }
+
+    pub fn any_held(&self) -> bool {
+        self.pieces.iter().any(|piece| piece.holder != Cell::FREE)
+    }
+
+    /// Moves each frame by what is taken from its piece's displacements, in cells.
+    pub fn absorb_shifts(&mut self, lattice: &Lattice, shifts: &[Vec3]) {
+        for (piece, shift) in self.pieces.iter_mut().zip(shifts) {
+            let shift = DAffine3::from_translation(lattice.rest_from_lattice.matrix3 * shift.as_dvec3());
+            (piece.frame, piece.frame_at_last_cut) = (piece.frame * shift, piece.frame_at_last_cut * shift);
+        }
     }
 
     pub fn world_from_lattice(&self, lattice: &Lattice) -> Vec<DAffine3> {
@@ -81,8 +104,9 @@ impl Pieces {
 
     /// By piece. A loose piece falls as a whole, so its links feel no weight.
     pub fn kernel_gravity(&self, physics: &Physics) -> Vec<[f32; 3]> {
-        let gravity =
-            |piece: &Piece| if piece.held { physics.kernel_gravity(&piece.frame.matrix3) } else { [0.0; 3] };
+        let gravity = |piece: &Piece| {
+            if piece.holder != Cell::FREE { physics.kernel_gravity(&piece.frame.matrix3) } else { [0.0; 3] }
+        };
         self.pieces.iter().map(gravity).collect()
     }
 
@@ -100,13 +124,16 @@ impl Pieces {
             split[parent as usize] = true;
         }
         split.resize(self.pieces.len(), true);
-        let mut held = vec![false; self.pieces.len()];
+        let mut holders = vec![Cell::FREE; self.pieces.len()];
         for brick in lattice.bricks.iter().filter(|brick| !brick.holders.is_empty()) {
-            brick.parts.iter().for_each(|part| held[part.piece as usize] |= part.held);
+            for part in &brick.parts {
+                holders[part.piece as usize] = lowest_holder(holders[part.piece as usize], part.holder);
+            }
         }
         let mut regrouped = Regrouped::default();
-        for ((piece, held), split) in self.pieces.iter_mut().zip(held).zip(split) {
-            let turned = std::mem::replace(&mut piece.held, held) != held;
+        for ((piece, holder), split) in self.pieces.iter_mut().zip(holders).zip(split) {
+            let held = holder != Cell::FREE;
+            let turned = (std::mem::replace(&mut piece.holder, holder) != Cell::FREE) != held;
             piece.flight.take_if(|_| held);
             let moves = thrown || piece.flight.is_some() || physics.settings.gravity != DVec3::ZERO;
             regrouped.flying.push(!held && (turned || split) && moves);
@@ -186,12 +213,12 @@ impl Pieces {
             (force, std::mem::replace(&mut piece.frame, rigid.frame()) != piece.frame)
         };
         let (forces, moved): (Vec<DVec3>, _) = self.pieces.par_iter_mut().with_min_len(4).map(fly).unzip();
-        self.floor_force = forces.iter().sum();
+        self.floor_impulse += forces.iter().sum::<DVec3>() * dt;
         moved
     }
 
-    pub fn any_moving(&self) -> bool {
-        self.flights().any(|flight| !flight.rigid.is_at_rest())
+    pub fn end_step(&mut self, dt: f64) {
+        self.floor_force = std::mem::take(&mut self.floor_impulse) / dt;
     }
 
     /// In joules.

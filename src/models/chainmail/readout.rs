@@ -87,8 +87,18 @@ impl Chainmail {
         self.state.pieces.kinetic_energy(&self.physics)
     }
 
-    pub fn has_moving_pieces(&self) -> bool {
-        self.state.pieces.any_moving()
+    /// Whether it has gone to sleep unsettled, as rounding hides what is left.
+    pub fn is_at_precision_limit(&self) -> bool {
+        self.state.settling.is_at_precision_limit()
+    }
+
+    /// How far the limits keep what a grab holds from where the grab is.
+    pub fn shortfall(&self, tool: usize) -> f64 {
+        self.state
+            .grips
+            .iter()
+            .filter(|grip| grip.tool == tool)
+            .fold(0.0, |most, grip| grip.shortfall.max(most))
     }
 
     pub fn awake_bricks(&self) -> usize {

@@ -18,8 +18,11 @@ const LOCALLY_DONE: f64 = 0.1;
 /// The unbalanced force, over the load, at which that ends; and below which a body counts as settled.
 const AIM: f64 = 1e-3;
 const SETTLED: f64 = 1e-2;
-/// A load that has gone is still remembered at this share, or coming to rest would never end.
-const MEMORY: f64 = 0.05;
+/// A load that has gone is remembered at this share, or coming to rest would never end. Weight is a load
+/// that never goes, so under it nothing is remembered.
+const MEMORY: f64 = 1e-3;
+/// The same for sleep while tools move, so that the end of a poke is as local as its start.
+const LIVE_MEMORY: f32 = 0.05;
 /// Of the largest stable rate.
 const RATE_SHARE: f32 = 0.85;
 /// The sweeps that a disturbance takes to cross a brick.
@@ -56,12 +59,14 @@ pub(super) struct Settling {
     pub awake: BrickSet,
     pub findings: Findings,
     thorough: bool,
+    judged_thoroughly: bool,
     /// The tolerance that the findings were judged by.
     judged_by: f32,
     /// The estimated stiffness of the slowest mode, as a power of two. Rounding it keeps the last bits of
     /// a sum, which depend on the slabs, out of the result.
     softest: f32,
     disturbed: bool,
+    weighed: bool,
     highest_load: f64,
     highest_peak: f32,
 }
@@ -72,9 +77,11 @@ impl Settling {
             awake: BrickSet::default(),
             findings: Findings::default(),
             thorough: false,
+            judged_thoroughly: false,
             judged_by: 0.0,
             softest: 0.0,
             disturbed: true,
+            weighed: false,
             highest_load: 0.0,
             highest_peak: 0.0,
         }
@@ -99,8 +106,10 @@ impl Settling {
             let each = (AIM * self.load() / lattice.bricks.len() as f64) as f32 / (2.0 * FACE_LINKS);
             each.min(AIM as f32 * self.peak())
         } else {
-            (LIVE_SHARE / count as f32).min(MOST_SHARE) * self.peak()
+            (LIVE_SHARE / count as f32).min(MOST_SHARE)
+                * self.findings.peak.max(LIVE_MEMORY * self.highest_peak)
         };
+        self.judged_thoroughly = self.thorough;
         let judged_by = std::mem::replace(&mut self.judged_by, tolerance);
         if self.awake.is_empty()
             && fell_asleep.is_empty()
@@ -134,16 +143,32 @@ impl Settling {
         self.judged_by
     }
 
-    pub fn absorb(&mut self, findings: Findings) {
-        self.findings = findings;
+    /// `weighed` is whether anything holds any of its weight.
+    pub fn absorb(&mut self, findings: Findings, weighed: bool) {
+        (self.findings, self.weighed) = (findings, weighed);
         self.highest_peak = self.highest_peak.max(self.findings.peak);
         self.highest_load = self.highest_load.max(self.load());
         let locally_done = self.findings.restless_unbalanced <= LOCALLY_DONE * self.findings.unbalanced;
         self.thorough = !self.disturbed && !self.is_within(AIM) && (self.thorough || locally_done);
     }
 
+    pub fn is_thorough(&self) -> bool {
+        self.thorough
+    }
+
     pub fn is_settled(&self) -> bool {
-        self.is_within(SETTLED)
+        // If all the forces are mere rounding, there is nothing to settle.
+        let forces = self.findings.forces.iter().map(|force| force.length()).fold(0.0, f64::max);
+        let unloaded = !self.weighed && forces <= 2.0 * self.findings.unbalanced;
+        self.is_within(SETTLED) || self.is_at_precision_limit() && unloaded
+    }
+
+    pub fn is_at_precision_limit(&self) -> bool {
+        self.thorough && self.judged_thoroughly && self.findings.restless.is_empty()
+    }
+
+    fn memory(&self) -> f64 {
+        if self.weighed { 0.0 } else { MEMORY }
     }
 
     fn is_within(&self, share: f64) -> bool {
@@ -151,13 +176,13 @@ impl Settling {
     }
 
     fn peak(&self) -> f32 {
-        self.findings.peak.max(MEMORY as f32 * self.highest_peak)
+        self.findings.peak.max(self.memory() as f32 * self.highest_peak)
     }
 
     /// The force that the unbalanced one is judged against.
     pub fn load(&self) -> f64 {
         let forces = self.findings.forces.iter().map(|force| force.length());
-        forces.fold(f64::from(self.peak()).max(MEMORY * self.highest_load), f64::max)
+        forces.fold(f64::from(self.peak()).max(self.memory() * self.highest_load), f64::max)
     }
 }
 
