@@ -1,5 +1,6 @@
 //! The compute kernels. Each `NAME.wgsl` has its native twin in `NAME.rs`, which also documents it.
 
+pub(crate) mod fem;
 pub(crate) mod lattice;
 pub(crate) mod springs;
 pub(crate) mod surface;

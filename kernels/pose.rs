@@ -92,5 +92,6 @@ fn pose((_, _, cells, parts, frames, current, _): Inputs, brick: &Brick, vertex:
     Posed {
         position: (axes * in_lattice + Vec3::from_slice(&columns[9..])).into(),
         normal_matrix: cofactors.to_cols_array(),
+        stress: 0.0,
     }
 }

@@ -75,7 +75,7 @@ fn pose(slot: u32, vertex: Vertex) -> Posed {
     let x = cross(bent[1], bent[2]) * handedness;
     let y = cross(bent[2], bent[0]) * handedness;
     let z = cross(bent[0], bent[1]) * handedness;
-    return Posed(array(position.x, position.y, position.z), array(x.x, x.y, x.z, y.x, y.y, y.z, z.x, z.y, z.z));
+    return Posed(array(position.x, position.y, position.z), array(x.x, x.y, x.z, y.x, y.y, y.z, z.x, z.y, z.z), 0.0);
 }
 
 @compute @workgroup_size(LANES)

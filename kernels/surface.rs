@@ -98,6 +98,8 @@ layout! {
         position: [f32; 3],
         /// Columns that take a normal from the rest shape to the world, though not to unit length.
         normal_matrix: [f32; 9],
+        /// Von Mises, in pascals, if the model has any.
+        stress: f32,
     }
 }
 

@@ -21,8 +21,15 @@ struct View {
 @group(1) @binding(0) var relief_image: texture_2d<u32>;
 @group(1) @binding(1) var input_image: texture_2d<u32>;
 
-// The page's origin, and in w its scale.
-@group(2) @binding(0) var<uniform> placement: vec4f;
+struct Page {
+    origin: vec3f,
+    scale: f32,
+    // In x: the share of the colour map that a pascal takes, or 0 for the materials' own colours.
+    per_pascal: vec4f,
+    stops: array<vec4f, 5>,
+}
+
+@group(2) @binding(0) var<uniform> page: Page;
 @group(2) @binding(1) var<storage> quads: array<Quad>;
 @group(2) @binding(2) var<storage> vertices: array<Vertex>;
 @group(2) @binding(3) var<storage> posed: array<Posed>;
@@ -46,14 +53,18 @@ fn tissue_vertex(@builtin(vertex_index) index: u32) -> Point {
     let rest_normal = unpack_normal(select(vertices[at].normal, face.normal, (vertices[at].place & CREASE) != 0u));
     let m = posed[at].normal_matrix;
     let normal = mat3x3f(m[0], m[1], m[2], m[3], m[4], m[5], m[6], m[7], m[8]) * rest_normal;
-    let position = placement.xyz + placement.w * vec3f(posed[at].position[0], posed[at].position[1], posed[at].position[2]);
-    let color = unpack4x8unorm(vertices[at].color);
+    let position = page.origin + page.scale * vec3f(posed[at].position[0], posed[at].position[1], posed[at].position[2]);
+    var color = unpack4x8unorm(vertices[at].color);
+    if page.per_pascal.x > 0.0 {
+        let place = 3.999 * saturate(posed[at].stress * page.per_pascal.x);
+        color = mix(page.stops[u32(place)], page.stops[u32(place) + 1u], fract(place));
+    }
     return Point(
         view.clip_from_stage * vec4f(position, 1.0),
         position,
         safe_normalize(normal),
         vec4f(pow(color.rgb + 1e-6, vec3f(2.2)), color.a),
-        f32(face_finish(face) == CUT),
+        f32(face_finish(face) == CUT && page.per_pascal.x == 0.0),
     );
 }
 

@@ -47,7 +47,7 @@ pub use cli::main as command_line;
 pub use compute::Counters;
 pub use error::{Error, Result};
 pub use geometry::lattice::Mesh;
-pub use models::chainmail::Elements;
+pub use models::Elements;
 pub use render::Picture;
 pub use scene::Scene;
 pub use simulation::{Backend, Options, Simulation, State};

@@ -47,10 +47,11 @@ enum Command {
     Schema,
 }
 
-#[derive(Clone, Copy, Default, ValueEnum)]
+#[derive(Clone, Copy, Default, PartialEq, ValueEnum)]
 enum ModelName {
     #[default]
     Chainmail,
+    Fem,
 }
 
 #[derive(Args)]
@@ -133,8 +134,8 @@ impl Machine {
 pub fn main() -> ExitCode {
     let outcome = match Command::parse() {
         Command::Run(run) => run.execute(),
-        Command::New { file, model: ModelName::Chainmail, threshold } => {
-            starter::scene_for(&file, threshold.value, &mut Sources::default())
+        Command::New { file, model, threshold } => {
+            starter::scene_for(&file, model, threshold.value, &mut Sources::default())
                 .and_then(|text| print(text.trim_end()))
         }
         Command::Info { file, json, threshold } => info::describe(file.as_deref(), threshold.value, json),

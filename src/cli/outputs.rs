@@ -94,7 +94,12 @@ impl Record {
             if wanted(Product::Cells) {
                 let cells = simulation.elements(name)?;
                 written.add(folder, &format!("{name}.vtu"), |out| {
-                    vtu::write_lines(out, &cells.positions, &cells.displacements, &cells.pieces, &cells.links)
+                    let (points, moved, pieces) = (&cells.positions, &cells.displacements, &cells.pieces);
+                    if cells.hexahedra.is_empty() {
+                        vtu::write_lines(out, points, moved, pieces, &cells.links)
+                    } else {
+                        vtu::write_hexahedra(out, points, moved, pieces, &cells.hexahedra, &cells.von_mises)
+                    }
                 })?;
             }
         }
@@ -163,17 +168,17 @@ fn merge(into: &mut Value, more: Value) {
 
 fn bodies(world: &World) -> Value {
     let facts = world.bodies.iter().zip(&world.scene.file.bodies).map(|(body, spec)| {
-        let elements = body.element_count();
-        let facts = json!({
+        let lattice = body.lattice();
+        let mut facts = json!({
             "model": spec.model,
-            "elements": elements,
-            "dofs": 3 * elements,
-            "pieces": body.lattice().piece_count(),
-            "mass": body.mass(),
-            "volume": elements as f64 * body.lattice().cell_volume(),
-            "unbalanced": body.unbalanced_force()[0],
+            "elements": body.element_count(),
+            "dofs": body.dofs(),
+            "pieces": lattice.piece_count(),
+            "mass": body.settings().mass_of(lattice),
+            "volume": lattice.element_count() as f64 * lattice.cell_volume(),
             "settled": body.is_settled(),
         });
+        body.own_readings().into_iter().for_each(|(key, value)| facts[key] = json!(value));
         (spec.name.clone(), facts)
     });
     Value::Object(facts.collect())

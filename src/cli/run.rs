@@ -66,7 +66,7 @@ impl Run {
     fn scene(&self, sources: &mut Sources) -> Result<Scene> {
         match &self.input {
             Some(file) if FileKind::guess(file).is_some() => {
-                let text = starter::scene_for(file, self.threshold.value, sources)?;
+                let text = starter::scene_for(file, Default::default(), self.threshold.value, sources)?;
                 Scene::parse(
                     &text,
                     &format!("<the starter scene for {}>", file.display()),

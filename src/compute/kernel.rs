@@ -98,7 +98,7 @@ macro_rules! kernel {
             source: concat!(
                 include_str!(concat!($name, ".wgsl")),
                 $(include_str!(concat!($include, ".wgsl")),)*
-                include_str!("groups.wgsl"),
+                include_str!(concat!(env!("CARGO_MANIFEST_DIR"), "/kernels/groups.wgsl")),
             ),
             bindings: &[
                 $crate::compute::Binding::of::<Params>("params", false),

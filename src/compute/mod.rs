@@ -7,6 +7,7 @@ mod buffer;
 mod gpu;
 mod kernel;
 mod memory;
+mod patched;
 mod recorder;
 
 use std::ops::Sub;
@@ -20,6 +21,7 @@ pub(crate) use buffer::{Buffer, Reads};
 pub(crate) use gpu::{Adapter, Gpu};
 pub(crate) use kernel::{Binding, Kernel, Layout, Native, Shape, kernel, layout, pick_mut, split_mut};
 pub(crate) use memory::prefetch;
+pub(crate) use patched::Patched;
 use recorder::Recorder;
 
 use crate::Result;
@@ -154,6 +156,13 @@ impl Compute {
             *buffer = self.zeroed(items.len());
         }
         self.write(buffer, 0, items);
+    }
+
+    /// Replaces a buffer that is shorter than `len` with a zeroed one that has room to grow.
+    pub fn reserve<T: Pod>(&self, buffer: &mut Buffer<T>, len: usize) {
+        if buffer.len() < len {
+            *buffer = self.zeroed((len + len / 4).min(self.capacity::<T>()).max(len));
+        }
     }
 
     pub fn write<T: Pod>(&mut self, buffer: &mut Buffer<T>, at: usize, items: &[T]) {

@@ -1,4 +1,4 @@
-//! Points and links as a VTK unstructured grid.
+//! Points, with links or hexahedra, as a VTK unstructured grid.
 //!
 //! Arrays are inline base64. Raw appended data would be a quarter smaller, but is not XML,
 //! and meshio misreads it for some array lengths.
@@ -9,6 +9,7 @@ use super::require;
 
 const VTK_VERTEX: u8 = 1;
 const VTK_LINE: u8 = 3;
+const VTK_HEXAHEDRON: u8 = 12;
 
 /// Writes a cell for each line, with the point data `displacement` and `piece`.
 ///
@@ -21,16 +22,43 @@ pub(crate) fn write_lines(
     piece: &[u32],
     lines: &[[u32; 2]],
 ) -> io::Result<()> {
+    let vertices: Vec<u32> = (0..if lines.is_empty() { points.len() as u32 } else { 0 }).collect();
+    let cells =
+        if lines.is_empty() { (VTK_VERTEX, 1, &vertices[..]) } else { (VTK_LINE, 2, lines.as_flattened()) };
+    write_grid(out, points, displacement, piece, cells, None)
+}
+
+/// The same with hexahedra, which have the cell data `von_mises`.
+pub(crate) fn write_hexahedra(
+    out: &mut dyn Write,
+    points: &[[f64; 3]],
+    displacement: &[[f64; 3]],
+    piece: &[u32],
+    hexahedra: &[[u32; 8]],
+    von_mises: &[f64],
+) -> io::Result<()> {
+    require(von_mises.len() == hexahedra.len(), "each cell needs its data")?;
+    write_grid(
+        out,
+        points,
+        displacement,
+        piece,
+        (VTK_HEXAHEDRON, 8, hexahedra.as_flattened()),
+        Some(von_mises),
+    )
+}
+
+fn write_grid(
+    out: &mut dyn Write,
+    points: &[[f64; 3]],
+    displacement: &[[f64; 3]],
+    piece: &[u32],
+    (cell_type, cell_size, connectivity): (u8, usize, &[u32]),
+    von_mises: Option<&[f64]>,
+) -> io::Result<()> {
     require(displacement.len() == points.len() && piece.len() == points.len(), "each point needs its data")?;
-    require(points.len().max(2 * lines.len()) <= i32::MAX as usize, "too many cells for 32-bit indices")?;
-    require(lines.as_flattened().iter().all(|&i| (i as usize) < points.len()), "a line lacks a point")?;
-    let vertices: Vec<u32>;
-    let (cell_type, cell_size, connectivity) = if lines.is_empty() {
-        vertices = (0..points.len() as u32).collect();
-        (VTK_VERTEX, 1, &vertices[..])
-    } else {
-        (VTK_LINE, 2, lines.as_flattened())
-    };
+    require(points.len().max(connectivity.len()) <= i32::MAX as usize, "too many cells for 32-bit indices")?;
+    require(connectivity.iter().all(|&i| (i as usize) < points.len()), "a cell lacks a point")?;
     let cell_count = connectivity.len() / cell_size;
     let offsets: Vec<u32> = (1..=cell_count).map(|cell| (cell * cell_size) as u32).collect();
     let byte_order = if cfg!(target_endian = "little") { "LittleEndian" } else { "BigEndian" };
@@ -49,6 +77,11 @@ pub(crate) fn write_lines(
     write_array(out, r#"Name="offsets" type="Int32""#, &offsets)?;
     write_array(out, r#"Name="types" type="UInt8""#, &vec![cell_type; cell_count])?;
     writeln!(out, "</Cells>")?;
+    if let Some(von_mises) = von_mises {
+        writeln!(out, r#"<CellData Scalars="von_mises">"#)?;
+        write_array(out, r#"Name="von_mises" type="Float64""#, von_mises)?;
+        writeln!(out, "</CellData>")?;
+    }
     writeln!(out, r#"<PointData Scalars="piece" Vectors="displacement">"#)?;
     write_array(out, r#"Name="displacement" type="Float64" NumberOfComponents="3""#, displacement)?;
     write_array(out, r#"Name="piece" type="UInt32""#, piece)?;

@@ -1,3 +1,95 @@
 //! The deformation models. A model knows nothing of files, windows or other models.
 
 pub(crate) mod chainmail;
+pub(crate) mod fem;
+mod settings;
+
+use std::any::Any;
+use std::sync::Arc;
+
+use glam::{DAffine3, DVec3};
+use xxhash_rust::xxh3::Xxh3;
+
+pub(crate) use self::settings::{Settings, Tissue};
+use crate::Result;
+use crate::compute::{Compute, Reads};
+use crate::geometry::lattice::{Lattice, Stroke, Surface};
+use crate::geometry::shape::{Bounds, Shape};
+
+/// A body's points and cells, in the same order on either back end. Lengths are in the scene's units.
+#[derive(Debug, Clone, Default)]
+#[non_exhaustive]
+pub struct Elements {
+    /// Where each point now is: an element's centre in `chainmail`, a cell's corner in `fem`.
+    pub positions: Vec<[f64; 3]>,
+    /// From the rest shape as it was placed.
+    pub displacements: Vec<[f64; 3]>,
+    /// The piece that each point belongs to.
+    pub pieces: Vec<u32>,
+    /// `chainmail`: the pairs that are linked.
+    pub links: Vec<[u32; 2]>,
+    /// `fem`: each cell's points, in VTK's order.
+    pub hexahedra: Vec<[u32; 8]>,
+    /// `fem`: the stress at each cell's centre, in pascals.
+    pub von_mises: Vec<f64>,
+}
+
+/// A body's whole state between two steps.
+pub(crate) type Saved = Arc<dyn Any + Send + Sync>;
+
+/// A body's part in the step. For each stretch between the tools' keys: `release`, `grab`, `fly`, `drag`
+/// and `cut`. Then `advance`, `request`, one read for all bodies, and `conclude`.
+pub(crate) trait Model: Readout + Any + Send {
+    /// Takes hold of what is free in `reach`, which is in the tool's frame. Returns how many cells that touched.
+    fn grab(&mut self, compute: &mut Compute, tool: usize, reach: &Shape, pose: DAffine3) -> Result<usize>;
+    fn holds(&self, tool: usize) -> bool;
+    fn release(&mut self, tool: usize);
+    /// Lets loose pieces move on, and returns whether any is moving.
+    fn fly(&mut self, compute: &mut Compute, seconds: f64) -> Result<bool>;
+    /// Takes what each grab holds towards its pose, which `pose_of` gives by tool.
+    fn drag(&mut self, compute: &mut Compute, pose_of: &dyn Fn(usize) -> DAffine3) -> Result<()>;
+    /// Returns how many links each stroke cut.
+    fn cut(&mut self, compute: &mut Compute, strokes: &[Stroke]) -> Result<Vec<usize>>;
+    fn advance(&mut self, compute: &mut Compute) -> Result<()>;
+    /// Asks for results that `advance` did not wait for, and for what a blade will need if one is `cutting`.
+    fn request<'a>(&'a mut self, _reads: &mut Reads<'a>, _cutting: bool) {}
+    fn conclude(&mut self) {}
+    fn save(&mut self, compute: &mut Compute) -> Result<Saved>;
+    fn restore(&mut self, compute: &mut Compute, saved: &Saved);
+}
+
+/// What can be read from a body between steps. Forces are in newtons, and are those that the body exerts.
+pub(crate) trait Readout {
+    fn lattice(&self) -> &Lattice;
+    fn settings(&self) -> &Settings;
+    fn element_count(&self) -> usize;
+    fn dofs(&self) -> usize;
+    fn force_on_pins(&self) -> DVec3;
+    fn force_on_tool(&self, tool: usize) -> DVec3;
+
+    fn force_on_floor(&self) -> DVec3 {
+        DVec3::ZERO
+    }
+
+    /// Kinetic and elastic, in joules.
+    fn energies(&self) -> [f64; 2];
+    /// Those that only this model has.
+    fn own_readings(&self) -> Vec<(&'static str, f64)>;
+    fn is_settled(&self) -> bool;
+    /// What seems amiss in the body of this name, if the run ends here.
+    fn warnings(&self, name: &str) -> Vec<String>;
+
+    /// How far limits keep what a grab holds from where the grab is.
+    fn shortfall(&self, _tool: usize) -> f64 {
+        0.0
+    }
+
+    fn probe_position(&self, probe: usize) -> DVec3;
+    /// Boxes in the world around all its cells' centres, each with whether the floor would stop it.
+    fn part_bounds(&mut self, compute: &mut Compute) -> Result<Vec<(Bounds, bool)>>;
+    /// The surface as it now is. Its positions are from the returned origin, so that `f32` holds them well.
+    fn surface(&mut self, compute: &mut Compute) -> Result<(&Surface, &Lattice, DVec3)>;
+    fn elements(&mut self, compute: &mut Compute) -> Result<Elements>;
+    /// Adds its links and its motion.
+    fn hash(&mut self, compute: &mut Compute, hasher: &mut Xxh3) -> Result<()>;
+}

@@ -4,6 +4,7 @@
 //! occlusion, which the last, multisampled pass shades with.
 
 mod camera;
+mod legend;
 mod pipelines;
 mod props;
 
@@ -21,6 +22,7 @@ use wgpu::{
 #[cfg(test)]
 pub(crate) use camera::View;
 pub(crate) use camera::{Camera, Incision};
+pub(crate) use legend::top_of_scale;
 #[cfg(test)]
 pub(crate) use pipelines::SOURCE;
 use pipelines::{COLOR, DEPTH, OPENNESS, Pipelines, PropVertex, RELIEF, SAMPLES};
@@ -57,6 +59,8 @@ impl Picture {
 pub(crate) struct Tissue<'a> {
     pub page: &'a Page,
     pub origin: DVec3,
+    /// If it is coloured by stress: the top of the scale, in pascals.
+    pub top_stress: Option<f64>,
 }
 
 /// What there is to draw, bound.
@@ -135,10 +139,14 @@ impl Renderer {
     }
 
     fn cast(&self, camera: &Camera, tissues: &[Tissue], props: &Props) -> Cast {
-        let page = |&Tissue { page, origin }: &Tissue| {
+        let page = |&Tissue { page, origin, top_stress }: &Tissue| {
             let placement = camera.to_stage(origin).extend(camera.stage_scale());
+            let per_pascal = top_stress.map_or(0.0, |top| (1.0 / top) as f32);
             let buffers = [
-                self.buffer(&placement.to_array(), BufferUsages::UNIFORM),
+                self.buffer(
+                    &[&[placement.into(), [per_pascal; 4]][..], &legend::STOPS].concat(),
+                    BufferUsages::UNIFORM,
+                ),
                 page.quads.for_drawing(&self.gpu, page.quads_used as usize),
                 page.vertices.for_drawing(&self.gpu, page.vertices_used as usize),
                 page.posed.for_drawing(&self.gpu, page.vertices_used as usize),

@@ -21,6 +21,12 @@ pub(super) fn check(file: &SceneFile, source: &Source) -> Checked {
         check_body(file, body, &format!("bodies.{index}"))?;
     }
     check_materials(file, source)?;
+    if file.view.mode == super::ViewMode::Stress
+        && file.bodies.iter().all(|body| body.model != super::Model::Fem)
+    {
+        let title = "`mode = \"stress\"` needs a body that has stresses";
+        return Err(Problem::new("view.mode", title, "no body is `fem`", "give one `model = \"fem\"`"));
+    }
 
     let body_names: BTreeSet<&str> = file.bodies.iter().map(|body| body.name.as_str()).collect();
     for (index, tool) in file.tools.iter().enumerate() {

@@ -235,8 +235,8 @@ fn counts_are_limited() {
 #[test]
 fn what_this_version_lacks_is_refused_with_what_it_has() {
     for (change, instead) in [
-        ("bodies.0.model=fem", "`chainmail`"),
-        ("bodies.0.fem.level=2", "`chainmail`"),
+        ("bodies.0.model=shell", "`chainmail`"),
+        ("bodies.0.shell.levels=2", "`chainmail`"),
         ("materials.tissue.tear_strain=0.5", "`blade`"),
         ("tools.0.kind=tack", "`grab` or `blade`"),
         ("view.mode=volume", "`surface`"),

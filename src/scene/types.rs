@@ -229,6 +229,9 @@ pub(crate) struct Body {
     /// Settings of the chainmail model.
     #[serde(default)]
     pub chainmail: Chainmail,
+    /// Settings of the fem model.
+    #[serde(default)]
+    pub fem: Fem,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize, Serialize, JsonSchema)]
@@ -237,6 +240,8 @@ pub(crate) enum Model {
     /// Linked elements with limits on stretch and shear, relaxed elastically.
     #[default]
     Chainmail,
+    /// Composite finite elements: right forces and stresses, with inertia.
+    Fem,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize, Serialize, JsonSchema)]
@@ -261,6 +266,14 @@ impl Default for Chainmail {
     fn default() -> Self {
         Self { relax_sweeps: 32 }
     }
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize, Serialize, JsonSchema)]
+#[serde(default, deny_unknown_fields)]
+pub(crate) struct Fem {
+    /// An element spans 2^level cells a side; 0 is the full grid. Default: the finest that keeps the body live.
+    #[schemars(range(max = 6))]
+    pub level: Option<u32>,
 }
 
 /// A box along the axes.
@@ -302,7 +315,7 @@ pub(crate) struct Region {
     pub sphere: Option<Sphere>,
 }
 
-/// Holds still the elements whose centres are inside it. Exactly one of box and sphere.
+/// Holds still what is inside it: element centres in chainmail, cell corners in fem. Exactly one of box and sphere.
 #[derive(Clone, Debug, Deserialize, Serialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub(crate) struct Pin {
@@ -399,6 +412,8 @@ impl Default for View {
 pub(crate) enum ViewMode {
     /// The lit surface of each body, with the tools.
     Surface,
+    /// Von Mises stress as a colour map, with a legend. Only fem bodies have any.
+    Stress,
 }
 
 #[derive(Clone, Debug, Deserialize, Serialize, JsonSchema)]
@@ -421,6 +436,6 @@ pub(crate) enum Product {
     Picture,
     /// BODY.ply: the triangles around each piece.
     Surface,
-    /// BODY.vtu: a point for each element and a line for each link.
+    /// BODY.vtu: elements and links for chainmail; hexahedra and their stress for fem.
     Cells,
 }

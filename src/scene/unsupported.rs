@@ -8,7 +8,7 @@ use super::problem::place_below;
 pub(super) fn key_cure(place: &str, key: &str) -> Option<&'static str> {
     let in_body = place_below(place, "bodies").is_some_and(|index| !index.contains('.'));
     match key {
-        "fem" | "springs" | "shell" | "shape-matching" if in_body => Some("the only model is `chainmail`"),
+        "springs" | "shell" | "shape-matching" if in_body => Some("the models are `chainmail` and `fem`"),
         "tear_strain" if place.starts_with("materials.") => {
             Some("remove it; bodies part only where a `blade` cuts")
         }
@@ -23,9 +23,9 @@ pub(super) fn key_cure(place: &str, key: &str) -> Option<&'static str> {
 pub(super) fn is_value(key: &str, word: &str) -> bool {
     matches!(
         (key, word),
-        ("model", "fem" | "springs" | "shell" | "shape-matching")
+        ("model", "springs" | "shell" | "shape-matching")
             | ("kind", "tack" | "push" | "scissors" | "carve" | "join")
-            | ("mode", "volume" | "slice" | "stress" | "pieces")
+            | ("mode", "volume" | "slice" | "pieces")
             | ("write", "scan" | "animation" | "plots" | "checkpoint")
     )
 }

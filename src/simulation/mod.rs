@@ -22,7 +22,7 @@ pub(crate) use world::{World, milliseconds_since};
 
 use crate::compute::{Counters, Gpu, Limits};
 use crate::geometry::lattice::Mesh;
-use crate::models::chainmail::{Elements, Saved};
+use crate::models::{Elements, Saved};
 use crate::render::{Picture, Renderer};
 use crate::tools::{Kind, Pose, Tool};
 use crate::{Error, Result, Scene};
@@ -147,7 +147,7 @@ impl Simulation {
         Ok(readings[find("reading", column, readings.iter().map(|(name, _)| name.as_str()))?].1)
     }
 
-    /// Whether every body's unbalanced force is under 1% of its load, so that its forces are those at rest.
+    /// Whether every body has come to rest, so that its forces are final. Loose pieces may still fly.
     pub fn is_settled(&self) -> bool {
         self.world.bodies.iter().all(|body| body.is_settled())
     }
@@ -162,7 +162,7 @@ impl Simulation {
         self.world.compute.counters()
     }
 
-    /// A body's elements and links.
+    /// A body's points, with its links or its cells.
     pub fn elements(&mut self, body: &str) -> Result<Elements> {
         let index = self.body(body)?;
         self.with_world(|world| world.bodies[index].elements(&mut world.compute))

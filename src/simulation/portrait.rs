@@ -5,7 +5,8 @@ use glam::DVec3;
 use super::world::World;
 use crate::Result;
 use crate::geometry::shape::Bounds;
-use crate::render::{Camera, Incision, Picture, Props, Renderer, Tissue};
+use crate::render::{Camera, Incision, Picture, Props, Renderer, Tissue, top_of_scale};
+use crate::scene::{Model, ViewMode};
 use crate::tools::{Kind, grab_frame};
 
 /// How far from the bodies' place the picture reaches, over their size.
@@ -48,14 +49,26 @@ impl World {
         let from = view.from.map_or_else(|| Camera::best_direction(self.incision()), DVec3::from);
         let subjects =
             boxes.iter().flat_map(|bounds| bounds.corners()).chain(props.landmarks.iter().copied());
-        let camera = Camera::framing(&subjects.collect::<Vec<_>>(), from, view.size, view.zoom);
-        let mut tissues = Vec::new();
-        for body in &mut self.bodies {
+        // The legend takes the right of the picture.
+        let room = if view.mode == ViewMode::Stress { 0.8 } else { 1.0 };
+        let camera = Camera::framing(&subjects.collect::<Vec<_>>(), from, view.size, view.zoom * room);
+        let (mut tissues, mut stresses) = (Vec::new(), Vec::new());
+        for (body, spec) in self.bodies.iter_mut().zip(&self.scene.file.bodies) {
             let (surface, _, origin) = body.surface(&mut self.compute)?;
-            tissues.extend(surface.pages.iter().map(|page| Tissue { page, origin }));
+            let top_stress = (view.mode == ViewMode::Stress && spec.model == Model::Fem).then_some(1.0);
+            tissues.extend(surface.pages.iter().map(|page| Tissue { page, origin, top_stress }));
+            if top_stress.is_some() {
+                stresses.extend(surface.stresses(&mut self.compute)?);
+            }
         }
+        let top = top_of_scale(stresses);
+        tissues.iter_mut().filter_map(|tissue| tissue.top_stress.as_mut()).for_each(|it| *it = top);
         self.compute.finish()?;
-        renderer.draw(&camera, &tissues, &props)
+        let mut picture = renderer.draw(&camera, &tissues, &props)?;
+        if view.mode == ViewMode::Stress {
+            picture.add_legend(top);
+        }
+        Ok(picture)
     }
 
     /// The largest.

@@ -6,7 +6,7 @@ use super::setup::extent;
 use super::world::World;
 use crate::Result;
 use crate::geometry::shape::Bounds;
-use crate::models::chainmail::Chainmail;
+use crate::models::Model;
 use crate::numbers::rounded;
 use crate::tools::Kind;
 
@@ -22,7 +22,8 @@ impl World {
                 .zip(value.to_array())
                 .map(move |(axis, it)| (format!("{stem}{axis}"), it + 0.0))
         };
-        let summed = |force: &dyn Fn(&Chainmail) -> DVec3| self.bodies.iter().map(force).sum();
+        let summed =
+            |force: &dyn Fn(&dyn Model) -> DVec3| self.bodies.iter().map(|body| force(&**body)).sum();
         for (index, probe) in file.probes.iter().enumerate() {
             let body = file.bodies.iter().position(|body| body.name == probe.body).unwrap_or(0);
             let among_its_own = file.probes[..index].iter().filter(|other| other.body == probe.body).count();
@@ -32,19 +33,23 @@ impl World {
             all.extend(vector(format!("{}.f", tool.name), summed(&|body| body.force_on_tool(index))));
         }
         if file.floor.is_some() {
-            all.extend(vector("floor.f".to_owned(), summed(&Chainmail::force_on_floor)));
+            all.extend(vector("floor.f".to_owned(), summed(&|body| body.force_on_floor())));
         }
         for (body, name) in self.bodies.iter().zip(file.bodies.iter().map(|body| &body.name)) {
             all.extend(vector(format!("{name}.pin_f"), body.force_on_pins()));
+            let ([kinetic, elastic], pieces) = (body.energies(), body.lattice().piece_count().into());
             let scalars = [
-                ("unbalanced", body.unbalanced_force()[0]),
-                ("kinetic", body.kinetic_energy()),
-                ("elastic", body.elastic_energy()),
-                ("pieces", body.lattice().piece_count().into()),
-                ("dofs", 3.0 * body.element_count() as f64),
-                ("awake_bricks", body.awake_bricks() as f64),
+                ("kinetic", kinetic),
+                ("elastic", elastic),
+                ("pieces", pieces),
+                ("dofs", body.dofs() as f64),
             ];
-            all.extend(scalars.map(|(column, value)| (format!("{name}.{column}"), value)));
+            all.extend(
+                scalars
+                    .into_iter()
+                    .chain(body.own_readings())
+                    .map(|(column, value)| (format!("{name}.{column}"), value)),
+            );
         }
         all
     }
@@ -74,21 +79,8 @@ impl World {
             }
         }
         for (body, spec) in self.bodies.iter_mut().zip(&self.scene.file.bodies) {
-            let (name, [unbalanced, load]) = (&spec.name, body.unbalanced_force());
-            if !body.is_settled() && spec.chainmail.relax_sweeps > 0 {
-                let cure = match body.is_at_precision_limit() {
-                    true => {
-                        "its strains are too small beside its displacements for 32-bit floats, so soften it or move it less"
-                    }
-                    false => "hold the tools still for longer, or raise `relax_sweeps`",
-                };
-                warnings.push(format!(
-                    "body \"{name}\" ends unsettled, with {} N unbalanced under a load of {} N, so its forces and \
-                     shape are not those at rest: {cure}",
-                    rounded(unbalanced, 3),
-                    rounded(load, 3),
-                ));
-            }
+            let name = &spec.name;
+            warnings.extend(body.warnings(name));
             for (index, tool) in self.tools.iter().enumerate() {
                 if body.shortfall(index) > 0.5 * body.lattice().spacing().min_element() {
                     warnings.push(format!(
@@ -102,9 +94,9 @@ impl World {
             }
             if let Some(floor) = self.scene.file.floor {
                 let parts = body.part_bounds(&mut self.compute)?;
-                if parts.iter().any(|&(bounds, held)| held && bounds.centre().z < floor) {
+                if parts.iter().any(|&(bounds, lands)| !lands && bounds.centre().z < floor) {
                     warnings.push(format!(
-                        "body \"{name}\" is held below the floor, which stops only loose pieces"
+                        "body \"{name}\" has passed through the floor, which stops only the loose pieces of `chainmail`"
                     ));
                 }
             }

@@ -7,13 +7,16 @@ use glam::{DVec3, IVec3};
 
 use super::memory::{BYTES_PER_CELL, Budget, Shortfall, allocated_cells};
 use super::sources::Sources;
+use crate::compute::Compute;
 use crate::geometry::lattice::{Ball, Cuboid, Lattice, ScanSolid, Selection};
 use crate::geometry::phantom::{phantom, phantom_dims};
 use crate::geometry::scan::Scan;
 use crate::geometry::shape::{Bounds, Shape};
 use crate::geometry::voxelise::{MeshSolid, default_cell_size};
-use crate::models::chainmail::{Settings, Tissue};
-use crate::numbers::rounded;
+use crate::models::chainmail::Chainmail;
+use crate::models::fem::{self, Fem};
+use crate::models::{Model, Settings, Tissue};
+use crate::numbers::{grouped, rounded};
 use crate::scene::{self, Keep, Scene, ToolKind};
 use crate::tools::{Kind, Tool};
 use crate::{Error, Result};
@@ -41,7 +44,10 @@ impl<'a> BodySetup<'a> {
         self.paint(&mut lattice, scan.as_deref());
         for (index, pin) in self.body.pins.iter().enumerate() {
             if let Some(shape) = shape_of(pin.cuboid, pin.sphere)
-                && lattice.pin(&shape) == 0
+                && !match self.body.model {
+                    scene::Model::Chainmail => lattice.pin(&shape) > 0,
+                    scene::Model::Fem => lattice.has_corner_in(&shape),
+                }
             {
                 return Err(self.error(
                     &format!("pins.{index}"),
@@ -51,19 +57,54 @@ impl<'a> BodySetup<'a> {
                 ));
             }
         }
+        if self.body.model == scene::Model::Fem {
+            let count = lattice.element_count() >> (3 * self.level(&lattice));
+            if count > fem::MOST_ELEMENTS || budget.spend(count as f64 * fem::BYTES_PER_ELEMENT).is_err() {
+                let title = format!("body \"{}\" has too many elements at this `level`", self.body.name);
+                let label = format!(
+                    "about {}; the most is {}, memory allowing",
+                    grouped(count),
+                    grouped(fem::MOST_ELEMENTS)
+                );
+                return Err(self.error("fem.level", title, label, "raise `level` or `cell_size`"));
+            }
+        }
         Ok(lattice)
     }
 
-    pub fn settings(&self) -> Settings {
+    fn level(&self, lattice: &Lattice) -> u32 {
+        self.body.fem.level.unwrap_or_else(|| fem::live_level(lattice))
+    }
+
+    /// `probes` are points of the rest shape to follow.
+    pub fn model(&self, compute: &mut Compute, lattice: Lattice, probes: &[DVec3]) -> Result<Box<dyn Model>> {
+        Ok(match self.body.model {
+            scene::Model::Chainmail => Box::new(Chainmail::new(
+                compute,
+                lattice,
+                self.settings(),
+                self.body.chainmail.relax_sweeps,
+                probes,
+            )?),
+            scene::Model::Fem => {
+                let pins: Vec<Shape> =
+                    self.body.pins.iter().filter_map(|pin| shape_of(pin.cuboid, pin.sphere)).collect();
+                let level = self.level(&lattice);
+                Box::new(Fem::new(compute, lattice, self.settings(), level, &pins, probes)?)
+            }
+        })
+    }
+
+    fn settings(&self) -> Settings {
         let file = &self.scene.file;
         let tissue = |name: &str| {
-            let scene::Material { young, poisson, density, friction, stretch, shear, color, .. } =
+            let scene::Material { young, poisson, density, damping, friction, stretch, shear, color } =
                 file.materials[name];
-            Tissue { young, poisson, density, friction, stretch, shear, color: color.0 }
+            Tissue { young, poisson, density, damping, friction, stretch, shear, color: color.0 }
         };
         Settings {
             tissues: self.materials().into_iter().map(tissue).collect(),
-            relax_sweeps: self.body.chainmail.relax_sweeps,
+            dt: file.dt,
             metres: file.units.metres(),
             gravity: DVec3::from(file.gravity) / file.units.metres(),
             floor: file.floor,

@@ -1,5 +1,6 @@
 //! The bodies and tools, and the step that they take together.
 
+use std::any::Any;
 use std::time::Instant;
 
 use glam::{DAffine3, DVec3};
@@ -9,7 +10,9 @@ use super::memory::Budget;
 use super::setup::{self, BodySetup};
 use super::sources::Sources;
 use crate::compute::{Compute, Reads};
-use crate::models::chainmail::{Chainmail, Stroke};
+use crate::geometry::lattice::Stroke;
+use crate::models::Model;
+use crate::models::chainmail::Chainmail;
 use crate::scene::Scene;
 use crate::tools::{Kind, Motion, Tool, grab_frame, stretches};
 use crate::{Error, Result};
@@ -26,7 +29,7 @@ pub(crate) struct World {
     pub scene: Scene,
     pub compute: Compute,
     /// In the scene's order, as are the tools.
-    pub bodies: Vec<Chainmail>,
+    pub bodies: Vec<Box<dyn Model>>,
     pub tools: Vec<Tool>,
     pub steps: u64,
     pub step_ms: f64,
@@ -50,7 +53,7 @@ impl World {
         for ((setup, lattice), body) in setups.iter().zip(lattices).zip(&scene.file.bodies) {
             let probes = scene.file.probes.iter().filter(|probe| probe.body == body.name);
             let probes: Vec<DVec3> = probes.map(|probe| probe.at.into()).collect();
-            bodies.push(Chainmail::new(&mut compute, lattice, setup.settings(), &probes)?);
+            bodies.push(setup.model(&mut compute, lattice, &probes)?);
         }
         let tools = scene.file.tools.iter().map(|tool| setup::tool(scene, tool)).collect();
         Ok(Self {
@@ -82,12 +85,12 @@ impl World {
 
         let solving = Instant::now();
         for body in &mut self.bodies {
-            body.advance(&mut self.compute, self.scene.file.dt)?;
+            body.advance(&mut self.compute)?;
         }
         let mut reads = Reads::default();
         self.bodies.iter_mut().zip(cutting).for_each(|(body, cutting)| body.request(&mut reads, cutting));
         self.compute.read(reads)?;
-        self.bodies.iter_mut().for_each(Chainmail::conclude);
+        self.bodies.iter_mut().for_each(|body| body.conclude());
         self.phases.relax += milliseconds_since(solving);
         self.step_ms = milliseconds_since(started);
         self.check_finite()
@@ -97,12 +100,12 @@ impl World {
     /// is at work on it.
     fn apply_tools(&mut self, index: usize, motions: &[Motion], seconds: f64) -> Result<bool> {
         let Self { compute, tools, phases, .. } = self;
-        let body = &mut self.bodies[index];
+        let body = &mut *self.bodies[index];
         let acting = (0..tools.len()).filter(|&tool| tools[tool].acts_on[index]);
         let (blades, grabs): (Vec<usize>, Vec<usize>) =
             acting.partition(|&tool| matches!(tools[tool].kind, Kind::Blade));
         // Each blade goes from its first pose to its `end`th.
-        let mut cut = |body: &mut Chainmail, compute: &mut Compute, tools: &mut [Tool], end: usize| {
+        let mut cut = |body: &mut dyn Model, compute: &mut Compute, tools: &mut [Tool], end: usize| {
             let started = Instant::now();
             let stroke = |&tool: &usize| {
                 let (poses, continues) = (motions[tool].poses.as_ref()?, end == 1 || !motions[tool].starts);
@@ -156,6 +159,14 @@ impl World {
             format!("the run diverged at t = {} s: {column} is no longer a number", self.time()),
             "check the scene's units, and bring its loads, moduli and distances nearer to those of real tissue",
         ))
+    }
+}
+
+impl World {
+    /// The first body, which must be `chainmail`: for timing and testing its parts.
+    pub fn chainmail(&mut self) -> (&mut Chainmail, &mut Compute) {
+        let body: &mut dyn Any = &mut *self.bodies[0];
+        (body.downcast_mut().expect("the scene's first body is chainmail"), &mut self.compute)
     }
 }
 

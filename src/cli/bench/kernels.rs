@@ -5,6 +5,7 @@ use glam::{IVec3, Vec3, Vec3Swizzles};
 use super::{PINNED_BASE, PlainCopy, Results, Rig, block_scene, timed};
 use crate::cli::outputs::Spread;
 use crate::compute::Compute;
+use crate::models::Readout;
 use crate::models::chainmail::Chainmail;
 use crate::{Result, Simulation};
 
@@ -23,9 +24,10 @@ fn time_calls(
     call: impl Fn(&mut Chainmail, &mut Compute) + Send,
 ) -> Result<f64> {
     simulation.with_world(move |world| {
+        let (body, compute) = world.chainmail();
         let calls = || {
-            (0..count).for_each(|_| call(&mut world.bodies[0], &mut world.compute));
-            world.compute.finish()
+            (0..count).for_each(|_| call(body, compute));
+            compute.finish()
         };
         Ok(timed(calls)? / f64::from(count))
     })
@@ -44,7 +46,7 @@ pub(super) fn each_kernel(rig: &Rig, results: &mut Results) -> Result<()> {
     let mut mixed =
         rig.simulate(&block_scene(100, &format!("{GRAVITY}\nmaterials.firm.young = 2e5"), &layers))?;
     for simulation in [&mut even, &mut mixed] {
-        simulation.with_world(|world| world.bodies[0].displace(&mut world.compute, ripple));
+        time_calls(simulation, 1, |body, compute| body.displace(compute, ripple))?;
     }
 
     let sweeps = |body: &mut Chainmail, compute: &mut Compute| body.sweep_all(compute, BATCH, 1.6, 0.9);
@@ -98,7 +100,7 @@ pub(super) fn plain_sweep(rig: &Rig, results: &mut Results) -> Result<()> {
     simulation.step()?;
     let mut best = f64::INFINITY;
     for _ in 0..if rig.is_gpu() { 1 } else { 5 } {
-        simulation.with_world(|world| world.bodies[0].displace(&mut world.compute, ripple));
+        time_calls(&mut simulation, 1, |body, compute| body.displace(compute, ripple))?;
         let sweep = |_| time_calls(&mut simulation, 1, |body, compute| body.sweep_all(compute, 1, 0.5, 0.0));
         let times = (0..60).map(sweep).collect::<Result<Vec<_>>>()?;
         best = best.min(Spread::of(times[10..].to_vec()).median);

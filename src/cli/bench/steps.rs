@@ -3,6 +3,7 @@
 use super::{PINNED_BASE, PlainCopy, Results, Rig, block_scene};
 use crate::cli::outputs::Spread;
 use crate::kernels::lattice::CELLS;
+use crate::models::Readout;
 use crate::numbers::grouped;
 use crate::{Result, Simulation};
 
@@ -59,7 +60,7 @@ pub(super) fn poke(rig: &Rig, results: &mut Results) -> Result<()> {
         for (scene, best) in runs.iter().zip(&mut best) {
             let mut simulation = rig.simulate(scene)?;
             *best = best.min(step_times(&mut simulation, 20)?.iter().sum::<f64>() / 20.0);
-            let body = &simulation.world.bodies[0];
+            let body = simulation.world.chainmail().0;
             bytes_per_cell =
                 bytes_per_cell.max(body.buffer_bytes() as f64 / (body.lattice().bricks.len() * CELLS) as f64);
         }

@@ -9,7 +9,7 @@ use std::path::Path;
 use glam::DVec3;
 
 use self::plan::Plan;
-use super::FileKind;
+use super::{FileKind, ModelName};
 use crate::geometry::lattice::Lattice;
 use crate::numbers::{grouped, significant};
 use crate::simulation::Sources;
@@ -26,7 +26,12 @@ struct Subject {
     materials: String,
 }
 
-pub(super) fn scene_for(file: &Path, threshold: Option<f32>, sources: &mut Sources) -> Result<String> {
+pub(super) fn scene_for(
+    file: &Path,
+    model: ModelName,
+    threshold: Option<f32>,
+    sources: &mut Sources,
+) -> Result<String> {
     let Subject { lattice, keys, materials } = match FileKind::of(file, threshold)? {
         FileKind::Scan => scan::subject(file, threshold, sources)?,
         FileKind::Mesh => mesh::subject(file, sources)?,
@@ -45,6 +50,20 @@ pub(super) fn scene_for(file: &Path, threshold: Option<f32>, sources: &mut Sourc
             significant(plan.grab_radius, 2)
         )
     };
+    let (model, other, dt, model_keys) = match model {
+        ModelName::Chainmail => (
+            "chainmail",
+            "fem",
+            0.01,
+            "chainmail = { relax_sweeps = 32 }    # For each step. More settle it in fewer steps.",
+        ),
+        ModelName::Fem => (
+            "fem",
+            "chainmail",
+            0.02,
+            "# fem = { level = 2 }    # Elements of 2^level cells a side. By default, what keeps it live.",
+        ),
+    };
     let [start, end] = plan.stroke.map(|[tip, heel]| format!("[{}, {}]", point(tip), point(heel)));
     Ok(format!(
         r##"# Holds the body, pulls it from two sides, cuts between them, and opens the cut.
@@ -52,7 +71,7 @@ pub(super) fn scene_for(file: &Path, threshold: Option<f32>, sources: &mut Sourc
 version = 1
 units = "mm"      # Of lengths and speeds. All else is SI.
 duration = 2.0    # Seconds.
-dt = 0.01
+dt = {dt}
 # gravity = [0, 0, -9.81]   # Off, since a scan already shows the body under its weight.
 
 [materials.tissue]
@@ -60,19 +79,19 @@ young = 5e3             # Pa: a soft organ. Forces scale with it.
 poisson = 0.45
 density = 1050          # kg/m^3
 color = "#d58f84"
-# How far a link may shorten, lengthen and slide sideways, over its rest length.
+# For chainmail: how far a link may shorten, lengthen and slide sideways, over its rest length.
 {LIMITS}
 {materials}
 # {elements} elements, from {low} to {high}.
 [[bodies]]
 name = "body"
-model = "chainmail"
+model = "{model}"    # Or "{other}".
 material = "tissue"
 {keys}
 {keep}
 # Holds its low end in {up}.
 pins = [{{ box = {{ min = {pin_low}, max = {pin_high} }} }}]
-chainmail = {{ relax_sweeps = 32 }}    # For each step. More settle it in fewer steps.
+{model_keys}
 
 # A grab holds what is inside it at its first key. These two put the top under tension,
 # wait for the blade, draw the cut open, and hold it while the tissue settles.

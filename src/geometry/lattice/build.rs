@@ -9,7 +9,7 @@ use super::{BrickInfo, Lattice, NO_BRICK, Site, Solid, Wound, side_cells};
 use crate::compute::pick_mut;
 use crate::geometry::shape::{Shape, turn_by_degrees};
 use crate::kernels::lattice::{BESIDE, CELLS, Cell, Cells, SIDE, STRIDES, cell_coords, ones};
-use crate::kernels::surface::Face;
+use crate::kernels::surface::{Face, member_coords};
 
 /// Which of a brick's cells exist: a bit for each, a byte for each row.
 type Occupancy = [u8; 64];
@@ -142,6 +142,16 @@ impl Lattice {
         let count = pick_mut(&mut self.cells, &near).into_par_iter().zip(&near).map(pin_brick).sum();
         self.relabel(&near.into_iter().collect());
         count
+    }
+
+    /// Whether a corner of any cell is in `shape` at rest.
+    pub fn has_corner_in(&self, shape: &Shape) -> bool {
+        let margin = self.rounding_margin();
+        let inside = |site: Site| {
+            let corner = |at| self.index(site).as_dvec3() + member_coords(at).as_dvec3() - 0.5;
+            (0..8).any(|at| shape.contains(self.rest_from_lattice.transform_point3(corner(at)), margin))
+        };
+        self.brick_ids().into_par_iter().any(|brick| self.sites(brick).any(inside))
     }
 
     /// A length too small to mean anything.

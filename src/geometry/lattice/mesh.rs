@@ -21,6 +21,21 @@ pub struct Mesh {
 }
 
 impl Surface {
+    /// At each vertex, in no fixed order.
+    pub fn stresses(&self, compute: &mut Compute) -> Result<Vec<f32>> {
+        let mut stresses = Vec::new();
+        for page in &self.pages {
+            let posed = compute.download(&page.posed, page.vertices_used as usize)?;
+            stresses.extend(
+                page.patches
+                    .values()
+                    .flat_map(|patch| patch.vertices.clone())
+                    .map(|at| posed[at as usize].stress),
+            );
+        }
+        Ok(stresses)
+    }
+
     /// The order follows the bricks, so it does not depend on slabs, pages or past updates.
     pub fn mesh(&self, compute: &mut Compute, lattice: &Lattice, origin: DVec3) -> Result<Mesh> {
         compute.finish()?;

@@ -5,6 +5,7 @@
 mod brick_list;
 mod brick_set;
 mod build;
+mod cutting;
 mod mesh;
 mod parts;
 mod slabs;
@@ -16,12 +17,13 @@ use rayon::prelude::*;
 
 pub(crate) use brick_list::BrickList;
 pub(crate) use brick_set::BrickSet;
+pub(crate) use cutting::{Blades, Stroke, Tracks};
 pub use mesh::Mesh;
 pub(crate) use parts::lowest_holder;
 use parts::{BrickPart, Bridge};
 pub(crate) use slabs::{Slab, Slabs};
 pub(crate) use solid::{Ball, Crossing, Cuboid, ScanSolid, Selection, Solid};
-pub(crate) use surface::{Page, Surface};
+pub(crate) use surface::{Page, Patch, Surface};
 
 use super::shape::Bounds;
 use crate::kernels::lattice::{BESIDE, CELLS, Cell, Cells, SIDE, STRIDES, cell_coords};
@@ -140,6 +142,14 @@ impl Lattice {
     pub fn sites(&self, brick: u32) -> impl Iterator<Item = Site> + '_ {
         let cells = self.cells[brick as usize].iter().enumerate();
         cells.filter(|(_, cell)| cell.is_solid()).map(move |(cell, _)| Site { brick, cell })
+    }
+
+    /// All the elements in order, and a way to find one's place among them.
+    pub fn numbered_sites(&self) -> (Vec<Site>, impl Fn(Site) -> u32) {
+        let sites: Vec<Site> = self.brick_ids().flat_map(|brick| self.sites(brick)).collect();
+        let mut numbers = vec![[0u32; CELLS]; self.bricks.len()];
+        sites.iter().zip(0..).for_each(|(site, number)| numbers[site.brick as usize][site.cell] = number);
+        (sites, move |site: Site| numbers[site.brick as usize][site.cell])
     }
 
     /// The far end of a link, which must exist or have existed.

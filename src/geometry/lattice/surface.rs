@@ -9,10 +9,8 @@ use std::ops::Range;
 use super::{BrickSet, Lattice, NO_BRICK, Slab, Slabs};
 use crate::Result;
 use crate::compute::{Buffer, Compute, Reads};
-use crate::kernels::lattice::Block;
-use crate::kernels::pose::Frame;
 use crate::kernels::surface::{Face, Posed, Quad, Vertex};
-use crate::kernels::{contour, count_vertices, pose};
+use crate::kernels::{contour, count_vertices};
 
 /// Room for the patches that many steps of cutting redo.
 const LEAST_PAGE: usize = 1 << 14;
@@ -20,7 +18,7 @@ const LEAST_PAGE: usize = 1 << 14;
 const LARGEST_PAGE: usize = 1 << 21;
 
 #[derive(Clone)]
-pub(super) struct Patch {
+pub(crate) struct Patch {
     pub vertices: Range<u32>,
     pub quads: Range<u32>,
 }
@@ -74,7 +72,6 @@ pub(crate) struct Surface {
     pub recut: BrickSet,
     pub moved: BrickSet,
     palette: Buffer<u32>,
-    frames: Buffer<Frame>,
 }
 
 impl Surface {
@@ -85,18 +82,17 @@ impl Surface {
             recut: lattice.brick_ids().collect(),
             moved: BrickSet::default(),
             palette: compute.upload(&palette),
-            frames: compute.zeroed(0),
         }
     }
 
-    /// Brings the surface up to date with the displacements, one buffer for each slab, and the pieces' frames.
+    /// Brings the surface up to date. `pose` moves some patches of a page, in the order of their vertices.
+    /// It is given their slab's number.
     pub fn update(
         &mut self,
         compute: &mut Compute,
         lattice: &Lattice,
         slabs: &Slabs,
-        current: &[Buffer<Block>],
-        frames: &[Frame],
+        mut pose: impl FnMut(&mut Compute, usize, &[(u32, &Patch)], &Buffer<Vertex>, &mut Buffer<Posed>),
     ) -> Result<()> {
         let redo = self.drop_outdated(lattice);
         let lists: Vec<Vec<u32>> = slabs.iter().map(|slab| slab.own_of(&redo)).collect();
@@ -108,30 +104,17 @@ impl Surface {
         // A vertex follows cells of the bricks around its own.
         let mut moved = lattice.surround(&std::mem::take(&mut self.moved));
         moved.add_all(&redo);
-        if !moved.is_empty() {
-            compute.fill(&mut self.frames, frames);
-        }
         for page in &mut self.pages {
-            let slab = &slabs[page.slab];
-            let job = |(&brick, patch): (&u32, &Patch)| pose::Job {
-                slot: slab.own_slot(brick),
-                first_vertex: patch.vertices.start,
-                vertex_count: patch.vertices.len() as u32,
-            };
-            let mut jobs: Vec<_> =
-                page.patches.iter().filter(|(brick, _)| moved.contains(**brick)).map(job).collect();
-            jobs.sort_by_key(|job| job.first_vertex);
-            let (params, jobs) = (pose::Params { groups: jobs.len() as u32 }, compute.upload(&jobs));
-            let inputs = (
-                &jobs,
-                &slab.bricks,
-                &slab.cells,
-                &slab.parts,
-                &self.frames,
-                &current[page.slab],
-                &page.vertices,
-            );
-            pose::run(compute, &params, inputs, &mut page.posed);
+            let mut patches: Vec<_> = page
+                .patches
+                .iter()
+                .map(|(&brick, patch)| (brick, patch))
+                .filter(|it| moved.contains(it.0))
+                .collect();
+            patches.sort_by_key(|(_, patch)| patch.vertices.start);
+            if !patches.is_empty() {
+                pose(compute, page.slab, &patches, &page.vertices, &mut page.posed);
+            }
         }
         Ok(())
     }

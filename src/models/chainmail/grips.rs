@@ -46,7 +46,7 @@ impl Grip {
 
 impl Chainmail {
     /// Takes hold of the free elements in `reach`, which is in the tool's frame. Returns their count.
-    pub fn grab(
+    pub(super) fn take_hold(
         &mut self,
         compute: &mut Compute,
         tool: usize,
@@ -97,11 +97,7 @@ impl Chainmail {
         Ok(grips[first_new..].iter().map(|grip| grip.elements.len()).sum())
     }
 
-    pub fn holds(&self, tool: usize) -> bool {
-        self.state.grips.iter().any(|grip| grip.tool == tool)
-    }
-
-    pub fn release(&mut self, tool: usize) {
+    pub(super) fn let_go(&mut self, tool: usize) {
         for grip in self.state.grips.extract_if(.., |grip| grip.tool == tool) {
             self.edits.cells.add_all(&self.state.lattice.hold(grip.sites(), Cell::FREE));
             self.edits.holders = true;
@@ -109,7 +105,11 @@ impl Chainmail {
     }
 
     /// Drags what each grab holds towards its pose, which `pose_of` gives by tool.
-    pub fn drag(&mut self, compute: &mut Compute, pose_of: &dyn Fn(usize) -> DAffine3) -> Result<()> {
+    pub(super) fn drag_grips(
+        &mut self,
+        compute: &mut Compute,
+        pose_of: &dyn Fn(usize) -> DAffine3,
+    ) -> Result<()> {
         let State { lattice, mirror, pieces, grips, last_dragged, carried, .. } = &mut self.state;
         let margin = STUCK * lattice.spacing().min_element();
         if grips.iter().all(|grip| grip.shortfall < margin && grip.pose == pose_of(grip.tool)) {

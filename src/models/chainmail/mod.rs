@@ -1,7 +1,5 @@
 //! The `chainmail` model (Gibson 1999): limits on the links, enforced on the host, and elastic
 //! relaxation in kernels.
-//!
-//! A step is: any of `grab`, `release`, `fly`, `drag` and `cut`; then `advance`, `request`, a read, and `conclude`.
 
 mod blade;
 mod chain;
@@ -16,22 +14,23 @@ mod trial;
 mod watch;
 mod wave;
 
-use glam::DVec3;
+use std::sync::Arc;
 
-pub(crate) use blade::Stroke;
+use glam::{DAffine3, DVec3};
+
 use device::Device;
 use grips::Grip;
 use mirror::Mirror;
 use physics::Physics;
-pub(crate) use physics::{Settings, Tissue};
 use pieces::{Pieces, bricks_of};
-pub use readout::Elements;
 use settling::Settling;
 use watch::Watch;
 
+use super::{Model, Saved, Settings};
 use crate::Result;
 use crate::compute::{Compute, Reads};
-use crate::geometry::lattice::{BrickSet, Lattice, Surface};
+use crate::geometry::lattice::{BrickSet, Lattice, Stroke, Surface};
+use crate::geometry::shape::Shape;
 use crate::kernels::lattice::Block;
 
 /// All that the host knows of a body and that a step can change.
@@ -50,9 +49,7 @@ struct State {
     stamp: u32,
 }
 
-/// A body's whole state between two steps.
-#[derive(Clone)]
-pub(crate) struct Saved {
+struct Whole {
     state: State,
     previous: Vec<Block>,
 }
@@ -76,6 +73,7 @@ const CARRIED_AT_ALL: f32 = 1e-3;
 
 pub(crate) struct Chainmail {
     physics: Physics,
+    relax_sweeps: u32,
     element_count: usize,
     state: State,
     edits: Edits,
@@ -92,6 +90,7 @@ impl Chainmail {
         compute: &mut Compute,
         lattice: Lattice,
         settings: Settings,
+        relax_sweeps: u32,
         probes: &[DVec3],
     ) -> Result<Self> {
         let physics = Physics::new(settings, &lattice);
@@ -115,6 +114,7 @@ impl Chainmail {
         let (device, surface) = Self::equip(compute, &physics, &state);
         let mut body = Self {
             element_count: state.lattice.element_count(),
+            relax_sweeps,
             physics,
             state,
             edits: Edits::default(),
@@ -138,54 +138,8 @@ impl Chainmail {
     fn equip(compute: &mut Compute, physics: &Physics, state: &State) -> (Device, Surface) {
         let mut device = Device::new(compute, &state.lattice, physics, &state.pieces.kernel_gravity(physics));
         device.credit_holders(compute, &state.lattice);
-        let colors: Vec<_> = physics.settings.tissues.iter().map(|tissue| tissue.color).collect();
-        (device, Surface::new(compute, &state.lattice, &colors))
-    }
 
-    /// Moves loose pieces on by `seconds`, and returns whether any did move.
-    pub fn fly(&mut self, compute: &mut Compute, seconds: f64) -> Result<bool> {
-        self.regroup(compute)?;
-        let moved = bricks_of(&self.state.lattice, &self.state.pieces.fly(&self.physics, seconds));
-        self.surface.moved.add_all(&moved);
-        Ok(!moved.is_empty())
-    }
-
-    /// Takes in the tools' edits, and relaxes.
-    pub fn advance(&mut self, compute: &mut Compute, dt: f64) -> Result<()> {
-        self.regroup(compute)?;
-        let edits = std::mem::take(&mut self.edits);
-        let (mut disturbed, mut halted) = (edits.disturbed, edits.halted);
-        disturbed.add_all(&edits.dragged);
-        halted.add_all(&edits.dragged);
-        if !edits.dragged.is_empty() {
-            disturbed.add_all(&self.recentre(compute, CARRIED_FAR));
-        } else if self.state.settling.is_thorough() && std::mem::take(&mut self.state.carried) {
-            disturbed.add_all(&self.recentre(compute, CARRIED_AT_ALL));
-        }
-
-        let State { lattice, mirror, pieces, settling, watch, stamp, .. } = &mut self.state;
-        pieces.end_step(dt);
-        let plan = settling.plan(lattice, &disturbed, self.physics.settings.relax_sweeps);
-        if let Some(plan) = &plan {
-            halted.add_all(&plan.fell_asleep);
-            self.device.halt(compute, &halted);
-            self.device.relax(compute, &self.physics, &settling.awake, plan.sweeps);
-            *stamp = stamp.wrapping_add(1);
-            self.device.measure(
-                compute,
-                &self.physics,
-                &plan.measured,
-                plan.sweeps.drag(),
-                *stamp,
-                settling.tolerance(),
-            );
-            mirror.note_changes(&settling.awake, &plan.measured);
-            self.surface.moved.add_all(&settling.awake);
-            self.surface.moved.add_all(&disturbed);
-        }
-        self.measured = plan.is_some();
-        self.sampled = watch.sample(compute, &mut self.device, pieces, self.measured);
-        Ok(())
+        (device, Surface::new(compute, &state.lattice, &physics.settings.colors()))
     }
 
     /// Follows changes of links and holders through to pieces and buffers.
@@ -220,8 +174,80 @@ impl Chainmail {
         Ok(())
     }
 
-    /// Asks for the step's results, and for the bricks' bounds if a tool will soon need them.
-    pub fn request<'a>(&'a mut self, reads: &mut Reads<'a>, with_bounds: bool) {
+    /// Brings the whole mirror up to date, and returns all the bricks.
+    fn fetch_all(&mut self, compute: &mut Compute) -> Result<BrickSet> {
+        let all = self.state.lattice.brick_ids().collect();
+        self.state.mirror.fetch(compute, &self.device, &all)?;
+        Ok(all)
+    }
+}
+
+impl Model for Chainmail {
+    fn grab(&mut self, compute: &mut Compute, tool: usize, reach: &Shape, pose: DAffine3) -> Result<usize> {
+        self.take_hold(compute, tool, reach, pose)
+    }
+
+    fn holds(&self, tool: usize) -> bool {
+        self.state.grips.iter().any(|grip| grip.tool == tool)
+    }
+
+    fn release(&mut self, tool: usize) {
+        self.let_go(tool);
+    }
+
+    fn drag(&mut self, compute: &mut Compute, pose_of: &dyn Fn(usize) -> DAffine3) -> Result<()> {
+        self.drag_grips(compute, pose_of)
+    }
+
+    fn cut(&mut self, compute: &mut Compute, strokes: &[Stroke]) -> Result<Vec<usize>> {
+        self.sweep_blades(compute, strokes)
+    }
+
+    fn fly(&mut self, compute: &mut Compute, seconds: f64) -> Result<bool> {
+        self.regroup(compute)?;
+        let moved = bricks_of(&self.state.lattice, &self.state.pieces.fly(&self.physics, seconds));
+        self.surface.moved.add_all(&moved);
+        Ok(!moved.is_empty())
+    }
+
+    fn advance(&mut self, compute: &mut Compute) -> Result<()> {
+        self.regroup(compute)?;
+        let edits = std::mem::take(&mut self.edits);
+        let (mut disturbed, mut halted) = (edits.disturbed, edits.halted);
+        disturbed.add_all(&edits.dragged);
+        halted.add_all(&edits.dragged);
+        if !edits.dragged.is_empty() {
+            disturbed.add_all(&self.recentre(compute, CARRIED_FAR));
+        } else if self.state.settling.is_thorough() && std::mem::take(&mut self.state.carried) {
+            disturbed.add_all(&self.recentre(compute, CARRIED_AT_ALL));
+        }
+
+        let State { lattice, mirror, pieces, settling, watch, stamp, .. } = &mut self.state;
+        pieces.end_step(self.physics.settings.dt);
+        let plan = settling.plan(lattice, &disturbed, self.relax_sweeps);
+        if let Some(plan) = &plan {
+            halted.add_all(&plan.fell_asleep);
+            self.device.halt(compute, &halted);
+            self.device.relax(compute, &self.physics, &settling.awake, plan.sweeps);
+            *stamp = stamp.wrapping_add(1);
+            self.device.measure(
+                compute,
+                &self.physics,
+                &plan.measured,
+                plan.sweeps.drag(),
+                *stamp,
+                settling.tolerance(),
+            );
+            mirror.note_changes(&settling.awake, &plan.measured);
+            self.surface.moved.add_all(&settling.awake);
+            self.surface.moved.add_all(&disturbed);
+        }
+        self.measured = plan.is_some();
+        self.sampled = watch.sample(compute, &mut self.device, pieces, self.measured);
+        Ok(())
+    }
+
+    fn request<'a>(&'a mut self, reads: &mut Reads<'a>, with_bounds: bool) {
         if self.measured || self.sampled {
             let (slabs, tallies) = self.device.request(reads);
             if with_bounds {
@@ -230,8 +256,7 @@ impl Chainmail {
         }
     }
 
-    /// Takes in what `request` asked for.
-    pub fn conclude(&mut self) {
+    fn conclude(&mut self) {
         let State { lattice, pieces, settling, watch, .. } = &mut self.state;
         if self.measured {
             settling.absorb(
@@ -244,15 +269,16 @@ impl Chainmail {
         }
     }
 
-    pub fn save(&mut self, compute: &mut Compute) -> Result<Saved> {
+    fn save(&mut self, compute: &mut Compute) -> Result<Saved> {
         let all = self.fetch_all(compute)?;
         self.state.mirror.fetch_bounds(compute, &self.device)?;
         let mut previous = bytemuck::zeroed_vec(all.len());
         mirror::download(compute, &self.device.slabs, &self.device.previous, &all, &mut previous)?;
-        Ok(Saved { state: self.state.clone(), previous })
+        Ok(Arc::new(Whole { state: self.state.clone(), previous }))
     }
 
-    pub fn restore(&mut self, compute: &mut Compute, saved: &Saved) {
+    fn restore(&mut self, compute: &mut Compute, saved: &Saved) {
+        let saved = saved.downcast_ref::<Whole>().expect("a body restores its own state");
         self.state = saved.state.clone();
         self.edits = Edits::default();
         (self.device, self.surface) = Self::equip(compute, &self.physics, &self.state);
@@ -264,12 +290,5 @@ impl Chainmail {
         for (slab, tallies) in slabs.iter().zip(tallies) {
             compute.write(tallies, 1, &mirror.tallies[slab.own.start as usize..slab.own.end as usize]);
         }
-    }
-
-    /// Brings the whole mirror up to date, and returns all the bricks.
-    fn fetch_all(&mut self, compute: &mut Compute) -> Result<BrickSet> {
-        let all = self.state.lattice.brick_ids().collect();
-        self.state.mirror.fetch(compute, &self.device, &all)?;
-        Ok(all)
     }
 }

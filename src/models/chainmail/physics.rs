@@ -7,32 +7,7 @@ use glam::{DMat3, DVec3};
 
 use crate::geometry::lattice::Lattice;
 use crate::kernels::springs::Material;
-
-/// In SI units.
-#[derive(Debug, Clone, PartialEq)]
-pub(crate) struct Tissue {
-    pub young: f64,
-    pub poisson: f64,
-    pub density: f64,
-    pub friction: f64,
-    pub stretch: [f64; 2],
-    pub shear: f64,
-    pub color: [u8; 3],
-}
-
-#[derive(Debug, Clone)]
-pub(crate) struct Settings {
-    /// By the cells' material index.
-    pub tissues: Vec<Tissue>,
-    pub relax_sweeps: u32,
-    /// In a unit of length. Gravity and the floor are in that unit too.
-    pub metres: f64,
-    pub gravity: DVec3,
-    pub floor: Option<f64>,
-    /// Of loose pieces, at the start.
-    pub velocity: DVec3,
-    pub spin: DVec3,
-}
+use crate::models::{Settings, Tissue};
 
 pub(super) struct Physics {
     pub settings: Settings,

@@ -1,55 +1,57 @@
 //! What can be read from a body between steps.
 
 use glam::{DAffine3, DMat3, DVec3};
-use rayon::prelude::*;
 use xxhash_rust::xxh3::Xxh3;
 
 use super::{Chainmail, State};
 use crate::Result;
 use crate::compute::Compute;
-use crate::geometry::lattice::{Lattice, Site, Surface};
+use crate::geometry::lattice::{Lattice, Patch, Surface};
 use crate::geometry::shape::Bounds;
-use crate::kernels::lattice::{CELLS, Cell};
-use crate::kernels::pose::Frame;
-
-/// A body's elements, in the same order on either back end. Lengths are in the scene's units.
-#[derive(Debug, Clone, Default)]
-#[non_exhaustive]
-pub struct Elements {
-    /// Where each one's centre now is.
-    pub positions: Vec<[f64; 3]>,
-    /// From the rest shape as it was placed.
-    pub displacements: Vec<[f64; 3]>,
-    /// The piece that each belongs to.
-    pub pieces: Vec<u32>,
-    /// The pairs that are linked.
-    pub links: Vec<[u32; 2]>,
-}
+use crate::kernels::lattice::Cell;
+use crate::kernels::pose::{self, Frame};
+use crate::models::{Elements, Readout, Settings};
+use crate::numbers::rounded;
 
 impl Chainmail {
-    pub fn lattice(&self) -> &Lattice {
+    fn force_on(&self, holder: u32, turn: &DMat3) -> DVec3 {
+        let force = self.state.settling.findings.forces.get(holder as usize);
+        force.map_or(DVec3::ZERO, |&force| self.physics.world_force(force, turn))
+    }
+
+    /// In newtons: the net force on each brick's free elements, summed by size.
+    fn unbalanced_force(&self) -> f64 {
+        self.state.settling.findings.unbalanced * self.physics.newtons()
+    }
+
+    /// The size of its kernel buffers, the surface aside.
+    pub fn buffer_bytes(&self) -> u64 {
+        self.device.bytes()
+    }
+}
+
+impl Readout for Chainmail {
+    fn lattice(&self) -> &Lattice {
         &self.state.lattice
     }
 
-    pub fn element_count(&self) -> usize {
+    fn settings(&self) -> &Settings {
+        &self.physics.settings
+    }
+
+    fn element_count(&self) -> usize {
         self.element_count
     }
 
-    /// In kilograms.
-    pub fn mass(&self) -> f64 {
-        let lattice = self.lattice();
-        let weigh = |brick| {
-            lattice.sites(brick).map(|site| self.physics.cell_mass(lattice.cell(site).material())).sum()
-        };
-        lattice.brick_ids().into_par_iter().map(weigh).collect::<Vec<f64>>().iter().sum()
+    fn dofs(&self) -> usize {
+        3 * self.element_count
     }
 
-    /// Forces are in newtons, and are those that the body exerts.
-    pub fn force_on_pins(&self) -> DVec3 {
+    fn force_on_pins(&self) -> DVec3 {
         self.force_on(Cell::PINNED, &DMat3::IDENTITY)
     }
 
-    pub fn force_on_tool(&self, tool: usize) -> DVec3 {
+    fn force_on_tool(&self, tool: usize) -> DVec3 {
         let State { lattice, pieces, grips, .. } = &self.state;
         let mut own: Vec<_> = grips.iter().filter(|grip| grip.tool == tool).collect();
         own.sort_by_key(|grip| grip.holder);
@@ -59,41 +61,46 @@ impl Chainmail {
             .sum()
     }
 
-    fn force_on(&self, holder: u32, turn: &DMat3) -> DVec3 {
-        let force = self.state.settling.findings.forces.get(holder as usize);
-        force.map_or(DVec3::ZERO, |&force| self.physics.world_force(force, turn))
-    }
-
-    pub fn force_on_floor(&self) -> DVec3 {
+    fn force_on_floor(&self) -> DVec3 {
         self.state.pieces.floor_force
     }
 
-    /// In newtons: the net force on each brick's free elements, summed by size; and the load to judge it by.
-    pub fn unbalanced_force(&self) -> [f64; 2] {
-        [self.state.settling.findings.unbalanced, self.state.settling.load()]
-            .map(|it| it * self.physics.newtons())
+    fn energies(&self) -> [f64; 2] {
+        [
+            self.state.pieces.kinetic_energy(&self.physics),
+            self.state.settling.findings.energy * self.physics.joules(),
+        ]
     }
 
-    pub fn is_settled(&self) -> bool {
+    fn own_readings(&self) -> Vec<(&'static str, f64)> {
+        vec![
+            ("unbalanced", self.unbalanced_force()),
+            ("awake_bricks", self.state.settling.awake.len() as f64),
+        ]
+    }
+
+    fn is_settled(&self) -> bool {
         self.state.settling.is_settled()
     }
 
-    /// In joules.
-    pub fn elastic_energy(&self) -> f64 {
-        self.state.settling.findings.energy * self.physics.joules()
+    fn warnings(&self, name: &str) -> Vec<String> {
+        if self.is_settled() || self.relax_sweeps == 0 {
+            return Vec::new();
+        }
+        let cure = if self.state.settling.is_at_precision_limit() {
+            "its strains are too small beside its displacements for 32-bit floats, so soften it or move it less"
+        } else {
+            "hold the tools still for longer, or raise `relax_sweeps`"
+        };
+        vec![format!(
+            "body \"{name}\" ends unsettled, with {} N unbalanced under a load of {} N, so its forces and shape \
+             are not those at rest: {cure}",
+            rounded(self.unbalanced_force(), 3),
+            rounded(self.state.settling.load() * self.physics.newtons(), 3),
+        )]
     }
 
-    pub fn kinetic_energy(&self) -> f64 {
-        self.state.pieces.kinetic_energy(&self.physics)
-    }
-
-    /// Whether it has gone to sleep unsettled, as rounding hides what is left.
-    pub fn is_at_precision_limit(&self) -> bool {
-        self.state.settling.is_at_precision_limit()
-    }
-
-    /// How far the limits keep what a grab holds from where the grab is.
-    pub fn shortfall(&self, tool: usize) -> f64 {
+    fn shortfall(&self, tool: usize) -> f64 {
         self.state
             .grips
             .iter()
@@ -101,21 +108,11 @@ impl Chainmail {
             .fold(0.0, |most, grip| grip.shortfall.max(most))
     }
 
-    pub fn awake_bricks(&self) -> usize {
-        self.state.settling.awake.len()
-    }
-
-    pub fn probe_position(&self, probe: usize) -> DVec3 {
+    fn probe_position(&self, probe: usize) -> DVec3 {
         self.state.watch.probe_position(self.lattice(), &self.state.pieces, probe)
     }
 
-    /// The size of its kernel buffers, the surface aside.
-    pub fn buffer_bytes(&self) -> u64 {
-        self.device.bytes()
-    }
-
-    /// A box in the world around each part of each brick, and whether its piece is held.
-    pub fn part_bounds(&mut self, compute: &mut Compute) -> Result<Vec<(Bounds, bool)>> {
+    fn part_bounds(&mut self, compute: &mut Compute) -> Result<Vec<(Bounds, bool)>> {
         let State { lattice, mirror, pieces, .. } = &mut self.state;
         let shared = lattice.brick_ids().filter(|&brick| lattice.brick(brick).parts.len() > 1).collect();
         mirror.fetch_bounds(compute, &self.device)?;
@@ -128,14 +125,13 @@ impl Chainmail {
                     true => Bounds::of(sites.map(|site| mirror.position(lattice, site))),
                     false => mirror.bounds(lattice, brick),
                 };
-                all.push((bounds.transformed(&frames[part.piece as usize]), pieces.is_held(part.piece)));
+                all.push((bounds.transformed(&frames[part.piece as usize]), !pieces.is_held(part.piece)));
             }
         }
         Ok(all)
     }
 
-    /// The surface as it now is. Its positions are from the returned origin, so that `f32` holds them well.
-    pub fn surface(&mut self, compute: &mut Compute) -> Result<(&Surface, &Lattice, DVec3)> {
+    fn surface(&mut self, compute: &mut Compute) -> Result<(&Surface, &Lattice, DVec3)> {
         let State { lattice, pieces, .. } = &self.state;
         let origin = lattice.rest_from_lattice.translation;
         let frame = |frame: DAffine3| {
@@ -143,35 +139,52 @@ impl Chainmail {
             Frame { columns: columns.map(|it| it as f32) }
         };
         let frames: Vec<Frame> = pieces.world_from_lattice(lattice).into_iter().map(frame).collect();
-        self.surface.update(compute, lattice, &self.device.slabs, &self.device.current, &frames)?;
+        let (frames, device) = (compute.upload(&frames), &self.device);
+        self.surface.update(
+            compute,
+            lattice,
+            &device.slabs,
+            |compute, index, patches, vertices, posed| {
+                let slab = &device.slabs[index];
+                let job = |&(brick, patch): &(u32, &Patch)| pose::Job {
+                    slot: slab.own_slot(brick),
+                    first_vertex: patch.vertices.start,
+                    vertex_count: patch.vertices.len() as u32,
+                };
+                let jobs = compute.upload(&patches.iter().map(job).collect::<Vec<_>>());
+                let inputs = (
+                    &jobs,
+                    &slab.bricks,
+                    &slab.cells,
+                    &slab.parts,
+                    &frames,
+                    &device.current[index],
+                    vertices,
+                );
+                pose::run(compute, &pose::Params { groups: patches.len() as u32 }, inputs, posed);
+            },
+        )?;
         Ok((&self.surface, lattice, origin))
     }
 
-    pub fn elements(&mut self, compute: &mut Compute) -> Result<Elements> {
+    fn elements(&mut self, compute: &mut Compute) -> Result<Elements> {
         self.fetch_all(compute)?;
         let State { lattice, mirror, pieces, .. } = &self.state;
-        let sites = || lattice.brick_ids().flat_map(|brick| lattice.sites(brick));
-        let slot = |site: Site| site.brick as usize * CELLS + site.cell;
-        let mut numbers = vec![0u32; lattice.bricks.len() * CELLS];
-        sites().zip(0..).for_each(|(site, number)| numbers[slot(site)] = number);
-
+        let (sites, number) = lattice.numbered_sites();
         let (frames, mut elements) = (pieces.world_from_lattice(lattice), Elements::default());
-        for site in sites() {
+        for site in sites {
             let piece = lattice.piece(site);
             let position = frames[piece as usize].transform_point3(mirror.position(lattice, site));
             elements.positions.push(position.into());
             elements.displacements.push((position - lattice.rest_position(site)).into());
             elements.pieces.push(piece);
             let linked = [1, 3, 5].into_iter().filter(|&direction| lattice.cell(site).is_linked(direction));
-            elements
-                .links
-                .extend(linked.map(|way| [site, lattice.across(site, way)].map(|end| numbers[slot(end)])));
+            elements.links.extend(linked.map(|way| [site, lattice.across(site, way)].map(&number)));
         }
         Ok(elements)
     }
 
-    /// Adds its links, holders, displacements and frames.
-    pub fn hash(&mut self, compute: &mut Compute, hasher: &mut Xxh3) -> Result<()> {
+    fn hash(&mut self, compute: &mut Compute, hasher: &mut Xxh3) -> Result<()> {
         self.fetch_all(compute)?;
         let State { lattice, mirror, pieces, .. } = &self.state;
         hasher.update(bytemuck::cast_slice(&lattice.cells));

@@ -1,0 +1,20 @@
+// Once the solver is done, moves the vertices on, and clears its answer for the next step. Twin: advance.rs.
+
+@group(0) @binding(0) var<uniform> params: Params;
+@group(0) @binding(1) var<storage> solver: array<Solver>;
+@group(0) @binding(2) var<storage, read_write> change: array<vec4f>;
+@group(0) @binding(3) var<storage, read_write> nodes: array<Node>;
+
+@compute @workgroup_size(ITEMS_PER_GROUP)
+fn main(
+    @builtin(workgroup_id) id: vec3u,
+    @builtin(num_workgroups) count: vec3u,
+    @builtin(local_invocation_index) lane: u32,
+) {
+    let index = item_index(id, count, lane);
+    if index >= params.count { return; }
+    if solver[0].done == 0u { return; }
+    let velocity = nodes[index].velocity + change[index];
+    nodes[index] = Node(nodes[index].displacement + velocity, velocity);
+    change[index] = vec4f();
+}

@@ -1,0 +1,75 @@
+//! Multiplies a vector by each element's turned matrix. Twin: apply.wgsl.
+//!
+//! The element's translation is taken out first and put back through `System::translation`, so rounding in
+//! a stiff matrix cannot swamp a small mass.
+
+use fearless_simd::{dispatch, f32x8, prelude::*};
+use glam::{Mat3, Quat};
+use rayon::prelude::*;
+
+use super::element::{Corners, Element, Frame, ITEMS_PER_TASK, Params, Solver, System, Vector, multiply};
+use crate::compute::{Native, kernel};
+
+kernel! {
+    "apply", includes ["element"],
+    reads(solver: Solver, elements: Element, systems: System, frames: Frame, vector: Vector),
+    writes(forces: Corners)
+}
+
+type Inputs<'a> = (&'a [Solver], &'a [Element], &'a [System], &'a [Frame], &'a [Vector]);
+
+fn native(cpu: Native, params: &Params, inputs: Inputs, forces: &mut [Corners]) {
+    let (solver, elements, systems, frames, vector) = inputs;
+    if solver[0].done != 0 {
+        return;
+    }
+    let inputs = elements[..params.count as usize]
+        .par_chunks(ITEMS_PER_TASK / 2)
+        .zip(frames.par_chunks(ITEMS_PER_TASK / 2));
+    inputs.zip(forces.par_chunks_mut(ITEMS_PER_TASK / 2)).for_each(|((elements, frames), forces)| {
+        dispatch!(cpu.level, simd => {
+            for ((element, frame), forces) in elements.iter().zip(frames).zip(forces) {
+                apply(simd, element, &systems[element.system as usize], frame, vector, forces);
+            }
+        });
+    });
+}
+
+#[inline(always)]
+fn apply<S: Simd>(
+    simd: S,
+    element: &Element,
+    system: &System,
+    frame: &Frame,
+    vector: &[Vector],
+    forces: &mut Corners,
+) {
+    let mut given = [[0.0; 8]; 3];
+    for (at, &vertex) in element.vertices.iter().enumerate() {
+        [given[0][at], given[1][at], given[2][at], _] = vector[vertex as usize];
+    }
+    let given = [
+        f32x8::from_slice(simd, &given[0]),
+        f32x8::from_slice(simd, &given[1]),
+        f32x8::from_slice(simd, &given[2]),
+    ];
+    let means = [given[0].reduce_sum() / 8.0, given[1].reduce_sum() / 8.0, given[2].reduce_sum() / 8.0];
+    let relative = [given[0] - means[0], given[1] - means[1], given[2] - means[2]];
+    let axes = Mat3::from_quat(Quat::from_array(frame.turn));
+    let local = [
+        along(relative, axes.x_axis).to_array(),
+        along(relative, axes.y_axis).to_array(),
+        along(relative, axes.z_axis).to_array(),
+    ];
+    let (product, translation) =
+        (multiply(simd, &system.matrix, &local), f32x8::from_slice(simd, &system.translation));
+    for (axis, forces) in forces.iter_mut().enumerate() {
+        let rest = relative[axis].mul_add(frame.bracing[0], translation * means[axis]);
+        (along(product, axes.row(axis)) + rest).store_slice(forces);
+    }
+}
+
+#[inline(always)]
+fn along<S: Simd>([x, y, z]: [f32x8<S>; 3], axis: glam::Vec3) -> f32x8<S> {
+    x.mul_add(axis.x, y.mul_add(axis.y, z * axis.z))
+}

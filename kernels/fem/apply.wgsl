@@ -1,0 +1,70 @@
+// Multiplies a vector by each element's turned matrix. Twin: apply.rs.
+
+@group(0) @binding(0) var<uniform> params: Params;
+@group(0) @binding(1) var<storage> solver: array<Solver>;
+@group(0) @binding(2) var<storage> elements: array<Element>;
+@group(0) @binding(3) var<storage> systems: array<System>;
+@group(0) @binding(4) var<storage> frames: array<Frame>;
+@group(0) @binding(5) var<storage> vector: array<vec4f>;
+@group(0) @binding(6) var<storage, read_write> forces: array<vec4f>;
+
+// The vector at four corners, as columns.
+fn given(element: u32, first: u32) -> mat4x3f {
+    return mat4x3f(
+        vector[elements[element].vertices[first]].xyz,
+        vector[elements[element].vertices[first + 1u]].xyz,
+        vector[elements[element].vertices[first + 2u]].xyz,
+        vector[elements[element].vertices[first + 3u]].xyz,
+    );
+}
+
+fn corner_term(system: u32, first: u32, local: vec3f) -> vec4f {
+    return systems[system].matrix[first] * local.x + systems[system].matrix[first + 48u] * local.y
+        + systems[system].matrix[first + 96u] * local.z;
+}
+
+fn half_term(system: u32, first: u32, local: mat4x3f) -> vec4f {
+    return corner_term(system, first, local[0]) + corner_term(system, first + 6u, local[1])
+        + corner_term(system, first + 12u, local[2]) + corner_term(system, first + 18u, local[3]);
+}
+
+// Four rows of the product.
+fn row_sums(system: u32, part: u32, low: mat4x3f, high: mat4x3f) -> vec4f {
+    return half_term(system, part, low) + half_term(system, part + 24u, high);
+}
+
+@compute @workgroup_size(ITEMS_PER_GROUP)
+fn main(
+    @builtin(workgroup_id) id: vec3u,
+    @builtin(num_workgroups) count: vec3u,
+    @builtin(local_invocation_index) lane: u32,
+) {
+    let index = item_index(id, count, lane);
+    if index >= params.count || solver[0].done != 0u { return; }
+    let low = given(index, 0u);
+    let high = given(index, 4u);
+    let mean = (low + high) * vec4f(0.125);
+    let means = mat4x3f(mean, mean, mean, mean);
+    let axes = axes_of(frames[index].turn);
+    let system = elements[index].system;
+    let local_low = transpose(axes) * (low - means);
+    let local_high = transpose(axes) * (high - means);
+    for (var half = 0u; half < 2u; half++) {
+        let product = mat3x4f(
+            row_sums(system, half, local_low, local_high),
+            row_sums(system, 2u + half, local_low, local_high),
+            row_sums(system, 4u + half, local_low, local_high),
+        );
+        var own = low;
+        if half == 1u { own = high; }
+        let at = 4u * half;
+        let translation = vec4f(
+            systems[system].translation[at], systems[system].translation[at + 1u],
+            systems[system].translation[at + 2u], systems[system].translation[at + 3u],
+        );
+        let total = product * transpose(axes) + transpose(own - means) * frames[index].bracing.x;
+        forces[6u * index + half] = total[0] + translation * mean.x;
+        forces[6u * index + 2u + half] = total[1] + translation * mean.y;
+        forces[6u * index + 4u + half] = total[2] + translation * mean.z;
+    }
+}

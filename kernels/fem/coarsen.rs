@@ -1,0 +1,28 @@
+//! Gives each coarse element the mean rotation of its children, and their bracing. Twin: coarsen.wgsl.
+
+use glam::Vec4;
+
+use super::element::{Element, Frame, Params, for_each};
+use crate::compute::{Native, kernel};
+
+kernel! {
+    "coarsen", includes ["element"],
+    reads(elements: Element, children: u32, fine_frames: Frame),
+    writes(frames: Frame)
+}
+
+type Inputs<'a> = (&'a [Element], &'a [u32], &'a [Frame]);
+
+fn native(_: Native, params: &Params, inputs: Inputs, frames: &mut [Frame]) {
+    let (elements, children, fine_frames) = inputs;
+    for_each(frames, params.count, |index, frame| {
+        let (mut turn, mut bracing) = (Vec4::ZERO, Vec4::ZERO);
+        for child in elements[index].children.of(children).iter().map(|&child| &fine_frames[child as usize]) {
+            // A quaternion and its negative are the same turn.
+            turn += Vec4::from(child.turn) * if turn.dot(child.turn.into()) < 0.0 { -1.0 } else { 1.0 };
+            bracing += Vec4::from(child.bracing);
+        }
+        // Its corners are twice as far apart as theirs.
+        *frame = Frame { turn: turn.normalize().into(), bracing: (bracing / 4.0).into() };
+    });
+}

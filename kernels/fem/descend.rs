@@ -1,0 +1,51 @@
+//! The vector updates of conjugate gradients. Twin: descend.wgsl.
+
+use glam::{Vec4, Vec4Swizzles};
+use rayon::prelude::*;
+
+use super::element::{ITEMS_PER_TASK, Inverse, Params, Solver, Vector, times};
+use crate::compute::{Native, kernel};
+
+/// Finds the next direction.
+pub(crate) const TURN: u32 = 0;
+/// Moves along it, and takes the preconditioner's first smoothing step on the new residual.
+pub(crate) const MOVE: u32 = 1;
+
+kernel! {
+    "descend", includes ["element"],
+    reads(solver: Solver, inverses: Inverse, curvature: Vector),
+    writes(direction: Vector, change: Vector, residual: Vector, preconditioned: Vector)
+}
+
+type Inputs<'a> = (&'a [Solver], &'a [Inverse], &'a [Vector]);
+
+fn native(
+    _: Native,
+    params: &Params,
+    inputs: Inputs,
+    direction: &mut [Vector],
+    change: &mut [Vector],
+    residual: &mut [Vector],
+    preconditioned: &mut [Vector],
+) {
+    let (solver, inverses, curvature) = inputs;
+    if solver[0].done != 0 {
+        return;
+    }
+    let Solver { alpha, beta, iterations, .. } = solver[0];
+    let items = (&inverses[..params.count as usize], curvature, direction, change, residual, preconditioned)
+        .into_par_iter();
+    items.with_min_len(8 * ITEMS_PER_TASK).for_each(
+        |(inverse, curvature, direction, change, residual, preconditioned)| {
+            if params.mode == TURN {
+                let kept = if iterations == 0 { Vec4::ZERO } else { Vec4::from(*direction) * beta };
+                *direction = (Vec4::from(*preconditioned) + kept).into();
+            } else {
+                let left = Vec4::from(*residual) - Vec4::from(*curvature) * alpha;
+                *change = (Vec4::from(*change) + Vec4::from(*direction) * alpha).into();
+                (*residual, *preconditioned) =
+                    (left.into(), (times(inverse, left.xyz()) * params.weight).into());
+            }
+        },
+    );
+}

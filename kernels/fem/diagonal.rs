@@ -1,0 +1,35 @@
+//! Assembles and inverts each vertex's diagonal block. Twin: diagonal.wgsl.
+//!
+//! Each element's share is scaled to dominate its whole matrix, so smoothing is stable even on slivers.
+
+use glam::{Mat3, Quat};
+
+use super::element::{Element, Frame, Inverse, Params, Span, System, for_each};
+use crate::compute::{Native, kernel};
+
+kernel! {
+    "diagonal", includes ["element"],
+    reads(vertices: Span, uses: u32, elements: Element, systems: System, frames: Frame),
+    writes(inverses: Inverse)
+}
+
+type Inputs<'a> = (&'a [Span], &'a [u32], &'a [Element], &'a [System], &'a [Frame]);
+
+fn native(_: Native, params: &Params, inputs: Inputs, inverses: &mut [Inverse]) {
+    let (vertices, uses, elements, systems, frames) = inputs;
+    for_each(inverses, params.count, |index, inverse| {
+        let mut block = Mat3::ZERO;
+        for (element, at) in vertices[index].of(uses).iter().map(|&it| (it as usize / 8, it as usize % 8)) {
+            let (system, frame) = (&systems[elements[element].system as usize], &frames[element]);
+            let own = Mat3::from_cols_array(&std::array::from_fn(|it| {
+                system.matrix[it / 3 * 8 + at][it % 3 * 8 + at]
+            }));
+            let axes = Mat3::from_quat(Quat::from_array(frame.turn));
+            block += axes * own * axes.transpose() * system.dominance[0] + Mat3::IDENTITY * frame.bracing[0];
+        }
+        // Scaled first, or a sliver's determinant would underflow.
+        let size = block.diagonal().element_sum();
+        let found = (block / size).inverse() / size;
+        *inverse = [found.x_axis, found.y_axis, found.z_axis].map(|column| column.extend(0.0).into());
+    });
+}

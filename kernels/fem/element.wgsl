@@ -1,0 +1,59 @@
+
+// How composite elements lie in buffers, and one element's geometry. Twin: element.rs.
+
+struct Params { edges: mat3x3f, gravity: vec3f, groups: u32, count: u32, weight: f32, mode: u32 }
+struct Span { start: u32, count: u32 }
+
+struct Element {
+    vertices: array<u32, 8>,
+    block: array<u32, 3>,
+    system: u32,
+    parent: u32,
+    children: Span,
+    tissue: u32,
+    piece: u32,
+    first_hold: u32,
+}
+
+struct System { matrix: array<vec4f, 144>, translation: array<f32, 8>, dominance: vec4f }
+struct Tissue { stiffness: array<vec4f, 144>, gradients: array<f32, 24>, mass: array<f32, 8>, drag: array<f32, 8> }
+struct Hold { stiffness: array<f32, 64>, goal: array<f32, 24>, holder: u32, next: u32 }
+struct Node { displacement: vec4f, velocity: vec4f }
+struct Frame { turn: vec4f, bracing: vec4f }
+struct Solver { product: f32, alpha: f32, beta: f32, goal: f32, iterations: u32, done: u32 }
+
+const NONE = 0xffffffffu;
+const ITEMS_PER_GROUP = 64u;
+const IDENTITY = mat3x3f(1.0, 0.0, 0.0, 0.0, 1.0, 0.0, 0.0, 0.0, 1.0);
+
+fn item_index(id: vec3u, count: vec3u, lane: u32) -> u32 {
+    return group_index(id, count) * ITEMS_PER_GROUP + lane;
+}
+
+fn corner_place(corner: u32) -> vec3f {
+    return vec3f(vec3u(corner, corner >> 1u, corner >> 2u) & vec3u(1u));
+}
+
+// A corner's weight at a point of the unit cube.
+fn weight_at(corner: u32, point: vec3f) -> f32 {
+    let along = select(1.0 - point, point, corner_place(corner) > vec3f());
+    return along.x * along.y * along.z;
+}
+
+// Where a child's corner is in its parent's cube.
+fn place_in_parent(block: array<u32, 3>, corner: u32) -> vec3f {
+    return (vec3f(vec3u(block[0], block[1], block[2]) & vec3u(1u)) + corner_place(corner)) / 2.0;
+}
+
+fn outer(a: vec3f, b: vec3f) -> mat3x3f {
+    return mat3x3f(a * b.x, a * b.y, a * b.z);
+}
+
+// What a quaternion adds to a point by turning it.
+fn turning(turn: vec4f, point: vec3f) -> vec3f {
+    return 2.0 * cross(turn.xyz, cross(turn.xyz, point) + turn.w * point);
+}
+
+fn axes_of(turn: vec4f) -> mat3x3f {
+    return IDENTITY + mat3x3f(turning(turn, IDENTITY[0]), turning(turn, IDENTITY[1]), turning(turn, IDENTITY[2]));
+}

@@ -1,0 +1,93 @@
+//! Carries the fine surface along with the composite elements, and finds the stress there. Twin: follow.wgsl.
+//!
+//! `mode` is the level, and `weight` the unit of length in the scene's. Positions are from the body's lowest corner.
+
+use glam::{IVec3, Mat3, UVec3, Vec3, Vec4, Vec4Swizzles};
+use rayon::prelude::*;
+
+use super::element::{Element, Node, Params, Shape, Tissue, outer, weights_at};
+use crate::compute::split_mut;
+use crate::compute::{Native, kernel, layout};
+use crate::kernels::lattice::{CELLS, CENTRE, locate, ones};
+use crate::kernels::surface::{Posed, Vertex, member_coords};
+
+layout! {
+    struct Job {
+        slot: u32,
+        first_vertex: u32,
+        vertex_count: u32,
+        /// Of the brick, from the body's lowest cell.
+        origin: [i32; 3],
+    }
+}
+
+/// By cell of a brick: its element and its material.
+pub(crate) type Owners = [[u32; 2]; CELLS];
+
+kernel! {
+    "follow", includes ["shape", "../surface", "../lattice", "element"],
+    reads(jobs: Job, owners: Owners, vertices: Vertex, elements: Element, tissues: Tissue, nodes: Node, moduli: f32),
+    writes(posed: Posed)
+}
+
+type Inputs<'a> = (&'a [Job], &'a [Owners], &'a [Vertex], &'a [Element], &'a [Tissue], &'a [Node], &'a [f32]);
+
+fn native(_: Native, params: &Params, inputs: Inputs, posed: &mut [Posed]) {
+    let (jobs, owners, vertices, elements, tissues, nodes, moduli) = inputs;
+    let (jobs, edges, side) = (&jobs[..params.groups as usize], params.edges(), (1 << params.mode) as f32);
+    let span = |job: &Job| job.first_vertex as usize..(job.first_vertex + job.vertex_count) as usize;
+    split_mut(posed, jobs.iter().map(span)).into_par_iter().zip(jobs).for_each(|(posed, job)| {
+        let mut last: Option<(u32, Shape)> = None;
+        for (posed, vertex) in posed.iter_mut().zip(&vertices[span(job)]) {
+            let places =
+                ones(vertex.members()).map(|member| locate(vertex.corner() - 1 + member_coords(member)));
+            let cell = places.filter(|&(brick, _)| brick == CENTRE).last().map_or(0, |(_, cell)| cell);
+            let [id, material] = owners[job.slot as usize][cell];
+            let element = &elements[id as usize];
+            last.take_if(|(known, _)| *known != id);
+            let (_, shape) = last.get_or_insert_with(|| {
+                (id, Shape::of(edges, element, &tissues[element.tissue as usize].gradients, nodes))
+            });
+
+            // The corner itself is on the element, so neighbours agree on where it goes.
+            let corner = (IVec3::from(job.origin) + vertex.corner()).as_vec3();
+            let place = corner / side - UVec3::from(element.block).as_vec3();
+            let first = Vec4::from(nodes[element.vertices[0] as usize].displacement).xyz();
+            let moved: Vec3 =
+                weights_at(place).iter().zip(shape.displacements).map(|(&weight, it)| weight * it).sum();
+            let bent = Mat3::IDENTITY + slope_at(edges, place, |at| shape.displacements[at]);
+            let cell_edges = edges / side;
+            let rest = cell_edges * corner;
+            let Mat3 { x_axis: x, y_axis: y, z_axis: z } = bent * cell_edges;
+            let stress = moduli[material as usize]
+                * distortion(slope_at(edges, place, |at| shape.unturned(at, Vec3::ZERO)));
+            *posed = Posed {
+                position: ((rest + (first + moved + bent * (cell_edges * Vec3::from(vertex.offset))))
+                    * params.weight)
+                    .into(),
+                normal_matrix: (Mat3::from_cols(y.cross(z), z.cross(x), x.cross(y))
+                    * edges.determinant().signum())
+                .to_cols_array(),
+                stress,
+            };
+        }
+    });
+}
+
+/// The gradient, at a point of the unit cube, of a field that is given at the corners.
+pub(crate) fn slope_at(edges: Mat3, point: Vec3, field: impl Fn(usize) -> Vec3) -> Mat3 {
+    let term = |at: usize| {
+        let upper = member_coords(at as u32).cmpeq(IVec3::ONE);
+        let (along, sign) =
+            (Vec3::select(upper, point, 1.0 - point), Vec3::select(upper, Vec3::ONE, Vec3::NEG_ONE));
+        outer(field(at), sign * Vec3::new(along.y * along.z, along.z * along.x, along.x * along.y))
+    };
+    (0..8).map(term).sum::<Mat3>() * edges.inverse()
+}
+
+/// The von Mises stress of a displacement gradient, over the shear modulus.
+pub(crate) fn distortion(slope: Mat3) -> f32 {
+    let doubled = slope + slope.transpose();
+    let deviator = doubled - Mat3::IDENTITY * (doubled.diagonal().element_sum() / 3.0);
+    (1.5 * deviator.to_cols_array().iter().map(|it| it * it).sum::<f32>()).sqrt()
+}

@@ -1,0 +1,69 @@
+//! Finds each element's rotation, and its forces if it coasted through the step. Twin: load.wgsl.
+//!
+//! Those are the right-hand side of an implicit Euler step, whose unknown is the change in velocity.
+
+use glam::{UVec3, Vec3, Vec4, Vec4Swizzles};
+use rayon::prelude::*;
+
+use super::element::{
+    Corners, Element, Frame, Hold, ITEMS_PER_TASK, Node, Params, Shape, Tissue, corner, corners_from,
+    hold_force, holds_of,
+};
+use crate::compute::{Native, kernel, layout};
+use crate::kernels::surface::member_coords;
+
+layout! {
+    /// The rigid motion that a piece's damping spares: none if it is held.
+    struct Drift {
+        velocity: [f32; 4],
+        spin: [f32; 4],
+        centre: [f32; 4],
+    }
+}
+
+kernel! {
+    "load", includes ["holds", "shape", "element"],
+    reads(elements: Element, tissues: Tissue, holds: Hold, drifts: Drift, nodes: Node),
+    writes(frames: Frame, forces: Corners)
+}
+
+type Inputs<'a> = (&'a [Element], &'a [Tissue], &'a [Hold], &'a [Drift], &'a [Node]);
+
+fn native(cpu: Native, params: &Params, inputs: Inputs, frames: &mut [Frame], forces: &mut [Corners]) {
+    let (elements, tissues, holds, drifts, nodes) = inputs;
+    let (edges, gravity) = (params.edges(), Vec3::from(params.gravity));
+    let outputs =
+        (&elements[..params.count as usize], frames, forces).into_par_iter().with_min_len(ITEMS_PER_TASK / 4);
+    outputs.for_each(|(element, frame, forces)| {
+        let (tissue, drift) = (&tissues[element.tissue as usize], &drifts[element.piece as usize]);
+        let node = |at: usize| &nodes[element.vertices[at] as usize];
+        let (moved, velocity) =
+            (|at| Vec4::from(node(at).displacement).xyz(), |at| Vec4::from(node(at).velocity).xyz());
+        let shape = Shape::of(edges, element, &tissue.gradients, nodes);
+        let [_, now] = shape.strained(cpu.level, tissue, |_| Vec3::ZERO);
+        let [_, ahead] = shape.strained(cpu.level, tissue, velocity);
+        let bracing = (0..8).map(|at| corner(&now, at).length()).fold(0.0, f32::max) / shortest_edge(edges);
+        *frame = Frame { turn: shape.turn.into(), bracing: [bracing, 0.0, 0.0, 0.0] };
+
+        let flow: [Vec3; 8] = std::array::from_fn(|at| {
+            let place = edges * (UVec3::from(element.block).as_ivec3() + member_coords(at as u32)).as_vec3()
+                + moved(at);
+            velocity(at)
+                - Vec4::from(drift.velocity).xyz()
+                - Vec4::from(drift.spin).xyz().cross(place - Vec4::from(drift.centre).xyz())
+        });
+        let mean_flow = flow.iter().sum::<Vec3>() / 8.0;
+        *forces = corners_from(|at| {
+            let held = |hold| {
+                hold_force(hold, at, |other| (corner(&hold.goal, other) - moved(other)) - velocity(other))
+            };
+            let resisted = tissue.drag[at] * flow[at] + bracing * (flow[at] - mean_flow);
+            tissue.mass[at] * gravity - resisted - shape.turn * corner(&ahead, at)
+                + holds_of(element, holds).map(held).sum::<Vec3>()
+        });
+    });
+}
+
+fn shortest_edge(edges: glam::Mat3) -> f32 {
+    edges.x_axis.length().min(edges.y_axis.length()).min(edges.z_axis.length())
+}

@@ -1,0 +1,56 @@
+// Finds each element's rotation, and its forces if it coasted through the step. Twin: load.rs.
+
+@group(0) @binding(0) var<uniform> params: Params;
+@group(0) @binding(1) var<storage> elements: array<Element>;
+@group(0) @binding(2) var<storage> tissues: array<Tissue>;
+@group(0) @binding(3) var<storage> holds: array<Hold>;
+@group(0) @binding(4) var<storage> drifts: array<Drift>;
+@group(0) @binding(5) var<storage> nodes: array<Node>;
+@group(0) @binding(6) var<storage, read_write> frames: array<Frame>;
+@group(0) @binding(7) var<storage, read_write> forces: array<f32>;
+
+struct Drift { velocity: vec4f, spin: vec4f, centre: vec4f }
+
+// A corner's velocity, less its piece's drift.
+fn flow_at(element: u32, at: u32) -> vec3f {
+    let drift = drifts[elements[element].piece];
+    let block = elements[element].block;
+    let node = node_at(element, at);
+    let place = params.edges * (vec3f(vec3u(block[0], block[1], block[2])) + corner_place(at)) + node.displacement.xyz;
+    return node.velocity.xyz - drift.velocity.xyz - cross(drift.spin.xyz, place - drift.centre.xyz);
+}
+
+@compute @workgroup_size(ITEMS_PER_GROUP)
+fn main(
+    @builtin(workgroup_id) id: vec3u,
+    @builtin(num_workgroups) count: vec3u,
+    @builtin(local_invocation_index) lane: u32,
+) {
+    let index = item_index(id, count, lane);
+    if index >= params.count { return; }
+    let tissue = elements[index].tissue;
+    let turn = element_turn(index);
+    let now = holding_forces(index, turn, 0.0);
+    let ahead = holding_forces(index, turn, 1.0);
+    var largest = 0.0;
+    var mean_flow = vec3f();
+    for (var at = 0u; at < 8u; at++) {
+        largest = max(largest, length(corner_of(now, at)));
+        mean_flow += flow_at(index, at) / 8.0;
+    }
+    let bracing = largest / min(min(length(params.edges[0]), length(params.edges[1])), length(params.edges[2]));
+    frames[index] = Frame(turn, vec4f(bracing, 0.0, 0.0, 0.0));
+
+    for (var at = 0u; at < 8u; at++) {
+        let flow = flow_at(index, at);
+        let elastic = corner_of(ahead, at);
+        var force = tissues[tissue].mass[at] * params.gravity - tissues[tissue].drag[at] * flow
+            - bracing * (flow - mean_flow) - (elastic + turning(turn, elastic));
+        for (var hold = elements[index].first_hold; hold != NONE; hold = holds[hold].next) {
+            force += hold_force(index, hold, at, 1.0);
+        }
+        for (var axis = 0u; axis < 3u; axis++) {
+            forces[24u * index + 8u * axis + at] = force[axis];
+        }
+    }
+}

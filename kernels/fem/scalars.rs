@@ -1,0 +1,48 @@
+//! Finishes a dot product, and from it sets the solver's scalars. Twin: scalars.wgsl.
+
+use super::element::{CONVERGED, GAVE_UP, Params, Solver};
+use crate::compute::{Native, kernel};
+
+/// The product is of the residual and its preconditioned self. `weight` is the tolerance, squared.
+pub(crate) const RESIDUAL: u32 = 0;
+/// The product is of the direction and the matrix times it.
+pub(crate) const CURVATURE: u32 = 1;
+pub(crate) const MOST_ITERATIONS: u32 = 1000;
+const FAR: f32 = 1e36;
+
+kernel! {
+    "scalars", includes ["element"],
+    reads(partial: f32),
+    writes(solver: Solver)
+}
+
+type Inputs<'a> = (&'a [f32],);
+
+fn native(_: Native, params: &Params, inputs: Inputs, solver: &mut [Solver]) {
+    let (partial,) = inputs;
+    if solver[0].done != 0 {
+        return;
+    }
+    let (solver, sum) = (&mut solver[0], partial[..params.count as usize].iter().sum::<f32>());
+    if params.mode == CURVATURE {
+        // Only rounding or divergence can make the matrix seem not to be positive.
+        if sum > 0.0 && sum < FAR {
+            solver.alpha = solver.product / sum
+        } else {
+            solver.done = GAVE_UP
+        }
+        solver.iterations += 1;
+        return;
+    }
+    if solver.iterations == 0 {
+        (solver.goal, solver.beta) = (solver.goal.max(sum * params.weight), 0.0);
+    } else {
+        solver.beta = sum / solver.product;
+    }
+    solver.product = sum;
+    if sum.abs() <= solver.goal {
+        solver.done = CONVERGED;
+    } else if solver.iterations >= MOST_ITERATIONS || !(0.0..FAR).contains(&sum) {
+        solver.done = GAVE_UP;
+    }
+}

@@ -1,0 +1,41 @@
+// Finishes a dot product, and from it sets the solver's scalars. Twin: scalars.rs.
+
+@group(0) @binding(0) var<uniform> params: Params;
+@group(0) @binding(1) var<storage> partial: array<f32>;
+@group(0) @binding(2) var<storage, read_write> solver: array<Solver>;
+
+const CURVATURE = 1u;
+const MOST_ITERATIONS = 1000u;
+const CONVERGED = 1u;
+const GAVE_UP = 2u;
+const FAR = 1e36;
+
+@compute @workgroup_size(ITEMS_PER_GROUP)
+fn main(
+    @builtin(workgroup_id) id: vec3u,
+    @builtin(num_workgroups) count: vec3u,
+    @builtin(local_invocation_index) lane: u32,
+) {
+    if item_index(id, count, lane) > 0u || solver[0].done != 0u { return; }
+    var sum = 0.0;
+    for (var at = 0u; at < params.count; at++) { sum += partial[at]; }
+    var it = solver[0];
+    if params.mode == CURVATURE {
+        if sum > 0.0 && sum < FAR { it.alpha = it.product / sum; } else { it.done = GAVE_UP; }
+        it.iterations++;
+    } else {
+        if it.iterations == 0u {
+            it.goal = max(it.goal, sum * params.weight);
+            it.beta = 0.0;
+        } else {
+            it.beta = sum / it.product;
+        }
+        it.product = sum;
+        if abs(sum) <= it.goal {
+            it.done = CONVERGED;
+        } else if it.iterations >= MOST_ITERATIONS || sum < 0.0 || sum >= FAR {
+            it.done = GAVE_UP;
+        }
+    }
+    solver[0] = it;
+}

@@ -1,0 +1,69 @@
+//! Sums runs of elements: a piece's momentum and energy, or the force on a holder. Twin: sums.wgsl.
+
+use glam::{UVec3, Vec3, Vec4, Vec4Swizzles};
+use rayon::prelude::*;
+
+use super::element::{Element, Hold, Node, Params, Shape, Span, Tissue, corner, hold_force, holds_of};
+use crate::compute::{Native, kernel, layout};
+use crate::kernels::surface::member_coords;
+
+pub(crate) const ELEMENTS_PER_JOB: usize = 256;
+
+layout! {
+    struct Job {
+        elements: Span,
+        /// 0 for a piece's sums.
+        holder: u32,
+        /// Arms are measured from here.
+        origin: [f32; 3],
+    }
+}
+
+/// By row: mass times arm, and mass; momentum, and kinetic energy; angular momentum, and elastic energy;
+/// mass times xx, yy and zz; times xy, yz and zx; and the force on the holder.
+pub(crate) type Sums = [[f32; 4]; 6];
+
+kernel! {
+    "sums", includes ["holds", "shape", "element"],
+    reads(jobs: Job, list: u32, elements: Element, tissues: Tissue, holds: Hold, nodes: Node),
+    writes(sums: Sums)
+}
+
+type Inputs<'a> = (&'a [Job], &'a [u32], &'a [Element], &'a [Tissue], &'a [Hold], &'a [Node]);
+
+fn native(cpu: Native, params: &Params, inputs: Inputs, sums: &mut [Sums]) {
+    let (jobs, list, elements, tissues, holds, nodes) = inputs;
+    (&jobs[..params.groups as usize], sums).into_par_iter().for_each(|(job, sums)| {
+        let mut rows = [Vec4::ZERO; 6];
+        for element in job.elements.of(list).iter().map(|&it| &elements[it as usize]) {
+            let (tissue, node) =
+                (&tissues[element.tissue as usize], |at: usize| &nodes[element.vertices[at] as usize]);
+            let moved = |at| Vec4::from(node(at).displacement).xyz();
+            if job.holder != 0 {
+                for hold in holds_of(element, holds).filter(|hold| hold.holder == job.holder) {
+                    let force = |at| hold_force(hold, at, |other| corner(&hold.goal, other) - moved(other));
+                    rows[5] -= (0..8).map(force).sum::<Vec3>().extend(0.0);
+                }
+                continue;
+            }
+            let [local, forces] = Shape::of(params.edges(), element, &tissue.gradients, nodes).strained(
+                cpu.level,
+                tissue,
+                |_| Vec3::ZERO,
+            );
+            for (at, mass) in tissue.mass.into_iter().enumerate() {
+                let rest = params.edges()
+                    * (UVec3::from(element.block).as_ivec3() + member_coords(at as u32)).as_vec3();
+                let (arm, velocity) =
+                    (rest + moved(at) - Vec3::from(job.origin), Vec4::from(node(at).velocity).xyz());
+                rows[0] += mass * arm.extend(1.0);
+                rows[1] += mass * velocity.extend(velocity.length_squared() / 2.0);
+                rows[2] +=
+                    (mass * arm.cross(velocity)).extend(corner(&local, at).dot(corner(&forces, at)) / 2.0);
+                rows[3] += mass * (arm * arm).extend(0.0);
+                rows[4] += mass * (arm * Vec3::new(arm.y, arm.z, arm.x)).extend(0.0);
+            }
+        }
+        *sums = rows.map(Into::into);
+    });
+}

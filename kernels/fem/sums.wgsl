@@ -1,0 +1,61 @@
+// Sums runs of elements: a piece's momentum and energy, or the force on a holder. Twin: sums.rs.
+
+@group(0) @binding(0) var<uniform> params: Params;
+@group(0) @binding(1) var<storage> jobs: array<Job>;
+@group(0) @binding(2) var<storage> list: array<u32>;
+@group(0) @binding(3) var<storage> elements: array<Element>;
+@group(0) @binding(4) var<storage> tissues: array<Tissue>;
+@group(0) @binding(5) var<storage> holds: array<Hold>;
+@group(0) @binding(6) var<storage> nodes: array<Node>;
+@group(0) @binding(7) var<storage, read_write> sums: array<vec4f>;
+
+struct Job { elements: Span, holder: u32, origin: array<f32, 3> }
+
+var<workgroup> lanes: array<array<vec4f, 6>, ITEMS_PER_GROUP>;
+
+fn add_motion(lane: u32, element: u32, origin: vec3f) {
+    let turn = element_turn(element);
+    let forces = holding_forces(element, turn, 0.0);
+    let block = elements[element].block;
+    for (var at = 0u; at < 8u; at++) {
+        let mass = tissues[elements[element].tissue].mass[at];
+        let node = node_at(element, at);
+        let rest = params.edges * (vec3f(vec3u(block[0], block[1], block[2])) + corner_place(at));
+        let arm = rest + node.displacement.xyz - origin;
+        let velocity = node.velocity.xyz;
+        lanes[lane][0] += mass * vec4f(arm, 1.0);
+        lanes[lane][1] += mass * vec4f(velocity, dot(velocity, velocity) / 2.0);
+        lanes[lane][2] += vec4f(mass * cross(arm, velocity), dot(unturned(element, turn, at, 0.0), corner_of(forces, at)) / 2.0);
+        lanes[lane][3] += mass * vec4f(arm * arm, 0.0);
+        lanes[lane][4] += mass * vec4f(arm * arm.yzx, 0.0);
+    }
+}
+
+@compute @workgroup_size(ITEMS_PER_GROUP)
+fn main(
+    @builtin(workgroup_id) id: vec3u,
+    @builtin(num_workgroups) count: vec3u,
+    @builtin(local_invocation_index) lane: u32,
+) {
+    let group = group_index(id, count);
+    let job = jobs[min(group, params.groups - 1u)];
+    lanes[lane] = array<vec4f, 6>();
+    for (var entry = lane; entry < job.elements.count; entry += ITEMS_PER_GROUP) {
+        let element = list[job.elements.start + entry];
+        if job.holder == 0u {
+            add_motion(lane, element, vec3f(job.origin[0], job.origin[1], job.origin[2]));
+            continue;
+        }
+        for (var hold = elements[element].first_hold; hold != NONE; hold = holds[hold].next) {
+            for (var at = 0u; at < 8u && holds[hold].holder == job.holder; at++) {
+                lanes[lane][5] -= vec4f(hold_force(element, hold, at, 0.0), 0.0);
+            }
+        }
+    }
+    workgroupBarrier();
+    if lane < 6u && group < params.groups {
+        var sum = vec4f();
+        for (var other = 0u; other < ITEMS_PER_GROUP; other++) { sum += lanes[other][lane]; }
+        sums[6u * group + lane] = sum;
+    }
+}

@@ -1,0 +1,101 @@
+//! The lattice's cells, as blocks that are counted from its lowest one.
+
+use glam::IVec3;
+
+use crate::geometry::lattice::{Lattice, NO_BRICK, Site};
+use crate::kernels::lattice::{SIDE, locate, step_towards};
+
+pub(super) struct Grid {
+    /// The grid index of the lowest cell, and the count of cells from there.
+    pub low: IVec3,
+    pub dims: IVec3,
+    /// Cells along a block.
+    pub side: i32,
+    brick_dims: IVec3,
+    bricks: Vec<u32>,
+}
+
+/// A cell of a block.
+#[derive(Clone, Copy)]
+pub(super) struct Member {
+    pub site: Site,
+    pub place: IVec3,
+}
+
+impl Grid {
+    pub fn new(lattice: &Lattice, level: u32) -> Self {
+        let indices =
+            lattice.brick_ids().flat_map(|brick| lattice.sites(brick)).map(|site| lattice.index(site));
+        let (low, high) =
+            indices.fold((IVec3::MAX, IVec3::MIN), |(low, high), it| (low.min(it), high.max(it)));
+        let brick_dims = high / SIDE + 1;
+        let bricks = vec![NO_BRICK; brick_dims.element_product() as usize];
+        let mut grid = Self { low, dims: high - low + 1, side: 1 << level, brick_dims, bricks };
+        for brick in lattice.brick_ids() {
+            let slot = grid.slot(lattice.brick(brick).origin);
+            grid.bricks[slot] = brick;
+        }
+        grid
+    }
+
+    fn slot(&self, index: IVec3) -> usize {
+        (index >> 3i32).dot(IVec3::new(1, self.brick_dims.x, self.brick_dims.x * self.brick_dims.y)) as usize
+    }
+
+    /// Those that hold any of the cells between two, which are counted from the lowest.
+    pub fn bricks_between(&self, first: IVec3, last: IVec3) -> impl Iterator<Item = u32> + '_ {
+        let [low, high] = [first, last.min(self.dims - 1)].map(|it| (it + self.low) / SIDE);
+        let rows = (low.z..=high.z).flat_map(move |z| (low.y..=high.y).map(move |y| (y, z)));
+        let places = rows.flat_map(move |(y, z)| (low.x..=high.x).map(move |x| IVec3::new(x, y, z)));
+        places.map(|place| self.bricks[self.slot(place * SIDE)]).filter(|&brick| brick != NO_BRICK)
+    }
+
+    /// A cell's block, and its place there.
+    pub fn locate(&self, lattice: &Lattice, site: Site) -> (IVec3, IVec3) {
+        let index = lattice.index(site) - self.low;
+        (index / self.side, index & (self.side - 1))
+    }
+
+    /// A block's elements from the place `first` on, in order.
+    pub fn members<'a>(
+        &'a self,
+        lattice: &'a Lattice,
+        block: IVec3,
+        first: IVec3,
+    ) -> impl Iterator<Item = Member> + 'a {
+        let end = (self.dims - block * self.side).min(IVec3::splat(self.side));
+        let rows = (first.z..end.z).flat_map(move |z| (first.y..end.y).map(move |y| (y, z)));
+        rows.flat_map(move |(y, z)| (first.x..end.x).map(move |x| IVec3::new(x, y, z))).filter_map(
+            move |place| {
+                let index = self.low + block * self.side + place;
+                let site = Site { brick: self.bricks[self.slot(index)], cell: locate(index & 7).1 };
+                (site.brick != NO_BRICK && lattice.cell(site).is_solid()).then_some(Member { site, place })
+            },
+        )
+    }
+
+    /// A block's elements, in the sets that links within it join.
+    pub fn parts(&self, lattice: &Lattice, block: IVec3) -> Vec<Vec<Member>> {
+        let slot = |place: IVec3| place.dot(IVec3::new(1, self.side, self.side * self.side)) as usize;
+        let (mut labels, mut parts) = (vec![usize::MAX; self.side.pow(3) as usize], Vec::new());
+        for seed in self.members(lattice, block, IVec3::ZERO) {
+            if labels[slot(seed.place)] == usize::MAX {
+                labels[slot(seed.place)] = parts.len();
+                let mut stack = vec![seed];
+                while let Some(Member { site, place }) = stack.pop() {
+                    for direction in (0..6).filter(|&it| lattice.cell(site).is_linked(it)) {
+                        let place = place + step_towards(direction);
+                        if (0..self.side).contains(&place[direction / 2]) && labels[slot(place)] == usize::MAX
+                        {
+                            labels[slot(place)] = parts.len();
+                            stack.push(Member { site: lattice.across(site, direction), place });
+                        }
+                    }
+                }
+                parts.push(Vec::new());
+            }
+            parts[labels[slot(seed.place)]].push(seed);
+        }
+        parts
+    }
+}

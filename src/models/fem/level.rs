@@ -1,0 +1,169 @@
+//! One level of composite elements: one for each connected part of each block (Wu et al. 2013).
+//!
+//! A cut only ever splits elements and vertices. One fragment keeps the old number and the others are
+//! appended, so nothing is renumbered.
+
+use glam::IVec3;
+use rayon::prelude::*;
+
+use crate::compute::Patched;
+use crate::geometry::disjoint_sets::DisjointSets;
+use crate::kernels::fem::element::{Element, NONE, Span};
+use crate::kernels::surface::member_coords;
+
+/// Some link joins an element to one of the next block along `axis`.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) struct Bridge {
+    pub axis: usize,
+    pub ends: [u32; 2],
+}
+
+#[derive(Clone, Default)]
+pub(super) struct Block {
+    pub elements: Vec<u32>,
+    pub bridges: Vec<Bridge>,
+}
+
+#[derive(Clone)]
+pub(super) struct Level {
+    pub dims: IVec3,
+    /// By place: an index into `blocks`, whose first is empty.
+    block_ids: Vec<u32>,
+    blocks: Vec<Block>,
+    pub elements: Patched<Element>,
+    pub vertices: Patched<Span>,
+    pub uses: Patched<u32>,
+    pub children: Patched<u32>,
+}
+
+/// In the order of z, then y, then x, with no repeats.
+pub(super) fn ordered(places: impl IntoIterator<Item = IVec3>) -> Vec<IVec3> {
+    let mut places: Vec<IVec3> = places.into_iter().collect();
+    places.par_sort_unstable_by_key(|it| (it.z, it.y, it.x));
+    places.dedup();
+    places
+}
+
+pub(super) fn block_of(element: &Element) -> IVec3 {
+    glam::UVec3::from(element.block).as_ivec3()
+}
+
+impl Level {
+    pub fn new(dims: IVec3) -> Self {
+        Self {
+            dims,
+            block_ids: vec![0; dims.as_i64vec3().element_product() as usize],
+            blocks: vec![Block::default()],
+            elements: Patched::default(),
+            vertices: Patched::default(),
+            uses: Patched::default(),
+            children: Patched::default(),
+        }
+    }
+
+    fn slot(&self, place: IVec3) -> Option<usize> {
+        let [[x, y, z], [width, depth, _]] = [place, self.dims].map(|it| it.to_array().map(|it| it as usize));
+        (place.min_element() >= 0 && place.cmplt(self.dims).all()).then(|| (z * depth + y) * width + x)
+    }
+
+    pub fn block(&self, place: IVec3) -> &Block {
+        &self.blocks[self.slot(place).map_or(0, |slot| self.block_ids[slot] as usize)]
+    }
+
+    fn block_mut(&mut self, place: IVec3) -> &mut Block {
+        let slot = self.slot(place).expect("a block with elements is in the grid");
+        if self.block_ids[slot] == 0 {
+            self.block_ids[slot] = self.blocks.len() as u32;
+            self.blocks.push(Block::default());
+        }
+        &mut self.blocks[self.block_ids[slot] as usize]
+    }
+
+    /// Numbers a block's parts, given the element that each was in, or `NONE`.
+    pub fn number(&mut self, place: IVec3, were_in: &[u32]) -> Vec<u32> {
+        let blank = Element {
+            vertices: [NONE; 8],
+            block: place.as_uvec3().into(),
+            parent: NONE,
+            first_hold: NONE,
+            ..Element::default()
+        };
+        let mut ids = Vec::new();
+        for &old in were_in {
+            let keeps = old != NONE && !ids.contains(&old);
+            ids.push(if keeps {
+                old
+            } else {
+                self.elements.append(&[self.elements.get(old as usize).copied().unwrap_or(blank)])
+            });
+        }
+        if !ids.is_empty() {
+            self.block_mut(place).elements.clone_from(&ids);
+        }
+        ids
+    }
+
+    /// Finds anew the bridges from these blocks and into them, and then the vertices at their corners.
+    /// Returns each new vertex's old one, in order.
+    pub fn rejoin(
+        &mut self,
+        changed: &[IVec3],
+        bridges_from: impl Fn(&Self, IVec3) -> Vec<Bridge> + Sync,
+    ) -> Vec<u32> {
+        let around = changed
+            .iter()
+            .flat_map(|&place| [IVec3::ZERO, IVec3::X, IVec3::Y, IVec3::Z].map(|step| place - step));
+        let around = ordered(around.filter(|&place| !self.block(place).elements.is_empty()));
+        let found: Vec<_> =
+            around.par_iter().with_min_len(8).map(|&place| bridges_from(self, place)).collect();
+        for (place, mut bridges) in around.into_iter().zip(found) {
+            bridges.sort_unstable();
+            bridges.dedup();
+            self.block_mut(place).bridges = bridges;
+        }
+
+        let corners =
+            ordered(changed.iter().flat_map(|&place| (0..8).map(move |at| place + member_coords(at))));
+        let found: Vec<_> =
+            corners.par_iter().with_min_len(64).map(|&corner| self.groups_at(corner)).collect();
+        let mut sources = Vec::new();
+        for groups in found {
+            let mut taken = Vec::new();
+            for uses in groups {
+                let old = self.elements[uses[0] as usize / 8].vertices[uses[0] as usize % 8];
+                let keeps = old != NONE && !taken.contains(&old);
+                taken.push(old);
+                if keeps && self.vertices[old as usize].of(&self.uses) == uses {
+                    continue;
+                }
+                let span = Span { start: self.uses.append(&uses), count: uses.len() as u32 };
+                if keeps {
+                    *self.vertices.edit(old) = span;
+                } else {
+                    let vertex = self.vertices.append(&[span]);
+                    uses.iter().for_each(|&it| self.elements.edit(it / 8).vertices[it as usize % 8] = vertex);
+                    sources.push(old);
+                }
+            }
+        }
+        sources
+    }
+
+    /// The elements' corners that meet at a corner of the grid, in the sets that bridges join.
+    fn groups_at(&self, corner: IVec3) -> Vec<Vec<u32>> {
+        let blocks = || (0..8).map(|at| (at, self.block(corner - member_coords(at))));
+        let uses: Vec<u32> =
+            blocks().flat_map(|(at, block)| block.elements.iter().map(move |id| 8 * id + at)).collect();
+        let mut sets = DisjointSets::new(uses.len());
+        for bridge in blocks().flat_map(|(_, block)| &block.bridges) {
+            if let [Some(one), Some(other)] = bridge.ends.map(|end| uses.iter().position(|it| it / 8 == end))
+            {
+                sets.join(one, other);
+            }
+        }
+        let (numbers, count) = sets.numbers();
+        let mut groups = vec![Vec::new(); count];
+        uses.into_iter().zip(numbers).for_each(|(it, group)| groups[group].push(it));
+        groups
+    }
+}

@@ -1,0 +1,341 @@
+//! The `fem` model: corotational composite finite elements on the lattice, implicit in time, after Wu, Dick
+//! and Westermann (2013).
+
+mod grid;
+mod hierarchy;
+mod holds;
+mod level;
+mod matrices;
+mod physics;
+mod readout;
+mod solver;
+mod totals;
+mod tracks;
+
+use std::sync::Arc;
+
+use glam::{DAffine3, DVec3, IVec3};
+
+use self::grid::Grid;
+use self::hierarchy::Hierarchy;
+use self::holds::{Body, Holds, PINS, holder_of};
+use self::level::{block_of, ordered};
+use self::physics::Physics;
+use self::readout::Skin;
+use self::solver::Device;
+use self::totals::{Gauge, Motion, Totals};
+use self::tracks::Paths;
+use super::{Model, Saved, Settings};
+use crate::Result;
+use crate::compute::{Compute, Patched, Reads};
+use crate::geometry::lattice::{Blades, Lattice, Site, Stroke};
+use crate::geometry::shape::Shape;
+use crate::kernels::fem::element::{CONVERGED, Element, Node, Solver};
+
+/// With no level given, the finest with no more blocks of material than this.
+const LIVE_ELEMENTS: usize = 3000;
+pub(crate) const HIGHEST_LEVEL: u32 = 6;
+/// The solver's buffers are not split, and this many fit the least binding limit of any GPU.
+pub(crate) const MOST_ELEMENTS: usize = 1_100_000;
+/// On the host and in the buffers, with the coarser levels.
+pub(crate) const BYTES_PER_ELEMENT: f64 = 1200.0;
+
+/// All that a step can change.
+#[derive(Clone)]
+struct State {
+    lattice: Lattice,
+    hierarchy: Hierarchy,
+    holds: Holds,
+    /// The host's copy, which is behind the device's if `stale`.
+    nodes: Patched<Node>,
+    stale: bool,
+    /// While a blade is in use.
+    nodes_at_last_cut: Option<Vec<Node>>,
+    totals: Totals,
+    /// Each one's cell, its start, and its element's nodes.
+    probes: Vec<(Site, DVec3, [Node; 8])>,
+    iterations: u32,
+    missed_solves: u32,
+}
+
+pub(crate) struct Fem {
+    grid: Grid,
+    physics: Physics,
+    state: State,
+    device: Device,
+    /// `None` once elements, pieces or holds have changed.
+    gauge: Option<Gauge>,
+    skin: Option<Skin>,
+    /// Whether a blade has just cut, and so will want the nodes again.
+    cutting: bool,
+}
+
+pub(crate) fn live_level(lattice: &Lattice) -> u32 {
+    (0..HIGHEST_LEVEL)
+        .find(|level| lattice.element_count() >> (3 * level) <= LIVE_ELEMENTS)
+        .unwrap_or(HIGHEST_LEVEL)
+}
+
+impl Fem {
+    /// `probes` are points of the rest shape to follow.
+    pub fn new(
+        compute: &mut Compute,
+        lattice: Lattice,
+        settings: Settings,
+        level: u32,
+        pins: &[Shape],
+        probes: &[DVec3],
+    ) -> Result<Self> {
+        let grid = Grid::new(&lattice, level);
+        let physics = Physics::new(settings, &lattice, &grid);
+        let mut hierarchy = Hierarchy::new(&lattice, &grid);
+        let in_brick = |brick| {
+            let mut blocks: Vec<IVec3> =
+                lattice.sites(brick).map(|site| grid.locate(&lattice, site).0).collect();
+            blocks.dedup();
+            blocks
+        };
+        let blocks = ordered(lattice.brick_ids().flat_map(in_brick));
+        let mut nodes = vec![Node::default(); hierarchy.split(&lattice, &grid, &physics, &blocks).len()];
+        let (body, mut holds) =
+            (Body { lattice: &lattice, grid: &grid, physics: &physics }, Holds::default());
+        for pin in pins {
+            holds.take(body, &hierarchy, &nodes, PINS, (pin, DAffine3::IDENTITY));
+        }
+        holds.record(body, &mut hierarchy.levels[0].elements);
+        hierarchy.rebuild_above(&holds, &blocks);
+        throw(body, &hierarchy, &holds, &mut nodes);
+
+        let (device, motions) = (
+            Device::new(compute, hierarchy.levels.len()),
+            vec![Motion::default(); lattice.piece_count() as usize],
+        );
+        let mut state = State {
+            probes: probes
+                .iter()
+                .map(|&start| (lattice.nearest(start), start, [Node::default(); 8]))
+                .collect(),
+            lattice,
+            hierarchy,
+            holds,
+            nodes: Patched::default(),
+            stale: false,
+            nodes_at_last_cut: None,
+            totals: Totals { motions, ..Totals::default() },
+            iterations: 0,
+            missed_solves: 0,
+        };
+        state.nodes.append(&nodes);
+        let mut body = Self { grid, physics, state, device, gauge: None, skin: None, cutting: false };
+        body.number_pieces();
+        body.prepare(compute);
+        body.measure(compute)?;
+        Ok(body)
+    }
+
+    fn number_pieces(&mut self) {
+        let Hierarchy { levels, samples, .. } = &mut self.state.hierarchy;
+        for (id, piece) in (0..).zip(samples.iter().map(|&site| self.state.lattice.piece(site))) {
+            if levels[0].elements[id as usize].piece != piece {
+                levels[0].elements.edit(id).piece = piece;
+            }
+        }
+    }
+
+    fn fetch(&mut self, compute: &mut Compute) -> Result<()> {
+        let mut reads = Reads::default();
+        if std::mem::take(&mut self.state.stale) {
+            reads.add(&self.device.nodes, 0, self.state.nodes.mirror());
+        }
+        compute.read(reads)
+    }
+
+    /// Brings the device up to date with the host's edits.
+    fn prepare(&mut self, compute: &mut Compute) {
+        self.device.sync(compute, &self.physics, &mut self.state);
+        let State { hierarchy, holds, totals, .. } = &mut self.state;
+        self.gauge.get_or_insert_with(|| {
+            Gauge::new(compute, &hierarchy.levels[0].elements, &holds.records, &mut totals.motions)
+        });
+    }
+
+    /// Reads the solver's state, and the totals and probes that go with it, in one wait.
+    fn measure(&mut self, compute: &mut Compute) -> Result<Solver> {
+        let State { hierarchy, totals, probes, nodes, stale, .. } = &mut self.state;
+        let (mut solver, mut reads) = ([Solver::default()], Reads::default());
+        let gauge = self.gauge.as_mut().expect("`prepare` makes it");
+        gauge.measure(compute, &self.physics, &self.device, &totals.motions, &mut reads);
+        reads.add(&self.device.solver, 0, &mut solver);
+        for (site, _, nodes) in probes {
+            let vertices = hierarchy.levels[0].elements[hierarchy.element_of(*site) as usize].vertices;
+            vertices
+                .iter()
+                .zip(nodes.chunks_mut(1))
+                .for_each(|(&at, into)| reads.add(&self.device.nodes, at as usize, into));
+        }
+        *stale = !self.cutting;
+        if self.cutting {
+            reads.add(&self.device.nodes, 0, nodes.mirror());
+        }
+        compute.read(reads)?;
+        gauge.conclude(totals);
+        Ok(solver[0])
+    }
+
+    /// Follows a change in what holds these elements.
+    fn rehold(&mut self, elements: &[u32]) {
+        let State { lattice, hierarchy, holds, .. } = &mut self.state;
+        if !elements.is_empty() {
+            holds.record(
+                Body { lattice, grid: &self.grid, physics: &self.physics },
+                &mut hierarchy.levels[0].elements,
+            );
+            let blocks =
+                ordered(elements.iter().map(|&id| block_of(&hierarchy.levels[0].elements[id as usize])));
+            hierarchy.rebuild_above(holds, &blocks);
+            self.gauge = None;
+        }
+    }
+
+    /// Follows new cuts in these blocks. New vertices move as those that they came from, so no energy is added.
+    fn split(&mut self, blocks: &[IVec3]) {
+        let State { lattice, hierarchy, holds, nodes, totals, .. } = &mut self.state;
+        let element_count = hierarchy.samples.len();
+        for source in hierarchy.split(lattice, &self.grid, &self.physics, blocks) {
+            nodes.append(&[nodes[source as usize]]);
+        }
+        holds.follow_splits(hierarchy, blocks);
+        // A fragment starts as a copy of its element, holds and all.
+        if hierarchy.levels[0].elements[element_count..]
+            .iter()
+            .any(|it| holds.records.get(it.first_hold as usize).is_some())
+        {
+            holds.record(
+                Body { lattice, grid: &self.grid, physics: &self.physics },
+                &mut hierarchy.levels[0].elements,
+            );
+        }
+        hierarchy.rebuild_above(holds, blocks);
+        let parents = lattice.split_pieces().parents;
+        parents.iter().for_each(|&parent| totals.motions.push(totals.motions[parent as usize]));
+        if !parents.is_empty() || hierarchy.samples.len() > element_count {
+            self.number_pieces();
+            self.gauge = None;
+        }
+    }
+}
+
+/// Gives the pieces that no pin holds the body's velocity, and its spin about their centre of mass.
+fn throw(body: Body, hierarchy: &Hierarchy, holds: &Holds, nodes: &mut [Node]) {
+    let (physics, piece) = (body.physics, |id: usize| body.lattice.piece(hierarchy.samples[id]) as usize);
+    let mut pinned = vec![false; body.lattice.piece_count() as usize];
+    holds.elements_of(PINS).into_iter().for_each(|id| pinned[piece(id as usize)] = true);
+    let loose = hierarchy.levels[0].elements.iter().enumerate().filter(|&(id, _)| !pinned[piece(id)]);
+    let corners = loose.flat_map(|(_, element)| (0..8).map(move |at| (element, at)));
+    let mass = |(element, at): (&Element, usize)| {
+        f64::from(hierarchy.tissues.items[element.tissue as usize].mass[at])
+    };
+    let moment: glam::DVec4 =
+        corners.clone().map(|it| physics.rest_corner(it.0, it.1).extend(1.0) * mass(it)).sum();
+    for (element, at) in corners {
+        let arm = physics.rest_corner(element, at) - moment.truncate() / moment.w;
+        let velocity = (physics.settings.velocity + physics.settings.spin.cross(arm)) * physics.settings.dt
+            / physics.length;
+        nodes[element.vertices[at] as usize].velocity = velocity.as_vec3().extend(0.0).into();
+    }
+}
+
+impl Model for Fem {
+    fn grab(&mut self, compute: &mut Compute, tool: usize, reach: &Shape, pose: DAffine3) -> Result<usize> {
+        self.fetch(compute)?;
+        let State { lattice, hierarchy, holds, nodes, .. } = &mut self.state;
+        let body = Body { lattice, grid: &self.grid, physics: &self.physics };
+        let count = holds.take(body, hierarchy, nodes, holder_of(tool), (reach, pose));
+        self.rehold(&self.state.holds.elements_of(holder_of(tool)));
+        Ok(count)
+    }
+
+    fn holds(&self, tool: usize) -> bool {
+        self.state.holds.holds(holder_of(tool))
+    }
+
+    fn release(&mut self, tool: usize) {
+        let elements = self.state.holds.elements_of(holder_of(tool));
+        self.state.holds.release(holder_of(tool));
+        self.rehold(&elements);
+    }
+
+    /// Its pieces move in the solve, like the rest of it.
+    fn fly(&mut self, _: &mut Compute, _: f64) -> Result<bool> {
+        Ok(self.state.totals.motions.iter().any(Motion::is_flying))
+    }
+
+    fn drag(&mut self, _: &mut Compute, pose_of: &dyn Fn(usize) -> DAffine3) -> Result<()> {
+        self.state.holds.move_grabs(&self.physics, &self.state.hierarchy.levels[0].elements, pose_of);
+        Ok(())
+    }
+
+    fn cut(&mut self, compute: &mut Compute, strokes: &[Stroke]) -> Result<Vec<usize>> {
+        if strokes.is_empty() {
+            self.state.nodes_at_last_cut = None;
+            return Ok(Vec::new());
+        }
+        self.fetch(compute)?;
+        let lattice = &self.state.lattice;
+        let paths = Paths::new(Body { lattice, grid: &self.grid, physics: &self.physics }, &self.state);
+        let blades = Blades::new(
+            lattice,
+            &paths,
+            strokes,
+            &vec![[lattice.rest_from_lattice; 2]; lattice.piece_count() as usize],
+        );
+        let (cuts, counts) = blades.cuts(lattice, &paths, &blades.bricks_near(lattice, &paths).0);
+        if !cuts.is_empty() {
+            let ends = cuts.iter().flat_map(|cut| [cut.lower, lattice.across(cut.lower, 2 * cut.axis + 1)]);
+            let blocks = ordered(ends.map(|site| self.grid.locate(lattice, site).0));
+            let bricks = self.state.lattice.cut(&cuts);
+            self.split(&blocks);
+            if let Some(skin) = &mut self.skin {
+                skin.note_cut(&self.grid, &bricks, &blocks);
+            }
+        }
+        (self.state.nodes_at_last_cut, self.cutting) = (Some(self.state.nodes.to_vec()), true);
+        Ok(counts)
+    }
+
+    fn advance(&mut self, compute: &mut Compute) -> Result<()> {
+        self.prepare(compute);
+        let drifts: Vec<_> =
+            self.state.totals.motions.iter().map(|it| it.drift(self.physics.gravity)).collect();
+        compute.fill(&mut self.device.drifts, &drifts);
+        self.device.begin(compute, self.state.totals.elastic);
+        // It takes one pass more to see that it is done, and some are spare.
+        let (mut batch, before) =
+            (self.state.iterations + self.state.iterations / 4 + 3, self.state.totals.clone());
+        let solver = loop {
+            self.device.iterate(compute, batch);
+            let solver = self.measure(compute)?;
+            if solver.done != 0 {
+                break solver;
+            }
+            (batch, self.state.totals) = (2 * batch.max(8), before.clone());
+        };
+        self.state.iterations = solver.iterations;
+        self.state.missed_solves += u32::from(solver.done != CONVERGED);
+        self.cutting = false;
+        self.skin.iter_mut().for_each(|skin| skin.moved = true);
+        Ok(())
+    }
+
+    fn save(&mut self, compute: &mut Compute) -> Result<Saved> {
+        self.fetch(compute)?;
+        Ok(Arc::new(self.state.clone()))
+    }
+
+    fn restore(&mut self, compute: &mut Compute, saved: &Saved) {
+        self.state = saved.downcast_ref::<State>().expect("a body restores its own state").clone();
+        (self.device, self.gauge, self.skin) =
+            (Device::new(compute, self.state.hierarchy.levels.len()), None, None);
+        self.prepare(compute);
+    }
+}

@@ -1,0 +1,245 @@
+//! What can be read from a body between steps.
+
+use glam::{DVec3, IVec3, Vec3};
+use rayon::prelude::*;
+use xxhash_rust::xxh3::Xxh3;
+
+use super::grid::Grid;
+use super::holds::{PINS, holder_of};
+use super::level::block_of;
+use super::physics::{interpolate, widen};
+use super::{Fem, State};
+use crate::Result;
+use crate::compute::{Buffer, Compute};
+use crate::geometry::disjoint_sets::DisjointSets;
+use crate::geometry::lattice::{BrickSet, Lattice, Patch, Site, Slabs, Surface};
+use crate::geometry::shape::Bounds;
+use crate::kernels::fem::element::{Params, Shape};
+use crate::kernels::fem::follow::{self, Owners, distortion, slope_at};
+use crate::kernels::surface::member_coords;
+use crate::models::{Elements, Readout, Settings};
+
+/// A body counts as settled once its kinetic energy is under this share of its elastic energy.
+const STILL: f64 = 1e-7;
+
+/// What only the surface needs. It is made when that is first asked for.
+pub(super) struct Skin {
+    slabs: Slabs,
+    owners: Vec<Buffer<Owners>>,
+    moduli: Buffer<f32>,
+    surface: Surface,
+    /// Bricks whose cells' links or elements have changed.
+    outdated: BrickSet,
+    pub moved: bool,
+}
+
+impl Skin {
+    fn new(compute: &mut Compute, lattice: &Lattice, settings: &Settings) -> Self {
+        let slabs = Slabs::new(compute, lattice, &vec![[0.0; 3]; lattice.piece_count() as usize]);
+        Self {
+            owners: slabs.iter().map(|slab| compute.zeroed(slab.records.len())).collect(),
+            moduli: compute
+                .upload(&settings.tissues.iter().map(|it| it.shear_modulus() as f32).collect::<Vec<_>>()),
+            surface: Surface::new(compute, lattice, &settings.colors()),
+            outdated: lattice.brick_ids().collect(),
+            moved: true,
+            slabs,
+        }
+    }
+
+    pub fn note_cut(&mut self, grid: &Grid, bricks: &BrickSet, blocks: &[IVec3]) {
+        self.surface.recut.add_all(bricks);
+        self.outdated.extend(
+            blocks
+                .iter()
+                .flat_map(|block| grid.bricks_between(block * grid.side, (block + 1) * grid.side - 1)),
+        );
+    }
+}
+
+impl Fem {
+    fn force_on(&self, holder: u32) -> DVec3 {
+        self.state.totals.forces.get(&holder).map_or(DVec3::ZERO, |force| force * self.physics.newtons())
+    }
+
+    /// A point of a cell's cube, in its element's.
+    fn place(&self, site: Site, within: DVec3) -> DVec3 {
+        (self.grid.locate(&self.state.lattice, site).1.as_dvec3() + within) / f64::from(self.grid.side)
+    }
+}
+
+impl Readout for Fem {
+    fn lattice(&self) -> &Lattice {
+        &self.state.lattice
+    }
+
+    fn settings(&self) -> &Settings {
+        &self.physics.settings
+    }
+
+    fn element_count(&self) -> usize {
+        self.state.hierarchy.samples.len()
+    }
+
+    fn dofs(&self) -> usize {
+        3 * self.state.nodes.len()
+    }
+
+    fn force_on_pins(&self) -> DVec3 {
+        self.force_on(PINS)
+    }
+
+    fn force_on_tool(&self, tool: usize) -> DVec3 {
+        self.force_on(holder_of(tool))
+    }
+
+    fn energies(&self) -> [f64; 2] {
+        [self.state.totals.kinetic, self.state.totals.elastic].map(|it| it * self.physics.joules())
+    }
+
+    fn own_readings(&self) -> Vec<(&'static str, f64)> {
+        vec![("level", self.grid.side.ilog2().into()), ("iterations", self.state.iterations.into())]
+    }
+
+    fn is_settled(&self) -> bool {
+        self.state.totals.stirring <= STILL * self.state.totals.elastic.max(0.0)
+    }
+
+    fn warnings(&self, name: &str) -> Vec<String> {
+        let count = self.state.missed_solves;
+        let warning = format!(
+            "the solver missed its tolerance in {count} steps of body \"{name}\", so its forces and motion may be off: \
+             lower `dt`, or narrow the range of its `young`, or take `poisson` further from 0.5"
+        );
+        (count > 0).then_some(warning).into_iter().collect()
+    }
+
+    fn probe_position(&self, probe: usize) -> DVec3 {
+        let (site, start, nodes) = &self.state.probes[probe];
+        let lattice = &self.state.lattice;
+        let within = lattice.rest_from_lattice.inverse().transform_point3(*start)
+            - lattice.index(*site).as_dvec3()
+            + 0.5;
+        let moved = interpolate(
+            &nodes.map(|node| widen(node.displacement)),
+            self.place(*site, within.clamp(DVec3::ZERO, DVec3::ONE)),
+        );
+        start + moved * self.physics.length
+    }
+
+    fn part_bounds(&mut self, compute: &mut Compute) -> Result<Vec<(Bounds, bool)>> {
+        self.fetch(compute)?;
+        let (State { lattice, hierarchy, nodes, .. }, side) = (&self.state, f64::from(self.grid.side));
+        let bounds = |(id, element)| {
+            let members = self
+                .grid
+                .members(lattice, block_of(element), IVec3::ZERO)
+                .filter(|it| hierarchy.element_of(it.site) == id as u32);
+            let (filled, corners) = (
+                Bounds::of(members.map(|it| (it.place.as_dvec3() + 0.5) / side)),
+                self.physics.corners(element, nodes),
+            );
+            (Bounds::of(filled.corners().map(|at| interpolate(&corners, at))), false)
+        };
+        Ok(hierarchy.levels[0].elements.par_iter().enumerate().map(bounds).collect())
+    }
+
+    fn surface(&mut self, compute: &mut Compute) -> Result<(&Surface, &Lattice, DVec3)> {
+        let (State { lattice, hierarchy, .. }, device) = (&self.state, &self.device);
+        let skin = self.skin.get_or_insert_with(|| Skin::new(compute, lattice, &self.physics.settings));
+        let (outdated, recut) = (std::mem::take(&mut skin.outdated), &skin.surface.recut);
+        skin.slabs.update(compute, lattice, recut, recut, &vec![[0.0; 3]; lattice.piece_count() as usize]);
+        for (slab, owners) in skin.slabs.iter().zip(&mut skin.owners) {
+            for brick in slab.own_of(&outdated) {
+                compute.write(
+                    owners,
+                    slab.own_slot(brick) as usize,
+                    &hierarchy.owners[brick as usize..][..1],
+                );
+            }
+        }
+        if std::mem::take(&mut skin.moved) {
+            skin.surface.moved.extend(lattice.brick_ids());
+        }
+        skin.surface.update(compute, lattice, &skin.slabs, |compute, slab, patches, vertices, posed| {
+            let job = |&(brick, patch): &(u32, &Patch)| follow::Job {
+                slot: skin.slabs[slab].own_slot(brick),
+                first_vertex: patch.vertices.start,
+                vertex_count: patch.vertices.len() as u32,
+                origin: (lattice.brick(brick).origin - self.grid.low).into(),
+            };
+            let jobs = compute.upload(&patches.iter().map(job).collect::<Vec<_>>());
+            let (weight, mode) = (self.physics.length as f32, self.grid.side.ilog2());
+            let params = Params { groups: patches.len() as u32, weight, mode, ..self.physics.params(0) };
+            let inputs = (
+                &jobs,
+                &skin.owners[slab],
+                vertices,
+                device.elements(),
+                &device.tissues,
+                &device.nodes,
+                &skin.moduli,
+            );
+            follow::run(compute, &params, inputs, posed);
+        })?;
+        Ok((&skin.surface, lattice, self.physics.origin))
+    }
+
+    fn elements(&mut self, compute: &mut Compute) -> Result<Elements> {
+        self.fetch(compute)?;
+        let State { lattice, hierarchy, nodes, .. } = &self.state;
+        let (sites, number) = lattice.numbered_sites();
+        // Linked cells share the four corners between them.
+        let mut sets = DisjointSets::new(8 * sites.len());
+        for (cell, &site) in sites.iter().enumerate() {
+            for axis in (0..3).filter(|axis| lattice.cell(site).is_linked(2 * axis + 1)) {
+                let next = number(lattice.across(site, 2 * axis + 1)) as usize;
+                (0..8)
+                    .filter(|at| at >> axis & 1 == 0)
+                    .for_each(|at| sets.join(8 * cell + at + (1 << axis), 8 * next + at));
+            }
+        }
+        let (points, mut elements) = (sets.numbers().0, Elements::default());
+        let element_at = |site: Site| &hierarchy.levels[0].elements[hierarchy.element_of(site) as usize];
+        for (&site, points) in sites.iter().zip(points.chunks(8)) {
+            let moved = element_at(site)
+                .vertices
+                .map(|at| widen(nodes[at as usize].displacement) * self.physics.length);
+            for (at, &point) in (0..).zip(points) {
+                if point == elements.positions.len() {
+                    let within = member_coords(at).as_dvec3();
+                    let rest = lattice
+                        .rest_from_lattice
+                        .transform_point3(lattice.index(site).as_dvec3() + within - 0.5);
+                    let displacement = interpolate(&moved, self.place(site, within));
+                    elements.positions.push((rest + displacement).into());
+                    elements.displacements.push(displacement.into());
+                    elements.pieces.push(lattice.piece(site));
+                }
+            }
+            let order =
+                if lattice.is_mirrored() { [0, 2, 3, 1, 4, 6, 7, 5] } else { [0, 1, 3, 2, 4, 5, 7, 6] };
+            elements.hexahedra.push(order.map(|at| points[at] as u32));
+        }
+        let edges = self.physics.edges.as_mat3();
+        let stress = |&site: &Site| {
+            let element = element_at(site);
+            let shape =
+                Shape::of(edges, element, &hierarchy.tissues.items[element.tissue as usize].gradients, nodes);
+            let slope = slope_at(edges, self.place(site, DVec3::splat(0.5)).as_vec3(), |at| {
+                shape.unturned(at, Vec3::ZERO)
+            });
+            f64::from(distortion(slope))
+                * self.physics.settings.tissues[lattice.cell(site).material()].shear_modulus()
+        };
+        elements.von_mises = sites.par_iter().map(stress).collect();
+        Ok(elements)
+    }
+
+    fn hash(&mut self, compute: &mut Compute, hasher: &mut Xxh3) -> Result<()> {
+        self.fetch(compute)?;
+        hasher.update(bytemuck::cast_slice(&self.state.lattice.cells));
+        hasher.update(bytemuck::cast_slice(&self.state.nodes));
+        Ok(())
+    }
+}

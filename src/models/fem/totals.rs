@@ -1,0 +1,148 @@
+//! What the host learns from each step: each piece's motion, the energies, and the forces on holders.
+
+use std::collections::BTreeMap;
+
+use glam::{DMat3, DVec3, DVec4, Vec4};
+
+use super::physics::Physics;
+use super::solver::Device;
+use crate::compute::{Buffer, Compute, Reads};
+use crate::kernels::fem::element::{Element, Hold, Params, Span, holds_of};
+use crate::kernels::fem::load::Drift;
+use crate::kernels::fem::sums::{self, ELEMENTS_PER_JOB, Job, Sums};
+
+/// A piece's rigid motion, in the kernels' units.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Motion {
+    pub held: bool,
+    centre: DVec3,
+    velocity: DVec3,
+    spin: DVec3,
+}
+
+impl Motion {
+    pub fn drift(&self, gravity: DVec3) -> Drift {
+        let padded = |it: DVec3| if self.held { [0.0; 4] } else { it.as_vec3().extend(0.0).into() };
+        Drift {
+            velocity: padded(self.velocity + gravity),
+            spin: padded(self.spin),
+            centre: padded(self.centre),
+        }
+    }
+
+    pub fn is_flying(&self) -> bool {
+        !self.held && (self.velocity != DVec3::ZERO || self.spin != DVec3::ZERO)
+    }
+}
+
+/// In the kernels' units.
+#[derive(Clone, Default)]
+pub(super) struct Totals {
+    pub motions: Vec<Motion>,
+    pub kinetic: f64,
+    /// What of that is not in the loose pieces' flight.
+    pub stirring: f64,
+    pub elastic: f64,
+    pub forces: BTreeMap<u32, DVec3>,
+}
+
+/// The runs of elements that are summed.
+pub(super) struct Gauge {
+    /// Each with its piece.
+    jobs: Vec<(usize, Job)>,
+    job_buffer: Buffer<Job>,
+    list: Buffer<u32>,
+    sums: Buffer<Sums>,
+    found: Vec<Sums>,
+}
+
+impl Gauge {
+    /// Also notes which pieces are held.
+    pub fn new(compute: &mut Compute, elements: &[Element], holds: &[Hold], motions: &mut [Motion]) -> Self {
+        motions.iter_mut().for_each(|motion| motion.held = false);
+        let mut entries = Vec::new();
+        for (id, element) in (0u32..).zip(elements) {
+            entries.push((0, element.piece, id));
+            entries.extend(holds_of(element, holds).map(|hold| (hold.holder, 0, id)));
+            motions[element.piece as usize].held |= holds_of(element, holds).next().is_some();
+        }
+        entries.sort();
+        entries.dedup();
+        let (mut jobs, mut start) = (Vec::new(), 0);
+        for run in
+            entries.chunk_by(|a, b| (a.0, a.1) == (b.0, b.1)).flat_map(|group| group.chunks(ELEMENTS_PER_JOB))
+        {
+            let elements = Span { start, count: run.len() as u32 };
+            jobs.push((run[0].1 as usize, Job { elements, holder: run[0].0, origin: [0.0; 3] }));
+            start += elements.count;
+        }
+        Self {
+            job_buffer: compute.upload(&jobs.iter().map(|it| it.1).collect::<Vec<_>>()),
+            list: compute.upload(&entries.iter().map(|entry| entry.2).collect::<Vec<_>>()),
+            sums: compute.zeroed(jobs.len()),
+            found: vec![Sums::default(); jobs.len()],
+            jobs,
+        }
+    }
+
+    pub fn measure<'a>(
+        &'a mut self,
+        compute: &mut Compute,
+        physics: &Physics,
+        device: &Device,
+        motions: &[Motion],
+        reads: &mut Reads<'a>,
+    ) {
+        // A loose piece is summed about its own centre, or its inertia would be lost in rounding.
+        for (at, (piece, job)) in
+            self.jobs.iter_mut().enumerate().filter(|(_, it)| !motions[it.0].held && it.1.holder == 0)
+        {
+            job.origin = (motions[*piece].centre + motions[*piece].velocity).as_vec3().into();
+            compute.write(&mut self.job_buffer, at, &[*job]);
+        }
+        let params = Params { groups: self.jobs.len() as u32, ..physics.params(0) };
+        sums::run(
+            compute,
+            &params,
+            (&self.job_buffer, &self.list, device.elements(), &device.tissues, &device.holds, &device.nodes),
+            &mut self.sums,
+        );
+        reads.add(&self.sums, 0, &mut self.found);
+    }
+
+    /// Takes in what `measure` asked for.
+    pub fn conclude(&self, totals: &mut Totals) {
+        let mut pieces = vec![([DVec4::ZERO; 6], DVec3::ZERO); totals.motions.len()];
+        *totals = Totals { motions: std::mem::take(&mut totals.motions), ..Totals::default() };
+        for ((piece, job), found) in self.jobs.iter().zip(&self.found) {
+            let found = found.map(|row| Vec4::from(row).as_dvec4());
+            if job.holder == 0 {
+                pieces[*piece].0.iter_mut().zip(found).for_each(|(sum, row)| *sum += row);
+                pieces[*piece].1 = glam::Vec3::from(job.origin).as_dvec3();
+            } else {
+                *totals.forces.entry(job.holder).or_default() += found[5].truncate();
+            }
+        }
+        for (motion, ([mass, momentum, angular, squares, products, _], origin)) in
+            totals.motions.iter_mut().zip(pieces)
+        {
+            let (arm, velocity) = (mass.truncate() / mass.w, momentum.truncate() / mass.w);
+            let [[xx, yy, zz], [xy, yz, zx]] = [
+                (squares.truncate() - mass.w * arm * arm).to_array(),
+                (products.truncate() - mass.w * arm * DVec3::new(arm.y, arm.z, arm.x)).to_array(),
+            ];
+            let inertia = DMat3::from_cols_array(&[yy + zz, -xy, -zx, -xy, zz + xx, -yz, -zx, -yz, xx + yy]);
+            let own_angular = angular.truncate() - mass.w * arm.cross(velocity);
+            let spin = Some(inertia.inverse() * own_angular).filter(|it| it.is_finite()).unwrap_or_default();
+            *motion = Motion { held: motion.held, centre: origin + arm, velocity, spin };
+            let flight = if motion.held {
+                0.0
+            } else {
+                (mass.w * velocity.length_squared() + spin.dot(own_angular)) / 2.0
+            };
+            totals.kinetic += momentum.w;
+            totals.stirring += momentum.w - flight * (1.0 + 1e-5);
+            totals.elastic += angular.w;
+        }
+    }
+}

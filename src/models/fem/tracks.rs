@@ -1,0 +1,75 @@
+//! Where the fine cells are, for blades.
+
+use glam::{DAffine3, DVec3};
+
+use super::State;
+use super::holds::Body;
+use super::level::block_of;
+use super::physics::interpolate;
+use crate::geometry::lattice::{Site, Tracks};
+use crate::geometry::shape::Bounds;
+use crate::kernels::fem::element::Node;
+
+/// One state of the body, in lattice coordinates.
+struct Snapshot {
+    /// By element.
+    corners: Vec<[DVec3; 8]>,
+    /// By brick: around the elements whose blocks overlap it.
+    bounds: Vec<Bounds>,
+}
+
+pub(super) struct Paths<'a> {
+    body: Body<'a>,
+    state: &'a State,
+    now: Snapshot,
+    then: Option<Snapshot>,
+}
+
+impl<'a> Paths<'a> {
+    pub fn new(body: Body<'a>, state: &'a State) -> Self {
+        let (inverse, level): (DAffine3, _) =
+            (body.lattice.rest_from_lattice.inverse(), &state.hierarchy.levels[0]);
+        let snapshot = |nodes: &[Node]| {
+            let corners = level
+                .elements
+                .iter()
+                .map(|it| body.physics.corners(it, nodes).map(|at| inverse.transform_point3(at)));
+            let (corners, mut bounds) =
+                (corners.collect::<Vec<_>>(), vec![Bounds::EMPTY; body.lattice.bricks.len()]);
+            for (element, corners) in level.elements.iter().zip(&corners) {
+                let (first, own) = (block_of(element) * body.grid.side, Bounds::of(*corners));
+                for brick in body.grid.bricks_between(first, first + body.grid.side - 1) {
+                    bounds[brick as usize] = bounds[brick as usize].union(own);
+                }
+            }
+            Snapshot { corners, bounds }
+        };
+        Self {
+            body,
+            state,
+            now: snapshot(&state.nodes),
+            then: state.nodes_at_last_cut.as_deref().map(snapshot),
+        }
+    }
+
+    fn centre(&self, snapshot: &Snapshot, site: Site) -> DVec3 {
+        let place = (self.body.grid.locate(self.body.lattice, site).1.as_dvec3() + 0.5)
+            / f64::from(self.body.grid.side);
+        interpolate(&snapshot.corners[self.state.hierarchy.element_of(site) as usize], place)
+    }
+}
+
+impl Tracks for Paths<'_> {
+    fn bounds(&self, brick: u32) -> (Option<Bounds>, Bounds) {
+        (self.then.as_ref().map(|then| then.bounds[brick as usize]), self.now.bounds[brick as usize])
+    }
+
+    fn position(&self, site: Site) -> (Option<DVec3>, DVec3) {
+        (self.then.as_ref().map(|then| self.centre(then, site)), self.centre(&self.now, site))
+    }
+
+    /// The bounds hold whole cells, so a link sticks out by half of one, which may be stretched.
+    fn link_reach(&self) -> DVec3 {
+        DVec3::splat(2.0)
+    }
+}

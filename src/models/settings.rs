@@ -1,0 +1,54 @@
+//! What every model is told of its body and its surroundings.
+
+use glam::DVec3;
+use rayon::prelude::*;
+
+use crate::geometry::lattice::Lattice;
+
+/// In SI units.
+#[derive(Debug, Clone, PartialEq)]
+pub(crate) struct Tissue {
+    pub young: f64,
+    pub poisson: f64,
+    pub density: f64,
+    pub damping: f64,
+    pub friction: f64,
+    pub stretch: [f64; 2],
+    pub shear: f64,
+    pub color: [u8; 3],
+}
+
+impl Tissue {
+    pub fn shear_modulus(&self) -> f64 {
+        self.young / (2.0 + 2.0 * self.poisson)
+    }
+}
+
+#[derive(Debug, Clone)]
+pub(crate) struct Settings {
+    /// By the cells' material index.
+    pub tissues: Vec<Tissue>,
+    pub dt: f64,
+    /// In a unit of length. Gravity and the floor are in that unit too.
+    pub metres: f64,
+    pub gravity: DVec3,
+    pub floor: Option<f64>,
+    /// Of loose pieces, at the start.
+    pub velocity: DVec3,
+    pub spin: DVec3,
+}
+
+impl Settings {
+    pub fn colors(&self) -> Vec<[u8; 3]> {
+        self.tissues.iter().map(|tissue| tissue.color).collect()
+    }
+
+    /// In kilograms.
+    pub fn mass_of(&self, lattice: &Lattice) -> f64 {
+        let density = |brick| {
+            lattice.sites(brick).map(|site| self.tissues[lattice.cell(site).material()].density).sum()
+        };
+        let densities: Vec<f64> = lattice.brick_ids().into_par_iter().map(density).collect();
+        densities.iter().sum::<f64>() * lattice.cell_volume() * self.metres.powi(3)
+    }
+}
