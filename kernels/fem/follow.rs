@@ -8,12 +8,13 @@ use rayon::prelude::*;
 use super::element::{Element, Node, Params, Shape, Tissue, outer, weights_at};
 use crate::compute::split_mut;
 use crate::compute::{Native, kernel, layout};
-use crate::kernels::lattice::{CELLS, CENTRE, locate, ones};
+use crate::kernels::lattice::{CELLS, locate};
 use crate::kernels::surface::{Posed, Vertex, member_coords};
 
 layout! {
     struct Job {
-        slot: u32,
+        /// The slots around its brick.
+        neighbours: [u32; 27],
         first_vertex: u32,
         vertex_count: u32,
         /// Of the brick, from the body's lowest cell.
@@ -39,10 +40,10 @@ fn native(_: Native, params: &Params, inputs: Inputs, posed: &mut [Posed]) {
     split_mut(posed, jobs.iter().map(span)).into_par_iter().zip(jobs).for_each(|(posed, job)| {
         let mut last: Option<(u32, Shape)> = None;
         for (posed, vertex) in posed.iter_mut().zip(&vertices[span(job)]) {
-            let places =
-                ones(vertex.members()).map(|member| locate(vertex.corner() - 1 + member_coords(member)));
-            let cell = places.filter(|&(brick, _)| brick == CENTRE).last().map_or(0, |(_, cell)| cell);
-            let [id, material] = owners[job.slot as usize][cell];
+            // Bricks that both have this vertex must choose the same cell.
+            let (brick, cell) =
+                locate(vertex.corner() - 1 + member_coords(vertex.members().trailing_zeros()));
+            let [id, material] = owners[job.neighbours[brick] as usize][cell];
             let element = &elements[id as usize];
             last.take_if(|(known, _)| *known != id);
             let (_, shape) = last.get_or_insert_with(|| {

@@ -10,7 +10,7 @@
 @group(0) @binding(7) var<storage> moduli: array<f32>;
 @group(0) @binding(8) var<storage, read_write> posed: array<Posed>;
 
-struct Job { slot: u32, first_vertex: u32, vertex_count: u32, origin: array<i32, 3> }
+struct Job { neighbours: array<u32, 27>, first_vertex: u32, vertex_count: u32, origin: array<i32, 3> }
 
 fn cofactors(m: mat3x3f) -> mat3x3f {
     return mat3x3f(cross(m[1], m[2]), cross(m[2], m[0]), cross(m[0], m[1]));
@@ -22,20 +22,17 @@ fn distortion(slope: mat3x3f) -> f32 {
     return sqrt(1.5 * (dot(deviator[0], deviator[0]) + dot(deviator[1], deviator[1]) + dot(deviator[2], deviator[2])));
 }
 
-fn follow(job: Job, vertex: Vertex) -> Posed {
+fn follow(job: u32, vertex: Vertex) -> Posed {
     let within = corner_coords(vertex.place & 0x3ffu);
-    var cell = 0u;
-    for (var left = (vertex.place >> 10u) & 0xffu; left != 0u; left &= left - 1u) {
-        let located = locate(within - 1 + member_coords(firstTrailingBit(left)));
-        if located.x == CENTRE { cell = located.y; }
-    }
-    let owner = owners[job.slot * CELLS + cell];
+    // Bricks that both have this vertex must choose the same cell.
+    let located = locate(within - 1 + member_coords(firstTrailingBit((vertex.place >> 10u) & 0xffu)));
+    let owner = owners[jobs[job].neighbours[located.x] * CELLS + located.y];
     let turn = element_turn(owner.x);
     let block = elements[owner.x].block;
     let side = f32(1u << params.mode);
 
     // The corner itself is on the element, so neighbours agree on where it goes.
-    let corner = vec3f(vec3i(job.origin[0], job.origin[1], job.origin[2]) + within);
+    let corner = vec3f(vec3i(jobs[job].origin[0], jobs[job].origin[1], jobs[job].origin[2]) + within);
     let place = corner / side - vec3f(vec3u(block[0], block[1], block[2]));
     let inverse_transposed = cofactors(params.edges) * (1.0 / determinant(params.edges));
     var moved = vec3f();
@@ -68,8 +65,8 @@ fn main(
 ) {
     let group = group_index(id, count);
     if group >= params.groups { return; }
-    let job = jobs[group];
-    for (var index = job.first_vertex + lane; index < job.first_vertex + job.vertex_count; index += ITEMS_PER_GROUP) {
-        posed[index] = follow(job, vertices[index]);
+    let first = jobs[group].first_vertex;
+    for (var index = first + lane; index < first + jobs[group].vertex_count; index += ITEMS_PER_GROUP) {
+        posed[index] = follow(group, vertices[index]);
     }
 }

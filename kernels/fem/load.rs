@@ -53,11 +53,15 @@ fn native(cpu: Native, params: &Params, inputs: Inputs, frames: &mut [Frame], fo
                 - Vec4::from(drift.spin).xyz().cross(place - Vec4::from(drift.centre).xyz())
         });
         let mean_flow = flow.iter().sum::<Vec3>() / 8.0;
+        // Bracing against the velocity too would damp bending. That is needed only where inertia is too weak
+        // to steady the whole body, whose length in elements, squared, is `weight`.
+        let braked =
+            bracing * bracing / (bracing + params.weight * tissue.mass.iter().sum::<f32>() / 8.0 + 1e-30);
         *forces = corners_from(|at| {
             let held = |hold| {
                 hold_force(hold, at, |other| (corner(&hold.goal, other) - moved(other)) - velocity(other))
             };
-            let resisted = tissue.drag[at] * flow[at] + bracing * (flow[at] - mean_flow);
+            let resisted = tissue.drag[at] * flow[at] + braked * (flow[at] - mean_flow);
             tissue.mass[at] * gravity - resisted - shape.turn * corner(&ahead, at)
                 + holds_of(element, holds).map(held).sum::<Vec3>()
         });

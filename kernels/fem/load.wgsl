@@ -33,19 +33,22 @@ fn main(
     let now = holding_forces(index, turn, 0.0);
     let ahead = holding_forces(index, turn, 1.0);
     var largest = 0.0;
+    var mean_mass = 0.0;
     var mean_flow = vec3f();
     for (var at = 0u; at < 8u; at++) {
         largest = max(largest, length(corner_of(now, at)));
+        mean_mass += tissues[tissue].mass[at] / 8.0;
         mean_flow += flow_at(index, at) / 8.0;
     }
     let bracing = largest / min(min(length(params.edges[0]), length(params.edges[1])), length(params.edges[2]));
     frames[index] = Frame(turn, vec4f(bracing, 0.0, 0.0, 0.0));
+    let braked = bracing * bracing / (bracing + params.weight * mean_mass + 1e-30);
 
     for (var at = 0u; at < 8u; at++) {
         let flow = flow_at(index, at);
         let elastic = corner_of(ahead, at);
         var force = tissues[tissue].mass[at] * params.gravity - tissues[tissue].drag[at] * flow
-            - bracing * (flow - mean_flow) - (elastic + turning(turn, elastic));
+            - braked * (flow - mean_flow) - (elastic + turning(turn, elastic));
         for (var hold = elements[index].first_hold; hold != NONE; hold = holds[hold].next) {
             force += hold_force(index, hold, at, 1.0);
         }

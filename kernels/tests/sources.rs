@@ -16,14 +16,18 @@ fn validated(name: &str, source: &str) -> (Module, ModuleInfo) {
 #[test]
 fn every_kernel_in_the_folder_has_a_twin_and_is_tested() {
     let folder = std::path::Path::new(env!("CARGO_MANIFEST_DIR")).join("kernels");
-    let paths = std::fs::read_dir(folder).unwrap().map(|entry| entry.unwrap().path());
+    let list =
+        |folder: std::path::PathBuf| std::fs::read_dir(folder).unwrap().map(|entry| entry.unwrap().path());
+    let paths = list(folder).flat_map(|path| if path.is_dir() { list(path).collect() } else { vec![path] });
     let shaders = paths.filter(|path| path.extension().is_some_and(|it| it == "wgsl"));
     let entries = shaders.filter(|path| std::fs::read_to_string(path).unwrap().contains("@compute"));
     let mut names: Vec<String> =
         entries.map(|path| path.file_stem().unwrap().to_str().unwrap().into()).collect();
     names.sort();
     // `kernel!` does not compile without the twin, so being listed proves that there is one.
-    assert_eq!(names, KERNELS.map(|kernel| kernel.name));
+    let mut listed = KERNELS.map(|kernel| kernel.name);
+    listed.sort_unstable();
+    assert_eq!(names, listed);
 }
 
 #[test]

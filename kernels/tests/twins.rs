@@ -3,9 +3,11 @@ use std::collections::BTreeMap;
 use fearless_simd::{Level, Simd};
 use glam::{DAffine3, DMat3, DVec3, IVec3, Vec3};
 
-use super::KERNELS;
+use super::{KERNELS, fem_twins};
 use crate::compute::{Buffer, Compute, Gpu, Layout, Limits, Shape};
-use crate::geometry::lattice::{BrickList, BrickSet, Cut, Lattice, ScanSolid, Selection, Slabs, Surface};
+use crate::geometry::lattice::{
+    BrickList, BrickSet, Cut, Lattice, Patch, ScanSolid, Selection, Slabs, Surface,
+};
 use crate::geometry::phantom::phantom;
 use crate::geometry::shape::Shape as Volume;
 use crate::kernels::lattice::{Block, CELLS, Cell};
@@ -17,7 +19,7 @@ const MATERIALS: usize = 12;
 const SPACING: [f32; 3] = [1.0, 1.3, 2.1];
 
 /// Between -1 and 1, and the same each time.
-fn noise(seed: impl TryInto<u64>, salt: u64) -> f32 {
+pub(super) fn noise(seed: impl TryInto<u64>, salt: u64) -> f32 {
     let seed = seed.try_into().ok().unwrap();
     xxhash_rust::xxh3::xxh3_64_with_seed(&seed.to_le_bytes(), salt) as i32 as f32 / i32::MAX as f32
 }
@@ -60,10 +62,10 @@ fn awkward_lattice() -> Lattice {
 
 /// Each kernel's outputs, as columns of numbers.
 #[derive(Default)]
-struct Outputs(BTreeMap<(&'static str, String), Vec<f64>>);
+pub(super) struct Outputs(BTreeMap<(&'static str, String), Vec<f64>>);
 
 impl Outputs {
-    fn add<T: Layout>(
+    pub fn add<T: Layout>(
         &mut self,
         compute: &mut Compute,
         kernel: &'static str,
@@ -215,13 +217,28 @@ fn run_all(mut compute: Compute, lattice: &Lattice, reversed: bool) -> Outputs {
         lattice,
         &(0..MATERIALS as u8).map(|it| [20 * it, 255 - it, 7]).collect::<Vec<_>>(),
     );
-    surface.update(compute, lattice, &slabs, &[current], &pieces.map(frame).collect::<Vec<_>>()).unwrap();
+    let frames = compute.upload(&pieces.map(frame).collect::<Vec<_>>());
+    surface
+        .update(compute, lattice, &slabs, |compute, _, patches, vertices, posed| {
+            let job = |&(brick, patch): &(u32, &Patch)| pose::Job {
+                slot: slab.own_slot(brick),
+                first_vertex: patch.vertices.start,
+                vertex_count: patch.vertices.len() as u32,
+            };
+            let jobs = compute.upload(&patches.iter().map(job).collect::<Vec<_>>());
+            let inputs = (&jobs, &slab.bricks, &slab.cells, &slab.parts, &frames, &current, vertices);
+            pose::run(compute, &pose::Params { groups: patches.len() as u32 }, inputs, posed);
+        })
+        .unwrap();
     for page in &surface.pages {
         outputs.add_words("count_vertices", "", &[page.vertices_used], u32::SHAPE);
         outputs.add(compute, "contour", &page.vertices, page.vertices_used as usize);
         outputs.add(compute, "contour", &page.quads, page.quads_used as usize);
         outputs.add(compute, "pose", &page.posed, page.vertices_used as usize);
     }
+    // Only `fem` has stresses.
+    outputs.0.remove(&("pose", "stress".into()));
+    fem_twins::run_all(compute, &mut outputs);
     outputs
 }
 

@@ -3,6 +3,7 @@
 use super::*;
 use crate::geometry::lattice::Page;
 use crate::models::Readout;
+use crate::models::chainmail::Chainmail;
 
 fn scene(size: u32) -> Scene {
     let text = format!(
@@ -82,7 +83,7 @@ fn the_simulation_holds_at_most_40_bytes_for_each_allocated_cell() {
     for backend in [Backend::Cpu, Backend::Gpu] {
         let mut simulation = start(64, backend, Limits::default());
         simulation.run().unwrap();
-        let body = simulation.world.chainmail().0;
+        let body = simulation.world.first_body::<Chainmail>().0;
         assert!((28..=40).contains(&(body.buffer_bytes() / (512 * body.lattice().bricks.len() as u64))));
     }
 }

@@ -12,7 +12,6 @@ use super::sources::Sources;
 use crate::compute::{Compute, Reads};
 use crate::geometry::lattice::Stroke;
 use crate::models::Model;
-use crate::models::chainmail::Chainmail;
 use crate::scene::Scene;
 use crate::tools::{Kind, Motion, Tool, grab_frame, stretches};
 use crate::{Error, Result};
@@ -160,13 +159,11 @@ impl World {
             "check the scene's units, and bring its loads, moduli and distances nearer to those of real tissue",
         ))
     }
-}
 
-impl World {
-    /// The first body, which must be `chainmail`: for timing and testing its parts.
-    pub fn chainmail(&mut self) -> (&mut Chainmail, &mut Compute) {
+    /// The first body, which must be of this model: for timing and testing its parts.
+    pub fn first_body<M: Model>(&mut self) -> (&mut M, &mut Compute) {
         let body: &mut dyn Any = &mut *self.bodies[0];
-        (body.downcast_mut().expect("the scene's first body is chainmail"), &mut self.compute)
+        (body.downcast_mut().expect("the first body is of another model"), &mut self.compute)
     }
 }
 

@@ -5,6 +5,7 @@ mod command_line;
 mod cutting;
 mod elasticity;
 mod falling;
+mod fem;
 mod inputs;
 mod pictures;
 mod repeatability;

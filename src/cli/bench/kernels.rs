@@ -24,7 +24,7 @@ fn time_calls(
     call: impl Fn(&mut Chainmail, &mut Compute) + Send,
 ) -> Result<f64> {
     simulation.with_world(move |world| {
-        let (body, compute) = world.chainmail();
+        let (body, compute) = world.first_body();
         let calls = || {
             (0..count).for_each(|_| call(body, compute));
             compute.finish()

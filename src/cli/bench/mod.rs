@@ -3,6 +3,7 @@
 //! What is compared is timed in turns, and the best of several rounds is kept, since a shared machine's
 //! speed drifts.
 
+mod fem;
 mod kernels;
 mod loading;
 mod steps;
@@ -33,6 +34,8 @@ enum Suite {
     Step,
     /// From a large CT to its first step, and voxelising
     Load,
+    /// Finite elements: a cantilever, the solver's iterations, and cutting
+    Fem,
 }
 
 #[derive(clap::Args)]
@@ -111,6 +114,7 @@ impl Bench {
                     Suite::Poke if !skipped => steps::poke(rig, &mut results)?,
                     Suite::Step if !skipped => steps::whole_steps(rig, &mut results)?,
                     Suite::Load if !skipped && !rig.is_gpu() => loading::run(rig, &mut results)?,
+                    Suite::Fem => fem::run(rig, &mut results)?,
                     _ => {}
                 }
             }

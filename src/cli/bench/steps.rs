@@ -4,6 +4,7 @@ use super::{PINNED_BASE, PlainCopy, Results, Rig, block_scene};
 use crate::cli::outputs::Spread;
 use crate::kernels::lattice::CELLS;
 use crate::models::Readout;
+use crate::models::chainmail::Chainmail;
 use crate::numbers::grouped;
 use crate::{Result, Simulation};
 
@@ -60,7 +61,7 @@ pub(super) fn poke(rig: &Rig, results: &mut Results) -> Result<()> {
         for (scene, best) in runs.iter().zip(&mut best) {
             let mut simulation = rig.simulate(scene)?;
             *best = best.min(step_times(&mut simulation, 20)?.iter().sum::<f64>() / 20.0);
-            let body = simulation.world.chainmail().0;
+            let body = simulation.world.first_body::<Chainmail>().0;
             bytes_per_cell =
                 bytes_per_cell.max(body.buffer_bytes() as f64 / (body.lattice().bricks.len() * CELLS) as f64);
         }
@@ -99,6 +100,6 @@ pub(super) fn whole_steps(rig: &Rig, results: &mut Results) -> Result<()> {
     Ok(())
 }
 
-fn step_times(simulation: &mut Simulation, count: usize) -> Result<Vec<f64>> {
+pub(super) fn step_times(simulation: &mut Simulation, count: usize) -> Result<Vec<f64>> {
     (0..count).map(|_| simulation.step().map(|()| simulation.world.step_ms)).collect()
 }

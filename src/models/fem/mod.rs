@@ -68,6 +68,8 @@ pub(crate) struct Fem {
     skin: Option<Skin>,
     /// Whether a blade has just cut, and so will want the nodes again.
     cutting: bool,
+    /// Of the solver. Only `sectile bench` changes it, to find the fully solved answer.
+    pub tolerance: f32,
 }
 
 pub(crate) fn live_level(lattice: &Lattice) -> u32 {
@@ -126,7 +128,16 @@ impl Fem {
             missed_solves: 0,
         };
         state.nodes.append(&nodes);
-        let mut body = Self { grid, physics, state, device, gauge: None, skin: None, cutting: false };
+        let mut body = Self {
+            grid,
+            physics,
+            state,
+            device,
+            gauge: None,
+            skin: None,
+            cutting: false,
+            tolerance: solver::TOLERANCE,
+        };
         body.number_pieces();
         body.prepare(compute);
         body.measure(compute)?;
@@ -308,12 +319,16 @@ impl Model for Fem {
         let drifts: Vec<_> =
             self.state.totals.motions.iter().map(|it| it.drift(self.physics.gravity)).collect();
         compute.fill(&mut self.device.drifts, &drifts);
-        self.device.begin(compute, self.state.totals.elastic);
+        self.device.begin(
+            compute,
+            self.state.totals.elastic,
+            self.state.hierarchy.levels[0].dims.max_element(),
+        );
         // It takes one pass more to see that it is done, and some are spare.
         let (mut batch, before) =
             (self.state.iterations + self.state.iterations / 4 + 3, self.state.totals.clone());
         let solver = loop {
-            self.device.iterate(compute, batch);
+            self.device.iterate(compute, batch, self.tolerance);
             let solver = self.measure(compute)?;
             if solver.done != 0 {
                 break solver;

@@ -37,7 +37,7 @@ impl Skin {
     fn new(compute: &mut Compute, lattice: &Lattice, settings: &Settings) -> Self {
         let slabs = Slabs::new(compute, lattice, &vec![[0.0; 3]; lattice.piece_count() as usize]);
         Self {
-            owners: slabs.iter().map(|slab| compute.zeroed(slab.records.len())).collect(),
+            owners: slabs.iter().map(|slab| compute.zeroed(slab.slot_count())).collect(),
             moduli: compute
                 .upload(&settings.tissues.iter().map(|it| it.shear_modulus() as f32).collect::<Vec<_>>()),
             surface: Surface::new(compute, lattice, &settings.colors()),
@@ -150,12 +150,8 @@ impl Readout for Fem {
         let (outdated, recut) = (std::mem::take(&mut skin.outdated), &skin.surface.recut);
         skin.slabs.update(compute, lattice, recut, recut, &vec![[0.0; 3]; lattice.piece_count() as usize]);
         for (slab, owners) in skin.slabs.iter().zip(&mut skin.owners) {
-            for brick in slab.own_of(&outdated) {
-                compute.write(
-                    owners,
-                    slab.own_slot(brick) as usize,
-                    &hierarchy.owners[brick as usize..][..1],
-                );
+            for (brick, slot) in slab.slots_of(&outdated) {
+                compute.write(owners, slot as usize, &hierarchy.owners[brick as usize..][..1]);
             }
         }
         if std::mem::take(&mut skin.moved) {
@@ -163,7 +159,7 @@ impl Readout for Fem {
         }
         skin.surface.update(compute, lattice, &skin.slabs, |compute, slab, patches, vertices, posed| {
             let job = |&(brick, patch): &(u32, &Patch)| follow::Job {
-                slot: skin.slabs[slab].own_slot(brick),
+                neighbours: skin.slabs[slab].records[skin.slabs[slab].own_slot(brick) as usize].neighbours,
                 first_vertex: patch.vertices.start,
                 vertex_count: patch.vertices.len() as u32,
                 origin: (lattice.brick(brick).origin - self.grid.low).into(),

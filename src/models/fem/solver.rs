@@ -15,7 +15,7 @@ use crate::kernels::fem::{
 };
 
 /// Of the preconditioned residual, over the step's load; and over the strain that is already there.
-const TOLERANCE: f32 = 1e-3;
+pub(super) const TOLERANCE: f32 = 1e-3;
 const FLOOR: f64 = 1e-6;
 
 /// The weights of `N` Jacobi steps that together damp the modes from `lowest` to 1 evenly.
@@ -113,13 +113,19 @@ impl Device {
         state.nodes.sync(compute, &mut self.nodes);
     }
 
-    /// Sets up the step's system. `energy` is the strain energy so far.
-    pub fn begin(&mut self, compute: &mut Compute, energy: f64) {
+    /// Sets up the step's system. `energy` is the strain energy so far, and `span` the body's length in elements.
+    pub fn begin(&mut self, compute: &mut Compute, energy: f64, span: i32) {
         let goal = (FLOOR * FLOOR * 2.0 * energy).max(1e-35) as f32;
         compute.write(&mut self.solver, 0, &[Solver { goal, ..Solver::default() }]);
         let top = &mut self.stages[0];
         let inputs = (&top.elements, &self.tissues, &self.holds, &self.drifts, &self.nodes);
-        load::run(compute, &top.by_element, inputs, &mut top.frames, &mut top.forces);
+        load::run(
+            compute,
+            &Params { weight: (span as f32).powi(2), ..top.by_element },
+            inputs,
+            &mut top.frames,
+            &mut top.forces,
+        );
         for index in 0..self.stages.len() {
             let (finer, [it, ..]) = self.stages.split_at_mut(index) else { break };
             if let Some(fine) = finer.last() {
@@ -142,12 +148,12 @@ impl Device {
     }
 
     /// Records this many more iterations, and the move that follows if they are enough.
-    pub fn iterate(&mut self, compute: &mut Compute, count: u32) {
+    pub fn iterate(&mut self, compute: &mut Compute, count: u32, tolerance: f32) {
         let (by_vertex, first_weight) = (self.stages[0].by_vertex, self.weights(0)[0]);
         let chunks = by_vertex.count.div_ceil(dot::VERTICES_PER_CHUNK as u32);
         let by_chunk = Params { groups: chunks, ..by_vertex };
         let alone =
-            |mode| Params { groups: 1, count: chunks, weight: TOLERANCE * TOLERANCE, mode, ..by_vertex };
+            |mode| Params { groups: 1, count: chunks, weight: tolerance * tolerance, mode, ..by_vertex };
         for _ in 0..count {
             self.cycle(compute, 0);
             let Self { stages, systems, solver, direction, curvature, change, partial, .. } = self;
@@ -193,19 +199,9 @@ impl Device {
         advance::run(compute, &by_vertex, (&self.solver,), &mut self.change, &mut self.nodes);
     }
 
+    /// The coarsest level has none to help it, so it takes more steps.
     fn weights(&self, level: usize) -> Vec<f32> {
-        let tune = |name: &str, or: f32| std::env::var(name).map_or(or, |it| it.parse().unwrap());
-        static T: std::sync::OnceLock<[f32; 3]> = std::sync::OnceLock::new();
-        let [n, low, last] = *T.get_or_init(|| [tune("N", 2.0), tune("LOW", 0.15), tune("LAST", 0.03)]);
-        if level + 1 == self.stages.len() {
-            chebyshev::<6>(last).into()
-        } else if n == 1.0 {
-            chebyshev::<1>(low).into()
-        } else if n == 2.0 {
-            chebyshev::<2>(low).into()
-        } else {
-            chebyshev::<3>(low).into()
-        }
+        if level + 1 == self.stages.len() { chebyshev::<6>(0.03).into() } else { chebyshev::<2>(0.1).into() }
     }
 
     /// The level has had its first smoothing step. The steps back up mirror those down, as CG needs.

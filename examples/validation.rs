@@ -1,0 +1,126 @@
+//! Makes the validation page: `cargo run --release --example validation > docs/validation.md`.
+
+use sectile::{Backend, Options, Result, Scene, Simulation};
+
+const INTRODUCTION: &str = "\
+# Validation
+
+`cargo run --release --example validation > docs/validation.md` makes this page, on the CPU back end.
+
+The beam is 0.4 × 0.1 × 0.1 m, clamped at one end and under its own weight, with E = 100 MPa, ν = 0.3 and
+1000 kg/m³. Its sag is that of the middle of its free end. Every body has 16 cells across. The independent
+solver is scikit-fem, with triquadratic hexahedra on three graded meshes, extrapolated.
+";
+
+const BEAM: &str = "box = { min = [0, 0, 0], max = [0.4, 0.1, 0.1] }\npins = [{ box = { min = [0, 0, 0], max = [0, 1, 1] } }]";
+const WEIGHT: &str =
+    "gravity = [0, 0, -9.81]\nprobes = [{ name = 'tip', body = 'b', at = [0.4, 0.05, 0.05] }]";
+const NOTCH: &str = "tools = [{ name = 'knife', kind = 'blade', path = [\
+    { t = 0, edge = [[0.1, -1, 1], [0.1, 1, 1]] }, { t = 0.1, edge = [[0.1, -1, 0.05], [0.1, 1, 0.05]] }] }]";
+
+/// A grab that takes the points near a plane, and moves them by `by`.
+fn grab(at: [f64; 3], half_size: &str, by: [f64; 3]) -> String {
+    let to = [0, 1, 2].map(|axis| at[axis] + by[axis]);
+    format!(
+        "tools = [{{ name = 'hand', kind = 'grab', half_size = {half_size}, path = [\
+         {{ t = 0, at = {at:?} }}, {{ t = 0.1, at = {to:?} }}, {{ t = 9, at = {to:?} }}] }}]"
+    )
+}
+
+/// `level` is `None` for `chainmail`, whose pins and grabs hold cell centres and so must reach further.
+fn start(level: Option<u32>, material: &str, scene: &str, body: &str) -> Result<Simulation> {
+    let (model, body) = match level {
+        Some(level) => (format!("model = 'fem'\nfem.level = {level}"), body.to_owned()),
+        None => (
+            "chainmail.relax_sweeps = 400".to_owned(),
+            body.replace("[0, 1, 1]", "[0.004, 1, 1]").replace("[1, 1, 0]", "[1, 1, 0.004]"),
+        ),
+    };
+    let text = format!(
+        "version = 1\n{scene}\nmaterials.m = {{ density = 1000, {material} }}\n\
+         materials.soft = {{ density = 1000, young = 1e7, poisson = 0.3 }}\n\
+         [[bodies]]\nname = 'b'\nmaterial = 'm'\ncell_size = 0.00625\n{model}\n{body}"
+    );
+    let mut options = Options::default();
+    options.backend = Backend::Cpu;
+    Simulation::new(&Scene::from_toml(&text)?, &options)
+}
+
+fn at_rest(level: Option<u32>, material: &str, scene: &str, body: &str, column: &str) -> Result<f64> {
+    let mut simulation = start(level, material, &format!("dt = 0.1\nduration = 2\n{scene}"), body)?;
+    simulation.run()?;
+    simulation.reading(column)
+}
+
+/// From when the tip passes its place of rest, over two swings of 400 steps each.
+fn frequency(level: u32) -> Result<f64> {
+    let mut simulation =
+        start(Some(level), "young = 1e8, poisson = 0.3, damping = 0", &format!("dt = 8e-5\n{WEIGHT}"), BEAM)?;
+    let mut crossings = Vec::new();
+    let (rest, mut last) = (at_rest(Some(level), "young = 1e8, poisson = 0.3", WEIGHT, BEAM, "tip.z")?, 1.0);
+    while crossings.len() < 5 {
+        simulation.step()?;
+        let above = simulation.reading("tip.z")? - rest;
+        crossings.extend((above * last < 0.0).then(|| simulation.time() - 8e-5 * above / (above - last)));
+        last = above;
+    }
+    Ok(2.0 / (crossings[4] - crossings[0]))
+}
+
+fn row(
+    case: &str,
+    source: &str,
+    reference: f64,
+    measure: impl Fn(Option<u32>) -> Result<Option<f64>>,
+) -> Result<()> {
+    print!("| {case} | {source} | {reference:.4} |");
+    for level in [Some(0), Some(1), Some(2), None] {
+        match measure(level)? {
+            Some(found) => print!(" {:+.1}% |", (1e3 * (found / reference - 1.0)).round() / 10.0 + 0.0),
+            None => print!(" |"),
+        }
+    }
+    println!();
+    Ok(())
+}
+
+fn main() -> Result<()> {
+    println!("{INTRODUCTION}\nEach model's column is its error.\n");
+    println!("| Case | Against | Reference | `fem`, level 0 | level 1 | level 2 | `chainmail` |");
+    println!("| --- | --- | --- | --- | --- | --- | --- |");
+    let two = format!(
+        "{BEAM}\nregions = [{{ material = 'soft', box = {{ min = [0.2, 0, 0], max = [1, 1, 1] }} }}]"
+    );
+    let sags = [
+        ("Sag, mm", 0.3, "", BEAM, 0.392_857_3),
+        ("Sag at ν = 0.45", 0.45, "", BEAM, 0.384_499_8),
+        ("Sag at ν = 0.49", 0.49, "", BEAM, 0.381_166_6),
+        ("Sag with the outer half 10 times softer", 0.3, "", &two, 0.652_985_2),
+        ("Sag when cut half through, a quarter along", 0.3, NOTCH, BEAM, 0.928_282_9),
+    ];
+    for (case, poisson, tools, body, reference) in sags {
+        let (material, scene) = (format!("young = 1e8, poisson = {poisson}"), format!("{WEIGHT}\n{tools}"));
+        row(case, "scikit-fem", reference, |level| {
+            Ok(Some(50.0 - 1e3 * at_rest(level, &material, &scene, body, "tip.z")?))
+        })?;
+    }
+    row("First frequency, Hz", "scikit-fem", 30.789_02, |level| level.map(frequency).transpose())?;
+
+    let reach = |level: Option<u32>| if level.is_some() { 1e-4 } else { 4e-3 };
+    let cube = "box = { min = [0, 0, 0], max = [0.1, 0.1, 0.1] }\npins = [{ box = { min = [0, 0, 0], max = [1, 1, 0] } }]";
+    let pressed = "Force to press a 0.1 m cube by 1 mm between bonded plates, at 100 kPa and ν = 0.49, N";
+    row(pressed, "scikit-fem", 12.196_02, |level| {
+        let plate = grab([0.05, 0.05, 0.1], &format!("[1, 1, {}]", reach(level)), [0.0, 0.0, -1e-3]);
+        at_rest(level, "young = 1e5, poisson = 0.49", &plate, cube, "hand.fz").map(Some)
+    })?;
+    row("Force to stretch the beam by 1%, at 100 kPa and ν = 0, N", "Hooke's law", 10.0, |level| {
+        let clamp = grab([0.4, 0.05, 0.05], &format!("[{}, 1, 1]", reach(level)), [4e-3, 0.0, 0.0]);
+        at_rest(level, "young = 1e5, poisson = 0", &clamp, BEAM, "b.pin_fx").map(Some)
+    })?;
+    row("Stretch of the beam hung by its end, at 1 MPa and ν = 0, mm", "ρgL²/2E", 0.7848, |level| {
+        let weight = WEIGHT.replace("[0, 0, -9.81]", "[9.81, 0, 0]");
+        Ok(Some(1e3 * at_rest(level, "young = 1e6, poisson = 0", &weight, BEAM, "tip.x")? - 400.0))
+    })?;
+    println!("\n`chainmail` holds the centres of its end cells, so its bodies are up to a cell shorter.");
+    Ok(())
+}

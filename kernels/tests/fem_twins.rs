@@ -1,0 +1,178 @@
+//! Runs each `fem` kernel once, on made-up numbers in a made-up mesh.
+
+use bytemuck::Pod;
+use glam::{Quat, Vec3};
+
+use super::twins::{Outputs, noise};
+use crate::compute::{Buffer, Compute};
+use crate::kernels::fem::element::*;
+use crate::kernels::fem::*;
+use crate::kernels::lattice::CELLS;
+use crate::kernels::surface::{Posed, Vertex, member_coords};
+
+/// Elements, and vertices. The last group is part full, and a dot product has two chunks.
+const COUNT: u32 = 1100;
+
+fn random<T: Pod>(count: u32, salt: u64, size: f32) -> Vec<T> {
+    let numbers: Vec<f32> =
+        (0..count as usize * size_of::<T>() / 4).map(|at| size * noise(at, salt)).collect();
+    bytemuck::cast_slice(&numbers).to_vec()
+}
+
+fn pick(at: u32, salt: u64, below: u32) -> u32 {
+    (noise(at, salt).abs() * below as f32) as u32 % below
+}
+
+fn vectors(compute: &mut Compute, salt: u64) -> Buffer<Vector> {
+    compute.upload(
+        &random::<[f32; 3]>(COUNT, salt, 1.0).into_iter().map(|[x, y, z]| [x, y, z, 0.0]).collect::<Vec<_>>(),
+    )
+}
+
+pub(super) fn run_all(compute: &mut Compute, outputs: &mut Outputs) {
+    let edges = [[2.0, 0.1, 0.0, 0.0], [0.0, 2.6, 0.2, 0.0], [0.3, 0.0, -3.0, 0.0]];
+    let params = Params {
+        edges,
+        gravity: [0.1, 0.0, -0.3],
+        groups: COUNT.div_ceil(ITEMS_PER_GROUP),
+        count: COUNT,
+        weight: 0.7,
+        mode: 0,
+    };
+    let span = |at: u32| Span { start: pick(at, 1, COUNT - 9), count: 1 + at % 9 };
+    let element = |at: u32| Element {
+        vertices: std::array::from_fn(|corner| pick(8 * at + corner as u32, 2, COUNT)),
+        block: [at % 5, at % 3, at % 4],
+        system: at % 7,
+        parent: pick(at, 3, COUNT),
+        children: span(at),
+        tissue: at % 7,
+        piece: at % 3,
+        first_hold: if at.is_multiple_of(4) { at % 3 } else { NONE },
+    };
+    let elements = compute.upload(&(0..COUNT).map(element).collect::<Vec<_>>());
+    let vertices = compute.upload(&(0..COUNT).map(span).collect::<Vec<_>>());
+    let [uses, list] = [8, 1]
+        .map(|times| compute.upload(&(0..COUNT).map(|at| pick(at, 4, times * COUNT)).collect::<Vec<_>>()));
+    let system = |mut it: System| {
+        it.matrix = std::array::from_fn(|i| {
+            std::array::from_fn(|j| it.matrix[i][j] + it.matrix[j][i] + f32::from(i == j))
+        });
+        System { dominance: [2.5; 4], ..it }
+    };
+    let systems = compute.upload(&random(7, 5, 0.1).into_iter().map(system).collect::<Vec<_>>());
+    let tissue = |it: Tissue| Tissue {
+        mass: it.mass.map(f32::abs),
+        gradients: corners_from(|at| (member_coords(at as u32).as_vec3() - 0.5) / 4.0),
+        ..it
+    };
+    let tissues = compute.upload(&random(7, 6, 0.2).into_iter().map(tissue).collect::<Vec<_>>());
+    let holds = random::<Hold>(3, 7, 1.0)
+        .into_iter()
+        .zip([(1, 1), (2, NONE), (1, NONE)])
+        .map(|(it, (holder, next))| Hold { holder, next, ..it });
+    let holds = compute.upload(&holds.collect::<Vec<_>>());
+    let (drifts, mut nodes) =
+        (compute.upload(&random(3, 8, 0.1)), compute.upload(&random::<Node>(COUNT, 9, 0.5)));
+    let mut solver =
+        compute.upload(&[Solver { product: 3.0, alpha: 0.4, beta: 0.6, goal: 1e-3, iterations: 2, done: 0 }]);
+    let ([mut a, mut b, mut c, mut d, e], count) =
+        ([10, 11, 12, 13, 14].map(|salt| vectors(compute, salt)), COUNT as usize);
+    let (mut frames, mut forces, mut inverses) =
+        (compute.zeroed(count), compute.zeroed(count), compute.zeroed(count));
+
+    load::run(compute, &params, (&elements, &tissues, &holds, &drifts, &nodes), &mut frames, &mut forces);
+    outputs.add(compute, "load", &frames, count);
+    outputs.add(compute, "load", &forces, count);
+    let frame = |at: u32| Frame {
+        turn: (Quat::from_scaled_axis(Vec3::splat(noise(at, 15))) * noise(at, 16).signum()).into(),
+        bracing: [0.2; 4],
+    };
+    let fine_frames = compute.upload(&(0..COUNT).map(frame).collect::<Vec<_>>());
+    coarsen::run(compute, &params, (&elements, &list, &fine_frames), &mut frames);
+    outputs.add(compute, "coarsen", &frames, count);
+    diagonal::run(compute, &params, (&vertices, &uses, &elements, &systems, &frames), &mut inverses);
+    outputs.add(compute, "diagonal", &inverses, count);
+    apply::run(compute, &params, (&solver, &elements, &systems, &frames, &a), &mut forces);
+    outputs.add(compute, "apply", &forces, count);
+    for mode in [smooth::CONTINUE, smooth::START] {
+        smooth::run(
+            compute,
+            &Params { mode, ..params },
+            (&solver, &vertices, &uses, &forces, &inverses),
+            &mut a,
+            &mut b,
+        );
+        [&a, &b].into_iter().for_each(|it| outputs.add(compute, "smooth", it, count));
+    }
+    let mut coarse_forces = compute.zeroed(count);
+    restrict::run(
+        compute,
+        &params,
+        (&solver, &elements, &list, &elements, &vertices, &c, &forces),
+        &mut coarse_forces,
+    );
+    outputs.add(compute, "restrict", &coarse_forces, count);
+    prolong::run(compute, &params, (&solver, &vertices, &uses, &elements, &elements, &c), &mut d);
+    outputs.add(compute, "prolong", &d, count);
+    for mode in [descend::TURN, descend::MOVE] {
+        descend::run(
+            compute,
+            &Params { mode, ..params },
+            (&solver, &inverses, &e),
+            &mut a,
+            &mut b,
+            &mut c,
+            &mut d,
+        );
+        [&a, &b, &c, &d].into_iter().for_each(|it| outputs.add(compute, "descend", it, count));
+    }
+    let mut partial = compute.zeroed(2);
+    dot::run(compute, &Params { groups: 2, ..params }, (&solver, &e, &e), &mut partial);
+    outputs.add(compute, "dot", &partial, 2);
+    // The last product is small enough to end the solve.
+    for (mode, partial) in [
+        (scalars::CURVATURE, &partial),
+        (scalars::RESIDUAL, &partial),
+        (scalars::RESIDUAL, &compute.upload(&[1e-4; 2])),
+    ] {
+        scalars::run(compute, &Params { groups: 1, count: 2, mode, ..params }, (partial,), &mut solver);
+        outputs.add(compute, "scalars", &solver, 1);
+    }
+
+    let jobs = [(0, 200), (0, 3), (1, 150), (2, 99)].map(|(holder, count)| sums::Job {
+        elements: Span { start: 5, count },
+        holder,
+        origin: [1.0; 3],
+    });
+    let (jobs, mut totals) = (compute.upload(&jobs), compute.zeroed(4));
+    sums::run(
+        compute,
+        &Params { groups: 4, ..params },
+        (&jobs, &list, &elements, &tissues, &holds, &nodes),
+        &mut totals,
+    );
+    outputs.add(compute, "sums", &totals, 4);
+
+    let owners: follow::Owners = std::array::from_fn(|cell| [pick(cell as u32, 17, COUNT), cell as u32 % 2]);
+    let vertex = |at: u32| Vertex {
+        offset: random(1, at.into(), 0.5)[0],
+        place: (at * 7 % CELLS as u32) | (1 + at) << 10,
+        ..Vertex::default()
+    };
+    let (owners, surface) =
+        (compute.upload(&[owners]), compute.upload(&(0..100).map(vertex).collect::<Vec<_>>()));
+    let jobs = compute.upload(&[follow::Job { vertex_count: 100, origin: [1, 0, -1], ..Default::default() }]);
+    let (moduli, mut posed) = (compute.upload(&[2e3, 5e3]), compute.zeroed::<Posed>(100));
+    follow::run(
+        compute,
+        &Params { groups: 1, mode: 2, ..params },
+        (&jobs, &owners, &surface, &elements, &tissues, &nodes, &moduli),
+        &mut posed,
+    );
+    outputs.add(compute, "follow", &posed, 100);
+
+    advance::run(compute, &params, (&solver,), &mut b, &mut nodes);
+    outputs.add(compute, "advance", &nodes, count);
+    assert!(compute.download(&b, count).unwrap().iter().all(|it| *it == [0.0; 4]));
+}

@@ -1,0 +1,102 @@
+//! Finite elements.
+
+use super::steps::step_times;
+use super::{PlainCopy, Results, Rig};
+use crate::Result;
+use crate::cli::outputs::Spread;
+use crate::models::fem::Fem;
+use crate::numbers::grouped;
+
+/// A beam of 0.4 x 0.1 x 0.1 m, with this many cells across, that is let go under its weight.
+fn beam(cells: u32, more: &str) -> String {
+    format!(
+        "version = 1\ngravity = [0, 0, -9.81]\nprobes = [{{ name = 'tip', body = 'b', at = [0.4, 0.05, 0.05] }}]\n{more}\n\
+         materials.m = {{ young = 1e6, poisson = 0.3, density = 1000, damping = 0 }}\n\
+         [[bodies]]\nname = 'b'\nmodel = 'fem'\nmaterial = 'm'\nfem.level = 0\ncell_size = {}\n\
+         box = {{ min = [0, 0, 0], max = [0.4, 0.1, 0.1] }}\npins = [{{ box = {{ min = [0, 0, 0], max = [0, 1, 1] }} }}]",
+        0.1 / f64::from(cells)
+    )
+}
+
+/// Three quarters of the way through, in the first step.
+const DEEP_CUT: &str = "tools = [{ name = 'knife', kind = 'blade', path = [\
+    { t = 0, edge = [[0.2, -1, 0.2], [0.2, 1, 0.2]] }, { t = 0.01, edge = [[0.2, -1, 0.025], [0.2, 1, 0.025]] }] }]";
+
+/// A ball of 8³-cell elements is pulled for 40 steps, and cut in the last 20 of them.
+const BALL: &str = "version = 1\nunits = 'mm'\nmaterials.m = {}\ntools = [\
+    { name = 'hand', kind = 'grab', radius = 10, path = [{ t = 0, at = [25, 0, 33] }, { t = 0.4, at = [35, 0, 38] }] },\
+    { name = 'knife', kind = 'blade', path = [\
+        { t = 0.2, edge = [[1, -50, 40], [9, 50, 40]] }, { t = 0.4, edge = [[-5, -50, -10], [3, 50, -10]] }] }]\n\
+    [[bodies]]\nname = 'b'\nmodel = 'fem'\nmaterial = 'm'\nfem.level = 3\ncell_size = 1\n\
+    sphere = { center = [0, 0, 0], radius = 42 }\npins = [{ box = { min = [-50, -50, -50], max = [50, 50, -34] } }]";
+
+/// What 20 steps of a beam came to.
+struct Swing {
+    step_ms: f64,
+    iterations: f64,
+    sag: f64,
+}
+
+fn swing(rig: &Rig, scene: &str, tolerance: Option<f32>) -> Result<Swing> {
+    let (mut simulation, mut times, mut iterations) = (rig.simulate(scene)?, Vec::new(), 0.0);
+    if let Some(tolerance) = tolerance {
+        simulation.world.first_body::<Fem>().0.tolerance = tolerance;
+    }
+    for _ in 0..20 {
+        times.extend(step_times(&mut simulation, 1)?);
+        iterations += simulation.reading("b.iterations")? / 20.0;
+    }
+    Ok(Swing {
+        step_ms: Spread::of(times[2..].to_vec()).median,
+        iterations,
+        sag: simulation.reading("tip.z")? - 0.05,
+    })
+}
+
+pub(super) fn run(rig: &Rig, results: &mut Results) -> Result<()> {
+    let (rounds, mut copy) = (if rig.is_gpu() { 1 } else { 3 }, PlainCopy::new());
+    let (fine, mut best) = (swing(rig, &beam(16, ""), None)?, [f64::INFINITY; 3]);
+    let mut dofs = 0.0;
+    for round in 0..rounds {
+        copy.take_turn();
+        let mut ball = rig.simulate(BALL)?;
+        dofs = ball.reading("b.dofs")?;
+        let mut median = || step_times(&mut ball, 20).map(|times| Spread::of(times).median);
+        let times = [
+            median()?,
+            median()?,
+            if round == 0 { fine.step_ms } else { swing(rig, &beam(16, ""), None)?.step_ms },
+        ];
+        best = [0, 1, 2].map(|at| best[at].min(times[at]));
+    }
+    results.time("fem step of the 64x16x16 cantilever", rig, best[2]);
+    results.time(format!("fem step of a ball of {} DOFs", grouped(dofs as usize)), rig, best[0]);
+    results.time("the same step, with cutting", rig, best[1]);
+    results.target("fem step that cuts, over one that does not", rig, best[1] / best[0], 2.0);
+    if rig.is_gpu() {
+        return Ok(());
+    }
+    results.time(PlainCopy::NAME, rig, copy.best_ms);
+    results.target("fem step that cuts the ball, in ms", rig, best[1], 16.0);
+    let (solved, coarse) = (swing(rig, &beam(16, ""), Some(1e-6))?, swing(rig, &beam(8, ""), None)?);
+    results.target(
+        "cantilever's sag: off the fully solved by, in %",
+        rig,
+        100.0 * (fine.sag / solved.sag - 1.0).abs(),
+        0.1,
+    );
+    results.target(
+        "iterations at 64x16x16, over those at 32x8x8",
+        rig,
+        fine.iterations / coarse.iterations,
+        1.5,
+    );
+    let cut = swing(rig, &beam(16, DEEP_CUT), None)?;
+    results.target(
+        "iterations after a deep cut, over those before",
+        rig,
+        cut.iterations / fine.iterations,
+        2.0,
+    );
+    Ok(())
+}
