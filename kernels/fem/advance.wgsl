@@ -2,8 +2,12 @@
 
 @group(0) @binding(0) var<uniform> params: Params;
 @group(0) @binding(1) var<storage> solver: array<Solver>;
-@group(0) @binding(2) var<storage, read_write> change: array<vec4f>;
-@group(0) @binding(3) var<storage, read_write> nodes: array<Node>;
+@group(0) @binding(2) var<storage> vertices: array<Span>;
+@group(0) @binding(3) var<storage> uses: array<u32>;
+@group(0) @binding(4) var<storage> elements: array<Element>;
+@group(0) @binding(5) var<storage> drifts: array<Drift>;
+@group(0) @binding(6) var<storage, read_write> change: array<vec4f>;
+@group(0) @binding(7) var<storage, read_write> nodes: array<Node>;
 
 @compute @workgroup_size(ITEMS_PER_GROUP)
 fn main(
@@ -14,7 +18,8 @@ fn main(
     let index = item_index(id, count, lane);
     if index >= params.count { return; }
     if solver[0].done == 0u { return; }
-    let velocity = nodes[index].velocity + change[index];
-    nodes[index] = Node(nodes[index].displacement + velocity, velocity);
+    let drift = drifts[elements[uses[vertices[index].start] / 8u].piece];
+    let velocity = nodes[index].velocity + change[index] + drift.kick;
+    nodes[index] = Node(nodes[index].displacement + (velocity + drift.nudge), velocity);
     change[index] = vec4f();
 }

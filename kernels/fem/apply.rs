@@ -53,7 +53,14 @@ fn apply<S: Simd>(
         f32x8::from_slice(simd, &given[1]),
         f32x8::from_slice(simd, &given[2]),
     ];
-    let means = [given[0].reduce_sum() / 8.0, given[1].reduce_sum() / 8.0, given[2].reduce_sum() / 8.0];
+    // Weighted by mass, since a sliver's far corners may move a long way without meaning much.
+    let translation = f32x8::from_slice(simd, &system.translation);
+    let weights = translation * (1.0 / translation.reduce_sum());
+    let means = [
+        (given[0] * weights).reduce_sum(),
+        (given[1] * weights).reduce_sum(),
+        (given[2] * weights).reduce_sum(),
+    ];
     let relative = [given[0] - means[0], given[1] - means[1], given[2] - means[2]];
     let axes = Mat3::from_quat(Quat::from_array(frame.turn));
     let local = [
@@ -61,10 +68,10 @@ fn apply<S: Simd>(
         along(relative, axes.y_axis).to_array(),
         along(relative, axes.z_axis).to_array(),
     ];
-    let (product, translation) =
-        (multiply(simd, &system.matrix, &local), f32x8::from_slice(simd, &system.translation));
+    let product = multiply(simd, &system.matrix, &local);
     for (axis, forces) in forces.iter_mut().enumerate() {
-        let rest = relative[axis].mul_add(frame.bracing[0], translation * means[axis]);
+        let rest = (relative[axis] - relative[axis].reduce_sum() / 8.0)
+            .mul_add(frame.bracing[0], translation * means[axis]);
         (along(product, axes.row(axis)) + rest).store_slice(forces);
     }
 }

@@ -18,6 +18,11 @@ fn given(element: u32, first: u32) -> mat4x3f {
     );
 }
 
+fn translation_at(system: u32, at: u32) -> vec4f {
+    let all = &systems[system].translation;
+    return vec4f((*all)[at], (*all)[at + 1u], (*all)[at + 2u], (*all)[at + 3u]);
+}
+
 fn corner_term(system: u32, first: u32, local: vec3f) -> vec4f {
     return systems[system].matrix[first] * local.x + systems[system].matrix[first + 48u] * local.y
         + systems[system].matrix[first + 96u] * local.z;
@@ -43,10 +48,13 @@ fn main(
     if index >= params.count || solver[0].done != 0u { return; }
     let low = given(index, 0u);
     let high = given(index, 4u);
-    let mean = (low + high) * vec4f(0.125);
-    let means = mat4x3f(mean, mean, mean, mean);
-    let axes = axes_of(frames[index].turn);
     let system = elements[index].system;
+    let translations = mat2x4f(translation_at(system, 0u), translation_at(system, 4u));
+    // Weighted by mass, since a sliver's far corners may move a long way without meaning much.
+    let mean = (low * translations[0] + high * translations[1]) / dot(translations[0] + translations[1], vec4f(1.0));
+    let means = mat4x3f(mean, mean, mean, mean);
+    let middle = ((low - means) + (high - means)) * vec4f(0.125);
+    let axes = axes_of(frames[index].turn);
     let local_low = transpose(axes) * (low - means);
     let local_high = transpose(axes) * (high - means);
     for (var half = 0u; half < 2u; half++) {
@@ -57,12 +65,8 @@ fn main(
         );
         var own = low;
         if half == 1u { own = high; }
-        let at = 4u * half;
-        let translation = vec4f(
-            systems[system].translation[at], systems[system].translation[at + 1u],
-            systems[system].translation[at + 2u], systems[system].translation[at + 3u],
-        );
-        let total = product * transpose(axes) + transpose(own - means) * frames[index].bracing.x;
+        let translation = translation_at(system, 4u * half);
+        let total = product * transpose(axes) + transpose((own - means) - mat4x3f(middle, middle, middle, middle)) * frames[index].bracing.x;
         forces[6u * index + half] = total[0] + translation * mean.x;
         forces[6u * index + 2u + half] = total[1] + translation * mean.y;
         forces[6u * index + 4u + half] = total[2] + translation * mean.z;

@@ -27,7 +27,6 @@ layout! {
     struct Params {
         /// The edges of an element at rest, as columns.
         edges: [[f32; 4]; 3],
-        gravity: [f32; 3],
         groups: u32,
         count: u32,
         /// Of a smoothing step.
@@ -125,6 +124,7 @@ layout! {
 layout! {
     /// The scalars of conjugate gradients. Once `done` is set, the solver's kernels do nothing.
     struct Solver {
+        /// Before the first iteration: the most that `goal` should be.
         product: f32,
         alpha: f32,
         beta: f32,
@@ -154,9 +154,7 @@ pub(crate) fn corner(corners: &Corners, at: usize) -> Vec3 {
 #[inline(always)]
 pub(crate) fn corners_from(vector: impl Fn(usize) -> Vec3) -> Corners {
     let mut corners = [[0.0; 8]; 3];
-    for at in 0..8 {
-        [corners[0][at], corners[1][at], corners[2][at]] = vector(at).to_array();
-    }
+    (0..8).for_each(|at| [corners[0][at], corners[1][at], corners[2][at]] = vector(at).to_array());
     corners
 }
 
@@ -229,12 +227,14 @@ pub(crate) struct Shape {
 impl Shape {
     pub fn of(edges: Mat3, element: &Element, gradients: &Corners, nodes: &[Node]) -> Self {
         let at = |corner: usize| Vec4::from(nodes[element.vertices[corner] as usize].displacement).xyz();
-        let displacements: [Vec3; 8] = std::array::from_fn(|corner| at(corner) - at(0));
-        let mut gradient = Mat3::IDENTITY;
-        for (at, moved) in displacements.iter().enumerate() {
-            gradient += outer(*moved, corner(gradients, at));
-        }
-        Self { edges, displacements, turn: nearest_turn(gradient) }
+        let displacements = std::array::from_fn(|corner| at(corner) - at(0));
+        Self { edges, displacements, turn: Quat::IDENTITY }.turned_as_at(gradients, |_| Vec3::ZERO)
+    }
+
+    /// With the turn that it would have if its corners moved on by `ahead`.
+    pub fn turned_as_at(self, gradients: &Corners, ahead: impl Fn(usize) -> Vec3) -> Self {
+        let term = |at: usize| outer(self.displacements[at] + (ahead(at) - ahead(0)), corner(gradients, at));
+        Self { turn: nearest_turn((0..8).map(term).fold(Mat3::IDENTITY, |sum, it| sum + it)), ..self }
     }
 
     /// A corner's displacement with the turn taken out, if it moved on by `ahead`.

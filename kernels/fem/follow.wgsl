@@ -27,7 +27,7 @@ fn follow(job: u32, vertex: Vertex) -> Posed {
     // Bricks that both have this vertex must choose the same cell.
     let located = locate(within - 1 + member_coords(firstTrailingBit((vertex.place >> 10u) & 0xffu)));
     let owner = owners[jobs[job].neighbours[located.x] * CELLS + located.y];
-    let turn = element_turn(owner.x);
+    let turn = element_turn(owner.x, 0.0);
     let block = elements[owner.x].block;
     let side = f32(1u << params.mode);
 

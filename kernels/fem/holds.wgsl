@@ -1,11 +1,12 @@
 
-// The force of a hold on a corner, `ahead` steps on. The including kernel binds `holds`.
-fn hold_force(element: u32, hold: u32, at: u32, ahead: f32) -> vec3f {
+// The force of a hold on a corner at the end of the step. The including kernel binds `holds`, and has `change_at`.
+fn hold_force(element: u32, hold: u32, at: u32) -> vec3f {
     var force = vec3f();
     for (var other = 0u; other < 8u; other++) {
         let goal = vec3f(holds[hold].goal[other], holds[hold].goal[8u + other], holds[hold].goal[16u + other]);
         let node = node_at(element, other);
-        force += holds[hold].stiffness[8u * at + other] * ((goal - node.displacement.xyz) - ahead * node.velocity.xyz);
+        let coasted = (goal - node.displacement.xyz) - node.velocity.xyz;
+        force += holds[hold].stiffness[8u * at + other] * (coasted - change_at(elements[element].vertices[other]));
     }
     return force;
 }

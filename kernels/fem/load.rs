@@ -13,11 +13,18 @@ use crate::compute::{Native, kernel, layout};
 use crate::kernels::surface::member_coords;
 
 layout! {
-    /// The rigid motion that a piece's damping spares: none if it is held.
+    /// What a piece does as a whole.
     struct Drift {
+        /// The rigid motion that damping spares: none if it is held.
         velocity: [f32; 4],
         spin: [f32; 4],
         centre: [f32; 4],
+        /// Only a held piece's weight is a load.
+        gravity: [f32; 4],
+        /// Added to a loose piece's velocity, and to its place, after the solve. So it falls exactly,
+        /// however stiff it is.
+        kick: [f32; 4],
+        nudge: [f32; 4],
     }
 }
 
@@ -31,7 +38,7 @@ type Inputs<'a> = (&'a [Element], &'a [Tissue], &'a [Hold], &'a [Drift], &'a [No
 
 fn native(cpu: Native, params: &Params, inputs: Inputs, frames: &mut [Frame], forces: &mut [Corners]) {
     let (elements, tissues, holds, drifts, nodes) = inputs;
-    let (edges, gravity) = (params.edges(), Vec3::from(params.gravity));
+    let edges = params.edges();
     let outputs =
         (&elements[..params.count as usize], frames, forces).into_par_iter().with_min_len(ITEMS_PER_TASK / 4);
     outputs.for_each(|(element, frame, forces)| {
@@ -41,8 +48,13 @@ fn native(cpu: Native, params: &Params, inputs: Inputs, frames: &mut [Frame], fo
             (|at| Vec4::from(node(at).displacement).xyz(), |at| Vec4::from(node(at).velocity).xyz());
         let shape = Shape::of(edges, element, &tissue.gradients, nodes);
         let [_, now] = shape.strained(cpu.level, tissue, |_| Vec3::ZERO);
-        let [_, ahead] = shape.strained(cpu.level, tissue, velocity);
         let bracing = (0..8).map(|at| corner(&now, at).length()).fold(0.0, f32::max) / shortest_edge(edges);
+        // Where inertia is strong enough to steady the whole body, whose length in elements, squared, is
+        // `weight`, the turn is that at the step's end. Where it is not, as in a long step, that would
+        // overshoot: the turn is the present one, and the bracing acts against the velocity too.
+        let caution = bracing / (bracing + params.weight * tissue.mass.iter().sum::<f32>() / 8.0 + 1e-30);
+        let shape = shape.turned_as_at(&tissue.gradients, |at| velocity(at) * (1.0 - caution));
+        let [_, ahead] = shape.strained(cpu.level, tissue, velocity);
         *frame = Frame { turn: shape.turn.into(), bracing: [bracing, 0.0, 0.0, 0.0] };
 
         let flow: [Vec3; 8] = std::array::from_fn(|at| {
@@ -53,16 +65,12 @@ fn native(cpu: Native, params: &Params, inputs: Inputs, frames: &mut [Frame], fo
                 - Vec4::from(drift.spin).xyz().cross(place - Vec4::from(drift.centre).xyz())
         });
         let mean_flow = flow.iter().sum::<Vec3>() / 8.0;
-        // Bracing against the velocity too would damp bending. That is needed only where inertia is too weak
-        // to steady the whole body, whose length in elements, squared, is `weight`.
-        let braked =
-            bracing * bracing / (bracing + params.weight * tissue.mass.iter().sum::<f32>() / 8.0 + 1e-30);
         *forces = corners_from(|at| {
             let held = |hold| {
                 hold_force(hold, at, |other| (corner(&hold.goal, other) - moved(other)) - velocity(other))
             };
-            let resisted = tissue.drag[at] * flow[at] + braked * (flow[at] - mean_flow);
-            tissue.mass[at] * gravity - resisted - shape.turn * corner(&ahead, at)
+            let resisted = tissue.drag[at] * flow[at] + caution * bracing * (flow[at] - mean_flow);
+            tissue.mass[at] * Vec4::from(drift.gravity).xyz() - resisted - shape.turn * corner(&ahead, at)
                 + holds_of(element, holds).map(held).sum::<Vec3>()
         });
     });

@@ -9,7 +9,8 @@
 @group(0) @binding(6) var<storage, read_write> frames: array<Frame>;
 @group(0) @binding(7) var<storage, read_write> forces: array<f32>;
 
-struct Drift { velocity: vec4f, spin: vec4f, centre: vec4f }
+// The solver has not yet found any.
+fn change_at(vertex: u32) -> vec3f { return vec3f(); }
 
 // A corner's velocity, less its piece's drift.
 fn flow_at(element: u32, at: u32) -> vec3f {
@@ -29,9 +30,7 @@ fn main(
     let index = item_index(id, count, lane);
     if index >= params.count { return; }
     let tissue = elements[index].tissue;
-    let turn = element_turn(index);
-    let now = holding_forces(index, turn, 0.0);
-    let ahead = holding_forces(index, turn, 1.0);
+    let now = holding_forces(index, element_turn(index, 0.0), 0.0);
     var largest = 0.0;
     var mean_mass = 0.0;
     var mean_flow = vec3f();
@@ -41,16 +40,19 @@ fn main(
         mean_flow += flow_at(index, at) / 8.0;
     }
     let bracing = largest / min(min(length(params.edges[0]), length(params.edges[1])), length(params.edges[2]));
+    let caution = bracing / (bracing + params.weight * mean_mass + 1e-30);
+    let turn = element_turn(index, 1.0 - caution);
+    let ahead = holding_forces(index, turn, 1.0);
+    let gravity = drifts[elements[index].piece].gravity.xyz;
     frames[index] = Frame(turn, vec4f(bracing, 0.0, 0.0, 0.0));
-    let braked = bracing * bracing / (bracing + params.weight * mean_mass + 1e-30);
 
     for (var at = 0u; at < 8u; at++) {
         let flow = flow_at(index, at);
         let elastic = corner_of(ahead, at);
-        var force = tissues[tissue].mass[at] * params.gravity - tissues[tissue].drag[at] * flow
-            - braked * (flow - mean_flow) - (elastic + turning(turn, elastic));
+        var force = tissues[tissue].mass[at] * gravity - tissues[tissue].drag[at] * flow
+            - caution * bracing * (flow - mean_flow) - (elastic + turning(turn, elastic));
         for (var hold = elements[index].first_hold; hold != NONE; hold = holds[hold].next) {
-            force += hold_force(index, hold, at, 1.0);
+            force += hold_force(index, hold, at);
         }
         for (var axis = 0u; axis < 3u; axis++) {
             forces[24u * index + 8u * axis + at] = force[axis];

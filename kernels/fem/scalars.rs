@@ -8,6 +8,8 @@ pub(crate) const RESIDUAL: u32 = 0;
 /// The product is of the direction and the matrix times it.
 pub(crate) const CURVATURE: u32 = 1;
 pub(crate) const MOST_ITERATIONS: u32 = 1000;
+/// The least share of its start that `f32` brings the product to.
+const ATTAINABLE: f32 = 1e-10;
 const FAR: f32 = 1e36;
 
 kernel! {
@@ -35,7 +37,8 @@ fn native(_: Native, params: &Params, inputs: Inputs, solver: &mut [Solver]) {
         return;
     }
     if solver.iterations == 0 {
-        (solver.goal, solver.beta) = (solver.goal.max(sum * params.weight), 0.0);
+        (solver.goal, solver.beta) =
+            (solver.goal.max((sum * params.weight).min(solver.product.max(sum * ATTAINABLE))), 0.0);
     } else {
         solver.beta = sum / solver.product;
     }

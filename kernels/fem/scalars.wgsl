@@ -8,6 +8,7 @@ const CURVATURE = 1u;
 const MOST_ITERATIONS = 1000u;
 const CONVERGED = 1u;
 const GAVE_UP = 2u;
+const ATTAINABLE = 1e-10;
 const FAR = 1e36;
 
 @compute @workgroup_size(ITEMS_PER_GROUP)
@@ -25,7 +26,7 @@ fn main(
         it.iterations++;
     } else {
         if it.iterations == 0u {
-            it.goal = max(it.goal, sum * params.weight);
+            it.goal = max(it.goal, min(sum * params.weight, max(it.product, sum * ATTAINABLE)));
             it.beta = 0.0;
         } else {
             it.beta = sum / it.product;

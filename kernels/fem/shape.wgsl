@@ -38,19 +38,24 @@ fn relative_displacement(element: u32, corner: u32) -> vec3f {
     return node_at(element, corner).displacement.xyz - node_at(element, 0u).displacement.xyz;
 }
 
-fn element_turn(element: u32) -> vec4f {
+// A corner's displacement from the first one's, `ahead` steps on.
+fn relative_ahead(element: u32, corner: u32, ahead: f32) -> vec3f {
+    return relative_displacement(element, corner) + ahead * (node_at(element, corner).velocity.xyz - node_at(element, 0u).velocity.xyz);
+}
+
+fn element_turn(element: u32, ahead: f32) -> vec4f {
     let tissue = elements[element].tissue;
     var gradient = IDENTITY;
     for (var at = 0u; at < 8u; at++) {
         let slope = vec3f(tissues[tissue].gradients[at], tissues[tissue].gradients[8u + at], tissues[tissue].gradients[16u + at]);
-        gradient += outer(relative_displacement(element, at), slope);
+        gradient += outer(relative_ahead(element, at, ahead), slope);
     }
     return nearest_turn(gradient);
 }
 
 // A corner's displacement with the turn taken out, `ahead` steps on.
 fn unturned(element: u32, turn: vec4f, corner: u32, ahead: f32) -> vec3f {
-    let moved = relative_displacement(element, corner) + ahead * (node_at(element, corner).velocity.xyz - node_at(element, 0u).velocity.xyz);
+    let moved = relative_ahead(element, corner, ahead);
     return moved + turning(vec4f(-turn.xyz, turn.w), params.edges * corner_place(corner) + moved);
 }
 

@@ -3,10 +3,16 @@
 use glam::{UVec3, Vec3, Vec4, Vec4Swizzles};
 use rayon::prelude::*;
 
-use super::element::{Element, Hold, Node, Params, Shape, Span, Tissue, corner, hold_force, holds_of};
+use super::element::{
+    Element, Hold, Node, Params, Shape, Span, Tissue, Vector, corner, hold_force, holds_of,
+};
 use crate::compute::{Native, kernel, layout};
 use crate::kernels::surface::member_coords;
 
+/// Does the pieces' jobs, once the vertices have moved.
+pub(crate) const PIECES: u32 = 0;
+/// Does the holders' jobs, before that: a hold gives by less than the sum's rounding would keep.
+pub(crate) const HOLDERS: u32 = 1;
 pub(crate) const ELEMENTS_PER_JOB: usize = 256;
 
 layout! {
@@ -25,45 +31,54 @@ pub(crate) type Sums = [[f32; 4]; 6];
 
 kernel! {
     "sums", includes ["holds", "shape", "element"],
-    reads(jobs: Job, list: u32, elements: Element, tissues: Tissue, holds: Hold, nodes: Node),
+    reads(jobs: Job, list: u32, elements: Element, tissues: Tissue, holds: Hold, nodes: Node, change: Vector),
     writes(sums: Sums)
 }
 
-type Inputs<'a> = (&'a [Job], &'a [u32], &'a [Element], &'a [Tissue], &'a [Hold], &'a [Node]);
+type Inputs<'a> = (&'a [Job], &'a [u32], &'a [Element], &'a [Tissue], &'a [Hold], &'a [Node], &'a [Vector]);
 
 fn native(cpu: Native, params: &Params, inputs: Inputs, sums: &mut [Sums]) {
-    let (jobs, list, elements, tissues, holds, nodes) = inputs;
-    (&jobs[..params.groups as usize], sums).into_par_iter().for_each(|(job, sums)| {
-        let mut rows = [Vec4::ZERO; 6];
-        for element in job.elements.of(list).iter().map(|&it| &elements[it as usize]) {
-            let (tissue, node) =
-                (&tissues[element.tissue as usize], |at: usize| &nodes[element.vertices[at] as usize]);
-            let moved = |at| Vec4::from(node(at).displacement).xyz();
-            if job.holder != 0 {
-                for hold in holds_of(element, holds).filter(|hold| hold.holder == job.holder) {
-                    let force = |at| hold_force(hold, at, |other| corner(&hold.goal, other) - moved(other));
-                    rows[5] -= (0..8).map(force).sum::<Vec3>().extend(0.0);
+    let (jobs, list, elements, tissues, holds, nodes, change) = inputs;
+    (&jobs[..params.groups as usize], sums)
+        .into_par_iter()
+        .filter(|(job, _)| (job.holder != 0) == (params.mode == HOLDERS))
+        .for_each(|(job, sums)| {
+            let mut rows = [Vec4::ZERO; 6];
+            for element in job.elements.of(list).iter().map(|&it| &elements[it as usize]) {
+                let (tissue, node) =
+                    (&tissues[element.tissue as usize], |at: usize| &nodes[element.vertices[at] as usize]);
+                let moved = |at| Vec4::from(node(at).displacement).xyz();
+                if job.holder != 0 {
+                    for hold in holds_of(element, holds).filter(|hold| hold.holder == job.holder) {
+                        let coasted =
+                            |at| (corner(&hold.goal, at) - moved(at)) - Vec4::from(node(at).velocity).xyz();
+                        let force = |at| {
+                            hold_force(hold, at, |it| {
+                                coasted(it) - Vec4::from(change[element.vertices[it] as usize]).xyz()
+                            })
+                        };
+                        rows[5] -= (0..8).map(force).sum::<Vec3>().extend(0.0);
+                    }
+                    continue;
                 }
-                continue;
+                let [local, forces] = Shape::of(params.edges(), element, &tissue.gradients, nodes).strained(
+                    cpu.level,
+                    tissue,
+                    |_| Vec3::ZERO,
+                );
+                for (at, mass) in tissue.mass.into_iter().enumerate() {
+                    let rest = params.edges()
+                        * (UVec3::from(element.block).as_ivec3() + member_coords(at as u32)).as_vec3();
+                    let (arm, velocity) =
+                        (rest + moved(at) - Vec3::from(job.origin), Vec4::from(node(at).velocity).xyz());
+                    rows[0] += mass * arm.extend(1.0);
+                    rows[1] += mass * velocity.extend(velocity.length_squared() / 2.0);
+                    rows[2] += (mass * arm.cross(velocity))
+                        .extend(corner(&local, at).dot(corner(&forces, at)) / 2.0);
+                    rows[3] += mass * (arm * arm).extend(0.0);
+                    rows[4] += mass * (arm * Vec3::new(arm.y, arm.z, arm.x)).extend(0.0);
+                }
             }
-            let [local, forces] = Shape::of(params.edges(), element, &tissue.gradients, nodes).strained(
-                cpu.level,
-                tissue,
-                |_| Vec3::ZERO,
-            );
-            for (at, mass) in tissue.mass.into_iter().enumerate() {
-                let rest = params.edges()
-                    * (UVec3::from(element.block).as_ivec3() + member_coords(at as u32)).as_vec3();
-                let (arm, velocity) =
-                    (rest + moved(at) - Vec3::from(job.origin), Vec4::from(node(at).velocity).xyz());
-                rows[0] += mass * arm.extend(1.0);
-                rows[1] += mass * velocity.extend(velocity.length_squared() / 2.0);
-                rows[2] +=
-                    (mass * arm.cross(velocity)).extend(corner(&local, at).dot(corner(&forces, at)) / 2.0);
-                rows[3] += mass * (arm * arm).extend(0.0);
-                rows[4] += mass * (arm * Vec3::new(arm.y, arm.z, arm.x)).extend(0.0);
-            }
-        }
-        *sums = rows.map(Into::into);
-    });
+            *sums = rows.map(Into::into);
+        });
 }

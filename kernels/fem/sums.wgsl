@@ -7,14 +7,19 @@
 @group(0) @binding(4) var<storage> tissues: array<Tissue>;
 @group(0) @binding(5) var<storage> holds: array<Hold>;
 @group(0) @binding(6) var<storage> nodes: array<Node>;
-@group(0) @binding(7) var<storage, read_write> sums: array<vec4f>;
+@group(0) @binding(7) var<storage> change: array<vec4f>;
+@group(0) @binding(8) var<storage, read_write> sums: array<vec4f>;
 
 struct Job { elements: Span, holder: u32, origin: array<f32, 3> }
 
+const HOLDERS = 1u;
+
 var<workgroup> lanes: array<array<vec4f, 6>, ITEMS_PER_GROUP>;
 
+fn change_at(vertex: u32) -> vec3f { return change[vertex].xyz; }
+
 fn add_motion(lane: u32, element: u32, origin: vec3f) {
-    let turn = element_turn(element);
+    let turn = element_turn(element, 0.0);
     let forces = holding_forces(element, turn, 0.0);
     let block = elements[element].block;
     for (var at = 0u; at < 8u; at++) {
@@ -39,8 +44,9 @@ fn main(
 ) {
     let group = group_index(id, count);
     let job = jobs[min(group, params.groups - 1u)];
+    let wanted = group < params.groups && (job.holder != 0u) == (params.mode == HOLDERS);
     lanes[lane] = array<vec4f, 6>();
-    for (var entry = lane; entry < job.elements.count; entry += ITEMS_PER_GROUP) {
+    for (var entry = lane; wanted && entry < job.elements.count; entry += ITEMS_PER_GROUP) {
         let element = list[job.elements.start + entry];
         if job.holder == 0u {
             add_motion(lane, element, vec3f(job.origin[0], job.origin[1], job.origin[2]));
@@ -48,12 +54,12 @@ fn main(
         }
         for (var hold = elements[element].first_hold; hold != NONE; hold = holds[hold].next) {
             for (var at = 0u; at < 8u && holds[hold].holder == job.holder; at++) {
-                lanes[lane][5] -= vec4f(hold_force(element, hold, at, 0.0), 0.0);
+                lanes[lane][5] -= vec4f(hold_force(element, hold, at), 0.0);
             }
         }
     }
     workgroupBarrier();
-    if lane < 6u && group < params.groups {
+    if lane < 6u && wanted {
         var sum = vec4f();
         for (var other = 0u; other < ITEMS_PER_GROUP; other++) { sum += lanes[other][lane]; }
         sums[6u * group + lane] = sum;

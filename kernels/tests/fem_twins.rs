@@ -31,14 +31,8 @@ fn vectors(compute: &mut Compute, salt: u64) -> Buffer<Vector> {
 
 pub(super) fn run_all(compute: &mut Compute, outputs: &mut Outputs) {
     let edges = [[2.0, 0.1, 0.0, 0.0], [0.0, 2.6, 0.2, 0.0], [0.3, 0.0, -3.0, 0.0]];
-    let params = Params {
-        edges,
-        gravity: [0.1, 0.0, -0.3],
-        groups: COUNT.div_ceil(ITEMS_PER_GROUP),
-        count: COUNT,
-        weight: 0.7,
-        mode: 0,
-    };
+    let params =
+        Params { edges, groups: COUNT.div_ceil(ITEMS_PER_GROUP), count: COUNT, weight: 0.7, mode: 0 };
     let span = |at: u32| Span { start: pick(at, 1, COUNT - 9), count: 1 + at % 9 };
     let element = |at: u32| Element {
         vertices: std::array::from_fn(|corner| pick(8 * at + corner as u32, 2, COUNT)),
@@ -58,7 +52,7 @@ pub(super) fn run_all(compute: &mut Compute, outputs: &mut Outputs) {
         it.matrix = std::array::from_fn(|i| {
             std::array::from_fn(|j| it.matrix[i][j] + it.matrix[j][i] + f32::from(i == j))
         });
-        System { dominance: [2.5; 4], ..it }
+        System { dominance: [2.5; 4], translation: it.translation.map(f32::abs), ..it }
     };
     let systems = compute.upload(&random(7, 5, 0.1).into_iter().map(system).collect::<Vec<_>>());
     let tissue = |it: Tissue| Tissue {
@@ -146,12 +140,14 @@ pub(super) fn run_all(compute: &mut Compute, outputs: &mut Outputs) {
         origin: [1.0; 3],
     });
     let (jobs, mut totals) = (compute.upload(&jobs), compute.zeroed(4));
-    sums::run(
-        compute,
-        &Params { groups: 4, ..params },
-        (&jobs, &list, &elements, &tissues, &holds, &nodes),
-        &mut totals,
-    );
+    for mode in [sums::PIECES, sums::HOLDERS] {
+        sums::run(
+            compute,
+            &Params { groups: 4, mode, ..params },
+            (&jobs, &list, &elements, &tissues, &holds, &nodes, &e),
+            &mut totals,
+        );
+    }
     outputs.add(compute, "sums", &totals, 4);
 
     let owners: follow::Owners = std::array::from_fn(|cell| [pick(cell as u32, 17, COUNT), cell as u32 % 2]);
@@ -172,7 +168,7 @@ pub(super) fn run_all(compute: &mut Compute, outputs: &mut Outputs) {
     );
     outputs.add(compute, "follow", &posed, 100);
 
-    advance::run(compute, &params, (&solver,), &mut b, &mut nodes);
+    advance::run(compute, &params, (&solver, &vertices, &uses, &elements, &drifts), &mut b, &mut nodes);
     outputs.add(compute, "advance", &nodes, count);
     assert!(compute.download(&b, count).unwrap().iter().all(|it| *it == [0.0; 4]));
 }

@@ -60,9 +60,11 @@ impl World {
         for tool in self.tools.iter().filter(|tool| tool.effect == 0) {
             let name = &tool.name;
             let (kind, failing, cure) = match tool.kind {
-                Kind::Grab(_) => {
-                    ("grab", "holds nothing", "at its first key it must cover the centre of a free element")
-                }
+                Kind::Grab(_) => (
+                    "grab",
+                    "holds nothing",
+                    "at its first key it must cover a free cell's centre (in `fem`, a corner)",
+                ),
                 Kind::Blade => ("blade", "has cut nothing", "its edge must sweep across the body"),
             };
             if tool.last_poses.is_some() {

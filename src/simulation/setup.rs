@@ -42,6 +42,7 @@ impl<'a> BodySetup<'a> {
         };
         lattice.place(self.body.rotate.into(), self.body.translate.into());
         self.paint(&mut lattice, scan.as_deref());
+        let held = if self.body.model == scene::Model::Fem { "a corner of a cell" } else { "some of them" };
         for (index, pin) in self.body.pins.iter().enumerate() {
             if let Some(shape) = shape_of(pin.cuboid, pin.sphere)
                 && !match self.body.model {
@@ -52,8 +53,8 @@ impl<'a> BodySetup<'a> {
                 return Err(self.error(
                     &format!("pins.{index}"),
                     format!("this pin holds no part of body \"{}\"", self.body.name),
-                    format!("the centres of its elements span {}", extent(self.scene, lattice.rest_bounds())),
-                    "move or widen the pin to cover some of them; scans keep the scanner's coordinates",
+                    format!("the centres of its cells span {}", extent(self.scene, lattice.rest_bounds())),
+                    format!("move or widen the pin to cover {held}; scans keep the scanner's coordinates"),
                 ));
             }
         }

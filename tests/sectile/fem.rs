@@ -128,6 +128,40 @@ fn damping_spares_a_loose_piece_its_fall_and_its_spin() {
     assert_close((body.rest[0] - 4.0).truncate().angle_to((body.now[0] - centre).truncate()), 0.4, 0.01);
 }
 
+#[test]
+fn bone_spins_falls_swings_and_weighs_as_a_rigid_body_does() {
+    let bar = |keys| solid([160, 40, 40], 0, merged(json!({ "cell_size": 10 }), keys));
+    let probes = |at: [u32; 3]| json!([{ "name": "p", "body": "b", "at": at }]);
+    let keys = |more| {
+        merged(json!({ "gravity": [0, 0, -G], "materials": { "m": { "young": 1e9, "damping": 0 } } }), more)
+    };
+
+    let spun = run(
+        BACKENDS[0],
+        bar(json!({ "spin": [0, 10, 0] })),
+        keys(json!({ "duration": 0.5, "probes": probes([80, 20, 20]) })),
+    );
+    assert!(
+        read_vector(&spun, "p.").distance(DVec3::new(80.0, 20.0, 20.0 - 1e3 * G * 0.5 * 0.51 / 2.0)) < 1.0
+    );
+
+    // By the pendulum's equation, the tip of a bar that is hinged on an edge drops 64 mm in 0.1 s.
+    let hinge = json!({ "pins": [{ "box": { "min": [0, 0, 40], "max": [0, 40, 40] } }] });
+    let swung = run(
+        BACKENDS[0],
+        bar(hinge),
+        keys(json!({ "duration": 0.1, "dt": 0.002, "probes": probes([160, 20, 40]) })),
+    );
+    assert_close(40.0 - read(&swung, "p.z"), 64.0, 0.08);
+
+    let tools = [pull("hand", [80.0, 20.0, 40.0], [100.0, 0.0, 100.0], 0.2, json!({ "radius": 15 }))];
+    assert_close(
+        read(&run(BACKENDS[0], bar(json!({})), keys(json!({ "tools": tools }))), "hand.fz"),
+        -0.256 * G,
+        0.02,
+    );
+}
+
 /// A pulled block, of which two slow, crossing cuts make four pieces and perhaps some crumbs.
 fn quartered(backend: Backend, level: u32) -> Simulation {
     let cuts = [(DVec3::new(1.0, 0.2, 0.1), [0.02, 0.1]), (DVec3::new(-0.15, 1.0, 0.2), [0.06, 0.14])];
@@ -140,7 +174,7 @@ fn quartered(backend: Backend, level: u32) -> Simulation {
 #[test]
 fn crossing_cuts_under_load_free_the_pieces_on_every_level_and_back_end() {
     for (backend, level) in
-        [(BACKENDS[0], 0), (BACKENDS[0], 1), (BACKENDS[1], 2), (BACKENDS[0], 3), (BACKENDS[0], 5)]
+        [(BACKENDS[0], 0), (BACKENDS[0], 1), (BACKENDS[1], 2), (BACKENDS[0], 3), (BACKENDS[0], 4)]
     {
         let mut simulation = quartered(backend, level);
         simulation.run().unwrap();
@@ -151,7 +185,7 @@ fn crossing_cuts_under_load_free_the_pieces_on_every_level_and_back_end() {
         assert!(
             (0..body.rest.len())
                 .all(|it| body.rest[it].truncate().min_element() > 4.0 || body.moved(it).length() < 1e-3),
-            "{level}"
+            "level {level}"
         );
         assert!(is_closed(&mesh));
         assert_close(volume(&mesh), 8000.0, 0.03);

@@ -95,8 +95,8 @@ impl Lattice {
         let place = |(brick, part): (u32, u16)| firsts[brick as usize] + usize::from(part);
         let mut queue: VecDeque<_> = held.filter(|&part| holders[place(part)] != Cell::FREE).collect();
         while let Some((brick, part)) = queue.pop_front() {
-            for direction in 0..6 {
-                let (other, forward) = (self.brick(brick).neighbours[BESIDE[direction]], direction % 2 == 1);
+            for (direction, side) in BESIDE.into_iter().enumerate() {
+                let (other, forward) = (self.brick(brick).neighbours[side], direction % 2 == 1);
                 let bridges = self
                     .bricks
                     .get(if forward { brick } else { other } as usize)

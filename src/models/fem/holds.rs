@@ -55,7 +55,7 @@ pub(super) struct Holds {
 }
 
 impl Holds {
-    /// Takes the cells' corners that are free and in `reach`, which is in the holder's frame. Returns how many.
+    /// Takes the cells' corners that are not pinned and are in `reach`, which is in the holder's frame. Returns how many.
     pub fn take(
         &mut self,
         body: Body,
@@ -67,7 +67,9 @@ impl Holds {
         let (margin, side, mut taken) = (body.lattice.rounding_margin(), f64::from(body.grid.side), 0);
         let (inverse, sought) = (pose.inverse(), reach.bounds().grown(DVec3::splat(margin)));
         let mut held = std::collections::HashMap::new();
-        for (member, mask) in self.grips.iter().flat_map(|grip| &grip.cells) {
+        for (member, mask) in
+            self.grips.iter().filter(|grip| grip.holder == PINS).flat_map(|grip| &grip.cells)
+        {
             *held.entry((member.site.brick, member.site.cell)).or_insert(0u8) |= mask;
         }
         for (id, element) in (0..).zip(hierarchy.levels[0].elements.iter()) {

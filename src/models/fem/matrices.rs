@@ -153,7 +153,7 @@ fn finished(matrix: Matrix, translation: [f32; 8]) -> System {
     let inverses = blocks.map(|block| block.as_dmat3().inverse().as_mat3());
     let (mut vector, mut largest): ([Vec3; 8], f32) =
         (std::array::from_fn(|at| Vec3::new(0.3, 1.1, 2.3).map(|it| (it * (1 + at * at) as f32).sin())), 0.0);
-    for _ in 0..16 {
+    for _ in 0..32 {
         let mut product = [0.0f32; 24];
         for (at, column) in matrix.iter().enumerate() {
             product.iter_mut().zip(column).for_each(|(sum, value)| *sum += value * vector[at % 8][at / 8]);
@@ -165,6 +165,6 @@ fn finished(matrix: Matrix, translation: [f32; 8]) -> System {
         largest = dot(&next) / dot(&vector);
         vector = next.map(|it| it / largest);
     }
-    // Eight always dominates. The estimate is from below, hence the margin.
-    System { matrix, translation, dominance: [(1.05 * largest).min(8.0), 0.0, 0.0, 0.0] }
+    // Eight always dominates, but for rounding. The estimate is from below, hence the margin.
+    System { matrix, translation, dominance: [(1.08 * largest).min(8.2), 0.0, 0.0, 0.0] }
 }

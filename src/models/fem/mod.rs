@@ -175,7 +175,7 @@ impl Fem {
         let State { hierarchy, totals, probes, nodes, stale, .. } = &mut self.state;
         let (mut solver, mut reads) = ([Solver::default()], Reads::default());
         let gauge = self.gauge.as_mut().expect("`prepare` makes it");
-        gauge.measure(compute, &self.physics, &self.device, &totals.motions, &mut reads);
+        gauge.measure(compute, &self.physics, &mut self.device, &totals.motions, &mut reads);
         reads.add(&self.device.solver, 0, &mut solver);
         for (site, _, nodes) in probes {
             let vertices = hierarchy.levels[0].elements[hierarchy.element_of(*site) as usize].vertices;
@@ -228,7 +228,10 @@ impl Fem {
         }
         hierarchy.rebuild_above(holds, blocks);
         let parents = lattice.split_pieces().parents;
-        parents.iter().for_each(|&parent| totals.motions.push(totals.motions[parent as usize]));
+        for &parent in &parents {
+            let motion = totals.motions[parent as usize].split();
+            totals.motions.push(motion);
+        }
         if !parents.is_empty() || hierarchy.samples.len() > element_count {
             self.number_pieces();
             self.gauge = None;
@@ -317,7 +320,7 @@ impl Model for Fem {
     fn advance(&mut self, compute: &mut Compute) -> Result<()> {
         self.prepare(compute);
         let drifts: Vec<_> =
-            self.state.totals.motions.iter().map(|it| it.drift(self.physics.gravity)).collect();
+            self.state.totals.motions.iter_mut().map(|it| it.next_drift(self.physics.gravity)).collect();
         compute.fill(&mut self.device.drifts, &drifts);
         self.device.begin(
             compute,

@@ -57,7 +57,7 @@ impl Physics {
     pub fn params(&self, count: usize) -> Params {
         Params {
             edges: self.edges.as_mat3().to_cols_array_2d().map(|[x, y, z]| [x, y, z, 0.0]),
-            gravity: self.gravity.as_vec3().into(),
+
             groups: (count as u32).div_ceil(ITEMS_PER_GROUP),
             count: count as u32,
             weight: 0.0,

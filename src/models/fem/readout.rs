@@ -109,9 +109,19 @@ impl Readout for Fem {
         let count = self.state.missed_solves;
         let warning = format!(
             "the solver missed its tolerance in {count} steps of body \"{name}\", so its forces and motion may be off: \
-             lower `dt`, or narrow the range of its `young`, or take `poisson` further from 0.5"
+             lower `dt` or `level`, or narrow the range of its `young`, or take `poisson` further from 0.5"
         );
-        (count > 0).then_some(warning).into_iter().collect()
+        let spacing = self.state.lattice.spacing();
+        let lopsided = format!(
+            "the cells of body \"{name}\" are {:.0} times as long as they are wide, which stiffens it in bending: \
+             give it a `cell_size`",
+            spacing.max_element() / spacing.min_element()
+        );
+        [(count > 0, warning), (spacing.max_element() > 4.0 * spacing.min_element(), lopsided)]
+            .into_iter()
+            .filter(|it| it.0)
+            .map(|it| it.1)
+            .collect()
     }
 
     fn probe_position(&self, probe: usize) -> DVec3 {

@@ -49,7 +49,7 @@ pub(super) struct Device {
     pub solver: Buffer<Solver>,
     direction: Buffer<Vector>,
     curvature: Buffer<Vector>,
-    change: Buffer<Vector>,
+    pub change: Buffer<Vector>,
     partial: Buffer<f32>,
 }
 
@@ -116,7 +116,9 @@ impl Device {
     /// Sets up the step's system. `energy` is the strain energy so far, and `span` the body's length in elements.
     pub fn begin(&mut self, compute: &mut Compute, energy: f64, span: i32) {
         let goal = (FLOOR * FLOOR * 2.0 * energy).max(1e-35) as f32;
-        compute.write(&mut self.solver, 0, &[Solver { goal, ..Solver::default() }]);
+        // A stiff body that turns is loaded by its own coasting, which would hide what really strains it.
+        let product = TOLERANCE * TOLERANCE * 2.0 * energy as f32;
+        compute.write(&mut self.solver, 0, &[Solver { goal, product, ..Solver::default() }]);
         let top = &mut self.stages[0];
         let inputs = (&top.elements, &self.tissues, &self.holds, &self.drifts, &self.nodes);
         load::run(
@@ -147,7 +149,7 @@ impl Device {
         self.stages[0].smooth(compute, &self.solver, smooth::START, weight);
     }
 
-    /// Records this many more iterations, and the move that follows if they are enough.
+    /// Records this many more iterations.
     pub fn iterate(&mut self, compute: &mut Compute, count: u32, tolerance: f32) {
         let (by_vertex, first_weight) = (self.stages[0].by_vertex, self.weights(0)[0]);
         let chunks = by_vertex.count.div_ceil(dot::VERTICES_PER_CHUNK as u32);
@@ -196,7 +198,13 @@ impl Device {
                 &mut top.solution,
             );
         }
-        advance::run(compute, &by_vertex, (&self.solver,), &mut self.change, &mut self.nodes);
+    }
+
+    /// Does nothing unless the solver is done.
+    pub fn advance(&mut self, compute: &mut Compute) {
+        let top = &self.stages[0];
+        let inputs = (&self.solver, &top.vertices, &top.uses, &top.elements, &self.drifts);
+        advance::run(compute, &top.by_vertex, inputs, &mut self.change, &mut self.nodes);
     }
 
     /// The coarsest level has none to help it, so it takes more steps.

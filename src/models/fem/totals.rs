@@ -15,19 +15,38 @@ use crate::kernels::fem::sums::{self, ELEMENTS_PER_JOB, Job, Sums};
 #[derive(Clone, Copy, Default)]
 pub(super) struct Motion {
     pub held: bool,
+    measured: bool,
     centre: DVec3,
     velocity: DVec3,
     spin: DVec3,
+    /// Where a loose piece's centre should be, and how fast, since it was last whole.
+    flight: Option<[DVec3; 2]>,
 }
 
 impl Motion {
-    pub fn drift(&self, gravity: DVec3) -> Drift {
-        let padded = |it: DVec3| if self.held { [0.0; 4] } else { it.as_vec3().extend(0.0).into() };
+    /// What it does in the next step, in which its flight moves on.
+    pub fn next_drift(&mut self, gravity: DVec3) -> Drift {
+        let padded = |it: DVec3| it.as_vec3().extend(0.0).into();
+        if self.held {
+            self.flight = None;
+            return Drift { gravity: padded(gravity), ..Drift::default() };
+        }
+        let [centre, velocity] = self.flight.unwrap_or([self.centre, self.velocity]);
+        self.flight = self.measured.then_some([centre + velocity + gravity, velocity + gravity]);
         Drift {
-            velocity: padded(self.velocity + gravity),
+            velocity: padded(self.velocity),
             spin: padded(self.spin),
             centre: padded(self.centre),
+            gravity: [0.0; 4],
+            kick: padded(velocity - self.velocity + gravity),
+            nudge: padded(centre - self.centre),
         }
+    }
+
+    /// Its motion is now that of a whole that it is only a part of.
+    pub fn split(&mut self) -> Self {
+        (self.flight, self.measured) = (None, false);
+        *self
     }
 
     pub fn is_flying(&self) -> bool {
@@ -85,11 +104,12 @@ impl Gauge {
         }
     }
 
+    /// Moves the vertices on if the solver is done, and sums on either side of that.
     pub fn measure<'a>(
         &'a mut self,
         compute: &mut Compute,
         physics: &Physics,
-        device: &Device,
+        device: &mut Device,
         motions: &[Motion],
         reads: &mut Reads<'a>,
     ) {
@@ -100,13 +120,19 @@ impl Gauge {
             job.origin = (motions[*piece].centre + motions[*piece].velocity).as_vec3().into();
             compute.write(&mut self.job_buffer, at, &[*job]);
         }
-        let params = Params { groups: self.jobs.len() as u32, ..physics.params(0) };
-        sums::run(
-            compute,
-            &params,
-            (&self.job_buffer, &self.list, device.elements(), &device.tissues, &device.holds, &device.nodes),
-            &mut self.sums,
-        );
+        for mode in [sums::HOLDERS, sums::PIECES] {
+            if mode == sums::PIECES {
+                device.advance(compute);
+            }
+            let params = Params { groups: self.jobs.len() as u32, mode, ..physics.params(0) };
+            let Device { tissues, holds, nodes, change, .. } = &*device;
+            sums::run(
+                compute,
+                &params,
+                (&self.job_buffer, &self.list, device.elements(), tissues, holds, nodes, change),
+                &mut self.sums,
+            );
+        }
         reads.add(&self.sums, 0, &mut self.found);
     }
 
@@ -134,7 +160,7 @@ impl Gauge {
             let inertia = DMat3::from_cols_array(&[yy + zz, -xy, -zx, -xy, zz + xx, -yz, -zx, -yz, xx + yy]);
             let own_angular = angular.truncate() - mass.w * arm.cross(velocity);
             let spin = Some(inertia.inverse() * own_angular).filter(|it| it.is_finite()).unwrap_or_default();
-            *motion = Motion { held: motion.held, centre: origin + arm, velocity, spin };
+            *motion = Motion { measured: true, centre: origin + arm, velocity, spin, ..*motion };
             let flight = if motion.held {
                 0.0
             } else {
