@@ -55,6 +55,34 @@ impl Facet {
     }
 }
 
+/// The space between two parallel planes that holds some edges and facets: a quick test to rule out hits.
+pub(crate) struct Sheet {
+    normal: DVec3,
+    heights: [f64; 2],
+}
+
+impl Sheet {
+    pub fn around<'a>(
+        edges: impl Iterator<Item = [DVec3; 2]> + Clone,
+        facets: impl Iterator<Item = &'a Facet> + Clone,
+    ) -> Self {
+        let across_edge = || edges.clone().next().map(|[from, to]| (to - from).any_orthogonal_vector());
+        let normal = facets.clone().next().map(|facet| facet.normal).or_else(across_edge);
+        let normal = normal.unwrap_or_default().normalize_or(DVec3::X);
+        let heights = edges.flatten().chain(facets.flat_map(|facet| facet.corners)).map(|it| normal.dot(it));
+        // Far thicker than rounding, and far thinner than a cell.
+        let widened = |[low, high]: [f64; 2], it: f64| [low.min(it - 1e-3), high.max(it + 1e-3)];
+        Self { normal, heights: heights.fold([f64::INFINITY, f64::NEG_INFINITY], widened) }
+    }
+
+    /// A bit for each side that both points lie beyond. What shares a bit cannot touch the sheet.
+    #[inline]
+    pub fn sides(&self, points: [DVec3; 2]) -> u8 {
+        let ([one, other], [low, high]) = (points.map(|it| self.normal.dot(it)), self.heights);
+        u8::from(one < low && other < low) | u8::from(one > high && other > high) << 1
+    }
+}
+
 /// What an edge covers as it moves, in lattice coordinates.
 pub(crate) struct Sweep {
     /// Where the edge starts and ends.

@@ -9,7 +9,7 @@ use rayon::prelude::*;
 
 use super::{BrickSet, Cut, Lattice, Site};
 use crate::geometry::shape::Bounds;
-use crate::geometry::sweep::{Facet, Sweep};
+use crate::geometry::sweep::{Facet, Sheet, Sweep};
 use crate::kernels::lattice::CELLS;
 
 /// In cells: tissue this near an edge may soon move across it.
@@ -160,20 +160,30 @@ impl Blades {
             near.collect::<Vec<_>>()
         };
         let near: Vec<_> = lattice.brick(brick).parts.iter().map(|part| near_part(part.piece)).collect();
+        let sheet = Sheet::around(
+            near.iter().flatten().flat_map(|(edges, _)| edges.iter().map(|it| it.0)),
+            near.iter().flatten().flat_map(|(_, facets)| facets.iter().copied()),
+        );
         let track = |site: Site| {
             let (then, now) = tracks.position(site);
             [then.unwrap_or(now) + self.drifts[lattice.piece(site) as usize], now]
         };
-        let mut own = vec![[DVec3::ZERO; 2]; CELLS];
-        lattice.sites(brick).for_each(|site| own[site.cell] = track(site));
+        let (mut own, mut sides) = (vec![[DVec3::ZERO; 2]; CELLS], [0; CELLS]);
+        for site in lattice.sites(brick) {
+            own[site.cell] = track(site);
+            sides[site.cell] = sheet.sides(own[site.cell]);
+        }
 
         let mut cuts = Vec::new();
         for lower in lattice.sites(brick) {
             let cell = lattice.cell(lower);
             for axis in (0..3).filter(|axis| cell.is_linked(2 * axis + 1)) {
                 let upper = lattice.across(lower, 2 * axis + 1);
-                let ends =
-                    [own[lower.cell], if upper.brick == brick { own[upper.cell] } else { track(upper) }];
+                let outside = (upper.brick != brick).then(|| track(upper));
+                if sides[lower.cell] & outside.map_or(sides[upper.cell], |it| sheet.sides(it)) != 0 {
+                    continue;
+                }
+                let ends = [own[lower.cell], outside.unwrap_or(own[upper.cell])];
                 let hit = near[cell.part()].iter().enumerate().find_map(|(blade, (edges, facets))| {
                     let passed = edges.iter().find_map(|&(edge, motion)| moved_past(ends, edge, motion));
                     Some((blade, passed.or_else(|| facets.iter().find_map(|facet| swept_by(ends, facet)))?))

@@ -2,8 +2,9 @@
 
 use glam::IVec3;
 
+use crate::geometry::disjoint_sets::DisjointSets;
 use crate::geometry::lattice::{Lattice, NO_BRICK, Site};
-use crate::kernels::lattice::{SIDE, locate, step_towards};
+use crate::kernels::lattice::{SIDE, locate};
 
 pub(super) struct Grid {
     /// The grid index of the lowest cell, and the count of cells from there.
@@ -53,7 +54,7 @@ impl Grid {
     /// A cell's block, and its place there.
     pub fn locate(&self, lattice: &Lattice, site: Site) -> (IVec3, IVec3) {
         let index = lattice.index(site) - self.low;
-        (index / self.side, index & (self.side - 1))
+        (index >> self.side.ilog2(), index & (self.side - 1))
     }
 
     /// A block's elements from the place `first` on, in order.
@@ -76,26 +77,35 @@ impl Grid {
 
     /// A block's elements, in the sets that links within it join.
     pub fn parts(&self, lattice: &Lattice, block: IVec3) -> Vec<Vec<Member>> {
-        let slot = |place: IVec3| place.dot(IVec3::new(1, self.side, self.side * self.side)) as usize;
-        let (mut labels, mut parts) = (vec![usize::MAX; self.side.pow(3) as usize], Vec::new());
-        for seed in self.members(lattice, block, IVec3::ZERO) {
-            if labels[slot(seed.place)] == usize::MAX {
-                labels[slot(seed.place)] = parts.len();
-                let mut stack = vec![seed];
-                while let Some(Member { site, place }) = stack.pop() {
-                    for direction in (0..6).filter(|&it| lattice.cell(site).is_linked(it)) {
-                        let place = place + step_towards(direction);
-                        if (0..self.side).contains(&place[direction / 2]) && labels[slot(place)] == usize::MAX
-                        {
-                            labels[slot(place)] = parts.len();
-                            stack.push(Member { site: lattice.across(site, direction), place });
-                        }
-                    }
+        let strides = IVec3::new(1, self.side, self.side * self.side);
+        let slot = |member: &Member| member.place.dot(strides) as usize;
+        let cell_count = self.side.pow(3) as usize;
+        let mut members = Vec::with_capacity(cell_count);
+        self.members(lattice, block, IVec3::ZERO).for_each(|member| members.push(member));
+        // In one pass, each cell takes the label of a linked one before it. Labels that meet are then joined.
+        let (mut labels, mut label_count, mut meetings) = (vec![0; cell_count], 0, Vec::new());
+        for member in &members {
+            let (cell, mut own) = (lattice.cell(member.site), label_count);
+            for axis in (0..3).filter(|&axis| member.place[axis] > 0 && cell.is_linked(2 * axis)) {
+                let other = labels[slot(member) - strides[axis] as usize];
+                if own != label_count && own != other {
+                    meetings.push([own, other]);
                 }
-                parts.push(Vec::new());
+                own = own.min(other);
             }
-            parts[labels[slot(seed.place)]].push(seed);
+            labels[slot(member)] = own;
+            label_count += usize::from(own == label_count);
         }
+        let mut sets = DisjointSets::new(label_count);
+        for [one, other] in meetings {
+            sets.join(one, other);
+        }
+        let (numbers, count) = sets.numbers();
+        if count == 1 {
+            return vec![members];
+        }
+        let mut parts = vec![Vec::new(); count];
+        members.into_iter().for_each(|member| parts[numbers[labels[slot(&member)]]].push(member));
         parts
     }
 }

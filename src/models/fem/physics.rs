@@ -83,6 +83,7 @@ pub(super) fn widen([x, y, z, _]: [f32; 4]) -> DVec3 {
 }
 
 /// Trilinear, at a point of the unit cube or near it.
+#[inline]
 pub(super) fn interpolate(corners: &[DVec3; 8], at: DVec3) -> DVec3 {
     let row = |first: usize| corners[first] + (corners[first + 1] - corners[first]) * at.x;
     let layer = |first: usize| row(first) + (row(first + 2) - row(first)) * at.y;

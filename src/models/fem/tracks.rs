@@ -51,12 +51,6 @@ impl<'a> Paths<'a> {
             then: state.nodes_at_last_cut.as_deref().map(snapshot),
         }
     }
-
-    fn centre(&self, snapshot: &Snapshot, site: Site) -> DVec3 {
-        let place = (self.body.grid.locate(self.body.lattice, site).1.as_dvec3() + 0.5)
-            / f64::from(self.body.grid.side);
-        interpolate(&snapshot.corners[self.state.hierarchy.element_of(site) as usize], place)
-    }
 }
 
 impl Tracks for Paths<'_> {
@@ -64,8 +58,13 @@ impl Tracks for Paths<'_> {
         (self.then.as_ref().map(|then| then.bounds[brick as usize]), self.now.bounds[brick as usize])
     }
 
+    #[inline]
     fn position(&self, site: Site) -> (Option<DVec3>, DVec3) {
-        (self.then.as_ref().map(|then| self.centre(then, site)), self.centre(&self.now, site))
+        let place = (self.body.grid.locate(self.body.lattice, site).1.as_dvec3() + 0.5)
+            * f64::from(self.body.grid.side).recip();
+        let element = self.state.hierarchy.element_of(site) as usize;
+        let centre = |snapshot: &Snapshot| interpolate(&snapshot.corners[element], place);
+        (self.then.as_ref().map(centre), centre(&self.now))
     }
 
     /// The bounds hold whole cells, so a link sticks out by half of one, which may be stretched.
