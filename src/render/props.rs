@@ -27,6 +27,7 @@ pub(super) struct Corner {
 
 pub(crate) struct Props {
     stage: Bounds,
+    bodies: Bounds,
     pub(super) opaque: Vec<Corner>,
     pub(super) translucent: Vec<Corner>,
     /// Points that the picture should include.
@@ -34,9 +35,9 @@ pub(crate) struct Props {
 }
 
 impl Props {
-    /// `stage` holds the bodies. Tools are sized to suit it.
-    pub fn around(stage: Bounds) -> Self {
-        Self { stage, opaque: Vec::new(), translucent: Vec::new(), landmarks: Vec::new() }
+    /// Tools are sized to suit `stage`, and lead away from `bodies`, the part of it that is now taken.
+    pub fn around(stage: Bounds, bodies: Bounds) -> Self {
+        Self { stage, bodies, opaque: Vec::new(), translucent: Vec::new(), landmarks: Vec::new() }
     }
 
     fn size(&self) -> f64 {
@@ -47,7 +48,7 @@ impl Props {
     pub fn add_grab(&mut self, reach: &Shape, pose: &DAffine3) {
         let (centre, size) = (pose.translation, self.size());
         // A reach that is much larger than the bodies only means "all of it".
-        let near = self.stage.grown(DVec3::splat(0.03 * size)).transformed(&pose.inverse());
+        let near = self.bodies.grown(DVec3::splat(0.03 * size)).transformed(&pose.inverse());
         match *reach {
             Shape::Ball { radius, .. } if radius < size / 2.0 => self.add_ball(centre, radius, REACH),
             Shape::Box(bounds) if bounds.overlaps(near) => {
@@ -55,7 +56,7 @@ impl Props {
             }
             _ => {}
         }
-        let away = ((centre - self.stage.centre()) / self.stage.size()).normalize_or(DVec3::Z);
+        let away = ((centre - self.bodies.centre()) / self.bodies.size()).normalize_or(DVec3::Z);
         let (neck, end) = (centre + away * 0.13 * size, centre + away * 0.26 * size);
         self.add_ball(centre, 0.014 * size, STEEL);
         self.add_rod(centre, neck, 0.006 * size, STEEL);

@@ -7,13 +7,32 @@ use crate::Result;
 use crate::geometry::shape::Bounds;
 use crate::render::{Camera, Incision, Picture, Props, Renderer, Tissue, top_of_scale};
 use crate::scene::{Model, ViewMode};
-use crate::tools::{Kind, grab_frame};
+use crate::tools::{Kind, Tool, grab_frame};
 
 /// How far from the bodies' place the picture reaches, over their size.
-const IN_SIGHT: f64 = 3.0;
+pub(super) const IN_SIGHT: f64 = 3.0;
+
+/// What stays the same from one frame of an animation to the next.
+pub(crate) struct Shot {
+    camera: Camera,
+    /// Holds the bodies. The tools and the floor are sized to suit it.
+    stage: Bounds,
+    top_stress: Option<f64>,
+}
 
 impl World {
     pub fn draw(&mut self, renderer: &Renderer) -> Result<Picture> {
+        let (mut boxes, home, top_stress) = (self.part_boxes()?, self.home(), self.top_stress()?);
+        // What has fallen far away would shrink the rest to a dot. If all of it has, the camera follows.
+        let reach = DVec3::splat(IN_SIGHT * home.size().length());
+        let anchor = if boxes.iter().any(|it| it.overlaps(home.grown(reach))) { home } else { boxes[0] };
+        boxes.retain(|it| it.overlaps(anchor.grown(reach)));
+        let shot = self.shot_of(&boxes, &self.tools, self.scene.file.view.size, top_stress);
+        self.draw_shot(renderer, &shot)
+    }
+
+    /// Small boxes that together hold all the bodies.
+    pub(super) fn part_boxes(&mut self) -> Result<Vec<Bounds>> {
         let mut boxes = Vec::new();
         for body in &mut self.bodies {
             let half_cell = body.lattice().spacing() / 2.0;
@@ -21,51 +40,64 @@ impl World {
                 body.part_bounds(&mut self.compute)?.into_iter().map(|(bounds, _)| bounds.grown(half_cell)),
             );
         }
-        // What has fallen far away would shrink the rest to a dot. If all of it has, the camera follows.
-        let home = self
-            .bodies
+        Ok(boxes)
+    }
+
+    /// The box around all bodies as they were placed.
+    pub(super) fn home(&self) -> Bounds {
+        self.bodies
             .iter()
             .map(|body| body.lattice().rest_bounds().grown(body.lattice().spacing()))
-            .fold(Bounds::EMPTY, Bounds::union);
-        let reach = DVec3::splat(IN_SIGHT * home.size().length());
-        let anchor = if boxes.iter().any(|it| it.overlaps(home.grown(reach))) { home } else { boxes[0] };
-        boxes.retain(|it| it.overlaps(anchor.grown(reach)));
-        let stage = boxes.iter().copied().fold(Bounds::EMPTY, Bounds::union);
-        let mut props = Props::around(stage);
-        for tool in &self.tools {
-            match (tool.kind, &tool.last_poses) {
-                (Kind::Grab(reach), Some([pose, _])) if tool.engaged => {
-                    props.add_grab(&reach, &grab_frame(pose))
-                }
-                (Kind::Blade, Some([edge, before])) => props.add_blade(edge, before),
-                _ => {}
+            .fold(Bounds::EMPTY, Bounds::union)
+    }
+
+    /// The top of a scale that suits the stresses as they now are, if the view shows stress.
+    pub(super) fn top_stress(&mut self) -> Result<Option<f64>> {
+        if self.scene.file.view.mode != ViewMode::Stress {
+            return Ok(None);
+        }
+        let mut stresses = Vec::new();
+        for (body, spec) in self.bodies.iter_mut().zip(&self.scene.file.bodies) {
+            if spec.model == Model::Fem {
+                stresses.extend(body.surface(&mut self.compute)?.0.stresses(&mut self.compute)?);
             }
         }
+        Ok(Some(top_of_scale(stresses)))
+    }
+
+    /// Frames `boxes`, and those of `tools` that are near them.
+    pub(super) fn shot_of(
+        &self,
+        boxes: &[Bounds],
+        tools: &[Tool],
+        size: [u32; 2],
+        top_stress: Option<f64>,
+    ) -> Shot {
+        let (view, stage) = (&self.scene.file.view, boxes.iter().copied().fold(Bounds::EMPTY, Bounds::union));
+        let from = view.from.map_or_else(|| Camera::best_direction(self.incision()), DVec3::from);
+        let landmarks = props_of(tools, stage, stage).landmarks;
+        let subjects: Vec<_> = boxes.iter().flat_map(|bounds| bounds.corners()).chain(landmarks).collect();
+        // The legend takes the right of the picture.
+        let room = if top_stress.is_some() { 0.8 } else { 1.0 };
+        Shot { camera: Camera::framing(&subjects, from, size, view.zoom * room), stage, top_stress }
+    }
+
+    pub fn draw_shot(&mut self, renderer: &Renderer, shot: &Shot) -> Result<Picture> {
+        let on_stage = self.part_boxes()?.into_iter().filter(|it| it.overlaps(shot.stage));
+        let bodies = on_stage.reduce(Bounds::union).unwrap_or(shot.stage);
+        let mut props = props_of(&self.tools, shot.stage, bodies);
         if let Some(height) = self.scene.file.floor {
             props.add_floor(height);
         }
-
-        let view = &self.scene.file.view;
-        let from = view.from.map_or_else(|| Camera::best_direction(self.incision()), DVec3::from);
-        let subjects =
-            boxes.iter().flat_map(|bounds| bounds.corners()).chain(props.landmarks.iter().copied());
-        // The legend takes the right of the picture.
-        let room = if view.mode == ViewMode::Stress { 0.8 } else { 1.0 };
-        let camera = Camera::framing(&subjects.collect::<Vec<_>>(), from, view.size, view.zoom * room);
-        let (mut tissues, mut stresses) = (Vec::new(), Vec::new());
+        let mut tissues = Vec::new();
         for (body, spec) in self.bodies.iter_mut().zip(&self.scene.file.bodies) {
             let (surface, _, origin) = body.surface(&mut self.compute)?;
-            let top_stress = (view.mode == ViewMode::Stress && spec.model == Model::Fem).then_some(1.0);
+            let top_stress = shot.top_stress.filter(|_| spec.model == Model::Fem);
             tissues.extend(surface.pages.iter().map(|page| Tissue { page, origin, top_stress }));
-            if top_stress.is_some() {
-                stresses.extend(surface.stresses(&mut self.compute)?);
-            }
         }
-        let top = top_of_scale(stresses);
-        tissues.iter_mut().filter_map(|tissue| tissue.top_stress.as_mut()).for_each(|it| *it = top);
         self.compute.finish()?;
-        let mut picture = renderer.draw(&camera, &tissues, &props)?;
-        if view.mode == ViewMode::Stress {
+        let mut picture = renderer.draw(&shot.camera, &tissues, &props)?;
+        if let Some(top) = shot.top_stress {
             picture.add_legend(top);
         }
         Ok(picture)
@@ -85,4 +117,16 @@ impl World {
             blade: from_centre(edge.iter().sum::<DVec3>() / edge.len() as f64),
         })
     }
+}
+
+fn props_of(tools: &[Tool], stage: Bounds, bodies: Bounds) -> Props {
+    let mut props = Props::around(stage, bodies);
+    for tool in tools {
+        match (tool.kind, &tool.last_poses) {
+            (Kind::Grab(reach), Some([pose, _])) if tool.engaged => props.add_grab(&reach, &grab_frame(pose)),
+            (Kind::Blade, Some([edge, before])) => props.add_blade(edge, before),
+            _ => {}
+        }
+    }
+    props
 }
