@@ -1,5 +1,6 @@
 //! The `sectile` command.
 
+mod animation;
 mod bench;
 mod info;
 mod outputs;

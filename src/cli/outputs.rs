@@ -4,10 +4,12 @@ use std::io::Write;
 use std::path::Path;
 use std::time::Instant;
 
+use indicatif::ProgressBar;
 use serde::Serialize;
 use serde_json::{Value, json};
 
-use crate::formats::{atomic, csv, ply, vtu};
+use super::animation::Animation;
+use crate::formats::{atomic, csv, ply, png, vtu};
 use crate::scene::Product;
 use crate::simulation::{World, milliseconds_since};
 use crate::{Backend, Counters, Error, Result, Simulation};
@@ -46,7 +48,8 @@ pub(super) struct Record {
     rows: Vec<Vec<f64>>,
     step_ms: Vec<f64>,
     load_ms: f64,
-    counters_at_start: Counters,
+    animation: Option<Animation>,
+    counters_outside_steps: Counters,
 }
 
 pub(super) struct Written {
@@ -55,20 +58,28 @@ pub(super) struct Written {
 }
 
 impl Record {
-    pub fn new(simulation: &Simulation, load_ms: f64) -> Self {
+    pub fn new(simulation: &mut Simulation, load_ms: f64) -> Result<Self> {
         let (columns, first) = simulation.readings().into_iter().unzip();
-        Self {
+        let animated = simulation.world.scene.file.output.write.contains(&Product::Animation);
+        Ok(Self {
             columns,
             rows: vec![first],
             step_ms: Vec::new(),
             load_ms,
-            counters_at_start: simulation.counters(),
-        }
+            animation: animated.then(|| Animation::new(simulation)).transpose()?,
+            counters_outside_steps: simulation.counters(),
+        })
     }
 
-    pub fn add_step(&mut self, simulation: &Simulation) {
+    pub fn add_step(&mut self, simulation: &mut Simulation) -> Result<()> {
         self.rows.push(simulation.readings().into_iter().map(|(_, value)| value).collect());
         self.step_ms.push(simulation.world.step_ms);
+        if let Some(animation) = &mut self.animation {
+            let in_steps = simulation.counters() - self.counters_outside_steps;
+            animation.watch(simulation)?;
+            self.counters_outside_steps = simulation.counters() - in_steps;
+        }
+        Ok(())
     }
 
     pub fn step_ms(&self) -> Spread {
@@ -76,8 +87,13 @@ impl Record {
     }
 
     /// The numbers go first and the report last, so a report vouches for the files beside it.
-    pub fn write(&self, simulation: &mut Simulation, folder: &Path) -> Result<Written> {
-        let counters = simulation.counters() - self.counters_at_start;
+    pub fn write(
+        &self,
+        simulation: &mut Simulation,
+        folder: &Path,
+        replay_progress: impl FnOnce() -> ProgressBar,
+    ) -> Result<Written> {
+        let counters = simulation.counters() - self.counters_outside_steps;
         let mut written = Written { files: Vec::new(), warnings: simulation.warnings()? };
         let file = simulation.world.scene.file.clone();
         let wanted = |product| file.output.write.contains(&product);
@@ -104,25 +120,28 @@ impl Record {
             }
         }
         let (write_ms, started) = (milliseconds_since(started), Instant::now());
-        if wanted(Product::Picture) {
-            match simulation.picture() {
-                Ok(picture) => {
-                    picture.save(folder.join("final.png"))?;
-                    written.files.push("final.png".into());
-                }
-                Err(error) if simulation.backend() == Backend::Cpu => {
-                    written.warnings.push(format!(
-                        "final.png was not drawn: {}",
-                        error.to_string().trim_start_matches("error: ")
-                    ));
-                }
-                Err(error) => return Err(error),
+        if wanted(Product::Picture)
+            && let Some(picture) = written.drawn("final.png", simulation.picture(), simulation.backend())?
+        {
+            written.add(folder, "final.png", |out| {
+                png::write(out, picture.width, picture.height, &picture.rgb)
+            })?;
+        }
+        // The report is of the run, so these are taken before the animation replays it.
+        let (step_phases, state_hash) = (simulation.world.phases, simulation.state_hash()?);
+        let bodies = simulation.with_world(|world| bodies(world));
+        if let Some(animation) = &self.animation {
+            let progress = replay_progress();
+            let bytes = animation.replay(simulation, &progress);
+            progress.finish_and_clear();
+            if let Some(bytes) = written.drawn("animation.png", bytes, simulation.backend())? {
+                written.add(folder, "animation.png", |out| out.write_all(&bytes))?;
             }
         }
 
         let mut phases =
             json!({ "load": self.load_ms, "write": write_ms, "draw": milliseconds_since(started) });
-        merge(&mut phases, json!(simulation.world.phases));
+        merge(&mut phases, json!(step_phases));
         let mut means = json!(counters);
         for total in means.as_object_mut().into_iter().flat_map(|fields| fields.values_mut()) {
             *total = json!(total.as_f64().unwrap_or(0.0) / self.step_ms.len().max(1) as f64);
@@ -135,11 +154,11 @@ impl Record {
             "threads": simulation.thread_count(),
             "units": file.units.symbol(),
             "steps": self.step_ms.len(),
-            "state_hash": format!("{:016x}", simulation.state_hash()?),
+            "state_hash": format!("{state_hash:016x}"),
             "step_ms": self.step_ms(),
             "phases": phases,
             "counters": means,
-            "bodies": simulation.with_world(|world| bodies(world)),
+            "bodies": bodies,
             "warnings": written.warnings,
         });
         written.add(folder, "report.json", |out| writeln!(out, "{report:#}"))?;
@@ -148,6 +167,18 @@ impl Record {
 }
 
 impl Written {
+    /// The CPU back end needs no adapter for its results, so there a failure to draw is only a warning.
+    fn drawn<T>(&mut self, name: &str, drawing: Result<T>, backend: Backend) -> Result<Option<T>> {
+        match drawing {
+            Err(error) if backend == Backend::Cpu => {
+                let cause = error.to_string();
+                self.warnings.push(format!("{name} was not drawn: {}", cause.trim_start_matches("error: ")));
+                Ok(None)
+            }
+            drawing => drawing.map(Some),
+        }
+    }
+
     fn add(
         &mut self,
         folder: &Path,

@@ -39,15 +39,11 @@ impl Run {
         outputs::prepare(&self.out)?;
         self.introduce(&simulation);
 
-        let mut record = Record::new(&simulation, milliseconds_since(started));
-        let progress =
-            if self.machine.quiet { ProgressBar::hidden() } else { ProgressBar::new(scene.step_count()) };
-        if let Ok(style) = ProgressStyle::with_template("{wide_bar} step {pos} of {len}, {eta} left") {
-            progress.set_style(style);
-        }
+        let mut record = Record::new(&mut simulation, milliseconds_since(started))?;
+        let progress = self.progress("step", scene.step_count());
         for _ in 0..scene.step_count() {
             simulation.step()?;
-            record.add_step(&simulation);
+            record.add_step(&mut simulation)?;
             progress.inc(1);
         }
         progress.finish_and_clear();
@@ -57,10 +53,19 @@ impl Run {
             rounded(record.step_ms().median, 3)
         ));
 
-        let written = record.write(&mut simulation, &self.out)?;
+        let replay_progress = || self.progress("animating step", scene.step_count());
+        let written = record.write(&mut simulation, &self.out, replay_progress)?;
         written.warnings.iter().for_each(|warning| tell(format_args!("warning: {warning}")));
         self.machine.say(format_args!("wrote {} in {}", written.files.join(", "), self.out.display()));
         Ok(())
+    }
+
+    fn progress(&self, label: &'static str, steps: u64) -> ProgressBar {
+        let progress = if self.machine.quiet { ProgressBar::hidden() } else { ProgressBar::new(steps) };
+        if let Ok(style) = ProgressStyle::with_template("{wide_bar} {msg} {pos} of {len}, {eta} left") {
+            progress.set_style(style);
+        }
+        progress.with_message(label)
     }
 
     fn scene(&self, sources: &mut Sources) -> Result<Scene> {

@@ -240,7 +240,7 @@ fn what_this_version_lacks_is_refused_with_what_it_has() {
         ("materials.tissue.tear_strain=0.5", "`blade`"),
         ("tools.0.kind=tack", "`grab` or `blade`"),
         ("view.mode=volume", "`surface`"),
-        ("output.write=['plots']", "`picture`, `surface` or `cells`"),
+        ("output.write=['plots']", "`picture`, `surface`, `cells` or `animation`"),
         ("output.every=0.1", "steps.csv"),
     ] {
         assert_refused(parse(SCENE, &[change]), &["not supported by this version", instead]);

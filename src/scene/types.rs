@@ -438,4 +438,6 @@ pub(crate) enum Product {
     Surface,
     /// BODY.vtu: elements and links for chainmail; hexahedra and their stress for fem.
     Cells,
+    /// animation.png: the whole run as a looping APNG. Drawing it takes the steps a second time.
+    Animation,
 }

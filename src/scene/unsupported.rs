@@ -26,6 +26,6 @@ pub(super) fn is_value(key: &str, word: &str) -> bool {
         ("model", "springs" | "shell" | "shape-matching")
             | ("kind", "tack" | "push" | "scissors" | "carve" | "join")
             | ("mode", "volume" | "slice" | "pieces")
-            | ("write", "scan" | "animation" | "plots" | "checkpoint")
+            | ("write", "scan" | "plots" | "checkpoint")
     )
 }

@@ -6,6 +6,7 @@ mod portrait;
 mod readings;
 mod setup;
 mod sources;
+mod survey;
 #[cfg(test)]
 mod tests;
 mod world;
@@ -18,6 +19,7 @@ use xxhash_rust::xxh3::Xxh3;
 
 pub use options::{Backend, Options};
 pub(crate) use sources::Sources;
+pub(crate) use survey::Survey;
 pub(crate) use world::{World, milliseconds_since};
 
 use crate::compute::{Counters, Gpu, Limits};
@@ -179,11 +181,18 @@ impl Simulation {
 
     /// Draws the bodies and tools as the scene's `[view]` says. This needs an adapter on either back end.
     pub fn picture(&mut self) -> Result<Picture> {
+        self.with_renderer(World::draw)
+    }
+
+    pub(crate) fn with_renderer<R: Send>(
+        &mut self,
+        work: impl FnOnce(&mut World, &Renderer) -> Result<R> + Send,
+    ) -> Result<R> {
         let renderer = match &mut self.renderer {
             Some(renderer) => renderer,
             none => none.insert(Renderer::new(self.world.compute.gpu().cloned().map_or_else(Gpu::open, Ok)?)),
         };
-        self.pool.install(|| self.world.draw(renderer))
+        self.pool.install(|| work(&mut self.world, renderer))
     }
 
     /// Of every link and displacement. The same scene gives the same hash on the same back end and device.

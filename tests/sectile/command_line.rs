@@ -151,11 +151,12 @@ fn tools_that_do_nothing_are_warned_of_even_when_quiet() {
 fn with_no_adapter_the_cpu_runs_and_says_what_drawing_needs() {
     let folder = workplace();
     let run = |status, backend| {
-        let arguments = ["run", "s.toml", "--set=output.write=['picture']", "--backend", backend];
+        let arguments = ["run", "s.toml", "--set=output.write=['picture','animation']", "--backend", backend];
         exits_with(status, program(folder.path(), &arguments).env("WGPU_BACKEND", "webgpu")).stderr
     };
     let said = run(0, "auto");
     assert!(said.contains("warning: final.png was not drawn") && said.contains("install"), "{said}");
+    assert!(said.contains("warning: animation.png was not drawn"), "{said}");
     assert_eq!(report(&folder.path().join("out"))["backend"], "cpu");
     assert!(run(1, "gpu").contains("no GPU adapter"));
 }

@@ -1,5 +1,6 @@
 //! The product as its users meet it. One binary, since each takes long to link.
 
+mod animation;
 mod chainmail;
 mod command_line;
 mod cutting;
