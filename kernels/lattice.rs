@@ -50,6 +50,8 @@ impl Layout for Cell {
 impl Cell {
     pub const LINKS: u32 = 0x3f;
     pub const SOLID: u32 = 0x40;
+    /// In contact, so that `confine` moves it and it is not free. It is set only during a step's sweeps.
+    pub const CONFINED: u32 = 0x80;
     pub const MATERIAL_SHIFT: u32 = 8;
     pub const MATERIAL_MASK: u32 = 0xff;
     pub const PART_SHIFT: u32 = 16;

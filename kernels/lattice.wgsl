@@ -17,6 +17,7 @@ struct Part { gravity: vec3f, piece: u32 }
 const CELLS = 512u;
 const CENTRE = 13u;
 const SOLID = 0x40u;
+const CONFINED = 0x80u;
 const MATERIAL_SHIFT = 8u;
 const MATERIAL_MASK = 0xffu;
 const PART_SHIFT = 16u;

@@ -1,15 +1,19 @@
 //! The compute kernels. Each `NAME.wgsl` has its native twin in `NAME.rs`, which also documents it.
 
+pub(crate) mod contact;
 pub(crate) mod fem;
 pub(crate) mod lattice;
 pub(crate) mod springs;
 pub(crate) mod surface;
 
+pub(crate) mod confine;
 pub(crate) mod contour;
 pub(crate) mod copy_bricks;
 pub(crate) mod count_vertices;
 pub(crate) mod list_bricks;
+pub(crate) mod mark;
 pub(crate) mod measure;
+pub(crate) mod place_cells;
 pub(crate) mod pose;
 pub(crate) mod relax;
 pub(crate) mod sample;

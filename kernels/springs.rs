@@ -353,6 +353,6 @@ fn shifted<S: Simd>(
 /// Which of these cells exist and are held by `holder`.
 #[inline(always)]
 pub(crate) fn held_by<S: Simd>(cells: S::u32s, holder: u32) -> S::mask32s {
-    let bits = Cell::HOLDER_MASK << Cell::HOLDER_SHIFT | Cell::SOLID;
+    let bits = Cell::HOLDER_MASK << Cell::HOLDER_SHIFT | Cell::CONFINED | Cell::SOLID;
     (cells & bits).simd_eq(holder << Cell::HOLDER_SHIFT | Cell::SOLID)
 }

@@ -193,5 +193,5 @@ fn pull_along(it: Quad, axis: u32) -> Pull {
 
 // Which of these cells exist and are held by `holder`.
 fn held_by(words: vec4u, holder: u32) -> vec4<bool> {
-    return (words & vec4u((0x7fu << HOLDER_SHIFT) | SOLID)) == vec4u((holder << HOLDER_SHIFT) | SOLID);
+    return (words & vec4u((0x7fu << HOLDER_SHIFT) | CONFINED | SOLID)) == vec4u((holder << HOLDER_SHIFT) | SOLID);
 }

@@ -1,11 +1,12 @@
 //! Once the solver is done, moves the vertices on, and clears its answer for the next step. Twin: advance.wgsl.
 
-use glam::Vec4;
+use glam::{UVec3, Vec4};
 use rayon::prelude::*;
 
 use super::element::{Element, ITEMS_PER_TASK, Node, Params, Solver, Span, Vector};
 use super::load::Drift;
 use crate::compute::{Native, kernel};
+use crate::kernels::surface::member_coords;
 
 kernel! {
     "advance", includes ["element"],
@@ -20,9 +21,14 @@ fn native(_: Native, params: &Params, inputs: Inputs, change: &mut [Vector], nod
     let count = if solver[0].done == 0 { 0 } else { params.count as usize };
     (&vertices[..count], nodes, change).into_par_iter().with_min_len(8 * ITEMS_PER_TASK).for_each(
         |(vertex, node, change)| {
-            let drift = &drifts[elements[uses[vertex.start as usize] as usize / 8].piece as usize];
-            let velocity =
-                Vec4::from(node.velocity) + Vec4::from(std::mem::take(change)) + Vec4::from(drift.kick);
+            let first = uses[vertex.start as usize];
+            let element = &elements[first as usize / 8];
+            let drift = &drifts[element.piece as usize];
+            let rest =
+                params.edges() * (UVec3::from(element.block).as_ivec3() + member_coords(first % 8)).as_vec3();
+            let arm = rest + (Vec4::from(node.displacement) - Vec4::from(drift.centre)).truncate();
+            let kick = Vec4::from(drift.kick) + Vec4::from(drift.twist).truncate().cross(arm).extend(0.0);
+            let velocity = Vec4::from(node.velocity) + Vec4::from(std::mem::take(change)) + kick;
             let displacement = Vec4::from(node.displacement) + (velocity + Vec4::from(drift.nudge));
             *node = Node { displacement: displacement.into(), velocity: velocity.into() };
         },

@@ -18,8 +18,12 @@ fn main(
     let index = item_index(id, count, lane);
     if index >= params.count { return; }
     if solver[0].done == 0u { return; }
-    let drift = drifts[elements[uses[vertices[index].start] / 8u].piece];
-    let velocity = nodes[index].velocity + change[index] + drift.kick;
+    let first = uses[vertices[index].start];
+    let block = elements[first / 8u].block;
+    let drift = drifts[elements[first / 8u].piece];
+    let rest = params.edges * (vec3f(vec3u(block[0], block[1], block[2])) + corner_place(first % 8u));
+    let arm = rest + (nodes[index].displacement - drift.centre).xyz;
+    let velocity = nodes[index].velocity + change[index] + (drift.kick + vec4f(cross(drift.twist.xyz, arm), 0.0));
     nodes[index] = Node(nodes[index].displacement + (velocity + drift.nudge), velocity);
     change[index] = vec4f();
 }

@@ -1,4 +1,6 @@
 //! The dot product of two vectors, chunk by chunk. Twin: dot.wgsl.
+//!
+//! The sums are scaled by `weight`, and written from the place `mode` on.
 
 use glam::Vec4;
 use rayon::prelude::*;
@@ -23,8 +25,9 @@ fn native(_: Native, params: &Params, inputs: Inputs, partial: &mut [f32]) {
     }
     let chunks =
         one[..params.count as usize].par_chunks(VERTICES_PER_CHUNK).zip(other.par_chunks(VERTICES_PER_CHUNK));
-    chunks.zip(partial).with_min_len(16).for_each(|((one, other), partial)| {
+    chunks.zip(&mut partial[params.mode as usize..]).with_min_len(16).for_each(|((one, other), partial)| {
         *partial =
-            one.iter().zip(other).map(|(&a, &b)| Vec4::from(a) * Vec4::from(b)).sum::<Vec4>().element_sum();
+            one.iter().zip(other).map(|(&a, &b)| Vec4::from(a) * Vec4::from(b)).sum::<Vec4>().element_sum()
+                * params.weight;
     });
 }

@@ -27,6 +27,6 @@ fn main(
     workgroupBarrier();
     if lane == 0u && wanted {
         for (var at = 1u; at < ITEMS_PER_GROUP; at++) { sum += lanes[at]; }
-        partial[chunk] = sum;
+        partial[params.mode + chunk] = sum * params.weight;
     }
 }

@@ -20,7 +20,7 @@ struct Tissue { stiffness: array<vec4f, 144>, gradients: array<f32, 24>, mass: a
 struct Hold { stiffness: array<f32, 64>, goal: array<f32, 24>, holder: u32, next: u32 }
 struct Node { displacement: vec4f, velocity: vec4f }
 struct Frame { turn: vec4f, bracing: vec4f }
-struct Drift { velocity: vec4f, spin: vec4f, centre: vec4f, gravity: vec4f, kick: vec4f, nudge: vec4f }
+struct Drift { velocity: vec4f, spin: vec4f, centre: vec4f, gravity: vec4f, kick: vec4f, nudge: vec4f, twist: vec4f }
 struct Solver { product: f32, alpha: f32, beta: f32, goal: f32, iterations: u32, done: u32 }
 
 const NONE = 0xffffffffu;

@@ -25,6 +25,8 @@ layout! {
         /// however stiff it is.
         kick: [f32; 4],
         nudge: [f32; 4],
+        /// Added to its spin about `centre`, as `kick` is to its velocity.
+        twist: [f32; 4],
     }
 }
 

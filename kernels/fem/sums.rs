@@ -26,8 +26,11 @@ layout! {
 }
 
 /// By row: mass times arm, and mass; momentum, and kinetic energy; angular momentum, and elastic energy;
-/// mass times xx, yy and zz; times xy, yz and zx; and the force on the holder.
-pub(crate) type Sums = [[f32; 4]; 6];
+/// mass times xx, yy and zz, and drag; mass times xy, yz and zx; and the force on the holder. Then the most that
+/// any corner has of arm, less arm, velocity and less velocity.
+pub(crate) type Sums = [[f32; 4]; 10];
+pub(crate) const ADDED_ROWS: usize = 6;
+const LEAST: f32 = -1e30;
 
 kernel! {
     "sums", includes ["holds", "shape", "element"],
@@ -43,7 +46,8 @@ fn native(cpu: Native, params: &Params, inputs: Inputs, sums: &mut [Sums]) {
         .into_par_iter()
         .filter(|(job, _)| (job.holder != 0) == (params.mode == HOLDERS))
         .for_each(|(job, sums)| {
-            let mut rows = [Vec4::ZERO; 6];
+            let mut rows = [Vec4::ZERO; 10];
+            rows[ADDED_ROWS..].fill(glam::Vec3::splat(LEAST).extend(0.0));
             for element in job.elements.of(list).iter().map(|&it| &elements[it as usize]) {
                 let (tissue, node) =
                     (&tissues[element.tissue as usize], |at: usize| &nodes[element.vertices[at] as usize]);
@@ -75,8 +79,11 @@ fn native(cpu: Native, params: &Params, inputs: Inputs, sums: &mut [Sums]) {
                     rows[1] += mass * velocity.extend(velocity.length_squared() / 2.0);
                     rows[2] += (mass * arm.cross(velocity))
                         .extend(corner(&local, at).dot(corner(&forces, at)) / 2.0);
-                    rows[3] += mass * (arm * arm).extend(0.0);
+                    rows[3] += (mass * (arm * arm)).extend(tissue.drag[at]);
                     rows[4] += mass * (arm * Vec3::new(arm.y, arm.z, arm.x)).extend(0.0);
+                    for (most, value) in rows[ADDED_ROWS..].iter_mut().zip([arm, -arm, velocity, -velocity]) {
+                        *most = most.max(value.extend(0.0));
+                    }
                 }
             }
             *sums = rows.map(Into::into);

@@ -13,8 +13,11 @@
 struct Job { elements: Span, holder: u32, origin: array<f32, 3> }
 
 const HOLDERS = 1u;
+const ROWS = 10u;
+const ADDED_ROWS = 6u;
+const LEAST = vec4f(-1e30, -1e30, -1e30, 0.0);
 
-var<workgroup> lanes: array<array<vec4f, 6>, ITEMS_PER_GROUP>;
+var<workgroup> lanes: array<array<vec4f, ROWS>, ITEMS_PER_GROUP>;
 
 fn change_at(vertex: u32) -> vec3f { return change[vertex].xyz; }
 
@@ -31,8 +34,12 @@ fn add_motion(lane: u32, element: u32, origin: vec3f) {
         lanes[lane][0] += mass * vec4f(arm, 1.0);
         lanes[lane][1] += mass * vec4f(velocity, dot(velocity, velocity) / 2.0);
         lanes[lane][2] += vec4f(mass * cross(arm, velocity), dot(unturned(element, turn, at, 0.0), corner_of(forces, at)) / 2.0);
-        lanes[lane][3] += mass * vec4f(arm * arm, 0.0);
+        lanes[lane][3] += vec4f(mass * (arm * arm), tissues[elements[element].tissue].drag[at]);
         lanes[lane][4] += mass * vec4f(arm * arm.yzx, 0.0);
+        lanes[lane][6] = max(lanes[lane][6], vec4f(arm, 0.0));
+        lanes[lane][7] = max(lanes[lane][7], vec4f(-arm, 0.0));
+        lanes[lane][8] = max(lanes[lane][8], vec4f(velocity, 0.0));
+        lanes[lane][9] = max(lanes[lane][9], vec4f(-velocity, 0.0));
     }
 }
 
@@ -45,7 +52,7 @@ fn main(
     let group = group_index(id, count);
     let job = jobs[min(group, params.groups - 1u)];
     let wanted = group < params.groups && (job.holder != 0u) == (params.mode == HOLDERS);
-    lanes[lane] = array<vec4f, 6>();
+    lanes[lane] = array(vec4f(), vec4f(), vec4f(), vec4f(), vec4f(), vec4f(), LEAST, LEAST, LEAST, LEAST);
     for (var entry = lane; wanted && entry < job.elements.count; entry += ITEMS_PER_GROUP) {
         let element = list[job.elements.start + entry];
         if job.holder == 0u {
@@ -59,9 +66,11 @@ fn main(
         }
     }
     workgroupBarrier();
-    if lane < 6u && wanted {
-        var sum = vec4f();
-        for (var other = 0u; other < ITEMS_PER_GROUP; other++) { sum += lanes[other][lane]; }
-        sums[6u * group + lane] = sum;
+    if lane < ROWS && wanted {
+        var sum = lanes[0][lane];
+        for (var other = 1u; other < ITEMS_PER_GROUP; other++) {
+            sum = select(max(sum, lanes[other][lane]), sum + lanes[other][lane], lane < ADDED_ROWS);
+        }
+        sums[ROWS * group + lane] = sum;
     }
 }

@@ -1,5 +1,345 @@
-//! What stops a body: so far, the floor.
+//! Contact, for every model: between bodies, between pieces, of a piece with itself, and with obstacles.
+//!
+//! A step finds what is within a margin at its start, and lets the bodies answer. If anything then goes
+//! further than that margin, its path is searched too, and the step is taken again with what that finds.
 
+mod body;
+mod broad;
+mod detector;
+mod field;
+mod held;
+mod islands;
+mod obstacle;
+mod patch;
 mod rigid;
+mod solve;
+mod touch;
+mod trial;
 
-pub(crate) use rigid::{Floor, MassProperties, Rigid};
+use std::collections::{BTreeMap, BTreeSet};
+use std::time::Instant;
+
+use bytemuck::Pod;
+use glam::DVec3;
+
+pub(crate) use self::body::{
+    Carrier, Collider, Deflection, Elastic, Extent, Footing, Inertia, Joint, Linked, Placing, Port, Press,
+    Response,
+};
+use self::broad::Nearby;
+use self::detector::{Detector, Found, Met, Search};
+pub(crate) use self::obstacle::{Obstacle, ObstacleId, displacement_between};
+pub(crate) use self::rigid::{MassProperties, Rigid};
+use self::solve::JointSolver;
+pub(crate) use self::touch::Rules;
+use self::touch::Touch;
+use crate::compute::{Buffer, Compute, Limits};
+use crate::geometry::lattice::BrickSet;
+use crate::kernels::contact::meet_tissue::{ENGULFED, PRESSED_ONLY};
+use crate::{Error, Result};
+
+/// The most times that a step is taken.
+const MOST_ROUNDS: usize = 10;
+/// In cells: how deep an unforeseen contact may end before the step is taken again; and how deep bodies
+/// must start to count as overlapping.
+const TOLERATED: f64 = 0.15;
+const OVERLAP: f64 = 0.25;
+/// Once a search has found something, it looks this much further: later contacts would be of a motion that
+/// will not happen.
+const SLICES_AHEAD: usize = 3;
+
+/// All of contact that a step can change.
+#[derive(Clone, Default)]
+pub(crate) struct State {
+    /// By key.
+    touches: Vec<Touch>,
+    /// By body. They shrink late, so that the lists of them seldom change.
+    searched: Vec<BrickSet>,
+    obstacles: Vec<Obstacle>,
+    started: bool,
+    /// The bodies that overlapped at the start, each with the other or with `None` for the floor; and
+    /// whether they still do.
+    overlaps: BTreeMap<(usize, Option<usize>), bool>,
+    missed_solves: u32,
+}
+
+pub(crate) struct Contacts {
+    pub state: State,
+    rules: Rules,
+    detector: Detector,
+    solver: JointSolver,
+    /// Islands of rigid pieces alone are solved where those live.
+    host: (Compute, JointSolver),
+}
+
+impl Contacts {
+    pub fn new(compute: &Compute, bodies: &[&mut dyn Collider], rules: Rules) -> Self {
+        let unit = bodies.iter().map(|body| body.lattice().spacing().min_element()).fold(f64::MAX, f64::min);
+        let host = Compute::native(Limits::default());
+        let host_solver = JointSolver::new(&host);
+        Self {
+            state: State { searched: vec![BrickSet::default(); bodies.len()], ..State::default() },
+            rules,
+            detector: Detector::new(compute, bodies.len(), unit, rules.finest),
+            solver: JointSolver::new(compute),
+            host: (host, host_solver),
+        }
+    }
+
+    /// The bodies must have been restored first.
+    pub fn restore(&mut self, compute: &Compute, bodies: &[&mut dyn Collider], state: &State) {
+        *self = Self { state: state.clone(), ..Self::new(compute, bodies, self.rules) };
+    }
+
+    /// Moves elastic bodies and rigid pieces through the step, and tells held pieces what to relax against.
+    /// Returns the milliseconds spent searching.
+    pub fn step(
+        &mut self,
+        compute: &mut Compute,
+        bodies: &mut [&mut dyn Collider],
+        obstacles: Vec<Obstacle>,
+    ) -> Result<f64> {
+        let stirred = !self.state.started || obstacles != self.state.obstacles;
+        self.state.obstacles = obstacles;
+        if !stirred && !bodies.iter().any(|body| body.is_moving()) {
+            return Ok(0.0);
+        }
+        for (index, body) in bodies.iter_mut().enumerate() {
+            let outdated = body.prepare(compute)?;
+            self.detector.outdate(index, &**body, &outdated);
+        }
+        let history = std::mem::take(&mut self.state.touches);
+        let mut touching = vec![BrickSet::default(); bodies.len()];
+        for side in history.iter().flat_map(|touch| touch.sides.iter().flatten()) {
+            touching[side.point.body].insert(side.point.site.brick);
+        }
+
+        let (mut unmoved, mut searching_ms) = (vec![true; bodies.len()], 0.0);
+        for round in 0..=MOST_ROUNDS {
+            let mut due = round == 0;
+            if round > 0 {
+                due |= held::shove(compute, bodies, &mut self.state.touches)?;
+                self.state.touches.iter_mut().for_each(|touch| due |= touch.stiffen());
+            }
+            let started = Instant::now();
+            let near = Nearby::find(bodies, (&self.state.obstacles, stirred), &touching, self.rules.tissue);
+            due |= match round {
+                0 => self.search_start(compute, bodies, &near, &history).map(|()| true)?,
+                _ => self.search_path(compute, bodies, &near, &history)?,
+            };
+            searching_ms += started.elapsed().as_secs_f64() * 1e3;
+            if !due {
+                break;
+            }
+            self.solve(compute, bodies, &mut unmoved)?;
+        }
+        held::press(bodies, &self.state.touches);
+        self.state.started = true;
+        Ok(searching_ms)
+    }
+
+    /// Must follow the held pieces' relaxation.
+    pub fn conclude(&mut self, bodies: &mut [&mut dyn Collider]) {
+        held::conclude(bodies, &mut self.state.touches);
+    }
+
+    /// Lists and poses what is near, and returns whether anything may be engulfed.
+    fn arrange(
+        &mut self,
+        compute: &mut Compute,
+        bodies: &mut [&mut dyn Collider],
+        near: &Nearby,
+    ) -> Result<bool> {
+        let parting = self.state.overlaps.iter().any(|((_, other), &still)| other.is_some() && still);
+        let inner = near.bodies && (parting || !self.state.started);
+        for (index, (body, searched)) in bodies.iter().zip(&mut self.state.searched).enumerate() {
+            let lattice = body.lattice();
+            if near.whole[index] {
+                *searched = lattice
+                    .brick_ids()
+                    .filter(|&brick| inner || !lattice.brick(brick).faces.is_empty())
+                    .collect();
+            } else if 2 * near.bricks[index].len() < searched.len() {
+                searched.clone_from(&near.bricks[index]);
+            } else {
+                searched.add_all(&near.bricks[index]);
+            }
+        }
+        self.detector.list(compute, bodies, &self.state.searched, inner)?;
+        self.detector.pose(compute, bodies, near, &self.state.obstacles);
+        Ok(inner)
+    }
+
+    fn search_start(
+        &mut self,
+        compute: &mut Compute,
+        bodies: &mut [&mut dyn Collider],
+        near: &Nearby,
+        history: &[Touch],
+    ) -> Result<()> {
+        let mode = PRESSED_ONLY | if self.arrange(compute, bodies, near)? { ENGULFED } else { 0 };
+        let obstacles = near.obstacles.iter().any(|it| !it.is_empty());
+        let found = self
+            .detector
+            .search(compute, Search { time: 0.0, tissue: near.tissue.then_some(mode), obstacles })?;
+        self.state.overlaps.values_mut().for_each(|still| *still = false);
+        for mut found in found {
+            if self.note_overlap(bodies, near, &mut found) {
+                self.state.touches.push(Touch::new(&found, bodies, &self.rules, history));
+            }
+        }
+        self.state.touches.sort_by_key(|touch| touch.key);
+        Ok(())
+    }
+
+    /// Gives a sample that is engulfed a way out, and returns whether it is a contact.
+    fn note_overlap(&mut self, bodies: &[&mut dyn Collider], near: &Nearby, found: &mut Found) -> bool {
+        let own = found.own.body;
+        let pair = match found.other {
+            Met::Tissue(other) if other.body != own => (own.min(other.body), Some(own.max(other.body))),
+            Met::Obstacle(ObstacleId::Floor) => (own, None),
+            _ => return true,
+        };
+        let deep = found.gap < -OVERLAP * bodies[own].lattice().spacing().min_element();
+        let known = !self.state.started || self.state.overlaps.contains_key(&pair);
+        if deep && known {
+            self.state.overlaps.insert(pair, true);
+        }
+        if let ((first, Some(second)), DVec3::ZERO) = (pair, found.outward) {
+            let away = (near.centres[second] - near.centres[first]).normalize_or(DVec3::Z);
+            found.outward = if own == second { away } else { -away };
+            return known;
+        }
+        true
+    }
+
+    /// Adds the contacts that the step as it stands would break, and returns whether there are any.
+    fn search_path(
+        &mut self,
+        compute: &mut Compute,
+        bodies: &mut [&mut dyn Collider],
+        near: &Nearby,
+        history: &[Touch],
+    ) -> Result<bool> {
+        let mut slices =
+            near.slices().map(|time| Search { time, tissue: Some(0), obstacles: false }).peekable();
+        if slices.peek().is_none() && !near.fast_by_obstacles {
+            return Ok(false);
+        }
+        self.arrange(compute, bodies, near)?;
+        let obstacles = near.fast_by_obstacles.then_some(Search { time: 1.0, tissue: None, obstacles: true });
+        let (mut added, mut met, mut since_found) = (Vec::new(), BTreeSet::new(), 0);
+        for search in obstacles.into_iter().chain(slices) {
+            let found = self.detector.search(compute, search)?;
+            let mut new: Vec<Touch> =
+                found.iter().map(|found| Touch::new(found, bodies, &self.rules, history)).collect();
+            new.retain(|touch| !met.contains(&pair_of(touch)) && !self.knows(touch));
+            let broken: BTreeSet<_> =
+                new.iter().filter(|it| it.depth() > TOLERATED * it.cell).map(pair_of).collect();
+            added.extend(new.into_iter().filter(|touch| broken.contains(&pair_of(touch))));
+            met.extend(broken);
+            since_found += usize::from(search.tissue.is_some() && !met.is_empty());
+            if since_found > SLICES_AHEAD {
+                break;
+            }
+        }
+        self.state.touches.extend(added);
+        self.state.touches.sort_by_key(|touch| touch.key);
+        Ok(!met.is_empty())
+    }
+
+    /// Whether its sample already has a contact with much the same surface.
+    fn knows(&self, touch: &Touch) -> bool {
+        let later = &self.state.touches[self.state.touches.partition_point(|it| it.key < touch.key)..];
+        let mut own = later.iter().take_while(|it| it.key == touch.key);
+        own.any(|it| it.pieces() == touch.pieces() && it.outward.dot(touch.outward) > 0.95)
+    }
+
+    /// Solves each island that has changed, and then the bodies that have not moved yet.
+    fn solve(
+        &mut self,
+        compute: &mut Compute,
+        bodies: &mut [&mut dyn Collider],
+        unmoved: &mut [bool],
+    ) -> Result<()> {
+        let touches = &mut self.state.touches[..];
+        for island in islands::islands(touches) {
+            if island.touches.iter().any(|&at| touches[at].unsolved) {
+                let (compute, solver) = match island.elastic_bodies.is_empty() {
+                    true => (&mut self.host.0, &mut self.host.1),
+                    false => (&mut *compute, &mut self.solver),
+                };
+                self.state.missed_solves +=
+                    u32::from(!solver.solve(compute, bodies, (&island, touches), &self.rules)?);
+                island.elastic_bodies.iter().for_each(|&body| unmoved[body] = false);
+            }
+        }
+        for (body, unmoved) in bodies.iter_mut().zip(unmoved) {
+            if let Some(elastic) = body.elastic().filter(|_| std::mem::take(unmoved)) {
+                elastic.solve_alone(compute)?;
+            }
+        }
+        Ok(())
+    }
+
+    /// In newtons.
+    pub fn force_on(&self, obstacle: ObstacleId) -> DVec3 {
+        self.state
+            .touches
+            .iter()
+            .filter(|it| it.key.3 == Some(obstacle))
+            .fold(DVec3::ZERO, |sum, it| sum - it.force)
+    }
+
+    /// Each contact that an obstacle has: where it is, the way that it pushes the tissue, how deep it is and
+    /// its force, and the body.
+    pub fn touches_of(&self, obstacle: ObstacleId) -> impl Iterator<Item = (DVec3, f64, DVec3)> + '_ {
+        self.state
+            .touches
+            .iter()
+            .filter(move |it| it.key.3 == Some(obstacle))
+            .map(|it| (it.outward, it.depth(), it.force))
+    }
+
+    /// Of the contacts that bear any force.
+    pub fn count(&self) -> usize {
+        self.state.touches.iter().filter(|touch| touch.force != DVec3::ZERO).count()
+    }
+
+    pub fn warnings(&self, names: &[&str]) -> Vec<String> {
+        let overlap = |&(body, other): &(usize, Option<usize>)| match other {
+            Some(other) => format!(
+                "bodies \"{}\" and \"{}\" overlap at the start, and are parted gently: move one with `translate`, or set \
+                 `contact = false` to let them pass through each other",
+                names[body], names[other]
+            ),
+            None => {
+                format!("body \"{}\" starts in the floor, and is lifted gently: lower `floor`", names[body])
+            }
+        };
+        let count = self.state.missed_solves;
+        let missed = (count > 0).then(|| {
+            format!("the solver missed its tolerance in {count} solves with contact, so forces and motion may be off: lower `dt`")
+        });
+        self.state.overlaps.keys().map(overlap).chain(missed).collect()
+    }
+}
+
+/// The two pieces, whichever has the sample; or the piece and the obstacle.
+fn pair_of(touch: &Touch) -> ([Option<(usize, u32)>; 2], Option<ObstacleId>) {
+    let [own, other] = touch.pieces();
+    ([own.min(other), own.max(other)], touch.key.3)
+}
+
+/// With room to grow. Contact's buffers are not split, so they must fit the adapter's own limit.
+fn buffer_for<T: Pod>(compute: &Compute, len: usize) -> Result<Buffer<T>> {
+    let most = (compute.gpu().map_or(u64::MAX, |gpu| gpu.binding_bytes()).min(1 << 33)
+        / size_of::<T>() as u64) as usize;
+    if len > most {
+        return Err(Error::failure(
+            "more surface is near contact than one buffer of this adapter can hold",
+            "raise `cell_size`, run with `--backend cpu`, or set `contact = false`",
+        ));
+    }
+    Ok(compute.zeroed((len + len / 2).min(most)))
+}

@@ -3,7 +3,7 @@
 use glam::{DAffine3, DMat3, DVec3};
 
 /// An axis-aligned box.
-#[derive(Debug, Clone, Copy, PartialEq)]
+#[derive(Debug, Clone, Copy, Default, PartialEq)]
 pub(crate) struct Bounds {
     pub min: DVec3,
     pub max: DVec3,
@@ -11,6 +11,8 @@ pub(crate) struct Bounds {
 
 impl Bounds {
     pub const EMPTY: Self = Self { min: DVec3::INFINITY, max: DVec3::NEG_INFINITY };
+
+    pub const ZERO: Self = Self { min: DVec3::ZERO, max: DVec3::ZERO };
 
     pub fn of(points: impl IntoIterator<Item = DVec3>) -> Self {
         points.into_iter().fold(Self::EMPTY, |bounds, point| bounds.union(Self { min: point, max: point }))
@@ -26,6 +28,11 @@ impl Bounds {
 
     pub fn shifted(self, by: DVec3) -> Self {
         Self { min: self.min + by, max: self.max + by }
+    }
+
+    /// Around each of its points plus each of the other's.
+    pub fn plus(self, other: Self) -> Self {
+        Self { min: self.min + other.min, max: self.max + other.max }
     }
 
     pub fn centre(self) -> DVec3 {

@@ -13,6 +13,7 @@ use xxhash_rust::xxh3::Xxh3;
 pub(crate) use self::settings::{Settings, Tissue};
 use crate::Result;
 use crate::compute::{Compute, Reads};
+use crate::contact::Collider;
 use crate::geometry::lattice::{Lattice, Stroke, Surface};
 use crate::geometry::shape::{Bounds, Shape};
 
@@ -38,7 +39,7 @@ pub struct Elements {
 pub(crate) type Saved = Arc<dyn Any + Send + Sync>;
 
 /// A body's part in the step. For each stretch between the tools' keys: `release`, `grab`, `fly`, `drag`
-/// and `cut`. Then `advance`, `request`, one read for all bodies, and `conclude`.
+/// and `cut`. Then contact, which moves all that has inertia; and `advance`, `request`, one read for all bodies, and `conclude`.
 pub(crate) trait Model: Readout + Any + Send {
     /// Takes hold of what is free in `reach`, which is in the tool's frame. Returns how many cells that touched.
     fn grab(&mut self, compute: &mut Compute, tool: usize, reach: &Shape, pose: DAffine3) -> Result<usize>;
@@ -50,7 +51,7 @@ pub(crate) trait Model: Readout + Any + Send {
     fn drag(&mut self, compute: &mut Compute, pose_of: &dyn Fn(usize) -> DAffine3) -> Result<()>;
     /// Returns how many links each stroke cut.
     fn cut(&mut self, compute: &mut Compute, strokes: &[Stroke]) -> Result<Vec<usize>>;
-    fn advance(&mut self, compute: &mut Compute) -> Result<()>;
+    fn advance(&mut self, compute: &mut Compute);
     /// Asks for results that `advance` did not wait for, and for what a blade will need if one is `cutting`.
     fn request<'a>(&'a mut self, _reads: &mut Reads<'a>, _cutting: bool) {}
     fn conclude(&mut self) {}
@@ -59,17 +60,12 @@ pub(crate) trait Model: Readout + Any + Send {
 }
 
 /// What can be read from a body between steps. Forces are in newtons, and are those that the body exerts.
-pub(crate) trait Readout {
-    fn lattice(&self) -> &Lattice;
+pub(crate) trait Readout: Collider {
     fn settings(&self) -> &Settings;
     fn element_count(&self) -> usize;
     fn dofs(&self) -> usize;
     fn force_on_pins(&self) -> DVec3;
     fn force_on_tool(&self, tool: usize) -> DVec3;
-
-    fn force_on_floor(&self) -> DVec3 {
-        DVec3::ZERO
-    }
 
     /// Kinetic and elastic, in joules.
     fn energies(&self) -> [f64; 2];
@@ -85,8 +81,8 @@ pub(crate) trait Readout {
     }
 
     fn probe_position(&self, probe: usize) -> DVec3;
-    /// Boxes in the world around all its cells' centres, each with whether the floor would stop it.
-    fn part_bounds(&mut self, compute: &mut Compute) -> Result<Vec<(Bounds, bool)>>;
+    /// Boxes in the world around all its cells' centres.
+    fn part_bounds(&mut self, compute: &mut Compute) -> Result<Vec<Bounds>>;
     /// The surface as it now is. Its positions are from the returned origin, so that `f32` holds them well.
     fn surface(&mut self, compute: &mut Compute) -> Result<(&Surface, &Lattice, DVec3)>;
     fn elements(&mut self, compute: &mut Compute) -> Result<Elements>;

@@ -29,10 +29,9 @@ pub(crate) struct Settings {
     /// By the cells' material index.
     pub tissues: Vec<Tissue>,
     pub dt: f64,
-    /// In a unit of length. Gravity and the floor are in that unit too.
+    /// In a unit of length. Gravity is in that unit too.
     pub metres: f64,
     pub gravity: DVec3,
-    pub floor: Option<f64>,
     /// Of loose pieces, at the start.
     pub velocity: DVec3,
     pub spin: DVec3,

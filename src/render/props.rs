@@ -46,18 +46,30 @@ impl Props {
 
     /// Its reach, with a rod that leads away from the bodies.
     pub fn add_grab(&mut self, reach: &Shape, pose: &DAffine3) {
+        self.add_tool(reach, pose, 0.0, REACH);
+    }
+
+    /// A box stays translucent, since a plate would hide what it presses.
+    pub fn add_push(&mut self, shape: &Shape, pose: &DAffine3) {
+        self.add_tool(shape, pose, shape.bounds().max.min_element().min(self.size() / 2.0), STEEL);
+    }
+
+    /// The handle is `clearance` further out, and a ball has this look.
+    fn add_tool(&mut self, shape: &Shape, pose: &DAffine3, clearance: f64, look: Look) {
         let (centre, size) = (pose.translation, self.size());
         // A reach that is much larger than the bodies only means "all of it".
         let near = self.bodies.grown(DVec3::splat(0.03 * size)).transformed(&pose.inverse());
-        match *reach {
-            Shape::Ball { radius, .. } if radius < size / 2.0 => self.add_ball(centre, radius, REACH),
+        match *shape {
+            Shape::Ball { radius, .. } if radius < size / 2.0 + clearance => {
+                self.add_ball(centre, radius, look)
+            }
             Shape::Box(bounds) if bounds.overlaps(near) => {
                 self.add_box(Bounds { min: bounds.min.max(near.min), max: bounds.max.min(near.max) }, pose);
             }
             _ => {}
         }
         let away = ((centre - self.bodies.centre()) / self.bodies.size()).normalize_or(DVec3::Z);
-        let (neck, end) = (centre + away * 0.13 * size, centre + away * 0.26 * size);
+        let [neck, end] = [0.13, 0.26].map(|share| centre + away * (share * size + clearance));
         self.add_ball(centre, 0.014 * size, STEEL);
         self.add_rod(centre, neck, 0.006 * size, STEEL);
         self.add_rod(neck, end, 0.012 * size, HANDLE);

@@ -172,10 +172,11 @@ fn check_cuboid(cuboid: Option<Cuboid>, owner: &str, may_be_flat: bool) -> Check
 }
 
 fn check_tool(tool: &Tool, place: &str) -> Checked {
+    let kind = tool.kind.word();
     let sizes = [("radius", tool.radius.is_some()), ("half_size", tool.half_size.is_some())];
     match tool.kind {
-        ToolKind::Grab => exactly_one(&sizes, &format!("grab {:?}", tool.name), place)?,
-        ToolKind::Blade => none_of(&sizes, "a grab", place)?,
+        ToolKind::Grab | ToolKind::Push => exactly_one(&sizes, &format!("{kind} {:?}", tool.name), place)?,
+        ToolKind::Blade => none_of(&sizes, "a grab or a push", place)?,
     }
     for (index, key) in tool.path.iter().enumerate() {
         let place = format!("{place}.path.{index}");
@@ -189,14 +190,14 @@ fn check_tool(tool: &Tool, place: &str) -> Checked {
         }
         let (at, edge) = (("at", key.at.is_some()), ("edge", key.edge.is_some()));
         match tool.kind {
-            ToolKind::Grab => {
+            ToolKind::Grab | ToolKind::Push => {
                 none_of(&[edge], "a blade", &place)?;
-                at_least_one(&[at], "each key of a grab", &place)?;
+                at_least_one(&[at], &format!("each key of a {kind}"), &place)?;
             }
             ToolKind::Blade => {
                 none_of(
                     &[at, ("rotate", key.rotate.is_some())],
-                    "a grab; a blade's keys have an `edge`",
+                    "a grab or a push; a blade's keys have an `edge`",
                     &place,
                 )?;
                 at_least_one(&[edge], "each key of a blade", &place)?;

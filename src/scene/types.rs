@@ -41,8 +41,11 @@ pub(crate) struct SceneFile {
     /// Acceleration in m/s², whatever the units. Default none: a scan shows a body already under its weight.
     #[serde(default)]
     pub gravity: Vec3,
-    /// The z of a rigid plane that loose pieces land on, in scene units. Default none.
+    /// The z of a rigid plane that bodies lie on, in scene units. Default none.
     pub floor: Option<f64>,
+    /// Whether bodies and pieces touch each other and themselves. The floor and push tools act either way. Default true.
+    #[serde(default = "default_contact")]
+    pub contact: bool,
     /// Materials by name, for bodies and regions to refer to.
     #[serde(default)]
     #[schemars(extend("maxProperties" = 256))]
@@ -50,7 +53,7 @@ pub(crate) struct SceneFile {
     /// The soft bodies, each a [[bodies]] table.
     #[schemars(length(min = 1))]
     pub bodies: Vec<Body>,
-    /// The grabs and blades, each a [[tools]] table. Default none.
+    /// The tools, each a [[tools]] table. Default none.
     #[serde(default)]
     pub tools: Vec<Tool>,
     /// Points whose motion is written to steps.csv, each a [[probes]] table. Default none.
@@ -66,6 +69,10 @@ pub(crate) struct SceneFile {
 
 fn default_duration() -> f64 {
     1.0
+}
+
+fn default_contact() -> bool {
+    true
 }
 
 fn default_dt() -> f64 {
@@ -115,7 +122,7 @@ pub(crate) struct Material {
     /// How fast motion dies away, in 1/s. It has no effect on chainmail, which has no inertia. Default 2.
     #[schemars(range(min = 0))]
     pub damping: f64,
-    /// The Coulomb coefficient of friction against the floor; 0 slides freely. Default 0.3.
+    /// The Coulomb coefficient of friction; 0 slides freely. Two tissues use their mean. Default 0.3.
     #[schemars(range(min = 0))]
     pub friction: f64,
     /// The colour of the surface, as "#rrggbb". Default "#b5564b".
@@ -337,10 +344,10 @@ pub(crate) struct Tool {
     /// The names of the bodies that it acts on. Default all.
     #[schemars(length(min = 1))]
     pub bodies: Option<Vec<String>>,
-    /// Makes a grab a ball of this radius, in scene units.
+    /// Makes a grab or a push a ball of this radius, in scene units.
     #[schemars(range(min = MIN_LENGTH))]
     pub radius: Option<f64>,
-    /// Makes a grab a box that reaches this far from its centre along x, y and z, in scene units.
+    /// Makes a grab or a push a box that reaches this far from its centre along x, y and z, in scene units.
     #[schemars(inner(range(min = MIN_LENGTH)))]
     pub half_size: Option<Vec3>,
     /// Two or more keys, in order of time. Left out for a tool that a program moves.
@@ -354,8 +361,20 @@ pub(crate) struct Tool {
 pub(crate) enum ToolKind {
     /// Holds what is inside it at its first key.
     Grab,
+    /// A rigid shape that presses on what it touches.
+    Push,
     /// Cuts what its edge sweeps through.
     Blade,
+}
+
+impl ToolKind {
+    pub(crate) fn word(self) -> &'static str {
+        match self {
+            Self::Grab => "grab",
+            Self::Push => "push",
+            Self::Blade => "blade",
+        }
+    }
 }
 
 /// Where a tool is at one time.
@@ -365,9 +384,9 @@ pub(crate) struct Key {
     /// The time, in seconds from the start.
     #[schemars(range(min = 0))]
     pub t: f64,
-    /// A grab's centre, in scene units.
+    /// The centre of a grab or a push, in scene units.
     pub at: Option<Vec3>,
-    /// A grab's turn around its centre: degrees about x, then y, then z. Default none.
+    /// Its turn around that centre: degrees about x, then y, then z. Default none.
     pub rotate: Option<Vec3>,
     /// A blade's edge as a line through two or more points, in scene units.
     #[schemars(length(min = 2))]

@@ -24,7 +24,7 @@ pub(super) fn is_value(key: &str, word: &str) -> bool {
     matches!(
         (key, word),
         ("model", "springs" | "shell" | "shape-matching")
-            | ("kind", "tack" | "push" | "scissors" | "carve" | "join")
+            | ("kind", "tack" | "scissors" | "carve" | "join")
             | ("mode", "volume" | "slice" | "pieces")
             | ("write", "scan" | "plots" | "checkpoint")
     )

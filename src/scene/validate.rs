@@ -57,6 +57,7 @@ impl Slot<'_> {
             }
             ("string", Value::String(text)) if self.allows_text(text) => Ok(()),
             ("number" | "integer", Value::Integer(whole)) if self.allows_number(*whole as f64) => Ok(()),
+            ("boolean", Value::Boolean(_)) => Ok(()),
             ("number", Value::Float(real)) if self.allows_number(*real) => Ok(()),
             ("integer", &mut Value::Float(real))
                 if real as i64 as f64 == real && self.allows_number(real) =>
@@ -166,6 +167,7 @@ impl Slot<'_> {
             ("integer", ..) => format!("a whole number{range}"),
             ("string", ..) if self.schema["format"] == "color" => "a colour written as \"#rrggbb\"".into(),
             ("string", ..) => "some text in quotes".into(),
+            ("boolean", ..) => "true or false".into(),
             ("array", _, Some(count)) => format!("a list of {count} numbers"),
             ("array", Some(least), _) => format!("a list of {least} or more entries"),
             ("array", ..) => "a list".into(),

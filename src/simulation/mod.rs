@@ -20,14 +20,14 @@ use xxhash_rust::xxh3::Xxh3;
 pub use options::{Backend, Options};
 pub(crate) use sources::Sources;
 pub(crate) use survey::Survey;
-pub(crate) use world::{World, milliseconds_since};
+pub(crate) use world::{World, colliders, milliseconds_since};
 
 use crate::compute::{Counters, Gpu, Limits};
 use crate::geometry::lattice::Mesh;
 use crate::models::{Elements, Saved};
 use crate::render::{Picture, Renderer};
 use crate::tools::{Kind, Pose, Tool};
-use crate::{Error, Result, Scene};
+use crate::{Error, Result, Scene, contact};
 
 /// A scene in motion. Lengths are in the scene's units, and all else is SI.
 pub struct Simulation {
@@ -44,6 +44,7 @@ pub struct State {
     steps: u64,
     bodies: Vec<Saved>,
     tools: Vec<Tool>,
+    contacts: contact::State,
 }
 
 impl Simulation {
@@ -156,7 +157,7 @@ impl Simulation {
 
     /// What seems amiss if the run ends here: a tool that did nothing, or a body that has not settled.
     pub fn warnings(&mut self) -> Result<Vec<String>> {
-        self.with_world(World::warnings)
+        Ok(self.with_world(|world| world.warnings()))
     }
 
     /// Totals since the simulation was made.
@@ -210,7 +211,13 @@ impl Simulation {
         self.with_world(|world| {
             let bodies =
                 world.bodies.iter_mut().map(|body| body.save(&mut world.compute)).collect::<Result<_>>()?;
-            Ok(State { owner, steps: world.steps, bodies, tools: world.tools.clone() })
+            Ok(State {
+                owner,
+                steps: world.steps,
+                bodies,
+                tools: world.tools.clone(),
+                contacts: world.contacts.state.clone(),
+            })
         })
     }
 
@@ -226,6 +233,7 @@ impl Simulation {
                 .zip(&state.bodies)
                 .for_each(|(body, saved)| body.restore(&mut world.compute, saved));
             (world.steps, world.tools) = (state.steps, state.tools.clone());
+            world.contacts.restore(&world.compute, &colliders(&mut world.bodies), &state.contacts);
             world.compute.finish()
         })
     }

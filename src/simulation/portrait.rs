@@ -7,7 +7,7 @@ use crate::Result;
 use crate::geometry::shape::Bounds;
 use crate::render::{Camera, Incision, Picture, Props, Renderer, Tissue, top_of_scale};
 use crate::scene::{Model, ViewMode};
-use crate::tools::{Kind, Tool, grab_frame};
+use crate::tools::{Kind, Tool, frame_of};
 
 /// How far from the bodies' place the picture reaches, over their size.
 pub(super) const IN_SIGHT: f64 = 3.0;
@@ -37,7 +37,7 @@ impl World {
         for body in &mut self.bodies {
             let half_cell = body.lattice().spacing() / 2.0;
             boxes.extend(
-                body.part_bounds(&mut self.compute)?.into_iter().map(|(bounds, _)| bounds.grown(half_cell)),
+                body.part_bounds(&mut self.compute)?.into_iter().map(|bounds| bounds.grown(half_cell)),
             );
         }
         Ok(boxes)
@@ -123,7 +123,8 @@ fn props_of(tools: &[Tool], stage: Bounds, bodies: Bounds) -> Props {
     let mut props = Props::around(stage, bodies);
     for tool in tools {
         match (tool.kind, &tool.last_poses) {
-            (Kind::Grab(reach), Some([pose, _])) if tool.engaged => props.add_grab(&reach, &grab_frame(pose)),
+            (Kind::Grab(reach), Some([pose, _])) if tool.engaged => props.add_grab(&reach, &frame_of(pose)),
+            (Kind::Push(shape), Some([pose, _])) if tool.engaged => props.add_push(&shape, &frame_of(pose)),
             (Kind::Blade, Some([edge, before])) => props.add_blade(edge, before),
             _ => {}
         }

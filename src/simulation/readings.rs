@@ -4,13 +4,17 @@ use glam::DVec3;
 
 use super::setup::extent;
 use super::world::World;
-use crate::Result;
+use crate::contact::ObstacleId;
 use crate::geometry::shape::Bounds;
-use crate::models::Model;
 use crate::numbers::rounded;
 use crate::tools::Kind;
 
 impl World {
+    pub fn force_on_tool(&self, tool: usize) -> DVec3 {
+        self.bodies.iter().map(|body| body.force_on_tool(tool)).sum::<DVec3>()
+            + self.contacts.force_on(ObstacleId::Tool(tool))
+    }
+
     /// The columns of `steps.csv`, with their present values.
     pub fn readings(&self) -> Vec<(String, f64)> {
         let file = &self.scene.file;
@@ -22,18 +26,16 @@ impl World {
                 .zip(value.to_array())
                 .map(move |(axis, it)| (format!("{stem}{axis}"), it + 0.0))
         };
-        let summed =
-            |force: &dyn Fn(&dyn Model) -> DVec3| self.bodies.iter().map(|body| force(&**body)).sum();
         for (index, probe) in file.probes.iter().enumerate() {
             let body = file.bodies.iter().position(|body| body.name == probe.body).unwrap_or(0);
             let among_its_own = file.probes[..index].iter().filter(|other| other.body == probe.body).count();
             all.extend(vector(format!("{}.", probe.name), self.bodies[body].probe_position(among_its_own)));
         }
         for (index, tool) in self.tools.iter().enumerate() {
-            all.extend(vector(format!("{}.f", tool.name), summed(&|body| body.force_on_tool(index))));
+            all.extend(vector(format!("{}.f", tool.name), self.force_on_tool(index)));
         }
         if file.floor.is_some() {
-            all.extend(vector("floor.f".to_owned(), summed(&|body| body.force_on_floor())));
+            all.extend(vector("floor.f".to_owned(), self.contacts.force_on(ObstacleId::Floor)));
         }
         for (body, name) in self.bodies.iter().zip(file.bodies.iter().map(|body| &body.name)) {
             all.extend(vector(format!("{name}.pin_f"), body.force_on_pins()));
@@ -51,11 +53,12 @@ impl World {
                     .map(|(column, value)| (format!("{name}.{column}"), value)),
             );
         }
+        all.push(("contacts".to_owned(), self.contacts.count() as f64));
         all
     }
 
     /// What a user should know if the run ends here.
-    pub fn warnings(&mut self) -> Result<Vec<String>> {
+    pub fn warnings(&self) -> Vec<String> {
         let mut warnings = Vec::new();
         for tool in self.tools.iter().filter(|tool| tool.effect == 0) {
             let name = &tool.name;
@@ -65,6 +68,7 @@ impl World {
                     "holds nothing",
                     "at its first key it must cover a free cell's centre (in `fem`, a corner)",
                 ),
+                Kind::Push(_) => ("push", "has touched nothing", "its path must bring it to the body"),
                 Kind::Blade => ("blade", "has cut nothing", "its edge must sweep across the body"),
             };
             if tool.last_poses.is_some() {
@@ -80,13 +84,13 @@ impl World {
                 ));
             }
         }
-        for (body, spec) in self.bodies.iter_mut().zip(&self.scene.file.bodies) {
+        for (body, spec) in self.bodies.iter().zip(&self.scene.file.bodies) {
             let name = &spec.name;
             warnings.extend(body.warnings(name));
             for (index, tool) in self.tools.iter().enumerate() {
                 if body.shortfall(index) > 0.5 * body.lattice().spacing().min_element() {
                     warnings.push(format!(
-                        "grab \"{}\" ends {} {} ahead of what it holds, as the limits of body \"{name}\" allow no \
+                        "grab \"{}\" ends {} {} ahead of what it holds, as the limits or contacts of body \"{name}\" allow no \
                          more, and its force is only that of the springs: move it less, or widen `stretch` and `shear`",
                         tool.name,
                         rounded(body.shortfall(index), 3),
@@ -94,15 +98,11 @@ impl World {
                     ));
                 }
             }
-            if let Some(floor) = self.scene.file.floor {
-                let parts = body.part_bounds(&mut self.compute)?;
-                if parts.iter().any(|&(bounds, lands)| !lands && bounds.centre().z < floor) {
-                    warnings.push(format!(
-                        "body \"{name}\" has passed through the floor, which stops only the loose pieces of `chainmail`"
-                    ));
-                }
-            }
         }
-        Ok(warnings)
+        warnings.extend(
+            self.contacts
+                .warnings(&self.scene.file.bodies.iter().map(|it| it.name.as_str()).collect::<Vec<_>>()),
+        );
+        warnings
     }
 }

@@ -8,6 +8,7 @@ use glam::{DVec3, IVec3};
 use super::memory::{BYTES_PER_CELL, Budget, Shortfall, allocated_cells};
 use super::sources::Sources;
 use crate::compute::Compute;
+use crate::contact::Rules;
 use crate::geometry::lattice::{Ball, Cuboid, Lattice, ScanSolid, Selection};
 use crate::geometry::phantom::{phantom, phantom_dims};
 use crate::geometry::scan::Scan;
@@ -108,7 +109,6 @@ impl<'a> BodySetup<'a> {
             dt: file.dt,
             metres: file.units.metres(),
             gravity: DVec3::from(file.gravity) / file.units.metres(),
-            floor: file.floor,
             velocity: self.body.velocity.into(),
             spin: self.body.spin.into(),
         }
@@ -308,13 +308,28 @@ pub(super) fn extent(scene: &Scene, bounds: Bounds) -> String {
     format!("{}, {}, {} {}", span(0), span(1), span(2), scene.file.units.symbol())
 }
 
-pub(super) fn tool(scene: &Scene, tool: &scene::Tool) -> Tool {
-    let kind = match (tool.kind, tool.half_size.map(DVec3::from)) {
-        (ToolKind::Blade, _) => Kind::Blade,
-        (ToolKind::Grab, Some(half)) => Kind::Grab(Shape::Box(Bounds { min: -half, max: half })),
-        (ToolKind::Grab, None) => {
-            Kind::Grab(Shape::Ball { centre: DVec3::ZERO, radius: tool.radius.unwrap_or(0.0) })
+pub(super) fn contact_rules(scene: &Scene, tools: &[Tool]) -> Rules {
+    let width = |tool: &Tool| match tool.kind {
+        // A plate is thin, but nothing slips by it for that.
+        Kind::Push(shape) => {
+            Some(shape.bounds().size()).map(|it| it.element_sum() - it.min_element() - it.max_element())
         }
+        _ => None,
+    };
+    let (file, metres) = (&scene.file, scene.file.units.metres());
+    let finest = tools.iter().filter_map(width).fold(f64::MAX, f64::min) / 3.0;
+    Rules { dt: file.dt, metres, gravity: DVec3::from(file.gravity) / metres, tissue: file.contact, finest }
+}
+
+pub(super) fn tool(scene: &Scene, tool: &scene::Tool) -> Tool {
+    let shape = match tool.half_size.map(DVec3::from) {
+        Some(half) => Shape::Box(Bounds { min: -half, max: half }),
+        None => Shape::Ball { centre: DVec3::ZERO, radius: tool.radius.unwrap_or(0.0) },
+    };
+    let kind = match tool.kind {
+        ToolKind::Grab => Kind::Grab(shape),
+        ToolKind::Push => Kind::Push(shape),
+        ToolKind::Blade => Kind::Blade,
     };
     let key = |key: &scene::Key| {
         let grab = || vec![key.at.unwrap_or_default(), key.rotate.unwrap_or_default()];

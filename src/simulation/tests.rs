@@ -1,8 +1,8 @@
 //! What needs to reach inside: cramped limits, lost devices, and what an edit touches.
 
 use super::*;
+use crate::contact::Collider;
 use crate::geometry::lattice::Page;
-use crate::models::Readout;
 use crate::models::chainmail::Chainmail;
 
 fn scene(size: u32) -> Scene {

@@ -10,17 +10,19 @@ use super::memory::Budget;
 use super::setup::{self, BodySetup};
 use super::sources::Sources;
 use crate::compute::{Compute, Reads};
+use crate::contact::{Collider, Contacts, Obstacle, ObstacleId};
 use crate::geometry::lattice::Stroke;
 use crate::models::Model;
 use crate::scene::Scene;
-use crate::tools::{Kind, Motion, Tool, grab_frame, stretches};
+use crate::tools::{Kind, Motion, Tool, frame_of, stretches};
 use crate::{Error, Result};
 
-/// Milliseconds spent so far in each part of the step. A GPU's kernels all count under `relax`.
+/// Milliseconds spent so far in each part of the step. A GPU's kernels count where they are waited for.
 #[derive(Debug, Clone, Copy, Default, Serialize)]
 pub(crate) struct Phases {
     pub chainmail: f64,
     pub cut: f64,
+    pub contact: f64,
     pub relax: f64,
 }
 
@@ -30,6 +32,7 @@ pub(crate) struct World {
     /// In the scene's order, as are the tools.
     pub bodies: Vec<Box<dyn Model>>,
     pub tools: Vec<Tool>,
+    pub contacts: Contacts,
     pub steps: u64,
     pub step_ms: f64,
     pub phases: Phases,
@@ -54,12 +57,14 @@ impl World {
             let probes: Vec<DVec3> = probes.map(|probe| probe.at.into()).collect();
             bodies.push(setup.model(&mut compute, lattice, &probes)?);
         }
-        let tools = scene.file.tools.iter().map(|tool| setup::tool(scene, tool)).collect();
+        let tools: Vec<Tool> = scene.file.tools.iter().map(|tool| setup::tool(scene, tool)).collect();
+        let contacts = Contacts::new(&compute, &colliders(&mut bodies), setup::contact_rules(scene, &tools));
         Ok(Self {
             scene: scene.clone(),
             compute,
             bodies,
             tools,
+            contacts,
             steps: 0,
             step_ms: 0.0,
             phases: Phases::default(),
@@ -75,24 +80,48 @@ impl World {
         let (started, start) = (Instant::now(), self.time());
         self.steps += 1;
         let mut cutting = vec![false; self.bodies.len()];
+        let floor = self.scene.file.floor.map(|height| Obstacle::floor(height, self.bodies.len()));
+        let mut obstacles: Vec<Obstacle> = floor.into_iter().collect();
         for stretch in stretches(&self.tools, start, self.time()) {
             let motions: Vec<Motion> = self.tools.iter_mut().map(|tool| tool.advance(stretch)).collect();
+            self.follow_pushes(&motions, &mut obstacles);
             for (body, cutting) in cutting.iter_mut().enumerate() {
                 *cutting = self.apply_tools(body, &motions, stretch[1] - stretch[0])?;
             }
         }
 
         let solving = Instant::now();
-        for body in &mut self.bodies {
-            body.advance(&mut self.compute)?;
-        }
+        let searching_ms =
+            self.contacts.step(&mut self.compute, &mut colliders(&mut self.bodies), obstacles)?;
+        self.bodies.iter_mut().for_each(|body| body.advance(&mut self.compute));
         let mut reads = Reads::default();
         self.bodies.iter_mut().zip(cutting).for_each(|(body, cutting)| body.request(&mut reads, cutting));
         self.compute.read(reads)?;
         self.bodies.iter_mut().for_each(|body| body.conclude());
-        self.phases.relax += milliseconds_since(solving);
+        self.contacts.conclude(&mut colliders(&mut self.bodies));
+        for (index, tool) in
+            self.tools.iter_mut().enumerate().filter(|(_, tool)| matches!(tool.kind, Kind::Push(_)))
+        {
+            tool.effect += usize::from(self.contacts.force_on(ObstacleId::Tool(index)) != DVec3::ZERO);
+        }
+        self.phases.contact += searching_ms;
+        self.phases.relax += milliseconds_since(solving) - searching_ms;
         self.step_ms = milliseconds_since(started);
         self.check_finite()
+    }
+
+    /// Takes each push on through a stretch. Contact sees it go straight from its first place in the step to its last.
+    fn follow_pushes(&self, motions: &[Motion], obstacles: &mut Vec<Obstacle>) {
+        for (index, (tool, motion)) in self.tools.iter().zip(motions).enumerate() {
+            let (Kind::Push(shape), Some(poses)) = (tool.kind, &motion.poses) else { continue };
+            let (id, frames) = (ObstacleId::Tool(index), poses.each_ref().map(frame_of));
+            match obstacles.iter_mut().find(|obstacle| obstacle.id == id) {
+                Some(obstacle) => obstacle.frames[1] = frames[1],
+                None => {
+                    obstacles.push(Obstacle { id, shape: Some(shape), frames, acts_on: tool.acts_on.clone() })
+                }
+            }
+        }
     }
 
     /// Moves the tools, and the body's loose pieces, through a stretch of the step. Returns whether a blade
@@ -129,14 +158,14 @@ impl World {
         }
         for &tool in grabs.iter().filter(|&&tool| motions[tool].starts) {
             if let (Kind::Grab(reach), Some([pose, _])) = (tools[tool].kind, &motions[tool].poses) {
-                tools[tool].effect += body.grab(compute, tool, &reach, grab_frame(pose))?;
+                tools[tool].effect += body.grab(compute, tool, &reach, frame_of(pose))?;
             }
         }
         let holding = grabs.iter().filter(|&&tool| body.holds(tool));
         eventful |= holding.chain(&blades).any(|&tool| motions[tool].is_eventful());
         let flew = body.fly(compute, seconds)?;
         let pose_of =
-            |tool: usize| motions[tool].poses.as_ref().map_or(DAffine3::IDENTITY, |[_, to]| grab_frame(to));
+            |tool: usize| motions[tool].poses.as_ref().map_or(DAffine3::IDENTITY, |[_, to]| frame_of(to));
         if eventful {
             body.drag(compute, &pose_of)?;
         }
@@ -165,6 +194,10 @@ impl World {
         let body: &mut dyn Any = &mut *self.bodies[0];
         (body.downcast_mut().expect("the first body is of another model"), &mut self.compute)
     }
+}
+
+pub(crate) fn colliders(bodies: &mut [Box<dyn Model>]) -> Vec<&mut dyn Collider> {
+    bodies.iter_mut().map(|body| &mut **body as &mut dyn Collider).collect()
 }
 
 pub(crate) fn milliseconds_since(start: Instant) -> f64 {

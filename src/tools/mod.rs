@@ -4,10 +4,10 @@ use glam::{DAffine3, DVec3};
 
 use crate::geometry::shape::{Shape, turn_by_degrees};
 
-/// A blade's edge; or a grab's centre, then its turn in degrees. Either is blended point by point.
+/// A blade's edge; or another tool's centre, then its turn in degrees. Either is blended point by point.
 pub(crate) type Pose = Vec<DVec3>;
 
-pub(crate) fn grab_frame(pose: &Pose) -> DAffine3 {
+pub(crate) fn frame_of(pose: &Pose) -> DAffine3 {
     DAffine3::from_mat3_translation(turn_by_degrees(pose[1]), pose[0])
 }
 
@@ -15,6 +15,7 @@ pub(crate) fn grab_frame(pose: &Pose) -> DAffine3 {
 pub(crate) enum Kind {
     /// With its reach, around its centre.
     Grab(Shape),
+    Push(Shape),
     Blade,
 }
 
@@ -31,7 +32,7 @@ pub(crate) struct Tool {
     pub engaged: bool,
     /// Where it last was, and the last other place before that.
     pub last_poses: Option<[Pose; 2]>,
-    /// The elements that it has taken hold of, or the links that it has cut.
+    /// The elements that it has taken hold of, the links that it has cut, or the steps in which it has pushed.
     pub effect: usize,
 }
 

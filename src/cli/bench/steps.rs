@@ -2,8 +2,8 @@
 
 use super::{PINNED_BASE, PlainCopy, Results, Rig, block_scene};
 use crate::cli::outputs::Spread;
+use crate::contact::Collider;
 use crate::kernels::lattice::CELLS;
-use crate::models::Readout;
 use crate::models::chainmail::Chainmail;
 use crate::numbers::grouped;
 use crate::{Result, Simulation};

@@ -7,6 +7,13 @@ pub(crate) struct BrickSet {
     words: Vec<u32>,
 }
 
+impl PartialEq for BrickSet {
+    fn eq(&self, other: &Self) -> bool {
+        let word = |set: &Self, at: usize| set.words.get(at).copied().unwrap_or(0);
+        (0..self.words.len().max(other.words.len())).all(|at| word(self, at) == word(other, at))
+    }
+}
+
 impl BrickSet {
     pub fn contains(&self, brick: u32) -> bool {
         self.words.get(brick as usize / 32).is_some_and(|word| word >> (brick % 32) & 1 != 0)

@@ -55,6 +55,7 @@ impl Lattice {
             parts: Vec::new(),
             holders: Vec::new(),
             materials: [0; 2],
+            outlook: [IVec3::MAX, IVec3::MIN],
             bridges: Vec::new(),
         };
         let bricks: Vec<BrickInfo> = occupied.par_iter().map(info).collect();

@@ -76,6 +76,8 @@ pub(crate) struct BrickInfo {
     pub holders: Vec<u32>,
     /// The lowest and highest material among its cells and those that they are linked to.
     pub materials: [u32; 2],
+    /// Along each axis: the lowest grid index of a cell with a face forward, and the highest with one backward.
+    pub outlook: [IVec3; 2],
     bridges: Vec<Bridge>,
 }
 

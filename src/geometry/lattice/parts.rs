@@ -4,12 +4,13 @@
 
 use std::collections::VecDeque;
 
+use glam::IVec3;
 use rayon::prelude::*;
 
 use super::{BrickInfo, BrickSet, Lattice, Site, side_cells};
 use crate::compute::pick_mut;
 use crate::geometry::disjoint_sets::DisjointSets;
-use crate::kernels::lattice::{BESIDE, CELLS, Cell, Cells, STRIDES};
+use crate::kernels::lattice::{BESIDE, CELLS, Cell, Cells, STRIDES, cell_coords, ones};
 
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct BrickPart {
@@ -180,6 +181,17 @@ fn label(brick: &mut BrickInfo, cells: &mut Cells) {
         return;
     }
 
+    brick.outlook = [IVec3::MAX, IVec3::MIN];
+    for (at, cell) in cells.iter().enumerate().filter(|(_, cell)| cell.is_solid()) {
+        for direction in ones(!cell.0 & Cell::LINKS).map(|direction| direction as usize) {
+            let (index, [lowest, highest]) =
+                ((brick.origin + cell_coords(at))[direction / 2], &mut brick.outlook);
+            match direction % 2 {
+                1 => lowest[direction / 2] = lowest[direction / 2].min(index),
+                _ => highest[direction / 2] = highest[direction / 2].max(index),
+            }
+        }
+    }
     let (mut seen, mut stack) = ([false; CELLS], Vec::with_capacity(CELLS));
     for first in 0..CELLS {
         if seen[first] || !cells[first].is_solid() {

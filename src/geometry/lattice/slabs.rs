@@ -7,9 +7,9 @@ use std::ops::Range;
 
 use rayon::prelude::*;
 
-use super::{BrickSet, Lattice, NO_BRICK};
+use super::{BrickSet, Lattice, NO_BRICK, Site};
 use crate::compute::{Buffer, Compute};
-use crate::kernels::lattice::{Block, Brick, Cell, Cells, Part};
+use crate::kernels::lattice::{Block, Brick, CELLS, Cell, Cells, Part};
 
 pub(crate) struct Slab {
     pub own: Range<u32>,
@@ -30,6 +30,12 @@ impl std::ops::Deref for Slabs {
 
     fn deref(&self) -> &[Slab] {
         &self.0
+    }
+}
+
+impl std::ops::DerefMut for Slabs {
+    fn deref_mut(&mut self) -> &mut [Slab] {
+        &mut self.0
     }
 }
 
@@ -75,7 +81,7 @@ impl Slabs {
             for (&brick, at) in
                 slab.ghosts.iter().zip(1 + slab.own.len()..).filter(|(it, _)| bricks.contains(**it))
             {
-                let from = self.partition_point(|slab| slab.own.end <= brick);
+                let from = self.owner(brick);
                 let start = self[from].own_slot(brick) as usize;
                 match exchanges.last_mut() {
                     Some(last)
@@ -89,6 +95,11 @@ impl Slabs {
             }
         }
         exchanges
+    }
+
+    /// The slab that a brick is in, and not as a ghost.
+    pub fn owner(&self, brick: u32) -> usize {
+        self.partition_point(|slab| slab.own.end <= brick)
     }
 
     pub fn bytes(&self) -> u64 {
@@ -126,6 +137,11 @@ impl Slab {
     pub fn own_slot(&self, brick: u32) -> u32 {
         debug_assert!(self.own.contains(&brick));
         1 + brick - self.own.start
+    }
+
+    /// Of one of its own cells: the slot times `CELLS`, plus the cell's index.
+    pub fn address(&self, site: Site) -> u32 {
+        self.own_slot(site.brick) * CELLS as u32 + site.cell as u32
     }
 
     /// Those of `bricks` that are its own.

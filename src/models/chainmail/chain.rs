@@ -40,6 +40,8 @@ pub(super) struct Chain<'a> {
     /// How far ahead to fetch when the chain runs into stale bricks. It doubles, to keep the waits few.
     fetch_rings: u32,
     changed: BrickSet,
+    /// Whether grips hold against it, as pins always do.
+    pub firm: bool,
 }
 
 impl<'a> Chain<'a> {
@@ -62,6 +64,7 @@ impl<'a> Chain<'a> {
             pending: vec![0; lattice.bricks.len()],
             fetch_rings: 2,
             changed: BrickSet::default(),
+            firm: true,
         }
     }
 
@@ -149,7 +152,9 @@ impl<'a> Chain<'a> {
             let (now, due) =
                 (&mut self.mirror.blocks[*brick as usize][way.axis], seeded.get(brick).unwrap_or(before));
             for ((now, due), cell) in now.iter_mut().zip(due).zip(&self.lattice.cells[*brick as usize]) {
-                if cell.holder() != Cell::FREE && (std::mem::replace(now, *due) - due).abs() > NEGLIGIBLE {
+                let holds =
+                    if self.firm { cell.holder() != Cell::FREE } else { cell.holder() == Cell::PINNED };
+                if holds && (std::mem::replace(now, *due) - due).abs() > NEGLIGIBLE {
                     overrun.insert(*brick);
                 }
             }

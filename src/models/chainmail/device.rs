@@ -2,11 +2,12 @@
 
 use glam::{DVec3, Vec3};
 
+use super::confinement::Confinement;
 use super::physics::Physics;
 use super::settling::Sweeps;
 use crate::compute::{Buffer, Compute, Reads};
 use crate::geometry::lattice::{BrickList, BrickSet, Lattice, Site, Slab, Slabs};
-use crate::kernels::lattice::{Block, Brick, CELLS, Cell, ones};
+use crate::kernels::lattice::{Block, Brick, Cell, ones};
 use crate::kernels::measure::Tally;
 use crate::kernels::springs::Material;
 use crate::kernels::total::{BRICKS_PER_CHUNK, Credit, Total};
@@ -219,7 +220,14 @@ impl Device {
         }
     }
 
-    pub fn relax(&mut self, compute: &mut Compute, physics: &Physics, awake: &BrickSet, sweeps: Sweeps) {
+    pub fn relax(
+        &mut self,
+        compute: &mut Compute,
+        physics: &Physics,
+        awake: &BrickSet,
+        sweeps: Sweeps,
+        confinement: &mut Confinement,
+    ) {
         let Sweeps { count, rate, momentum } = sweeps;
         let lists = self
             .slabs
@@ -233,6 +241,13 @@ impl Device {
                 let inputs =
                     (list, &slab.bricks, &slab.cells, &self.materials, &slab.parts, &self.current[index]);
                 relax::run(compute, &params, inputs, &mut self.previous[index]);
+                confinement.sweep(
+                    compute,
+                    index,
+                    &params,
+                    (slab, &self.materials, &self.current[index]),
+                    &mut self.previous[index],
+                );
             }
             std::mem::swap(&mut self.current, &mut self.previous);
             exchanges.iter().for_each(|exchange| exchange.run(compute, &mut self.current));
@@ -280,8 +295,7 @@ impl Device {
     pub fn sample(&mut self, compute: &mut Compute, sites: &[Site]) {
         for (index, (slab, gauges)) in self.slabs.iter().zip(&mut self.gauges).enumerate() {
             gauges.watched = (0..sites.len()).filter(|&at| slab.own.contains(&sites[at].brick)).collect();
-            let address = |&at: &usize| slab.own_slot(sites[at].brick) * CELLS as u32 + sites[at].cell as u32;
-            let addresses: Vec<u32> = gauges.watched.iter().map(address).collect();
+            let addresses: Vec<u32> = gauges.watched.iter().map(|&at| slab.address(sites[at])).collect();
             compute.fill(&mut gauges.addresses, &addresses);
             if gauges.samples.values.len() != addresses.len() {
                 gauges.samples = Readout::new(compute, addresses.len());
@@ -298,9 +312,9 @@ impl Device {
         }
     }
 
-    /// Asks for what `measure` and `sample` found, and lends the tallies for further reads.
-    pub fn request<'a>(&'a mut self, reads: &mut Reads<'a>) -> (&'a Slabs, &'a [Buffer<Tally>]) {
-        for gauges in &mut self.gauges {
+    /// Asks for what `measure` and `sample` found, if they ran, and lends the tallies for further reads.
+    pub fn request<'a>(&'a mut self, reads: &mut Reads<'a>, ran: bool) -> (&'a Slabs, &'a [Buffer<Tally>]) {
+        for gauges in self.gauges.iter_mut().filter(|_| ran) {
             gauges.totals.request(reads);
             gauges.restless.request(reads);
             gauges.shared.totals.request(reads);

@@ -140,23 +140,34 @@ impl Chainmail {
             chain.drag(axis, goals, stride as f32 + CATCH_UP)?;
         }
         (*last_dragged, *carried) = (chain.finish(), true);
+        let moved = last_dragged.clone();
+        self.follow_chain(compute, &moved);
+        Ok(())
+    }
+
+    /// Sends the bricks that a chain has moved to the device, and finds how far short the grips are.
+    pub(super) fn follow_chain(&mut self, compute: &mut Compute, moved: &BrickSet) {
+        let State { lattice, mirror, pieces, grips, .. } = &mut self.state;
+        let frames = pieces.world_from_lattice(lattice);
         for grip in grips {
             let shortfall = |&(site, place): &(Site, DVec3)| {
-                let now =
-                    frames[lattice.piece(site) as usize].transform_point3(mirror.position(lattice, site));
-                now.distance(grip.pose.transform_point3(place))
+                // A held element is never stale, whatever the rest of its brick is.
+                let at = lattice.index(site).as_dvec3()
+                    + displacement_in(&mirror.blocks[site.brick as usize], site.cell).as_dvec3();
+                frames[lattice.piece(site) as usize]
+                    .transform_point3(at)
+                    .distance(grip.pose.transform_point3(place))
             };
             grip.shortfall = grip.elements.iter().map(shortfall).fold(0.0, f64::max);
         }
-        Device::upload(&self.device.slabs, compute, &mut self.device.current, &mirror.blocks, last_dragged);
-        self.edits.dragged.add_all(last_dragged);
-        Ok(())
+        Device::upload(&self.device.slabs, compute, &mut self.device.current, &mirror.blocks, moved);
+        self.edits.dragged.add_all(moved);
     }
 
     /// Moves the displacement that grabs have given whole pieces into those pieces' frames, if it is over
     /// `least` cells. In `f32` it would drown their strain. Returns the bricks that changed.
     pub(super) fn recentre(&mut self, compute: &mut Compute, least: f32) -> BrickSet {
-        let State { lattice, mirror, pieces, grips, .. } = &mut self.state;
+        let State { lattice, mirror, pieces, grips, outline, .. } = &mut self.state;
         let mut shifts = vec![Vec3::ZERO; lattice.piece_count() as usize];
         for site in grips.iter().flat_map(Grip::sites).filter(|&site| !pieces.is_pinned(lattice.piece(site)))
         {
@@ -169,6 +180,7 @@ impl Chainmail {
         if !bricks.is_empty() {
             pieces.absorb_shifts(lattice, &shifts);
             mirror.shift(lattice, &bricks, &shifts);
+            outline.shift(lattice, &bricks, &shifts);
             self.device.shift(compute, &bricks, &shifts);
         }
         bricks

@@ -102,13 +102,17 @@ impl Mirror {
     /// Must follow the host's own changes to these bricks, if their bounds are needed in the same step.
     pub fn refit_bounds(&mut self, lattice: &Lattice, bricks: &BrickSet) {
         for brick in bricks.iter() {
-            let places =
-                lattice.sites(brick).map(|site| cell_coords(site.cell).as_vec3() + self.displacement(site));
-            let (low, high) =
-                places.fold((Vec3::MAX, Vec3::MIN), |(low, high), at| (low.min(at), high.max(at)));
+            let [low, high] = self.fit(lattice, brick);
             let tally = &mut self.tallies[brick as usize];
             (tally.low, tally.high) = (low.into(), high.into());
         }
+    }
+
+    /// The lowest and highest of a brick's elements, from its first cell.
+    pub fn fit(&self, lattice: &Lattice, brick: u32) -> [Vec3; 2] {
+        let places =
+            lattice.sites(brick).map(|site| cell_coords(site.cell).as_vec3() + self.displacement(site));
+        places.fold([Vec3::MAX, Vec3::MIN], |[low, high], at| [low.min(at), high.max(at)])
     }
 
     /// Keeps a brick as it now is, if blades are in use and it is not kept yet.

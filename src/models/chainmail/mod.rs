@@ -3,35 +3,42 @@
 
 mod blade;
 mod chain;
+mod confinement;
+mod contact;
 mod device;
 mod grips;
 mod mirror;
+mod outline;
 mod physics;
 mod pieces;
+mod probe;
 mod readout;
 mod settling;
 mod trial;
-mod watch;
 mod wave;
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use glam::{DAffine3, DVec3};
 
+use confinement::{Confinement, Presses};
 use device::Device;
 use grips::Grip;
 use mirror::Mirror;
+use outline::Outline;
 use physics::Physics;
 use pieces::{Pieces, bricks_of};
+use probe::Probe;
 use settling::Settling;
-use watch::Watch;
 
 use super::{Model, Saved, Settings};
 use crate::Result;
-use crate::compute::{Compute, Reads};
+use crate::compute::{Buffer, Compute, Reads};
 use crate::geometry::lattice::{BrickSet, Lattice, Stroke, Surface};
-use crate::geometry::shape::Shape;
+use crate::geometry::shape::{Bounds, Shape};
 use crate::kernels::lattice::Block;
+use crate::kernels::place_cells::Flight;
 
 /// All that the host knows of a body and that a step can change.
 #[derive(Clone)]
@@ -45,7 +52,11 @@ struct State {
     /// Whether anything has been dragged since pieces were last recentred.
     carried: bool,
     settling: Settling,
-    watch: Watch,
+    probes: Vec<Probe>,
+    outline: Outline,
+    presses: Presses,
+    /// By holder: the force of contacts on its own elements, in newtons.
+    borne: BTreeMap<u32, DVec3>,
     stamp: u32,
 }
 
@@ -65,6 +76,9 @@ struct Edits {
     /// What it found must wake, and must lose its momentum.
     disturbed: BrickSet,
     halted: BrickSet,
+    /// For contact: the bricks whose links or holders have changed, and where dragged ones were before.
+    outdated: BrickSet,
+    origins: BTreeMap<u32, Bounds>,
 }
 
 /// In cells: how far a piece may be carried before it is recentred, while tools move and once they are still.
@@ -79,9 +93,10 @@ pub(crate) struct Chainmail {
     edits: Edits,
     device: Device,
     surface: Surface,
-    /// Whether this step has measured, and sampled, anything for `conclude` to take in.
+    confinement: Confinement,
+    flights: Buffer<Flight>,
+    /// Whether this step has measured anything for `conclude` to take in.
     measured: bool,
-    sampled: bool,
 }
 
 impl Chainmail {
@@ -95,12 +110,13 @@ impl Chainmail {
     ) -> Result<Self> {
         let physics = Physics::new(settings, &lattice);
         let (mut pieces, mirror) = (Pieces::new(&lattice), Mirror::new(&lattice));
-        let thrown = physics.settings.velocity != DVec3::ZERO || physics.settings.spin != DVec3::ZERO;
-        let flying = pieces.regroup(&lattice, &physics, &[], thrown).flying;
-        pieces.launch(&lattice, &physics, &mirror, (&flying, &bricks_of(&lattice, &flying)), thrown);
-        let mut watch = Watch::default();
-        probes.iter().for_each(|&start| watch.add_probe(&lattice, start));
+        let flying = pieces.regroup(&lattice, &[]).flying;
+        pieces.launch(&lattice, &physics, &mirror, (&flying, &bricks_of(&lattice, &flying)), true);
         let state = State {
+            probes: probes.iter().map(|&start| Probe::new(&lattice, start)).collect(),
+            outline: Outline::new(&lattice),
+            presses: Presses::default(),
+            borne: BTreeMap::new(),
             lattice,
             mirror,
             pieces,
@@ -108,7 +124,6 @@ impl Chainmail {
             last_dragged: BrickSet::default(),
             carried: false,
             settling: Settling::new(),
-            watch,
             stamp: 1,
         };
         let (device, surface) = Self::equip(compute, &physics, &state);
@@ -118,10 +133,11 @@ impl Chainmail {
             physics,
             state,
             edits: Edits::default(),
+            flights: compute.zeroed(0),
+            confinement: Confinement::new(compute, device.slabs.len()),
             device,
             surface,
             measured: true,
-            sampled: false,
         };
 
         let all = body.state.lattice.brick_ids().collect();
@@ -144,7 +160,7 @@ impl Chainmail {
 
     /// Follows changes of links and holders through to pieces and buffers.
     fn regroup(&mut self, compute: &mut Compute) -> Result<()> {
-        let State { lattice, mirror, pieces, settling, .. } = &mut self.state;
+        let State { lattice, mirror, pieces, settling, outline, .. } = &mut self.state;
         let (cells, links) = (std::mem::take(&mut self.edits.cells), std::mem::take(&mut self.edits.links));
         if cells.is_empty() {
             return Ok(());
@@ -155,12 +171,15 @@ impl Chainmail {
         self.edits.disturbed.extend(regrouped.iter().filter(|&brick| lattice.brick(brick).parts.len() > 1));
         self.edits.disturbed.add_all(&cells);
         regrouped.add_all(&cells);
+        self.edits.outdated.add_all(&cells);
+        outline.unread.add_all(&cells);
         if std::mem::take(&mut self.edits.holders) || !splits.parents.is_empty() {
-            let changes = pieces.regroup(lattice, &self.physics, &splits.parents, false);
+            let changes = pieces.regroup(lattice, &splits.parents);
             let flying = bricks_of(lattice, &changes.flying);
             mirror.fetch(compute, &self.device, &flying)?;
             pieces.launch(lattice, &self.physics, mirror, (&changes.flying, &flying), false);
             let mut reloaded = bricks_of(lattice, &changes.turned);
+            self.edits.outdated.add_all(&reloaded);
             if self.physics.settings.gravity == DVec3::ZERO {
                 // The load is the same, but momentum would carry a piece that has come loose away.
                 reloaded = reloaded.iter().filter(|&brick| settling.awake.contains(brick)).collect();
@@ -205,13 +224,10 @@ impl Model for Chainmail {
 
     fn fly(&mut self, compute: &mut Compute, seconds: f64) -> Result<bool> {
         self.regroup(compute)?;
-        let moved = bricks_of(&self.state.lattice, &self.state.pieces.fly(&self.physics, seconds));
-        self.surface.moved.add_all(&moved);
-        Ok(!moved.is_empty())
+        Ok(self.state.pieces.fly(&self.physics, seconds))
     }
 
-    fn advance(&mut self, compute: &mut Compute) -> Result<()> {
-        self.regroup(compute)?;
+    fn advance(&mut self, compute: &mut Compute) {
         let edits = std::mem::take(&mut self.edits);
         let (mut disturbed, mut halted) = (edits.disturbed, edits.halted);
         disturbed.add_all(&edits.dragged);
@@ -222,13 +238,16 @@ impl Model for Chainmail {
             disturbed.add_all(&self.recentre(compute, CARRIED_AT_ALL));
         }
 
-        let State { lattice, mirror, pieces, settling, watch, stamp, .. } = &mut self.state;
-        pieces.end_step(self.physics.settings.dt);
+        let State { lattice, mirror, pieces, settling, probes, outline, presses, stamp, .. } =
+            &mut self.state;
+        self.surface.moved.add_all(&bricks_of(lattice, &pieces.end_step(&self.physics)));
+        settling.findings.restless.extend(presses.unsettled(settling.tolerance()));
         let plan = settling.plan(lattice, &disturbed, self.relax_sweeps);
         if let Some(plan) = &plan {
             halted.add_all(&plan.fell_asleep);
             self.device.halt(compute, &halted);
-            self.device.relax(compute, &self.physics, &settling.awake, plan.sweeps);
+            self.confinement.begin(compute, &mut self.device.slabs, presses, &settling.awake);
+            self.device.relax(compute, &self.physics, &settling.awake, plan.sweeps, &mut self.confinement);
             *stamp = stamp.wrapping_add(1);
             self.device.measure(
                 compute,
@@ -238,18 +257,22 @@ impl Model for Chainmail {
                 *stamp,
                 settling.tolerance(),
             );
+            self.confinement.flip_marks(compute, &mut self.device.slabs);
+            self.device.sample(compute, &probes.iter().map(|probe| probe.site).collect::<Vec<_>>());
+            outline.unread.add_all(&plan.measured);
             mirror.note_changes(&settling.awake, &plan.measured);
             self.surface.moved.add_all(&settling.awake);
             self.surface.moved.add_all(&disturbed);
         }
         self.measured = plan.is_some();
-        self.sampled = watch.sample(compute, &mut self.device, pieces, self.measured);
-        Ok(())
+        outline.choose(lattice, !edits.dragged.is_empty());
     }
 
     fn request<'a>(&'a mut self, reads: &mut Reads<'a>, with_bounds: bool) {
-        if self.measured || self.sampled {
-            let (slabs, tallies) = self.device.request(reads);
+        let (slabs, tallies) = self.device.request(reads, self.measured);
+        self.state.outline.request(reads, slabs, tallies);
+        if self.measured {
+            self.confinement.request(reads);
             if with_bounds {
                 self.state.mirror.request_bounds(reads, slabs, tallies);
             }
@@ -257,15 +280,15 @@ impl Model for Chainmail {
     }
 
     fn conclude(&mut self) {
-        let State { lattice, pieces, settling, watch, .. } = &mut self.state;
+        let State { lattice, pieces, settling, probes, outline, presses, .. } = &mut self.state;
+        outline.absorb(lattice);
+        self.confinement.conclude(presses);
         if self.measured {
+            self.device.samples().for_each(|(at, displacement)| probes[at].displacement = displacement);
             settling.absorb(
                 self.device.findings(),
                 self.physics.settings.gravity != DVec3::ZERO && pieces.any_held(),
             );
-        }
-        if self.sampled {
-            watch.absorb(&self.device, lattice, pieces);
         }
     }
 

@@ -17,7 +17,7 @@ pub(super) struct Physics {
     /// In m³.
     pub cell_volume: f64,
     axes: DMat3,
-    shortest_side: f64,
+    pub shortest_side: f64,
 }
 
 impl Physics {
@@ -58,6 +58,12 @@ impl Physics {
     pub fn world_force(&self, force: DVec3, turn: &DMat3) -> DVec3 {
         let sides = glam::Vec3::from(self.spacing).as_dvec3() * self.shortest_side;
         *turn * (self.axes * (force / sides)) * self.newtons()
+    }
+
+    /// From the world's axes to the lattice's, for a piece that is turned by `turn`. Lengths are kept.
+    pub fn lattice_from_world(&self, turn: &DMat3) -> DMat3 {
+        let sides = glam::Vec3::from(self.spacing).as_dvec3() * self.shortest_side;
+        DMat3::from_diagonal(sides) * self.axes.inverse() * turn.transpose()
     }
 
     /// What `Part::gravity` holds for a held piece that is turned by `turn`.

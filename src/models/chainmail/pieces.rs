@@ -5,17 +5,19 @@ use rayon::prelude::*;
 
 use super::mirror::Mirror;
 use super::physics::Physics;
-use crate::contact::{Floor, MassProperties, Rigid};
-use crate::geometry::lattice::{BrickSet, Lattice, Site, lowest_holder};
+use crate::contact::{Deflection, Inertia, MassProperties, Rigid};
+use crate::geometry::lattice::{BrickSet, Lattice, lowest_holder};
 use crate::kernels::lattice::Cell;
 
-/// A piece with more elements that stick out keeps only the outermost in this many directions.
-const MOST_SUPPORTS: usize = 1024;
+/// A piece that lies on something is at rest once it has been slower than this, in cells a second, for this long.
+const STILL_SPEED: f64 = 0.05;
+const STILL_SECONDS: f64 = 0.1;
 
 #[derive(Clone)]
 struct Piece {
     /// From the rest shape's space, in which its elements are displaced, to the world.
     frame: DAffine3,
+    frame_at_step_start: DAffine3,
     frame_at_last_cut: DAffine3,
     /// The lowest of its holders, which is `PINNED` if any is.
     holder: u32,
@@ -25,24 +27,23 @@ struct Piece {
 #[derive(Clone)]
 struct Flight {
     rigid: Rigid,
-    friction: f64,
-    /// The elements that may touch the floor, and where they are in the piece's frame.
-    supports: Vec<Site>,
-    support_points: Vec<DVec3>,
+    /// Whether contacts bore on it in the last step. It then coasts, so that blades do not find it sunk into
+    /// what it lies on, and its weight waits for the contacts' solve.
+    supported: bool,
+    still_for: f64,
+    /// Once contact has its turn: where it had coasted to, and the force on it.
+    coasted: Option<(Rigid, DVec3)>,
 }
 
 #[derive(Clone)]
 pub(super) struct Pieces {
     pieces: Vec<Piece>,
-    /// In newtons, over the last step; and in newton seconds, so far in this one.
-    pub floor_force: DVec3,
-    floor_impulse: DVec3,
 }
 
 /// Pieces that have split, or been taken hold of or let go.
 #[derive(Default)]
 pub(super) struct Regrouped {
-    /// Those that are loose and move, so that they need a new rigid body.
+    /// Those that are loose, and so need a new rigid body.
     pub flying: Vec<bool>,
     /// Those that were held and are not, or the other way round.
     pub turned: Vec<bool>,
@@ -53,15 +54,12 @@ impl Pieces {
     pub fn new(lattice: &Lattice) -> Self {
         let piece = Piece {
             frame: DAffine3::IDENTITY,
+            frame_at_step_start: DAffine3::IDENTITY,
             frame_at_last_cut: DAffine3::IDENTITY,
             holder: Cell::PINNED,
             flight: None,
         };
-        Self {
-            pieces: vec![piece; lattice.piece_count() as usize],
-            floor_force: DVec3::ZERO,
-            floor_impulse: DVec3::ZERO,
-        }
+        Self { pieces: vec![piece; lattice.piece_count() as usize] }
     }
 
     pub fn frame(&self, piece: u32) -> &DAffine3 {
@@ -84,7 +82,9 @@ impl Pieces {
     pub fn absorb_shifts(&mut self, lattice: &Lattice, shifts: &[Vec3]) {
         for (piece, shift) in self.pieces.iter_mut().zip(shifts) {
             let shift = DAffine3::from_translation(lattice.rest_from_lattice.matrix3 * shift.as_dvec3());
-            (piece.frame, piece.frame_at_last_cut) = (piece.frame * shift, piece.frame_at_last_cut * shift);
+            [&mut piece.frame, &mut piece.frame_at_step_start, &mut piece.frame_at_last_cut]
+                .into_iter()
+                .for_each(|frame| *frame *= shift);
         }
     }
 
@@ -110,14 +110,8 @@ impl Pieces {
         self.pieces.iter().map(gravity).collect()
     }
 
-    /// Adds a piece for each of `parents`, and finds which are now held. If `thrown`, all loose pieces move.
-    pub fn regroup(
-        &mut self,
-        lattice: &Lattice,
-        physics: &Physics,
-        parents: &[u32],
-        thrown: bool,
-    ) -> Regrouped {
+    /// Adds a piece for each of `parents`, and finds which are now held.
+    pub fn regroup(&mut self, lattice: &Lattice, parents: &[u32]) -> Regrouped {
         let mut split = vec![false; self.pieces.len()];
         for &parent in parents {
             self.pieces.push(self.pieces[parent as usize].clone());
@@ -135,8 +129,7 @@ impl Pieces {
             let held = holder != Cell::FREE;
             let turned = (std::mem::replace(&mut piece.holder, holder) != Cell::FREE) != held;
             piece.flight.take_if(|_| held);
-            let moves = thrown || piece.flight.is_some() || physics.settings.gravity != DVec3::ZERO;
-            regrouped.flying.push(!held && (turned || split) && moves);
+            regrouped.flying.push(!held && (turned || split));
             regrouped.turned.push(turned);
         }
         regrouped
@@ -152,135 +145,133 @@ impl Pieces {
         (flying, bricks): (&[bool], &BrickSet),
         thrown: bool,
     ) {
-        let point = |site| lattice.rest_from_lattice.transform_point3(mirror.position(lattice, site));
         let weigh = |brick: u32| {
-            let parts = &lattice.brick(brick).parts;
-            let mut sums: Vec<_> = parts.iter().map(|part| (part.piece as usize, Weighed::new())).collect();
-            for site in lattice.sites(brick) {
-                let cell = lattice.cell(site);
-                let (sum, mass) = (&mut sums[cell.part()].1, physics.cell_mass(cell.material()));
-                sum.mass.add_point(mass, point(site));
-                sum.friction += mass * physics.settings.tissues[cell.material()].friction;
-                // An element between two others is never the first to touch.
-                if physics.settings.floor.is_some() && (0..3).all(|axis| cell.0 >> (2 * axis) & 3 != 3) {
-                    sum.supports.push(site);
-                }
+            let mut sums: Vec<_> = lattice
+                .brick(brick)
+                .parts
+                .iter()
+                .map(|part| (part.piece as usize, MassProperties::ZERO))
+                .collect();
+            for (site, cell) in lattice.sites(brick).map(|site| (site, lattice.cell(site))) {
+                let point = lattice.rest_from_lattice.transform_point3(mirror.position(lattice, site));
+                sums[cell.part()].1.add_point(physics.cell_mass(cell.material()), point);
             }
             sums
         };
-        let mut totals: Vec<Weighed> = flying.iter().map(|_| Weighed::new()).collect();
+        let (mut totals, mut whole) = (vec![MassProperties::ZERO; flying.len()], MassProperties::ZERO);
         let parts: Vec<_> = bricks.to_vec().into_par_iter().flat_map_iter(weigh).collect();
-        for (piece, part) in parts.into_iter().filter(|(piece, _)| flying[*piece]) {
-            totals[piece].mass.add(&part.mass);
-            totals[piece].friction += part.friction;
-            totals[piece].supports.extend(part.supports);
-        }
+        parts.iter().filter(|(piece, _)| flying[*piece]).for_each(|(piece, part)| totals[*piece].add(part));
+        totals.iter().for_each(|total| whole.add(total));
 
-        let mut whole = MassProperties::ZERO;
-        totals.iter().for_each(|total| whole.add(&total.mass));
         let cell: DMat3 = lattice.rest_from_lattice.matrix3;
-        for (piece, total) in self.pieces.iter_mut().zip(totals).filter(|(_, total)| total.mass.mass > 0.0) {
-            let (velocity, spin) = (physics.settings.velocity, physics.settings.spin);
-            let rigid = match piece.flight.take() {
+        let [velocity, spin] =
+            if thrown { [physics.settings.velocity, physics.settings.spin] } else { [DVec3::ZERO; 2] };
+        for (piece, total) in self.pieces.iter_mut().zip(totals).filter(|(_, total)| total.mass > 0.0) {
+            let rigid = match &piece.flight {
                 Some(Flight { rigid, .. }) => {
-                    Rigid::new(&total.mass, cell, &piece.frame, |at| rigid.velocity_at(at), rigid.spin())
+                    Rigid::new(&total, cell, &piece.frame, |at| rigid.velocity_at(at), rigid.spin())
                 }
-                None if thrown => Rigid::new(
-                    &total.mass,
+                None => Rigid::new(
+                    &total,
                     cell,
                     &piece.frame,
                     |at| velocity + spin.cross(at - whole.centre()),
                     spin,
                 ),
-                None => Rigid::new(&total.mass, cell, &piece.frame, |_| DVec3::ZERO, DVec3::ZERO),
             };
-            let supports = outermost(total.supports, |site| lattice.index(site).as_dvec3());
-            let support_points = supports.iter().copied().map(point).collect();
-            piece.flight =
-                Some(Flight { rigid, friction: total.friction / total.mass.mass, supports, support_points });
+            let supported = piece.flight.as_ref().is_some_and(|flight| flight.supported);
+            piece.flight = Some(Flight { rigid, supported, still_for: 0.0, coasted: None });
         }
     }
 
-    /// Moves the loose pieces on by `dt`, and returns by piece whether it moved.
-    pub fn fly(&mut self, physics: &Physics, dt: f64) -> Vec<bool> {
-        let settings = &physics.settings;
-        let fly = |piece: &mut Piece| {
-            let Some(Flight { rigid, friction, support_points, .. }) = &mut piece.flight else {
-                return (DVec3::ZERO, false);
-            };
-            let floor = settings.floor.map(|height| Floor { height, friction: *friction });
-            let force = rigid.advance(dt, settings.gravity, floor, support_points) * settings.metres;
-            (force, std::mem::replace(&mut piece.frame, rigid.frame()) != piece.frame)
-        };
-        let (forces, moved): (Vec<DVec3>, _) = self.pieces.par_iter_mut().with_min_len(4).map(fly).unzip();
-        self.floor_impulse += forces.iter().sum::<DVec3>() * dt;
-        moved
+    /// Moves the loose pieces on by `dt`, and returns whether any is moving.
+    pub fn fly(&mut self, physics: &Physics, dt: f64) -> bool {
+        for piece in &mut self.pieces {
+            let Some(Flight { rigid, supported, .. }) = &mut piece.flight else { continue };
+            let gravity = if *supported { DVec3::ZERO } else { physics.settings.gravity };
+            if !rigid.is_still() || gravity != DVec3::ZERO {
+                rigid.fly(dt, gravity);
+                piece.frame = rigid.frame();
+            }
+        }
+        self.pieces.iter().any(|piece| piece.frame != piece.frame_at_step_start)
     }
 
-    pub fn end_step(&mut self, dt: f64) {
-        self.floor_force = std::mem::take(&mut self.floor_impulse) / dt;
+    pub fn any_moving(&self) -> bool {
+        let restless = |piece: &Piece| {
+            piece.flight.as_ref().is_some_and(|it| it.supported && it.still_for < STILL_SECONDS)
+        };
+        self.pieces.iter().any(|piece| piece.frame != piece.frame_at_step_start || restless(piece))
+    }
+
+    /// Notes where the loose pieces have coasted to. Until contacts say otherwise, nothing holds them up.
+    pub fn meet_contact(&mut self, physics: &Physics) {
+        for piece in 0..self.pieces.len() {
+            if let Some(flight) = &mut self.pieces[piece].flight {
+                flight.coasted = Some((flight.rigid.clone(), DVec3::ZERO));
+                self.deflect(physics, piece as u32, Deflection::default());
+            }
+        }
+    }
+
+    /// In kilograms, of a loose piece.
+    pub fn mass(&self, piece: u32) -> Option<f64> {
+        self.pieces[piece as usize].flight.as_ref().map(|flight| flight.rigid.mass())
+    }
+
+    pub fn inertia(&self, piece: u32) -> Option<Inertia> {
+        let piece = &self.pieces[piece as usize];
+        let flight = piece.flight.as_ref()?;
+        Some(flight.coasted.as_ref()?.0.inertia(&piece.frame_at_step_start, flight.supported))
+    }
+
+    pub fn deflect(&mut self, physics: &Physics, piece: u32, mut deflection: Deflection) {
+        let (piece, settings) = (&mut self.pieces[piece as usize], &physics.settings);
+        let Some(Flight { rigid, supported, coasted: Some((coasted, force)), .. }) = &mut piece.flight else {
+            return;
+        };
+        if deflection.force == DVec3::ZERO {
+            let shift = if *supported { settings.gravity * settings.dt.powi(2) } else { DVec3::ZERO };
+            deflection = Deflection { shift, ..Deflection::default() };
+        }
+        (*rigid, *force) = (coasted.clone(), deflection.force);
+        rigid.deflect(deflection, settings.dt);
+        piece.frame =
+            if rigid.is_still() && coasted.is_still() { piece.frame_at_step_start } else { rigid.frame() };
+    }
+
+    /// By piece: `world_from_lattice` at the start of the step, and now.
+    pub fn frames_over_step(&self, lattice: &Lattice) -> Vec<[DAffine3; 2]> {
+        self.pieces
+            .iter()
+            .map(|it| [it.frame_at_step_start, it.frame].map(|frame| frame * lattice.rest_from_lattice))
+            .collect()
+    }
+
+    /// Returns by piece whether it has moved.
+    pub fn end_step(&mut self, physics: &Physics) -> Vec<bool> {
+        let end = |piece: &mut Piece| {
+            if let Some(flight) = &mut piece.flight
+                && let Some((_, force)) = flight.coasted.take()
+            {
+                flight.supported = force != DVec3::ZERO;
+                let speed = (2.0 * flight.rigid.kinetic_energy() / flight.rigid.mass()).sqrt();
+                let still = flight.supported && speed < STILL_SPEED * physics.shortest_side;
+                flight.still_for = if still { flight.still_for + physics.settings.dt } else { 0.0 };
+                if flight.still_for >= STILL_SECONDS {
+                    flight.rigid.stop();
+                }
+            }
+            std::mem::replace(&mut piece.frame_at_step_start, piece.frame) != piece.frame
+        };
+        self.pieces.iter_mut().map(end).collect()
     }
 
     /// In joules.
     pub fn kinetic_energy(&self, physics: &Physics) -> f64 {
-        self.flights().fold(0.0, |sum, flight| sum + flight.rigid.kinetic_energy())
-            * physics.settings.metres.powi(2)
+        let flights = self.pieces.iter().filter_map(|piece| piece.flight.as_ref());
+        flights.fold(0.0, |sum, flight| sum + flight.rigid.kinetic_energy()) * physics.settings.metres.powi(2)
     }
-
-    fn flights(&self) -> impl Iterator<Item = &Flight> {
-        self.pieces.iter().filter_map(|piece| piece.flight.as_ref())
-    }
-
-    /// Every support: its piece, its place among that piece's, and its element.
-    pub fn supports(&self) -> impl Iterator<Item = (usize, usize, Site)> + Clone + '_ {
-        let flights =
-            self.pieces.iter().enumerate().filter_map(|(piece, it)| Some((piece, it.flight.as_ref()?)));
-        flights.flat_map(|(piece, flight)| {
-            flight.supports.iter().enumerate().map(move |(at, &site)| (piece, at, site))
-        })
-    }
-
-    /// Follows a support as its piece relaxes. Moves of less than `margin` are ignored.
-    pub fn move_support(&mut self, piece: usize, at: usize, point: DVec3, margin: f64) {
-        if let Some(flight) = &mut self.pieces[piece].flight
-            && flight.support_points[at].distance(point) > margin
-        {
-            flight.support_points[at] = point;
-            flight.rigid.wake();
-        }
-    }
-}
-
-struct Weighed {
-    mass: MassProperties,
-    friction: f64,
-    supports: Vec<Site>,
-}
-
-impl Weighed {
-    fn new() -> Self {
-        Self { mass: MassProperties::ZERO, friction: 0.0, supports: Vec::new() }
-    }
-}
-
-/// At most `MOST_SUPPORTS` of these, which have nearly the same convex hull.
-fn outermost(sites: Vec<Site>, place: impl Fn(Site) -> DVec3) -> Vec<Site> {
-    if sites.len() <= MOST_SUPPORTS {
-        return sites;
-    }
-    let places: Vec<DVec3> = sites.iter().copied().map(place).collect();
-    let furthest = |turn: usize| {
-        // A spiral by the golden angle covers the sphere evenly.
-        let z = 1.0 - (2 * turn + 1) as f64 / MOST_SUPPORTS as f64;
-        let way =
-            (glam::DVec2::from_angle(2.399_963_229_728_653 * turn as f64) * (1.0 - z * z).sqrt()).extend(z);
-        let heights = places.iter().map(|place| place.dot(way)).zip(&sites);
-        *heights.fold((f64::MIN, &sites[0]), |best, it| if it.0 > best.0 { it } else { best }).1
-    };
-    let mut outer: Vec<Site> = (0..MOST_SUPPORTS).into_par_iter().map(furthest).collect();
-    outer.sort_unstable();
-    outer.dedup();
-    outer
 }
 
 /// The bricks that hold any part of the flagged pieces.

@@ -17,6 +17,7 @@ impl Chainmail {
     fn force_on(&self, holder: u32, turn: &DMat3) -> DVec3 {
         let force = self.state.settling.findings.forces.get(holder as usize);
         force.map_or(DVec3::ZERO, |&force| self.physics.world_force(force, turn))
+            + self.state.borne.get(&holder).unwrap_or(&DVec3::ZERO)
     }
 
     /// In newtons: the net force on each brick's free elements, summed by size.
@@ -31,10 +32,6 @@ impl Chainmail {
 }
 
 impl Readout for Chainmail {
-    fn lattice(&self) -> &Lattice {
-        &self.state.lattice
-    }
-
     fn settings(&self) -> &Settings {
         &self.physics.settings
     }
@@ -59,10 +56,6 @@ impl Readout for Chainmail {
         own.iter()
             .map(|grip| self.force_on(grip.holder, &pieces.frame(lattice.piece(grip.first_site())).matrix3))
             .sum()
-    }
-
-    fn force_on_floor(&self) -> DVec3 {
-        self.state.pieces.floor_force
     }
 
     fn energies(&self) -> [f64; 2] {
@@ -109,10 +102,10 @@ impl Readout for Chainmail {
     }
 
     fn probe_position(&self, probe: usize) -> DVec3 {
-        self.state.watch.probe_position(self.lattice(), &self.state.pieces, probe)
+        self.state.probes[probe].position(&self.state.lattice, &self.state.pieces)
     }
 
-    fn part_bounds(&mut self, compute: &mut Compute) -> Result<Vec<(Bounds, bool)>> {
+    fn part_bounds(&mut self, compute: &mut Compute) -> Result<Vec<Bounds>> {
         let State { lattice, mirror, pieces, .. } = &mut self.state;
         let shared = lattice.brick_ids().filter(|&brick| lattice.brick(brick).parts.len() > 1).collect();
         mirror.fetch_bounds(compute, &self.device)?;
@@ -125,7 +118,7 @@ impl Readout for Chainmail {
                     true => Bounds::of(sites.map(|site| mirror.position(lattice, site))),
                     false => mirror.bounds(lattice, brick),
                 };
-                all.push((bounds.transformed(&frames[part.piece as usize]), !pieces.is_held(part.piece)));
+                all.push(bounds.transformed(&frames[part.piece as usize]));
             }
         }
         Ok(all)

@@ -25,7 +25,13 @@ impl Chainmail {
     /// Sweeps every brick.
     pub fn sweep_all(&mut self, compute: &mut Compute, count: u32, rate: f32, momentum: f32) {
         let all: BrickSet = self.state.lattice.brick_ids().collect();
-        self.device.relax(compute, &self.physics, &all, Sweeps { count, rate, momentum });
+        self.device.relax(
+            compute,
+            &self.physics,
+            &all,
+            Sweeps { count, rate, momentum },
+            &mut self.confinement,
+        );
         self.state.mirror.note_changes(&all, &BrickSet::default());
     }
 

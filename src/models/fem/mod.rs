@@ -1,9 +1,11 @@
 //! The `fem` model: corotational composite finite elements on the lattice, implicit in time, after Wu, Dick
 //! and Westermann (2013).
 
+mod contact;
 mod grid;
 mod hierarchy;
 mod holds;
+mod joint;
 mod level;
 mod matrices;
 mod physics;
@@ -19,6 +21,7 @@ use glam::{DAffine3, DVec3, IVec3};
 use self::grid::Grid;
 use self::hierarchy::Hierarchy;
 use self::holds::{Body, Holds, PINS, holder_of};
+use self::joint::Ports;
 use self::level::{block_of, ordered};
 use self::physics::Physics;
 use self::readout::Skin;
@@ -27,10 +30,10 @@ use self::totals::{Gauge, Motion, Totals};
 use self::tracks::Paths;
 use super::{Model, Saved, Settings};
 use crate::Result;
-use crate::compute::{Compute, Patched, Reads};
-use crate::geometry::lattice::{Blades, Lattice, Site, Stroke};
+use crate::compute::{Buffer, Compute, Patched, Reads};
+use crate::geometry::lattice::{Blades, BrickSet, Lattice, Site, Stroke};
 use crate::geometry::shape::Shape;
-use crate::kernels::fem::element::{CONVERGED, Element, Node, Solver};
+use crate::kernels::fem::element::{Element, Node, Solver};
 
 /// With no level given, the finest with no more blocks of material than this.
 const LIVE_ELEMENTS: usize = 3000;
@@ -63,6 +66,14 @@ pub(crate) struct Fem {
     physics: Physics,
     state: State,
     device: Device,
+    solver: Buffer<Solver>,
+    partial: Buffer<f32>,
+    ports: Ports,
+    /// Once the step has been taken, what is needed to take it again: the totals at its start.
+    before: Option<Totals>,
+    converged: bool,
+    /// The bricks whose links or elements have changed since contact last asked.
+    outdated: BrickSet,
     /// `None` once elements, pieces or holds have changed.
     gauge: Option<Gauge>,
     skin: Option<Skin>,
@@ -109,7 +120,7 @@ impl Fem {
         throw(body, &hierarchy, &holds, &mut nodes);
 
         let (device, motions) = (
-            Device::new(compute, hierarchy.levels.len()),
+            Device::new(compute, &hierarchy.levels),
             vec![Motion::default(); lattice.piece_count() as usize],
         );
         let mut state = State {
@@ -133,13 +144,19 @@ impl Fem {
             physics,
             state,
             device,
+            solver: compute.zeroed(1),
+            partial: compute.zeroed(0),
+            ports: Ports::new(compute),
+            before: None,
+            converged: true,
+            outdated: BrickSet::default(),
             gauge: None,
             skin: None,
             cutting: false,
             tolerance: solver::TOLERANCE,
         };
         body.number_pieces();
-        body.prepare(compute);
+        body.sync(compute);
         body.measure(compute)?;
         Ok(body)
     }
@@ -162,7 +179,7 @@ impl Fem {
     }
 
     /// Brings the device up to date with the host's edits.
-    fn prepare(&mut self, compute: &mut Compute) {
+    fn sync(&mut self, compute: &mut Compute) {
         self.device.sync(compute, &self.physics, &mut self.state);
         let State { hierarchy, holds, totals, .. } = &mut self.state;
         self.gauge.get_or_insert_with(|| {
@@ -174,9 +191,9 @@ impl Fem {
     fn measure(&mut self, compute: &mut Compute) -> Result<Solver> {
         let State { hierarchy, totals, probes, nodes, stale, .. } = &mut self.state;
         let (mut solver, mut reads) = ([Solver::default()], Reads::default());
-        let gauge = self.gauge.as_mut().expect("`prepare` makes it");
-        gauge.measure(compute, &self.physics, &mut self.device, &totals.motions, &mut reads);
-        reads.add(&self.device.solver, 0, &mut solver);
+        let gauge = self.gauge.as_mut().expect("`sync` makes it");
+        gauge.measure(compute, &self.physics, (&mut self.device, &self.solver), &totals.motions, &mut reads);
+        reads.add(&self.solver, 0, &mut solver);
         for (site, _, nodes) in probes {
             let vertices = hierarchy.levels[0].elements[hierarchy.element_of(*site) as usize].vertices;
             vertices
@@ -309,40 +326,25 @@ impl Model for Fem {
             let blocks = ordered(ends.map(|site| self.grid.locate(lattice, site).0));
             let bricks = self.state.lattice.cut(&cuts);
             self.split(&blocks);
+            let side = self.grid.side;
+            let outdated = blocks
+                .iter()
+                .flat_map(|block| self.grid.bricks_between(block * side, (block + 1) * side - 1))
+                .collect();
+            self.outdated.add_all(&outdated);
             if let Some(skin) = &mut self.skin {
-                skin.note_cut(&self.grid, &bricks, &blocks);
+                skin.note_cut(&bricks, &outdated);
             }
         }
         (self.state.nodes_at_last_cut, self.cutting) = (Some(self.state.nodes.to_vec()), true);
         Ok(counts)
     }
 
-    fn advance(&mut self, compute: &mut Compute) -> Result<()> {
-        self.prepare(compute);
-        let drifts: Vec<_> =
-            self.state.totals.motions.iter_mut().map(|it| it.next_drift(self.physics.gravity)).collect();
-        compute.fill(&mut self.device.drifts, &drifts);
-        self.device.begin(
-            compute,
-            self.state.totals.elastic,
-            self.state.hierarchy.levels[0].dims.max_element(),
-        );
-        // It takes one pass more to see that it is done, and some are spare.
-        let (mut batch, before) =
-            (self.state.iterations + self.state.iterations / 4 + 3, self.state.totals.clone());
-        let solver = loop {
-            self.device.iterate(compute, batch, self.tolerance);
-            let solver = self.measure(compute)?;
-            if solver.done != 0 {
-                break solver;
-            }
-            (batch, self.state.totals) = (2 * batch.max(8), before.clone());
-        };
-        self.state.iterations = solver.iterations;
-        self.state.missed_solves += u32::from(solver.done != CONVERGED);
-        self.cutting = false;
+    /// Contact has had it solved.
+    fn advance(&mut self, _: &mut Compute) {
+        self.state.missed_solves += u32::from(!self.converged);
+        (self.cutting, self.before) = (false, None);
         self.skin.iter_mut().for_each(|skin| skin.moved = true);
-        Ok(())
     }
 
     fn save(&mut self, compute: &mut Compute) -> Result<Saved> {
@@ -353,7 +355,7 @@ impl Model for Fem {
     fn restore(&mut self, compute: &mut Compute, saved: &Saved) {
         self.state = saved.downcast_ref::<State>().expect("a body restores its own state").clone();
         (self.device, self.gauge, self.skin) =
-            (Device::new(compute, self.state.hierarchy.levels.len()), None, None);
-        self.prepare(compute);
+            (Device::new(compute, &self.state.hierarchy.levels), None, None);
+        self.sync(compute);
     }
 }

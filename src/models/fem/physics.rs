@@ -44,13 +44,17 @@ impl Physics {
         }
     }
 
-    /// The kernels' units of force and of energy.
+    /// The kernels' units of force, of energy and of mass.
     pub fn newtons(&self) -> f64 {
         self.settings.tissues[0].young * (self.length * self.settings.metres).powi(2)
     }
 
     pub fn joules(&self) -> f64 {
         self.newtons() * self.length * self.settings.metres
+    }
+
+    pub fn kilograms(&self) -> f64 {
+        self.newtons() * self.settings.dt.powi(2) / (self.length * self.settings.metres)
     }
 
     /// For a kernel over `count` items.

@@ -4,7 +4,6 @@ use glam::{DVec3, IVec3, Vec3};
 use rayon::prelude::*;
 use xxhash_rust::xxh3::Xxh3;
 
-use super::grid::Grid;
 use super::holds::{PINS, holder_of};
 use super::level::block_of;
 use super::physics::{interpolate, widen};
@@ -47,13 +46,9 @@ impl Skin {
         }
     }
 
-    pub fn note_cut(&mut self, grid: &Grid, bricks: &BrickSet, blocks: &[IVec3]) {
-        self.surface.recut.add_all(bricks);
-        self.outdated.extend(
-            blocks
-                .iter()
-                .flat_map(|block| grid.bricks_between(block * grid.side, (block + 1) * grid.side - 1)),
-        );
+    pub fn note_cut(&mut self, recut: &BrickSet, outdated: &BrickSet) {
+        self.surface.recut.add_all(recut);
+        self.outdated.add_all(outdated);
     }
 }
 
@@ -69,10 +64,6 @@ impl Fem {
 }
 
 impl Readout for Fem {
-    fn lattice(&self) -> &Lattice {
-        &self.state.lattice
-    }
-
     fn settings(&self) -> &Settings {
         &self.physics.settings
     }
@@ -137,7 +128,7 @@ impl Readout for Fem {
         start + moved * self.physics.length
     }
 
-    fn part_bounds(&mut self, compute: &mut Compute) -> Result<Vec<(Bounds, bool)>> {
+    fn part_bounds(&mut self, compute: &mut Compute) -> Result<Vec<Bounds>> {
         self.fetch(compute)?;
         let (State { lattice, hierarchy, nodes, .. }, side) = (&self.state, f64::from(self.grid.side));
         let bounds = |(id, element)| {
@@ -149,7 +140,7 @@ impl Readout for Fem {
                 Bounds::of(members.map(|it| (it.place.as_dvec3() + 0.5) / side)),
                 self.physics.corners(element, nodes),
             );
-            (Bounds::of(filled.corners().map(|at| interpolate(&corners, at))), false)
+            Bounds::of(filled.corners().map(|at| interpolate(&corners, at)))
         };
         Ok(hierarchy.levels[0].elements.par_iter().enumerate().map(bounds).collect())
     }

@@ -4,14 +4,17 @@
 //! that are left over, so a solve usually waits once.
 
 use super::State;
+use super::joint::Ports;
+use super::level::Level;
 use super::physics::Physics;
 use crate::compute::{Buffer, Compute};
+use crate::contact::Joint;
 use crate::kernels::fem::element::{
     Corners, Element, Frame, Hold, Inverse, Node, Params, Solver, Span, System, Tissue, Vector,
 };
 use crate::kernels::fem::load::Drift;
 use crate::kernels::fem::{
-    advance, apply, coarsen, descend, diagonal, dot, load, prolong, restrict, scalars, smooth,
+    advance, apply, coarsen, descend, diagonal, dot, load, prolong, restrict, scalars, smooth, spread,
 };
 
 /// Of the preconditioned residual, over the step's load; and over the strain that is already there.
@@ -22,6 +25,20 @@ const FLOOR: f64 = 1e-6;
 fn chebyshev<const N: usize>(lowest: f32) -> [f32; N] {
     let root = |at: usize| (std::f32::consts::PI * (at as f32 + 0.5) / N as f32).cos();
     std::array::from_fn(|at| 2.0 / (1.0 + lowest + (1.0 - lowest) * root(at)))
+}
+
+/// What a solve with no contacts starts from. `energy` is that of the strain so far.
+pub(super) fn fresh_solver(energy: f64) -> Solver {
+    // A stiff body that turns is loaded by its own coasting, which would hide what really strains it.
+    let product = TOLERANCE * TOLERANCE * 2.0 * energy as f32;
+    Solver { goal: (FLOOR * FLOOR * 2.0 * energy).max(1e-35) as f32, product, ..Solver::default() }
+}
+
+/// Where the sums of a dot product go.
+pub(super) struct Terms<'a> {
+    pub into: &'a mut Buffer<f32>,
+    pub first: u32,
+    pub scale: f32,
 }
 
 struct Stage {
@@ -41,20 +58,22 @@ struct Stage {
 
 pub(super) struct Device {
     stages: Vec<Stage>,
+    /// The body's length in elements.
+    span: i32,
     systems: Buffer<System>,
     pub tissues: Buffer<Tissue>,
     pub holds: Buffer<Hold>,
     pub drifts: Buffer<Drift>,
     pub nodes: Buffer<Node>,
-    pub solver: Buffer<Solver>,
-    direction: Buffer<Vector>,
+    /// As they were at the start of the step.
+    pub start: Buffer<Node>,
+    pub direction: Buffer<Vector>,
     curvature: Buffer<Vector>,
     pub change: Buffer<Vector>,
-    partial: Buffer<f32>,
 }
 
 impl Device {
-    pub fn new(compute: &Compute, level_count: usize) -> Self {
+    pub fn new(compute: &Compute, levels: &[Level]) -> Self {
         let stage = |_| Stage {
             by_element: Params::default(),
             by_vertex: Params::default(),
@@ -69,17 +88,17 @@ impl Device {
             solution: compute.zeroed(0),
         };
         Self {
-            stages: (0..level_count).map(stage).collect(),
+            stages: levels.iter().map(stage).collect(),
+            span: levels[0].dims.max_element(),
             systems: compute.zeroed(0),
             tissues: compute.zeroed(0),
             holds: compute.zeroed(0),
             drifts: compute.zeroed(0),
             nodes: compute.zeroed(0),
-            solver: compute.zeroed(1),
+            start: compute.zeroed(0),
             direction: compute.zeroed(0),
             curvature: compute.zeroed(0),
             change: compute.zeroed(0),
-            partial: compute.zeroed(0),
         }
     }
 
@@ -105,7 +124,6 @@ impl Device {
             finest
                 .chain([&mut stage.right, &mut stage.solution])
                 .for_each(|it| compute.reserve(it, vertices));
-            compute.reserve(&mut self.partial, vertices.div_ceil(dot::VERTICES_PER_CHUNK));
         }
         state.hierarchy.systems.items.sync(compute, &mut self.systems);
         state.hierarchy.tissues.items.sync(compute, &mut self.tissues);
@@ -113,17 +131,13 @@ impl Device {
         state.nodes.sync(compute, &mut self.nodes);
     }
 
-    /// Sets up the step's system. `energy` is the strain energy so far, and `span` the body's length in elements.
-    pub fn begin(&mut self, compute: &mut Compute, energy: f64, span: i32) {
-        let goal = (FLOOR * FLOOR * 2.0 * energy).max(1e-35) as f32;
-        // A stiff body that turns is loaded by its own coasting, which would hide what really strains it.
-        let product = TOLERANCE * TOLERANCE * 2.0 * energy as f32;
-        compute.write(&mut self.solver, 0, &[Solver { goal, product, ..Solver::default() }]);
+    /// Sets up the step's system.
+    pub fn begin(&mut self, compute: &mut Compute, solver: &Buffer<Solver>) {
         let top = &mut self.stages[0];
         let inputs = (&top.elements, &self.tissues, &self.holds, &self.drifts, &self.nodes);
         load::run(
             compute,
-            &Params { weight: (span as f32).powi(2), ..top.by_element },
+            &Params { weight: (self.span as f32).powi(2), ..top.by_element },
             inputs,
             &mut top.frames,
             &mut top.forces,
@@ -146,64 +160,105 @@ impl Device {
             );
         }
         let weight = self.weights(0)[0];
-        self.stages[0].smooth(compute, &self.solver, smooth::START, weight);
+        self.stages[0].smooth(compute, solver, smooth::START, weight);
     }
 
-    /// Records this many more iterations.
-    pub fn iterate(&mut self, compute: &mut Compute, count: u32, tolerance: f32) {
-        let (by_vertex, first_weight) = (self.stages[0].by_vertex, self.weights(0)[0]);
-        let chunks = by_vertex.count.div_ceil(dot::VERTICES_PER_CHUNK as u32);
-        let by_chunk = Params { groups: chunks, ..by_vertex };
+    /// Records this many more iterations of a solve with no contacts.
+    pub fn iterate(
+        &mut self,
+        compute: &mut Compute,
+        (solver, partial): (&mut Buffer<Solver>, &mut Buffer<f32>),
+        count: u32,
+        tolerance: f32,
+    ) {
+        let by_vertex = self.stages[0].by_vertex;
         let alone =
-            |mode| Params { groups: 1, count: chunks, weight: tolerance * tolerance, mode, ..by_vertex };
+            Params { groups: 1, count: self.chunk_count(), weight: tolerance * tolerance, ..by_vertex };
+        compute.reserve(partial, self.chunk_count() as usize);
         for _ in 0..count {
-            self.cycle(compute, 0);
-            let Self { stages, systems, solver, direction, curvature, change, partial, .. } = self;
-            let top = &mut stages[0];
-            dot::run(compute, &by_chunk, (solver, &top.right, &top.solution), partial);
-            scalars::run(compute, &alone(scalars::RESIDUAL), (partial,), solver);
-            let params = Params { mode: descend::TURN, ..by_vertex };
-            descend::run(
-                compute,
-                &params,
-                (solver, &top.inverses, curvature),
-                direction,
-                change,
-                &mut top.right,
-                &mut top.solution,
-            );
-
-            apply::run(
-                compute,
-                &top.by_element,
-                (solver, &top.elements, systems, &top.frames, direction),
-                &mut top.forces,
-            );
-            // Only the gathering is wanted; the next step overwrites the solution.
-            let (params, inputs) = (
-                Params { mode: smooth::START, ..by_vertex },
-                (&*solver, &top.vertices, &top.uses, &top.forces, &top.inverses),
-            );
-            smooth::run(compute, &params, inputs, curvature, &mut top.solution);
-            dot::run(compute, &by_chunk, (solver, direction, curvature), partial);
-            scalars::run(compute, &alone(scalars::CURVATURE), (partial,), solver);
-            let params = Params { mode: descend::MOVE, weight: first_weight, ..by_vertex };
-            descend::run(
-                compute,
-                &params,
-                (solver, &top.inverses, curvature),
-                direction,
-                change,
-                &mut top.right,
-                &mut top.solution,
-            );
+            self.precondition(compute, solver, Terms { into: partial, first: 0, scale: 1.0 });
+            scalars::run(compute, &Params { mode: scalars::RESIDUAL, ..alone }, (partial,), solver);
+            self.turn(compute, solver, Terms { into: partial, first: 0, scale: 1.0 });
+            scalars::run(compute, &Params { mode: scalars::CURVATURE, ..alone }, (partial,), solver);
+            self.descend(compute, solver, descend::MOVE);
         }
     }
 
+    /// How many sums a dot product has.
+    pub fn chunk_count(&self) -> u32 {
+        self.stages[0].by_vertex.count.div_ceil(dot::VERTICES_PER_CHUNK as u32)
+    }
+
+    fn dot(
+        &self,
+        compute: &mut Compute,
+        solver: &Buffer<Solver>,
+        [one, other]: [&Buffer<Vector>; 2],
+        terms: Terms,
+    ) {
+        let params = Params {
+            groups: self.chunk_count(),
+            mode: terms.first,
+            weight: terms.scale,
+            ..self.stages[0].by_vertex
+        };
+        dot::run(compute, &params, (solver, one, other), terms.into);
+    }
+
+    /// Runs a V-cycle on the residual, and takes the product of the two.
+    pub fn precondition(&mut self, compute: &mut Compute, solver: &Buffer<Solver>, terms: Terms) {
+        self.cycle(compute, solver, 0);
+        self.dot(compute, solver, [&self.stages[0].right, &self.stages[0].solution], terms);
+    }
+
+    /// The product of that cycle's result and the last curvature.
+    pub fn mix(&self, compute: &mut Compute, solver: &Buffer<Solver>, terms: Terms) {
+        self.dot(compute, solver, [&self.curvature, &self.stages[0].solution], terms);
+    }
+
+    /// Finds the next direction and the matrix times it, and takes the product of the two.
+    pub fn turn(&mut self, compute: &mut Compute, solver: &Buffer<Solver>, terms: Terms) {
+        self.descend(compute, solver, descend::TURN);
+        let top = &mut self.stages[0];
+        let inputs = (solver, &top.elements, &self.systems, &top.frames, &self.direction);
+        apply::run(compute, &top.by_element, inputs, &mut top.forces);
+        // Only the gathering is wanted; the next step overwrites the solution.
+        let inputs = (solver, &top.vertices, &top.uses, &top.forces, &top.inverses);
+        smooth::run(
+            compute,
+            &Params { mode: smooth::START, ..top.by_vertex },
+            inputs,
+            &mut self.curvature,
+            &mut top.solution,
+        );
+        self.dot(compute, solver, [&self.direction, &self.curvature], terms);
+    }
+
+    pub fn descend(&mut self, compute: &mut Compute, solver: &Buffer<Solver>, mode: u32) {
+        let (weight, top) = (self.weights(0)[0], &mut self.stages[0]);
+        descend::run(
+            compute,
+            &Params { mode, weight, ..top.by_vertex },
+            (solver, &top.inverses, &self.curvature),
+            &mut self.direction,
+            &mut self.change,
+            &mut top.right,
+            &mut top.solution,
+        );
+    }
+
+    /// Adds the joint's pushes to the residual.
+    pub fn spread(&mut self, compute: &mut Compute, joint: &Joint, ports: &Ports) {
+        let (weight, top) = (self.weights(0)[0], &mut self.stages[0]);
+        let inputs = (&joint.solver, &ports.jobs, &ports.shares, &joint.pushes, &top.inverses);
+        let params = Params { weight, ..ports.by_job };
+        spread::run(compute, &params, inputs, &mut top.right, &mut top.solution, &mut self.curvature);
+    }
+
     /// Does nothing unless the solver is done.
-    pub fn advance(&mut self, compute: &mut Compute) {
+    pub fn advance(&mut self, compute: &mut Compute, solver: &Buffer<Solver>) {
         let top = &self.stages[0];
-        let inputs = (&self.solver, &top.vertices, &top.uses, &top.elements, &self.drifts);
+        let inputs = (solver, &top.vertices, &top.uses, &top.elements, &self.drifts);
         advance::run(compute, &top.by_vertex, inputs, &mut self.change, &mut self.nodes);
     }
 
@@ -213,17 +268,17 @@ impl Device {
     }
 
     /// The level has had its first smoothing step. The steps back up mirror those down, as CG needs.
-    fn cycle(&mut self, compute: &mut Compute, level: usize) {
+    fn cycle(&mut self, compute: &mut Compute, solver: &Buffer<Solver>, level: usize) {
         let weights = self.weights(level);
-        self.relax(compute, level, weights[1..].iter());
+        self.relax(compute, solver, level, weights[1..].iter());
         if level + 1 == self.stages.len() {
             return;
         }
         let coarse_weight = self.weights(level + 1)[0];
         let [fine, coarse, ..] = &mut self.stages[level..] else { return };
-        fine.apply(compute, &self.solver, &self.systems);
+        fine.apply(compute, solver, &self.systems);
         let inputs = (
-            &self.solver,
+            solver,
             &coarse.elements,
             &coarse.children,
             &fine.elements,
@@ -232,20 +287,25 @@ impl Device {
             &fine.forces,
         );
         restrict::run(compute, &coarse.by_element, inputs, &mut coarse.forces);
-        coarse.smooth(compute, &self.solver, smooth::START, coarse_weight);
-        self.cycle(compute, level + 1);
+        coarse.smooth(compute, solver, smooth::START, coarse_weight);
+        self.cycle(compute, solver, level + 1);
 
         let [fine, coarse, ..] = &mut self.stages[level..] else { return };
-        let inputs =
-            (&self.solver, &fine.vertices, &fine.uses, &fine.elements, &coarse.elements, &coarse.solution);
+        let inputs = (solver, &fine.vertices, &fine.uses, &fine.elements, &coarse.elements, &coarse.solution);
         prolong::run(compute, &fine.by_vertex, inputs, &mut fine.solution);
-        self.relax(compute, level, weights.iter().rev());
+        self.relax(compute, solver, level, weights.iter().rev());
     }
 
-    fn relax<'a>(&mut self, compute: &mut Compute, level: usize, weights: impl Iterator<Item = &'a f32>) {
+    fn relax<'a>(
+        &mut self,
+        compute: &mut Compute,
+        solver: &Buffer<Solver>,
+        level: usize,
+        weights: impl Iterator<Item = &'a f32>,
+    ) {
         for &weight in weights {
-            self.stages[level].apply(compute, &self.solver, &self.systems);
-            self.stages[level].smooth(compute, &self.solver, smooth::CONTINUE, weight);
+            self.stages[level].apply(compute, solver, &self.systems);
+            self.stages[level].smooth(compute, solver, smooth::CONTINUE, weight);
         }
     }
 }

@@ -7,16 +7,28 @@ use glam::{DMat3, DVec3, DVec4, Vec4};
 use super::physics::Physics;
 use super::solver::Device;
 use crate::compute::{Buffer, Compute, Reads};
-use crate::kernels::fem::element::{Element, Hold, Params, Span, holds_of};
+use crate::geometry::shape::Bounds;
+use crate::kernels::fem::element::{Element, Hold, Params, Solver, Span, holds_of};
 use crate::kernels::fem::load::Drift;
-use crate::kernels::fem::sums::{self, ELEMENTS_PER_JOB, Job, Sums};
+use crate::kernels::fem::sums::{self, ADDED_ROWS, ELEMENTS_PER_JOB, Job, Sums};
+
+pub(super) fn padded(vector: DVec3) -> [f32; 4] {
+    vector.as_vec3().extend(0.0).into()
+}
 
 /// A piece's rigid motion, in the kernels' units.
 #[derive(Clone, Copy, Default)]
 pub(super) struct Motion {
     pub held: bool,
-    measured: bool,
-    centre: DVec3,
+    /// Whether contacts bore on it in the last step.
+    supported: bool,
+    pub measured: bool,
+    pub mass: f64,
+    pub drag: f64,
+    pub inverse_inertia: DMat3,
+    /// Around its vertices, and around their velocities.
+    pub extremes: [Bounds; 2],
+    pub centre: DVec3,
     velocity: DVec3,
     spin: DVec3,
     /// Where a loose piece's centre should be, and how fast, since it was last whole.
@@ -24,23 +36,43 @@ pub(super) struct Motion {
 }
 
 impl Motion {
+    /// Whether a loose piece's weight is a load in a solve with contacts. Starting from rest, and not from a
+    /// fall, that solve is short.
+    pub fn weighs(&self) -> bool {
+        self.supported
+    }
+
+    /// What is added to a loose piece's velocity after the solve, and to its place.
+    pub fn kick_and_nudge(&self, fall: DVec3) -> [DVec3; 2] {
+        let [centre, velocity] = self.flight.unwrap_or([self.centre, self.velocity]);
+        [velocity - self.velocity + fall, centre - self.centre]
+    }
+
     /// What it does in the next step, in which its flight moves on.
-    pub fn next_drift(&mut self, gravity: DVec3) -> Drift {
-        let padded = |it: DVec3| it.as_vec3().extend(0.0).into();
+    pub fn next_drift(&mut self, gravity: DVec3, touching: bool) -> Drift {
         if self.held {
             self.flight = None;
             return Drift { gravity: padded(gravity), ..Drift::default() };
         }
-        let [centre, velocity] = self.flight.unwrap_or([self.centre, self.velocity]);
-        self.flight = self.measured.then_some([centre + velocity + gravity, velocity + gravity]);
+        let load = if touching && self.weighs() { gravity } else { DVec3::ZERO };
+        let [kick, nudge] = self.kick_and_nudge(gravity - load);
+        let velocity = self.velocity + kick + load;
+        (self.flight, self.supported) = (Some([self.centre + nudge + velocity, velocity]), false);
         Drift {
             velocity: padded(self.velocity),
             spin: padded(self.spin),
             centre: padded(self.centre),
-            gravity: [0.0; 4],
-            kick: padded(velocity - self.velocity + gravity),
-            nudge: padded(centre - self.centre),
+            gravity: padded(load),
+            kick: padded(kick),
+            nudge: padded(nudge),
+            twist: [0.0; 4],
         }
+    }
+
+    /// Adds the contacts' force to its flight, which so keeps momentum whatever the solve has left undone.
+    pub fn push(&mut self, force: DVec3) {
+        self.flight.iter_mut().flatten().for_each(|it| *it += force / self.mass);
+        self.supported = force != DVec3::ZERO;
     }
 
     /// Its motion is now that of a whole that it is only a part of.
@@ -109,7 +141,7 @@ impl Gauge {
         &'a mut self,
         compute: &mut Compute,
         physics: &Physics,
-        device: &mut Device,
+        (device, solver): (&mut Device, &Buffer<Solver>),
         motions: &[Motion],
         reads: &mut Reads<'a>,
     ) {
@@ -122,7 +154,7 @@ impl Gauge {
         }
         for mode in [sums::HOLDERS, sums::PIECES] {
             if mode == sums::PIECES {
-                device.advance(compute);
+                device.advance(compute, solver);
             }
             let params = Params { groups: self.jobs.len() as u32, mode, ..physics.params(0) };
             let Device { tissues, holds, nodes, change, .. } = &*device;
@@ -138,18 +170,23 @@ impl Gauge {
 
     /// Takes in what `measure` asked for.
     pub fn conclude(&self, totals: &mut Totals) {
-        let mut pieces = vec![([DVec4::ZERO; 6], DVec3::ZERO); totals.motions.len()];
+        let mut pieces =
+            vec![([DVec4::ZERO; ADDED_ROWS], DVec3::ZERO, [Bounds::EMPTY; 2]); totals.motions.len()];
         *totals = Totals { motions: std::mem::take(&mut totals.motions), ..Totals::default() };
         for ((piece, job), found) in self.jobs.iter().zip(&self.found) {
             let found = found.map(|row| Vec4::from(row).as_dvec4());
             if job.holder == 0 {
-                pieces[*piece].0.iter_mut().zip(found).for_each(|(sum, row)| *sum += row);
-                pieces[*piece].1 = glam::Vec3::from(job.origin).as_dvec3();
+                let (sums, origin, extremes) = &mut pieces[*piece];
+                sums.iter_mut().zip(found).for_each(|(sum, row)| *sum += row);
+                *origin = glam::Vec3::from(job.origin).as_dvec3();
+                for (bounds, most) in extremes.iter_mut().zip(found[ADDED_ROWS..].chunks(2)) {
+                    *bounds = bounds.union(Bounds { min: -most[1].truncate(), max: most[0].truncate() });
+                }
             } else {
                 *totals.forces.entry(job.holder).or_default() += found[5].truncate();
             }
         }
-        for (motion, ([mass, momentum, angular, squares, products, _], origin)) in
+        for (motion, ([mass, momentum, angular, squares, products, _], origin, [arms, velocities])) in
             totals.motions.iter_mut().zip(pieces)
         {
             let (arm, velocity) = (mass.truncate() / mass.w, momentum.truncate() / mass.w);
@@ -159,8 +196,19 @@ impl Gauge {
             ];
             let inertia = DMat3::from_cols_array(&[yy + zz, -xy, -zx, -xy, zz + xx, -yz, -zx, -yz, xx + yy]);
             let own_angular = angular.truncate() - mass.w * arm.cross(velocity);
-            let spin = Some(inertia.inverse() * own_angular).filter(|it| it.is_finite()).unwrap_or_default();
-            *motion = Motion { measured: true, centre: origin + arm, velocity, spin, ..*motion };
+            let inverse_inertia = Some(inertia.inverse()).filter(|it| it.is_finite()).unwrap_or(DMat3::ZERO);
+            let spin = inverse_inertia * own_angular;
+            *motion = Motion {
+                measured: true,
+                mass: mass.w,
+                drag: squares.w,
+                inverse_inertia,
+                extremes: [arms.shifted(origin), velocities],
+                centre: origin + arm,
+                velocity,
+                spin,
+                ..*motion
+            };
             let flight = if motion.held {
                 0.0
             } else {

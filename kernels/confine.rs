@@ -1,0 +1,100 @@
+//! Follows a sweep of `relax` with one over the elements that are in contact. Twin: confine.wgsl.
+//!
+//! They have `Cell::CONFINED`, so `relax` has left them where they were. Each feels its links and its
+//! contacts, and keeps to the same half of its links' slack.
+
+use glam::{Vec3, Vec3A};
+
+use super::contact::law::Spring;
+use super::lattice::{BESIDE, Block, Brick, CELLS, Cells, Part, STRIDES};
+pub(crate) use super::relax::Params;
+use super::springs::{FAR, LEAST_STIFFNESS, Material};
+use crate::compute::{Native, kernel, layout};
+
+pub(crate) const JOBS_PER_GROUP: usize = 64;
+/// Of one element.
+pub(crate) const MOST_TOUCHES: usize = 255;
+
+layout! {
+    /// Along the lattice's axes, in the cell's shortest side.
+    struct Touch {
+        spring: Spring,
+        friction: f32,
+        /// 2 if the other side is taken to move as much the other way, else 1.
+        leverage: f32,
+        unused: [f32; 2],
+    }
+}
+
+impl Touch {
+    /// The force once its element has moved so, and a stiffness that is no less than its own.
+    #[inline]
+    pub fn force(&self, moved: Vec3A) -> (Vec3A, f32) {
+        let offset = Vec3A::from(self.spring.offset) + moved * self.leverage;
+        let grip = self.friction * self.spring.pressure(offset);
+        (self.spring.force(offset, grip), self.leverage * (self.spring.stiffness + grip / self.spring.give))
+    }
+}
+
+layout! {
+    struct Job {
+        /// So far in this step, in the cell's shortest side.
+        moved: [f32; 3],
+        /// A slot times `CELLS`, plus a cell's index. Jobs with slot 0 fill the last group.
+        address: u32,
+        /// In cells.
+        last_move: [f32; 3],
+        /// The first of its touches times 256, plus their count.
+        touches: u32,
+    }
+}
+
+kernel! {
+    "confine", includes ["springs", "lattice", "contact/spring"],
+    reads(touches: Touch, bricks: Brick, cells: Cells, materials: Material, parts: Part, current: Block),
+    writes(jobs: Job, next: Block)
+}
+
+type Inputs<'a> = (&'a [Touch], &'a [Brick], &'a [Cells], &'a [Material], &'a [Part], &'a [Block]);
+
+fn native(_: Native, params: &Params, inputs: Inputs, jobs: &mut [Job], next: &mut [Block]) {
+    let (touches, bricks, cells, materials, parts, current) = inputs;
+    let spacing = Vec3A::from(params.spacing);
+    let at = |slot: usize, cell: usize| Vec3A::from(current[slot].each_ref().map(|axis| axis[cell]));
+    for job in jobs[..params.groups as usize * JOBS_PER_GROUP].iter_mut().filter(|job| job.address != 0) {
+        let (slot, index) = (job.address as usize / CELLS, job.address as usize % CELLS);
+        let (cell, own) = (cells[slot][index], at(slot, index));
+        let material = &materials[cell.material()];
+        let mut force =
+            Vec3A::from(parts[bricks[slot].first_part as usize + cell.part()].gravity) * material.density;
+        let [mut stiffness, mut low, mut high] = [LEAST_STIFFNESS, -FAR, FAR].map(Vec3A::splat);
+        for direction in (0..6).filter(|&direction| cell.is_linked(direction)) {
+            let (axis, forward, stride) = (direction / 2, direction % 2 == 1, STRIDES[direction / 2]);
+            let leaves = index / stride % 8 == if forward { 7 } else { 0 };
+            let far_slot = if leaves { bricks[slot].neighbours[BESIDE[direction]] as usize } else { slot };
+            let step = if leaves { 7 * stride } else { stride };
+            let far_index = if forward != leaves { index + step } else { index - step };
+            let far = &materials[cells[far_slot][far_index].material()];
+            let axial = Vec3A::AXES[axis].cmpgt(Vec3A::ZERO);
+            let pick = |along: f32, across: Vec3A| Vec3A::select(axial, Vec3A::splat(along), across);
+            let shear = Vec3A::splat(material.shear_compliance + far.shear_compliance);
+            let link =
+                1.0 / (pick(material.axial_compliance + far.axial_compliance, shear) * spacing[axis].powi(2));
+            let (gap, slide) =
+                (at(far_slot, far_index) - own, (material.shear + far.shear) * spacing[axis] / spacing);
+            let limits = [material.shrink + far.shrink, material.grow + far.grow];
+            (force, stiffness) = (force + link * gap, stiffness + link);
+            low = low.max(gap - pick(limits[usize::from(forward)], slide));
+            high = high.min(gap + pick(limits[usize::from(!forward)], slide));
+        }
+        for touch in &touches[job.touches as usize / 256..][..job.touches as usize % 256] {
+            let (push, firmness) = touch.force(job.moved.into());
+            (force, stiffness) = (force + push / spacing, stiffness + firmness);
+        }
+        let wanted = force * params.rate / stiffness + Vec3A::from(job.last_move) * params.momentum;
+        let moved = own + wanted.max(low.min(Vec3A::ZERO) * 0.5).min(high.max(Vec3A::ZERO) * 0.5);
+        (0..3).for_each(|axis| next[slot][axis][index] = moved[axis]);
+        job.last_move = (moved - own).into();
+        job.moved = (Vec3::from(job.moved) + Vec3::from((moved - own) * spacing)).into();
+    }
+}

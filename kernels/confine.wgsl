@@ -1,0 +1,53 @@
+// Follows a sweep of `relax` with one over the elements that are in contact. Twin: confine.rs.
+
+struct Params { spacing: vec3f, groups: u32, rate: f32, momentum: f32 }
+struct Touch { spring: Spring, friction: f32, leverage: f32, unused: vec2f }
+struct Job { moved: vec3f, address: u32, last_move: vec3f, touches: u32 }
+
+@group(0) @binding(0) var<uniform> params: Params;
+@group(0) @binding(1) var<storage> touches: array<Touch>;
+@group(0) @binding(2) var<storage> bricks: array<Brick>;
+@group(0) @binding(3) var<storage> cells: array<vec4u>;
+@group(0) @binding(4) var<storage> materials: array<Material>;
+@group(0) @binding(5) var<storage> parts: array<Part>;
+@group(0) @binding(6) var<storage> current: array<vec4f>;
+@group(0) @binding(7) var<storage, read_write> jobs: array<Job>;
+@group(0) @binding(8) var<storage, read_write> next: array<f32>;
+
+const JOBS_PER_GROUP = 64u;
+
+// Moves the element along one axis, and returns how far.
+fn sweep(it: Quad, axis: u32, job: Job, contact: vec4f) -> f32 {
+    let pull = pull_along(it, axis);
+    let lane = job.address % 4u;
+    let force = pull.force[lane] + contact[axis] / params.spacing[axis];
+    let wanted = force * params.rate / (pull.stiffness[lane] + contact.w) + job.last_move[axis] * params.momentum;
+    let moved = pull.at[lane] + min(max(wanted, pull.low[lane] * 0.5), pull.high[lane] * 0.5);
+    next[4u * address(it.slot, axis, it.quad) + lane] = moved;
+    return moved - pull.at[lane];
+}
+
+@compute @workgroup_size(JOBS_PER_GROUP)
+fn main(
+    @builtin(workgroup_id) id: vec3u,
+    @builtin(num_workgroups) count: vec3u,
+    @builtin(local_invocation_index) lane: u32,
+) {
+    let group = group_index(id, count);
+    if group >= params.groups { return; }
+    let index = group * JOBS_PER_GROUP + lane;
+    let job = jobs[index];
+    if job.address == 0u { return; }
+    // The force, and the stiffness.
+    var contact = vec4f();
+    for (var at = job.touches / 256u; at < job.touches / 256u + job.touches % 256u; at++) {
+        let touch = touches[at];
+        let offset = touch.spring.offset + job.moved * touch.leverage;
+        let grip = touch.friction * pressure(touch.spring, offset);
+        contact += vec4f(spring_force(touch.spring, offset, grip), touch.leverage * (touch.spring.stiffness + grip / touch.spring.give));
+    }
+    let it = load_quad(job.address / CELLS, job.address % CELLS / 4u);
+    let step = vec3f(sweep(it, 0u, job, contact), sweep(it, 1u, job, contact), sweep(it, 2u, job, contact));
+    jobs[index].last_move = step;
+    jobs[index].moved = job.moved + step * params.spacing;
+}

@@ -1,0 +1,274 @@
+//! What the search for contacts reads and writes. Twin: cage.wgsl.
+//!
+//! Lengths are in the shortest side of any body's cells, and time runs from 0 to 1 over the step.
+
+use glam::{IVec3, Mat3A, Vec3, Vec3A, Vec4};
+
+use crate::compute::layout;
+use crate::kernels::fem::element::Span;
+use crate::kernels::lattice::CELLS;
+use crate::kernels::surface::unpack_normal;
+
+/// A surface whose normal has a larger product than this with a sample's does not face it.
+pub(crate) const FACING: f32 = -0.3;
+/// The fewest samples or cages that are worth waking another thread for.
+pub(crate) const ITEMS_PER_TASK: usize = 256;
+
+/// A brick's record in the pool is a word for each cell, then a vector for each, then where its faces start.
+pub(crate) const VECTORS: usize = CELLS;
+pub(crate) const FIRST_FACE: usize = 2 * CELLS;
+pub(crate) const RECORD: usize = 2 * CELLS + 1;
+/// A word has six link bits, then the number of the cell's region, then the place of its first face.
+pub(crate) const NUMBER_SHIFT: u32 = 6;
+pub(crate) const NO_REGION: u32 = 0x3ff;
+pub(crate) const FACE_SHIFT: u32 = 16;
+/// A vector leads to the nearest point of the surface, in these parts of a cell, or is `UNREACHED`.
+pub(crate) const GRAIN: f32 = 64.0;
+pub(crate) const UNREACHED: u32 = u32::MAX;
+
+layout! {
+    struct Params {
+        groups: u32,
+        /// Of cages or of samples, whichever the kernel runs over.
+        count: u32,
+        mode: u32,
+        /// A power of two.
+        bucket_count: u32,
+        time: f32,
+        /// The most hits that there is room for.
+        room: u32,
+    }
+}
+
+layout! {
+    /// The cells of one brick that one block carries, in the rest shape.
+    struct Region {
+        /// The grid index of the brick's first cell.
+        origin: [i32; 3],
+        /// A byte each: the block's lowest cell from there, plus 64, along each axis; and its side.
+        block: u32,
+        /// Three bits each: the lowest of its cells along each axis, then the highest.
+        filled: u32,
+        /// What the model moves the block by.
+        source: u32,
+        /// Where its brick is in the pool, and its number there.
+        record: u32,
+        number: u32,
+        /// It can face only normals whose product with `axis` is under `limit`.
+        axis: u32,
+        limit: f32,
+        body: u32,
+        /// Counted over all bodies, with `RIGID` or `HELD`.
+        piece: u32,
+    }
+}
+
+impl Region {
+    pub const RIGID: u32 = 1 << 31;
+    pub const HELD: u32 = 1 << 30;
+    /// The `limit` of one with no surface.
+    pub const INTERIOR: f32 = 3.0;
+
+    pub fn side(&self) -> f32 {
+        (self.block >> 24) as f32
+    }
+
+    /// The block's lowest corner, in cells from the centre of the brick's first.
+    pub fn corner(&self) -> Vec3A {
+        let [x, y, z, _] = self.block.to_le_bytes().map(f32::from);
+        Vec3A::new(x, y, z) - 64.5
+    }
+
+    /// `end` is 0 for the lowest cell and 1 for the highest.
+    pub fn filled(&self, end: u32) -> Vec3A {
+        (IVec3::splat((self.filled >> (9 * end)) as i32) >> IVec3::new(0, 3, 6) & 7).as_vec3a()
+    }
+}
+
+layout! {
+    /// What the cages of one body have in common.
+    struct Setting {
+        /// Only bodies of one group can meet. Each group has its own origin, so that `f32` serves it.
+        group: u32,
+        obstacles: Span,
+        /// The shortest side of its cells.
+        cell: f32,
+    }
+}
+
+/// A trilinear map from the unit cube: the terms in 1, x, y, xy, z, xz, yz and xyz.
+pub(crate) type Terms = [[f32; 4]; 8];
+
+layout! {
+    /// Where a region's block is at the start of the step, and how it moves.
+    struct Cage {
+        start: Terms,
+        motion: Terms,
+        setting: Setting,
+    }
+}
+
+/// From the values at the corners.
+#[inline]
+pub(crate) fn terms_of(mut values: [Vec4; 8]) -> Terms {
+    for bit in [1, 2, 4] {
+        (0..8).filter(|at| at & bit != 0).for_each(|at| values[at] -= values[at - bit]);
+    }
+    values.map(Into::into)
+}
+
+#[derive(Clone, Copy)]
+pub(crate) struct Trilinear([Vec3A; 8]);
+
+impl Trilinear {
+    #[inline]
+    pub fn of(terms: &Terms) -> Self {
+        Self(std::array::from_fn(|at| Vec3A::from_vec4(terms[at].into())))
+    }
+
+    #[inline]
+    pub fn of_cage(cage: &Cage, time: f32) -> Self {
+        let (start, motion) = (Self::of(&cage.start), Self::of(&cage.motion));
+        Self(std::array::from_fn(|at| start.0[at] + motion.0[at] * time))
+    }
+
+    #[inline]
+    pub fn at(&self, p: Vec3A) -> Vec3A {
+        let t = &self.0;
+        t[0] + t[1] * p.x + (t[2] + t[3] * p.x) * p.y + (t[4] + t[5] * p.x + (t[6] + t[7] * p.x) * p.y) * p.z
+    }
+
+    #[inline]
+    pub fn slope(&self, p: Vec3A) -> Mat3A {
+        let t = &self.0;
+        Mat3A::from_cols(
+            t[1] + t[3] * p.y + (t[5] + t[7] * p.y) * p.z,
+            t[2] + t[3] * p.x + (t[6] + t[7] * p.x) * p.z,
+            t[4] + t[5] * p.x + (t[6] + t[7] * p.x) * p.y,
+        )
+    }
+}
+
+/// Takes gradients from the unit cube to the world. It is zero where the map is flat.
+#[inline]
+pub(crate) fn inverse_transposed(m: Mat3A) -> Mat3A {
+    let first = m.y_axis.cross(m.z_axis);
+    let determinant = m.x_axis.dot(first);
+    let scale = if determinant.abs() > 1e-6 { 1.0 / determinant } else { 0.0 };
+    Mat3A::from_cols(first * scale, m.z_axis.cross(m.x_axis) * scale, m.x_axis.cross(m.y_axis) * scale)
+}
+
+#[inline]
+pub(crate) fn direction_of(vector: Vec3A) -> Vec3A {
+    vector / vector.length().max(1e-15)
+}
+
+layout! {
+    /// A box around a region at one time.
+    struct Envelope {
+        low: [f32; 3],
+        /// Its group times 32, plus the level of the grid that it is hashed in.
+        grid: u32,
+        high: [f32; 3],
+        piece: u32,
+        axis: [f32; 3],
+        limit: f32,
+    }
+}
+
+/// Of the cells of a grid. A block of 2^k cells and its margin just fit.
+#[inline]
+pub(crate) fn grid_spacing(grid: u32) -> f32 {
+    1.25 * (1u32 << (grid & 31)) as f32
+}
+
+#[inline]
+pub(crate) fn bucket_of(cell: IVec3, grid: u32, bucket_count: u32) -> usize {
+    // Teschner et al. (2003), with neighbours along x kept side by side for the cache.
+    let [x, y, z] = cell.as_uvec3().to_array();
+    let row = y.wrapping_mul(19_349_663) ^ z.wrapping_mul(83_492_791) ^ grid.wrapping_mul(73_856_093);
+    (x.wrapping_add(row) & (bucket_count - 1)) as usize
+}
+
+/// The map is a bit for each level in use, the start of each bucket and the end of the last, a sum for each
+/// chunk of buckets, and the cages.
+pub(crate) const BUCKETS_PER_CHUNK: u32 = 256;
+
+pub(crate) fn first_entry(bucket_count: u32) -> usize {
+    (2 + bucket_count + bucket_count / BUCKETS_PER_CHUNK) as usize
+}
+
+layout! {
+    /// A point of the surface that is tested.
+    struct Sample {
+        /// In its cage's unit cube.
+        place: [f32; 3],
+        cage: u32,
+        normal: u32,
+        /// 1 if it is pinned, so that obstacles mean nothing to it.
+        pinned: u32,
+    }
+}
+
+/// Where a sample is at one time, and the way that it faces.
+#[inline]
+pub(crate) fn pose(sample: &Sample, cage: &Cage, time: f32) -> [Vec3A; 2] {
+    let (map, place) = (Trilinear::of_cage(cage, time), Vec3A::from(sample.place));
+    [
+        map.at(place),
+        direction_of(inverse_transposed(map.slope(place)) * Vec3A::from(unpack_normal(sample.normal))),
+    ]
+}
+
+layout! {
+    /// A sample that is at or near something else.
+    struct Hit {
+        point: [f32; 3],
+        /// Negative inside.
+        gap: f32,
+        /// The other's normal, or zero if the sample is inside with no surface that faces it.
+        outward: [f32; 3],
+        time: f32,
+        /// Over the whole step.
+        motion: [f32; 3],
+        sample: u32,
+        other_motion: [f32; 3],
+        /// A cage; or an obstacle, with `OBSTACLE`.
+        other: u32,
+        /// In that cage's unit cube, and the nearest cell of its brick.
+        place: [f32; 3],
+        cell: u32,
+    }
+}
+
+impl Hit {
+    pub const OBSTACLE: u32 = 1 << 31;
+}
+
+/// Counts them all, and keeps those that there is room for. Their order is not fixed.
+pub(crate) fn append(found: Vec<Hit>, room: u32, hits: &mut [Hit], tally: &mut [u32]) {
+    hits[..room as usize].iter_mut().skip(tally[0] as usize).zip(&found).for_each(|(slot, hit)| *slot = *hit);
+    tally[0] += found.len() as u32;
+}
+
+#[inline]
+pub(crate) fn pack_vector(vector: IVec3) -> u32 {
+    (vector + 512).dot(IVec3::new(1, 1 << 10, 1 << 20)) as u32
+}
+
+#[inline]
+pub(crate) fn unpack_vector(packed: u32) -> IVec3 {
+    (IVec3::splat(packed as i32) >> IVec3::new(0, 10, 20) & 0x3ff) - 512
+}
+
+/// The planes of a cell's faces: each one's outward normal, and its distance from the centre along that.
+#[inline]
+pub(crate) fn planes(pool: &[u32], record: usize, word: u32) -> impl Iterator<Item = (Vec3, f32)> + '_ {
+    let first = pool[record + FIRST_FACE] as usize + 2 * (word >> FACE_SHIFT) as usize;
+    pool[first..][..2 * (!word & 0x3f).count_ones() as usize].chunks_exact(2).map(|face| {
+        let (normal, direction) = (unpack_normal(face[1]), face[0] >> 20 & 7);
+        let along =
+            normal[direction as usize / 2] * (direction % 2 * 2) as f32 - normal[direction as usize / 2];
+        (normal, along * (face[0] >> 8 & 0x3ff) as f32 / 1024.0)
+    })
+}

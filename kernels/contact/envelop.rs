@@ -1,0 +1,44 @@
+//! Puts a box around each region as it is at `time`, and chooses the grid that it fits. Twin: envelop.wgsl.
+
+use glam::Vec3A;
+use rayon::prelude::*;
+
+use super::cage::{
+    Cage, Envelope, ITEMS_PER_TASK, Params, Region, Trilinear, direction_of, grid_spacing, inverse_transposed,
+};
+use crate::compute::{Native, kernel};
+use crate::kernels::surface::unpack_normal;
+
+kernel! {
+    "envelop", includes ["cage", "region", "../surface"],
+    reads(regions: Region, cages: Cage),
+    writes(envelopes: Envelope)
+}
+
+fn native(_: Native, params: &Params, (regions, cages): (&[Region], &[Cage]), envelopes: &mut [Envelope]) {
+    let items = (&regions[..params.count as usize], cages, envelopes).into_par_iter();
+    items.with_min_len(4 * ITEMS_PER_TASK).for_each(|(region, cage, envelope)| {
+        let map = Trilinear::of_cage(cage, params.time);
+        // As far as its cells have any weight.
+        let [from, to] =
+            [region.filled(0) - 1.0, region.filled(1) + 1.0].map(|it| (it - region.corner()) / region.side());
+        let (mut low, mut high) = (Vec3A::MAX, Vec3A::MIN);
+        for at in 0..8 {
+            let corner =
+                map.at(Vec3A::select(glam::BVec3A::new(at & 1 != 0, at & 2 != 0, at & 4 != 0), to, from));
+            (low, high) = (low.min(corner), high.max(corner));
+        }
+        // A sliver goes with whole blocks, so that there are few grids to look in.
+        let size = (high - low).max_element().max(region.side().min(8.0) * cage.setting.cell);
+        let level = (1..31).find(|&level| grid_spacing(level) >= size).unwrap_or(31);
+        let axis = inverse_transposed(map.slope((from + to) / 2.0)) * Vec3A::from(unpack_normal(region.axis));
+        *envelope = Envelope {
+            low: low.into(),
+            grid: 32 * cage.setting.group + level,
+            high: high.into(),
+            piece: region.piece,
+            axis: direction_of(axis).into(),
+            limit: region.limit,
+        };
+    });
+}

@@ -1,0 +1,120 @@
+//! The force of one contact, and how the contacts of an implicit solve lie in buffers. Twin: law.wgsl.
+//!
+//! Both parts of the force are the slope of a convex energy, so the solve has one answer.
+
+use glam::Vec3A;
+
+use crate::compute::layout;
+use crate::kernels::fem::element::{Span, Vector};
+
+layout! {
+    /// A penalty along the normal that sets in over `give`, and friction that sticks within `give`.
+    struct Spring {
+        /// The gap along the normal, plus the slip across it.
+        offset: [f32; 3],
+        stiffness: f32,
+        outward: [f32; 3],
+        give: f32,
+    }
+}
+
+impl Spring {
+    #[inline]
+    pub fn pressure(&self, offset: Vec3A) -> f32 {
+        let depth = (-offset.dot(self.outward.into())).max(0.0);
+        let onset = depth.min(self.give);
+        self.stiffness * onset * (depth - onset / 2.0) / self.give
+    }
+
+    /// `grip` is the most that friction can give.
+    #[inline]
+    pub fn force(&self, offset: Vec3A, grip: f32) -> Vec3A {
+        let slip = offset.reject_from_normalized(self.outward.into());
+        Vec3A::from(self.outward) * self.pressure(offset) - slip * (grip / slip.length().max(self.give))
+    }
+
+    /// The force along `way`, and how fast that falls as the offset goes that way.
+    #[inline]
+    pub fn along(&self, offset: Vec3A, grip: f32, way: Vec3A) -> [f32; 2] {
+        let (gap, closing) = (offset.dot(self.outward.into()), way.dot(self.outward.into()));
+        let (depth, [slip, sliding]) = (
+            (-gap).max(0.0),
+            [(offset, gap), (way, closing)].map(|(it, size)| it - Vec3A::from(self.outward) * size),
+        );
+        let onset = depth.min(self.give);
+        let (rate, mut found) = (self.stiffness * onset / self.give * closing, [0.0; 2]);
+        if grip > 0.0 {
+            let (length, product) = (slip.length().max(self.give), slip.dot(sliding));
+            let spent = if length > self.give { product / length } else { 0.0 };
+            found = [-product, sliding.length_squared() - spent * spent].map(|it| it * (grip / length));
+        }
+        [found[0] + rate * (depth - onset / 2.0), found[1] + rate * closing]
+    }
+}
+
+layout! {
+    /// It pushes its first side, and its second the other way.
+    struct Coupling {
+        spring: Spring,
+        force: [f32; 3],
+        grip: f32,
+        /// For each side: its arm from the centre of its mover, which may be `NONE`.
+        arms: [Vector; 2],
+        movers: [u32; 2],
+        friction: f32,
+        unused: u32,
+    }
+}
+
+/// Along and about the world's axes.
+pub(crate) type Screw = [Vector; 2];
+
+layout! {
+    /// The rigid motion of a piece, as an unknown of the solve.
+    struct Mover {
+        inverse_inertia: [Vector; 3],
+        residual: Screw,
+        /// `direction` times its mass and inertia.
+        curvature: Screw,
+        direction: Screw,
+        change: Screw,
+        /// Lists its couplings, each times 2 plus its side.
+        sides: Span,
+        inverse_mass: f32,
+        unused: u32,
+    }
+}
+
+layout! {
+    /// What nonlinear conjugate gradients keep beside `Solver`.
+    struct Progress {
+        /// The energy of the motion so far, which the tolerance is relative to.
+        moved: f32,
+        /// The residual along the direction, before the move and after it.
+        slope: f32,
+        leftover: f32,
+        /// Grips follow pressures only when the product falls to `mark`, so that between those times there is
+        /// an energy to descend. `regrip` is whether they do in this iteration.
+        mark: f32,
+        regrip: u32,
+        regrips: u32,
+    }
+}
+
+layout! {
+    struct Params {
+        groups: u32,
+        /// Of couplings.
+        count: u32,
+        mode: u32,
+        /// The partial sums of each dot product. The movers' come first.
+        term_count: u32,
+        /// Squared.
+        tolerance: f32,
+    }
+}
+
+/// Modes. The first finds the forces of coasting.
+pub(crate) const BEGIN: u32 = 0;
+pub(crate) const TURN: u32 = 1;
+pub(crate) const MOVE: u32 = 2;

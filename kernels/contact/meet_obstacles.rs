@@ -1,0 +1,101 @@
+//! Finds where each sample first comes near the floor or a tool in the step. Twin: meet_obstacles.wgsl.
+//!
+//! Obstacles are convex, so along a straight path Newton's method closes in on them and never steps past.
+
+use glam::{Mat3A, Vec3A, Vec4};
+use rayon::prelude::*;
+
+use super::cage::{
+    Cage, FACING, Hit, ITEMS_PER_TASK, Params, Region, Sample, Trilinear, append, direction_of, pose,
+};
+use super::meet_tissue::MARGIN;
+use crate::compute::{Native, kernel, layout};
+
+/// In cells. A held piece relaxes after the search, and may go further than others in that time.
+pub(crate) const HELD_MARGIN: f32 = 1.5;
+/// In cells: a sample that is this deep at `time` counts, whichever way it faces.
+const SUNK: f32 = -0.25;
+
+layout! {
+    /// A box with rounded edges; or, if `radius` is negative, all below z = 0.
+    struct Obstacle {
+        /// Its three axes and its centre, at the start of the step and at the end.
+        start: [[f32; 4]; 4],
+        end: [[f32; 4]; 4],
+        half_size: [f32; 3],
+        radius: f32,
+    }
+}
+
+kernel! {
+    "meet_obstacles", includes ["cage", "region", "../surface"],
+    reads(samples: Sample, regions: Region, cages: Cage, obstacles: Obstacle),
+    writes(hits: Hit, tally: u32)
+}
+
+type Inputs<'a> = (&'a [Sample], &'a [Region], &'a [Cage], &'a [Obstacle]);
+
+fn native(_: Native, params: &Params, inputs: Inputs, hits: &mut [Hit], tally: &mut [u32]) {
+    let (samples, regions, cages, obstacles) = inputs;
+    let found = (0..params.count).into_par_iter().with_min_len(4 * ITEMS_PER_TASK).flat_map_iter(|index| {
+        let sample = &samples[index as usize];
+        let (cage, held) =
+            (&cages[sample.cage as usize], regions[sample.cage as usize].piece & Region::HELD != 0);
+        let (first, count) =
+            (cage.setting.obstacles.start, cage.setting.obstacles.count * (1 - sample.pinned));
+        (first..first + count).filter_map(move |other| {
+            let margin = cage.setting.cell * if held { HELD_MARGIN } else { MARGIN };
+            let hit = meet(params, sample, cage, &obstacles[other as usize], margin)?;
+            Some(Hit { sample: index, other: other | Hit::OBSTACLE, ..hit })
+        })
+    });
+    append(found.collect(), params.room, hits, tally);
+}
+
+impl Obstacle {
+    /// The signed distance of a point in its own frame, and the gradient of that.
+    pub fn distance(&self, point: Vec3A) -> (f32, Vec3A) {
+        if self.radius < 0.0 {
+            return (point.z, Vec3A::Z);
+        }
+        let beyond = point.abs() - Vec3A::from(self.half_size);
+        let (distance, away) = match beyond.max_element() > 0.0 {
+            true => (beyond.max(Vec3A::ZERO).length(), direction_of(beyond.max(Vec3A::ZERO))),
+            false => (beyond.max_element(), Vec3A::AXES[beyond.max_position()]),
+        };
+        (distance - self.radius, Vec3A::select(point.cmplt(Vec3A::ZERO), -away, away))
+    }
+}
+
+fn meet(params: &Params, sample: &Sample, cage: &Cage, obstacle: &Obstacle, margin: f32) -> Option<Hit> {
+    let [(axes, centre), (end_axes, end_centre)] = [obstacle.start, obstacle.end].map(|frame| {
+        let [x, y, z, centre] = frame.map(|column| Vec3A::from_vec4(Vec4::from(column)));
+        (Mat3A::from_cols(x, y, z), centre)
+    });
+    let [start, motion] =
+        [&cage.start, &cage.motion].map(|terms| Trilinear::of(terms).at(sample.place.into()));
+    let from = axes.transpose_mul_vec3a(start - centre);
+    let path = end_axes.transpose_mul_vec3a(start + motion - end_centre) - from;
+    let (mut time, (mut gap, mut normal)) = (0.0, obstacle.distance(from));
+    for _ in 0..12 {
+        let closing = -normal.dot(path);
+        if gap < margin {
+            break;
+        } else if gap - margin >= closing * (1.0 - time) {
+            return None;
+        }
+        time = (time + (gap - margin / 2.0) / closing).min(1.0);
+        (gap, normal) = obstacle.distance(from + path * time);
+    }
+    let (local, outward) = (from + path * time, direction_of((axes * normal).lerp(end_axes * normal, time)));
+    let sunk = obstacle.distance(from + path * params.time).0 < SUNK * cage.setting.cell;
+    (gap < margin && (sunk || pose(sample, cage, time)[1].dot(outward) < FACING)).then(|| Hit {
+        point: (start + motion * time).into(),
+        gap,
+        outward: outward.into(),
+        time,
+        motion: motion.into(),
+        other_motion: ((end_axes - axes) * local + (end_centre - centre)).into(),
+        ..Hit::default()
+    })
+}

@@ -1,0 +1,168 @@
+//! Finds the region that each sample is deepest in, or nearest to. Twin: meet_tissue.wgsl.
+//!
+//! The sample is mapped back to the region's rest shape, and the field is interpolated there among the
+//! region's own cells alone. So each side of a cut sees its own surface (Wu et al. 2013, section 4.2).
+
+use glam::{IVec3, Vec3A};
+use rayon::prelude::*;
+
+use super::cage::{
+    Cage, Envelope, FACING, GRAIN, Hit, ITEMS_PER_TASK, NO_REGION, NUMBER_SHIFT, Params, Region, Sample,
+    Trilinear, UNREACHED, VECTORS, append, bucket_of, direction_of, first_entry, grid_spacing,
+    inverse_transposed, planes, pose, unpack_vector,
+};
+use crate::compute::{Native, kernel};
+use crate::kernels::surface::member_coords;
+
+/// In `mode`: also report samples that are inside another body with no surface facing them.
+pub(crate) const ENGULFED: u32 = 1;
+/// In `mode`: between held pieces, leave out what is no deeper than `SLACK`, as all of a closed cut is.
+pub(crate) const PRESSED_ONLY: u32 = 2;
+/// In cells.
+pub(crate) const SLACK: f32 = 0.02;
+pub(crate) const MARGIN: f32 = 0.5;
+/// Cells are looked up this far ahead of a sample, since a cut's face may be a whole cell from its centre.
+const AHEAD: f32 = 0.5;
+/// In cells: this far inside is inside for sure.
+const INSIDE: f32 = -0.3;
+
+kernel! {
+    "meet_tissue", includes ["cage", "region", "pool", "../surface"],
+    reads(samples: Sample, regions: Region, cages: Cage, envelopes: Envelope, map: u32, pool: u32),
+    writes(hits: Hit, tally: u32)
+}
+
+type Inputs<'a> = (&'a [Sample], &'a [Region], &'a [Cage], &'a [Envelope], &'a [u32], &'a [u32]);
+
+fn native(_: Native, params: &Params, inputs: Inputs, hits: &mut [Hit], tally: &mut [u32]) {
+    let samples = (0..params.count).into_par_iter().with_min_len(ITEMS_PER_TASK);
+    append(samples.filter_map(|index| deepest(params, inputs, index)).collect(), params.room, hits, tally);
+}
+
+/// A sample where it now is.
+struct Posed<'a> {
+    sample: &'a Sample,
+    region: &'a Region,
+    ahead: Vec3A,
+    outward: Vec3A,
+}
+
+fn deepest(params: &Params, inputs: Inputs, index: u32) -> Option<Hit> {
+    let (samples, regions, cages, envelopes, map, pool) = inputs;
+    let sample = &samples[index as usize];
+    let (cage, region) = (&cages[sample.cage as usize], &regions[sample.cage as usize]);
+    let [point, outward] = pose(sample, cage, params.time);
+    let own = Posed { sample, region, ahead: point + outward * AHEAD, outward };
+    let (entries, mut best) = (&map[first_entry(params.bucket_count)..], None::<Hit>);
+    for grid in crate::kernels::lattice::ones(map[0]).map(|level| 32 * cage.setting.group + level) {
+        let first = (own.ahead / grid_spacing(grid) - 0.5).floor().as_ivec3();
+        for bucket in
+            (0..8).map(|at| bucket_of(first.wrapping_add(member_coords(at)), grid, params.bucket_count))
+        {
+            for &other in &entries[map[1 + bucket] as usize..map[2 + bucket] as usize] {
+                let envelope = &envelopes[other as usize];
+                let within =
+                    (own.ahead.cmpge(envelope.low.into()) & own.ahead.cmple(envelope.high.into())).all();
+                if !within || envelope.grid != grid || other == sample.cage {
+                    continue;
+                }
+                let may_face = outward.dot(envelope.axis.into()) < envelope.limit;
+                let wanted = match envelope.piece == region.piece {
+                    true => {
+                        may_face && envelope.limit < Region::INTERIOR && region.piece & Region::RIGID == 0
+                    }
+                    false => may_face || params.mode & ENGULFED != 0,
+                };
+                let meeting = || meet(params, &own, &regions[other as usize], &cages[other as usize], pool);
+                let rank = |hit: &Hit| (hit.outward == [0.0; 3], hit.gap, hit.other);
+                if let Some(hit) = wanted.then(meeting).flatten().map(|hit| Hit { other, ..hit })
+                    && best.as_ref().is_none_or(|best| rank(&hit) < rank(best))
+                {
+                    best = Some(hit);
+                }
+            }
+        }
+    }
+    let (hit, other) = best.map(|hit| (hit, hit.other as usize))?;
+    let lenient = params.mode & PRESSED_ONLY != 0 && region.piece & regions[other].piece & Region::HELD != 0;
+    let most = cage.setting.cell.min(cages[other].setting.cell) * if lenient { -SLACK } else { MARGIN };
+    (hit.gap < most).then(|| Hit {
+        point: point.into(),
+        time: params.time,
+        motion: Trilinear::of(&cage.motion).at(sample.place.into()).into(),
+        sample: index,
+        other_motion: Trilinear::of(&cages[other].motion).at(hit.place.into()).into(),
+        ..hit
+    })
+}
+
+fn meet(params: &Params, own: &Posed, region: &Region, cage: &Cage, pool: &[u32]) -> Option<Hit> {
+    let (map, side, corner) = (Trilinear::of_cage(cage, params.time), region.side(), region.corner());
+    let mut place = ((region.filled(0) + region.filled(1)) / 2.0 - corner) / side;
+    let mut gradients = glam::Mat3A::ZERO;
+    for _ in 0..4 {
+        let miss = own.ahead - map.at(place);
+        gradients = inverse_transposed(map.slope(place));
+        place = (place + gradients.transpose_mul_vec3a(miss)).clamp(Vec3A::splat(-2.0), Vec3A::splat(3.0));
+        if miss.length_squared() < 1e-4 {
+            break;
+        }
+    }
+    let along = gradients.transpose_mul_vec3a(own.outward) * side;
+    if (own.ahead - map.at(place)).length_squared() > 1e-2 || along == Vec3A::ZERO {
+        return None;
+    }
+
+    // From here on, in cells of the region's brick.
+    let (ahead, facing) = (corner + place * side, direction_of(along));
+    let (point, first, edges) = (ahead - along * AHEAD, ahead.floor().as_ivec3(), map.slope(place));
+    let (mut normal, mut gap, mut total) = (Vec3A::ZERO, 0.0, 0.0);
+    let (mut nearest, mut heaviest, mut engulfed) = (0, 0.0, false);
+    for coords in (0..8).map(|at| first + member_coords(at)).filter(|&coords| coords & !7 == IVec3::ZERO) {
+        let (record, cell) = (region.record as usize, coords.dot(IVec3::new(1, 8, 64)) as usize);
+        let (word, offset) = (pool[record + cell], point - coords.as_vec3a());
+        if word >> NUMBER_SHIFT & NO_REGION != region.number {
+            continue;
+        }
+        // The cell is convex, so the point is outside it if it is beyond any of its planes.
+        let (mut met, mut height, mut beside) = (Vec3A::ZERO, f32::MIN, f32::MIN);
+        let mut add = |normal: Vec3A, distance: f32| {
+            let above = normal.dot(offset) - distance;
+            if normal.dot(facing) >= FACING {
+                beside = beside.max(above);
+            } else if above > height {
+                (met, height) = (normal, above);
+            }
+        };
+        if !word & 0x3f != 0 {
+            planes(pool, record, word).for_each(|(normal, distance)| add(normal.into(), distance));
+        } else if pool[record + VECTORS + cell] != UNREACHED {
+            let vector = unpack_vector(pool[record + VECTORS + cell]).as_vec3a() / GRAIN;
+            let normal = direction_of(edges.transpose_mul_vec3a(edges * vector));
+            add(normal, normal.dot(vector));
+        }
+        let weight = (1.0 - (ahead - coords.as_vec3a()).abs()).element_product();
+        engulfed |= offset.abs().max_element() <= 0.501 && beside.max(height) < INSIDE;
+        if height > f32::MIN && beside < SLACK && weight > 0.0 {
+            (normal, gap, total) = (normal + met * weight, gap + height * weight, total + weight);
+        }
+        if weight >= heaviest {
+            (nearest, heaviest) = (cell as u32, weight);
+        }
+    }
+    let hit = Hit { place: ((point - corner) / side).into(), cell: nearest, ..Hit::default() };
+    if total < 1e-3 {
+        let wanted = engulfed && params.mode & ENGULFED != 0 && region.body != own.region.body;
+        return wanted.then_some(Hit { gap: -cage.setting.cell, ..hit });
+    }
+    let (normal, mut gap) = (normal / total, gap / total);
+    if region.body == own.region.body {
+        // Nothing overlaps at rest, so whatever seems to is the field's error.
+        let origin = (IVec3::from(own.region.origin) - IVec3::from(region.origin)).as_vec3a();
+        let moved =
+            point - (origin + own.region.corner() + Vec3A::from(own.sample.place) * own.region.side());
+        gap -= (gap - normal.dot(moved)).min(0.0) * (1.5 - moved.length()).clamp(0.0, 1.0);
+    }
+    let outward = gradients * normal * side;
+    Some(Hit { gap: gap / outward.length().max(1e-15), outward: direction_of(outward).into(), ..hit })
+}

@@ -1,0 +1,165 @@
+// Finds the region that each sample is deepest in, or nearest to. Twin: meet_tissue.rs.
+
+@group(0) @binding(0) var<uniform> params: Params;
+@group(0) @binding(1) var<storage> samples: array<Sample>;
+@group(0) @binding(2) var<storage> regions: array<Region>;
+@group(0) @binding(3) var<storage> cages: array<Cage>;
+@group(0) @binding(4) var<storage> envelopes: array<Envelope>;
+@group(0) @binding(5) var<storage> map: array<u32>;
+@group(0) @binding(6) var<storage> pool: array<u32>;
+@group(0) @binding(7) var<storage, read_write> hits: array<Hit>;
+@group(0) @binding(8) var<storage, read_write> tally: array<atomic<u32>>;
+
+const ENGULFED = 1u;
+const PRESSED_ONLY = 2u;
+const SLACK = 0.02;
+const MARGIN = 0.5;
+const AHEAD = 0.5;
+const INSIDE = -0.3;
+const NOWHERE = -1e30;
+
+// Kinds of meeting, the best first.
+const FACED = 0u;
+const WITHIN = 1u;
+const MISSED = 2u;
+
+struct Meeting { kind: u32, gap: f32, outward: vec3f, place: vec3f, cell: u32, other: u32 }
+// A cell's plane that best faces the sample and the height above it, and the most above any that does not.
+struct Heights { met: vec3f, height: f32, beside: f32 }
+
+fn with_plane(so_far: Heights, plane: vec4f, offset: vec3f, facing: vec3f) -> Heights {
+    let above = dot(plane.xyz, offset) - plane.w;
+    if dot(plane.xyz, facing) >= FACING { return Heights(so_far.met, so_far.height, max(so_far.beside, above)); }
+    if above > so_far.height { return Heights(plane.xyz, above, so_far.beside); }
+    return so_far;
+}
+
+fn heights_in(record: u32, cell: u32, offset: vec3f, facing: vec3f, edges: mat3x3f) -> Heights {
+    let word = pool[record + cell];
+    var heights = Heights(vec3f(), NOWHERE, NOWHERE);
+    for (var face = 0u; face < face_count(word); face++) {
+        heights = with_plane(heights, plane_of(record, word, face), offset, facing);
+    }
+    if face_count(word) == 0u && pool[record + VECTORS + cell] != UNREACHED {
+        let vector = vec3f(unpack_vector(pool[record + VECTORS + cell])) / GRAIN;
+        let normal = direction_of((edges * vector) * edges);
+        heights = with_plane(heights, vec4f(normal, dot(normal, vector)), offset, facing);
+    }
+    return heights;
+}
+
+fn meet(sample: Sample, sought: vec3f, own_outward: vec3f, other: u32) -> Meeting {
+    let region = regions[other];
+    let terms = terms_at(cages[other], params.time);
+    let side = side_of(region);
+    let corner = block_corner(region);
+    var found = Meeting(MISSED, 0.0, vec3f(), vec3f(), 0u, other);
+    var place = ((filled(region, 0u) + filled(region, 1u)) / 2.0 - corner) / side;
+    var gradients = mat3x3f();
+    for (var turn = 0; turn < 4; turn++) {
+        let miss = sought - value_at(terms, place);
+        gradients = inverse_transposed(slope_at(terms, place));
+        place = clamp(place + miss * gradients, vec3f(-2.0), vec3f(3.0));
+        if dot(miss, miss) < 1e-4 { break; }
+    }
+    let along = own_outward * gradients * side;
+    let miss = sought - value_at(terms, place);
+    if dot(miss, miss) > 1e-2 || all(along == vec3f()) { return found; }
+
+    // From here on, in cells of the region's brick.
+    let ahead = corner + place * side;
+    let point = ahead - along * AHEAD;
+    let edges = slope_at(terms, place);
+    var sum = vec4f();
+    var total = 0.0;
+    var heaviest = 0.0;
+    var engulfed = false;
+    for (var at = 0u; at < 8u; at++) {
+        let coords = vec3i(floor(ahead)) + member_coords(at);
+        if any((coords & vec3i(~7)) != vec3i()) { continue; }
+        let cell = u32(coords.x + 8 * coords.y + 64 * coords.z);
+        if ((pool[region.record + cell] >> NUMBER_SHIFT) & NO_REGION) != region.number { continue; }
+        let offset = point - vec3f(coords);
+        let heights = heights_in(region.record, cell, offset, direction_of(along), edges);
+        let weights = 1.0 - abs(ahead - vec3f(coords));
+        let weight = weights.x * weights.y * weights.z;
+        engulfed = engulfed || (all(abs(offset) <= vec3f(0.501)) && max(heights.beside, heights.height) < INSIDE);
+        if heights.height > NOWHERE && heights.beside < SLACK && weight > 0.0 {
+            sum += vec4f(heights.met, heights.height) * weight;
+            total += weight;
+        }
+        if weight >= heaviest {
+            found.cell = cell;
+            heaviest = weight;
+        }
+    }
+    found.place = (point - corner) / side;
+    let own = regions[sample.cage];
+    if total < 1e-3 {
+        found.gap = -cages[other].setting.cell;
+        found.kind = select(MISSED, WITHIN, engulfed && (params.mode & ENGULFED) != 0u && region.body != own.body);
+        return found;
+    }
+    let normal = sum.xyz / total;
+    var gap = sum.w / total;
+    if region.body == own.body {
+        let moved = point - (vec3f(own.origin - region.origin) + block_corner(own) + place_of(sample) * side_of(own));
+        gap -= min(gap - dot(normal, moved), 0.0) * saturate(1.5 - length(moved));
+    }
+    let outward = gradients * normal * side;
+    return Meeting(FACED, gap / max(length(outward), 1e-15), direction_of(outward), found.place, found.cell, other);
+}
+
+fn is_candidate(envelope: Envelope, piece: u32, ahead: vec3f, outward: vec3f) -> bool {
+    if any(ahead < envelope.low) || any(ahead > envelope.high) { return false; }
+    let may_face = dot(outward, envelope.axis) < envelope.limit;
+    if envelope.piece == piece { return may_face && envelope.limit < INTERIOR && (piece & RIGID) == 0u; }
+    return may_face || (params.mode & ENGULFED) != 0u;
+}
+
+fn outranks(one: Meeting, best: Meeting) -> bool {
+    if one.kind != best.kind { return one.kind < best.kind; }
+    return one.gap < best.gap || (one.gap == best.gap && one.other < best.other);
+}
+
+@compute @workgroup_size(LANES)
+fn main(
+    @builtin(workgroup_id) id: vec3u,
+    @builtin(num_workgroups) count: vec3u,
+    @builtin(local_invocation_index) lane: u32,
+) {
+    let index = group_index(id, count) * LANES + lane;
+    if index >= params.count { return; }
+    let sample = samples[index];
+    let setting = cages[sample.cage].setting;
+    let piece = regions[sample.cage].piece;
+    let terms = terms_at(cages[sample.cage], params.time);
+    let point = value_at(terms, place_of(sample));
+    let outward = outward_at(terms, place_of(sample), sample.normal);
+    let ahead = point + outward * AHEAD;
+    var best = Meeting(MISSED, 0.0, vec3f(), vec3f(), 0u, 0u);
+    for (var levels = map[0]; levels != 0u; levels &= levels - 1u) {
+        let grid = 32u * setting.group + firstTrailingBit(levels);
+        let first = vec3i(floor(ahead / grid_spacing(grid) - 0.5));
+        for (var at = 0u; at < 8u; at++) {
+            let bucket = bucket_of(first + member_coords(at), grid, params.bucket_count);
+            for (var entry = map[1u + bucket]; entry < map[2u + bucket]; entry++) {
+                let other = map[first_entry(params.bucket_count) + entry];
+                let envelope = envelopes[other];
+                if envelope.grid == grid && other != sample.cage && is_candidate(envelope, piece, ahead, outward) {
+                    let found = meet(sample, ahead, outward, other);
+                    if outranks(found, best) { best = found; }
+                }
+            }
+        }
+    }
+    if best.kind == MISSED { return; }
+    let lenient = (params.mode & PRESSED_ONLY) != 0u && (piece & regions[best.other].piece & HELD) != 0u;
+    if best.gap >= min(setting.cell, cages[best.other].setting.cell) * select(MARGIN, -SLACK, lenient) { return; }
+    let slot = atomicAdd(&tally[0], 1u);
+    if slot < params.room {
+        let motion = value_at(cages[sample.cage].motion, place_of(sample));
+        let other_motion = value_at(cages[best.other].motion, best.place);
+        hits[slot] = Hit(point, best.gap, best.outward, params.time, motion, index, other_motion, best.other, best.place, best.cell);
+    }
+}

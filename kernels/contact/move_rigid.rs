@@ -1,0 +1,51 @@
+//! The rigid motions' part in an iteration, with their share of its dot products. Twin: move_rigid.wgsl.
+//!
+//! `TURN` finds the next direction. `MOVE` goes along it, and takes the contacts' changes of force.
+
+use glam::Vec4;
+
+use super::law::{Coupling, Mover, Params, Screw, TURN};
+use crate::compute::{Native, kernel};
+use crate::kernels::fem::element::{Solver, Vector, times};
+
+kernel! {
+    "move_rigid", includes ["law", "spring"],
+    reads(solver: Solver, sides: u32, couplings: Coupling, pushes: Vector),
+    writes(movers: Mover, partial: f32)
+}
+
+type Inputs<'a> = (&'a [Solver], &'a [u32], &'a [Coupling], &'a [Vector]);
+
+fn native(_: Native, params: &Params, inputs: Inputs, movers: &mut [Mover], partial: &mut [f32]) {
+    let (&[Solver { alpha, beta, done: 0, .. }, ..], sides, couplings, pushes) = inputs else { return };
+    let plus = |a: Screw, b: Screw, scale: f32| {
+        [0, 1].map(|at| (Vec4::from(a[at]) + Vec4::from(b[at]) * scale).into())
+    };
+    let dot = |a: Screw, b: Screw| Vec4::from(a[0]).dot(b[0].into()) + Vec4::from(a[1]).dot(b[1].into());
+    for (index, it) in movers[..params.groups as usize].iter_mut().enumerate() {
+        let (inverse_mass, inverse_inertia) = (it.inverse_mass, it.inverse_inertia);
+        let response = |[force, torque]: Screw| -> Screw {
+            [
+                (Vec4::from(force) * inverse_mass).into(),
+                times(&inverse_inertia, Vec4::from(torque).truncate()).into(),
+            ]
+        };
+        if params.mode == TURN {
+            it.curvature = plus(it.residual, it.curvature, beta);
+            it.direction = response(it.curvature);
+            partial[index] = dot(it.direction, it.curvature);
+            continue;
+        }
+        let mut sum = [Vec4::ZERO; 2];
+        for (at, side) in it.sides.of(sides).iter().map(|&it| (it as usize / 2, it as usize % 2)) {
+            let push = Vec4::from(pushes[at]) * (1.0 - 2.0 * side as f32);
+            let arm = glam::Vec3A::from_vec4(couplings[at].arms[side].into());
+            sum = [sum[0] + push, sum[1] + arm.cross(glam::Vec3A::from_vec4(push)).extend(0.0)];
+        }
+        let gained = plus(sum.map(Into::into), it.curvature, -alpha);
+        (it.change, it.residual) = (plus(it.change, it.direction, alpha), plus(it.residual, gained, 1.0));
+        partial[index] = dot(response(it.residual), it.residual);
+        partial[params.term_count as usize + index] =
+            if alpha > 0.0 { -dot(response(it.residual), gained) / alpha } else { 0.0 };
+    }
+}

@@ -1,0 +1,94 @@
+//! Finds how far to go along the direction, and moves the contacts there. Twin: search.wgsl.
+//!
+//! The bodies' energy is a parabola along it, and the contacts' is convex, so Newton's method is kept within
+//! a bracket. `taps` give the direction at each side, and `pushes` get each contact's change of force.
+
+use glam::{Vec3A, Vec4};
+
+use super::law::{BEGIN, Coupling, Mover, Params, Progress};
+use crate::compute::{Native, kernel};
+use crate::kernels::fem::element::{Solver, Vector};
+
+const MOST_TRIALS: usize = 16;
+/// The share of the slope that may be left.
+const ENOUGH: f32 = 0.01;
+
+kernel! {
+    "search", includes ["law", "spring"],
+    reads(partial: f32, taps: Vector, movers: Mover),
+    writes(couplings: Coupling, pushes: Vector, solver: Solver, progress: Progress)
+}
+
+type Inputs<'a> = (&'a [f32], &'a [Vector], &'a [Mover]);
+
+fn native(
+    _: Native,
+    params: &Params,
+    (partial, taps, movers): Inputs,
+    couplings: &mut [Coupling],
+    pushes: &mut [Vector],
+    solver: &mut [Solver],
+    progress: &mut [Progress],
+) {
+    let (solver, progress, couplings) =
+        (&mut solver[0], &mut progress[0], &mut couplings[..params.count as usize]);
+    if solver.done != 0 {
+        return;
+    }
+    let vector = |it: Vector| Vec3A::from_vec4(Vec4::from(it));
+    let mut pull = progress.slope;
+    for ((it, taps), way) in couplings.iter().zip(taps.chunks_exact(2)).zip(&mut *pushes) {
+        let [own, other] = [0, 1].map(|side| {
+            let rigid = |mover: &Mover| {
+                vector(mover.direction[0]) + vector(mover.direction[1]).cross(vector(it.arms[side]))
+            };
+            vector(taps[side]) + movers.get(it.movers[side] as usize).map_or(Vec3A::ZERO, rigid)
+        });
+        *way = (own - other).extend(0.0).into();
+        pull -= (own - other).dot(it.force.into());
+    }
+    let curvature: f32 = partial[..params.term_count as usize].iter().sum();
+    let mut alpha = if params.mode == BEGIN { 1.0 } else { 0.0 };
+    if params.mode != BEGIN && curvature > 0.0 && progress.slope > 0.0 {
+        let mut bracket = [0.0, progress.slope / curvature];
+        for trial in 0..MOST_TRIALS {
+            let [mut slope, mut bend] = [pull - alpha * curvature, curvature];
+            for (it, &way) in couplings.iter().zip(&*pushes) {
+                let found = it.spring.along(
+                    Vec3A::from(it.spring.offset) + vector(way) * alpha,
+                    it.grip,
+                    vector(way),
+                );
+                [slope, bend] = [slope + found[0], bend + found[1]];
+            }
+            slope = if trial == 0 { progress.slope } else { slope };
+            bracket[usize::from(slope < 0.0)] = alpha;
+            let next = alpha + slope / bend;
+            alpha = if (bracket[0]..=bracket[1]).contains(&next) {
+                next
+            } else {
+                (bracket[0] + bracket[1]) / 2.0
+            };
+            if slope.abs() <= ENOUGH * progress.slope {
+                break;
+            }
+        }
+    }
+
+    let mut leftover = progress.slope - alpha * curvature;
+    for (it, push) in couplings.iter_mut().zip(pushes) {
+        let offset = Vec3A::from(it.spring.offset) + vector(*push) * alpha;
+        if params.mode != BEGIN && progress.regrip != 0 {
+            it.grip = it.friction * it.spring.pressure(offset);
+        }
+        let force = it.spring.force(offset, it.grip);
+        let change = force - Vec3A::from(it.force);
+        leftover += change.dot(vector(*push));
+        (it.spring.offset, it.force, *push) = (offset.into(), force.into(), change.extend(0.0).into());
+    }
+    solver.alpha = alpha;
+    if params.mode != BEGIN {
+        solver.iterations += 1;
+        (progress.leftover, progress.moved) = (leftover, progress.moved + alpha * alpha * curvature);
+    }
+}

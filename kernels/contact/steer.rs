@@ -1,0 +1,55 @@
+//! Judges the residual of a solve with contacts, and chooses the next direction. Twin: steer.wgsl.
+//!
+//! The first dot product is of the residual and its preconditioned self, and the second of that and the last
+//! curvature. They give the step of Polak and Ribière, which restarts by itself when contacts come and go.
+
+use super::law::{Params, Progress};
+use crate::compute::{Native, kernel};
+use crate::kernels::fem::element::{CONVERGED, GAVE_UP, Solver};
+
+const MOST_ITERATIONS: u32 = 1000;
+const MOST_REGRIPS: u32 = 10;
+/// By how much the product falls between two regrips; and its share of `moved` before the first.
+const REGRIP: f32 = 0.02;
+const FAR: f32 = 1e36;
+
+kernel! {
+    "steer", includes ["law", "spring"],
+    reads(partial: f32),
+    writes(solver: Solver, progress: Progress)
+}
+
+fn native(
+    _: Native,
+    params: &Params,
+    (partial,): (&[f32],),
+    solver: &mut [Solver],
+    progress: &mut [Progress],
+) {
+    let (solver, progress) = (&mut solver[0], &mut progress[0]);
+    if solver.done != 0 {
+        return;
+    }
+    let count = params.term_count as usize;
+    let [product, mixed] = [0, count].map(|first| partial[first..][..count].iter().sum::<f32>());
+    let (goal, fresh) = (solver.goal.max(params.tolerance * progress.moved), progress.regrip != 0);
+    if product.abs() <= goal && (fresh || progress.regrips >= MOST_REGRIPS) {
+        solver.done = CONVERGED;
+    } else if solver.iterations >= MOST_ITERATIONS || !(-goal..FAR).contains(&product) {
+        solver.done = GAVE_UP;
+    }
+    let mut beta = (-solver.alpha * mixed / solver.product.max(1e-35)).max(0.0);
+    if solver.iterations == 0
+        || fresh && product > 4.0 * solver.product
+        || beta * progress.leftover < -0.9 * product
+    {
+        beta = 0.0;
+    }
+    if fresh && solver.iterations > 0 {
+        progress.mark = REGRIP * product;
+    }
+    let due = product <= goal.max(progress.mark.min(REGRIP * progress.moved));
+    progress.regrip = u32::from(due && progress.regrips < MOST_REGRIPS);
+    progress.regrips += progress.regrip;
+    (solver.product, solver.beta, progress.slope) = (product, beta, product + beta * progress.leftover);
+}

@@ -1,0 +1,50 @@
+//! Poses the cage of each region as its element. Twin: place.wgsl.
+
+use glam::{UVec3, Vec4};
+use rayon::prelude::*;
+
+use super::element::{Element, ITEMS_PER_TASK, Node, Vector};
+use crate::compute::{Native, kernel, layout};
+use crate::kernels::contact::cage::{Cage, Region, Setting, terms_of};
+
+layout! {
+    struct Params {
+        /// In contact's units: an element's edges at rest, and then the lowest corner of the body.
+        frame: [Vector; 4],
+        setting: Setting,
+        groups: u32,
+        first: u32,
+        count: u32,
+        /// The body's unit of length.
+        scale: f32,
+    }
+}
+
+kernel! {
+    "place", includes ["../contact/region"],
+    reads(regions: Region, elements: Element, start: Node, nodes: Node),
+    writes(cages: Cage)
+}
+
+type Inputs<'a> = (&'a [Region], &'a [Element], &'a [Node], &'a [Node]);
+
+fn native(_: Native, params: &Params, (regions, elements, start, nodes): Inputs, cages: &mut [Cage]) {
+    let (own, frame) =
+        (params.first as usize..(params.first + params.count) as usize, params.frame.map(Vec4::from));
+    (&regions[own.clone()], &mut cages[own]).into_par_iter().with_min_len(2 * ITEMS_PER_TASK).for_each(
+        |(region, cage)| {
+            let element = &elements[region.source as usize];
+            let block = UVec3::from(element.block).as_vec3();
+            let mut terms = terms_of(
+                element.vertices.map(|at| Vec4::from(start[at as usize].displacement) * params.scale),
+            );
+            let corner = frame[3] + frame[0] * block.x + frame[1] * block.y + frame[2] * block.z;
+            for (at, rest) in [(0, corner), (1, frame[0]), (2, frame[1]), (4, frame[2])] {
+                terms[at] = (Vec4::from(terms[at]) + rest).into();
+            }
+            let motion =
+                terms_of(element.vertices.map(|at| Vec4::from(nodes[at as usize].velocity) * params.scale));
+            *cage = Cage { start: terms, motion, setting: params.setting };
+        },
+    );
+}

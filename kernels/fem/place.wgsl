@@ -1,0 +1,53 @@
+// Poses the cage of each region as its element. Twin: place.rs.
+
+struct Params { frame: mat4x4f, setting: Setting, groups: u32, first: u32, count: u32, scale: f32 }
+struct Node { displacement: vec4f, velocity: vec4f }
+
+struct Element {
+    vertices: array<u32, 8>,
+    block: array<u32, 3>,
+    system: u32,
+    parent: u32,
+    children: Run,
+    tissue: u32,
+    piece: u32,
+    first_hold: u32,
+}
+
+@group(0) @binding(0) var<uniform> params: Params;
+@group(0) @binding(1) var<storage> regions: array<Region>;
+@group(0) @binding(2) var<storage> elements: array<Element>;
+@group(0) @binding(3) var<storage> start: array<Node>;
+@group(0) @binding(4) var<storage> nodes: array<Node>;
+@group(0) @binding(5) var<storage, read_write> cages: array<Cage>;
+
+const LANES = 64u;
+
+@compute @workgroup_size(LANES)
+fn main(
+    @builtin(workgroup_id) id: vec3u,
+    @builtin(num_workgroups) count: vec3u,
+    @builtin(local_invocation_index) lane: u32,
+) {
+    let index = group_index(id, count) * LANES + lane;
+    if index >= params.count { return; }
+    let element = regions[params.first + index].source;
+    var terms: Terms;
+    var motion: Terms;
+    for (var at = 0u; at < 8u; at++) {
+        terms[at] = start[elements[element].vertices[at]].displacement * params.scale;
+        motion[at] = nodes[elements[element].vertices[at]].velocity * params.scale;
+    }
+    for (var bit = 1u; bit < 8u; bit *= 2u) {
+        for (var at = bit; at < 8u; at = (at + 1u) | bit) {
+            terms[at] -= terms[at - bit];
+            motion[at] -= motion[at - bit];
+        }
+    }
+    let block = elements[element].block;
+    terms[0] += params.frame * vec4f(vec3f(vec3u(block[0], block[1], block[2])), 1.0);
+    terms[1] += params.frame[0];
+    terms[2] += params.frame[1];
+    terms[4] += params.frame[2];
+    cages[params.first + index] = Cage(terms, motion, params.setting);
+}

@@ -1,0 +1,45 @@
+//! Interpolates the solver's direction, or the velocity, at each side of a contact. Twin: tap.wgsl.
+//!
+//! `weight` is the body's unit of length in contact's.
+
+use glam::Vec4;
+
+use super::element::{Node, Params, Solver, Vector};
+use crate::compute::{Native, kernel, layout};
+
+pub(crate) const VELOCITY: u32 = 0;
+pub(crate) const DIRECTION: u32 = 1;
+
+layout! {
+    struct Port {
+        vertices: [u32; 8],
+        weights: [f32; 8],
+        /// Its coupling times 2, plus its side.
+        side: u32,
+    }
+}
+
+kernel! {
+    "tap", includes ["element"],
+    reads(solver: Solver, ports: Port, nodes: Node, direction: Vector),
+    writes(taps: Vector)
+}
+
+type Inputs<'a> = (&'a [Solver], &'a [Port], &'a [Node], &'a [Vector]);
+
+fn native(_: Native, params: &Params, (solver, ports, nodes, direction): Inputs, taps: &mut [Vector]) {
+    let count = if solver[0].done == 0 { params.count as usize } else { 0 };
+    let at = |vertex: u32| match params.mode {
+        VELOCITY => nodes[vertex as usize].velocity,
+        _ => direction[vertex as usize],
+    };
+    for port in &ports[..count] {
+        let sum: Vec4 = port
+            .vertices
+            .iter()
+            .zip(port.weights)
+            .map(|(&vertex, weight)| Vec4::from(at(vertex)) * weight)
+            .sum();
+        taps[port.side as usize] = (sum * params.weight).into();
+    }
+}

@@ -1,0 +1,25 @@
+//! A point that the host follows every step.
+
+use glam::DVec3;
+
+use super::pieces::Pieces;
+use crate::geometry::lattice::{Lattice, Site};
+
+#[derive(Clone)]
+pub(super) struct Probe {
+    pub site: Site,
+    start: DVec3,
+    /// Of its element, in cells.
+    pub displacement: DVec3,
+}
+
+impl Probe {
+    pub fn new(lattice: &Lattice, start: DVec3) -> Self {
+        Self { site: lattice.nearest(start), start, displacement: DVec3::ZERO }
+    }
+
+    pub fn position(&self, lattice: &Lattice, pieces: &Pieces) -> DVec3 {
+        let in_piece = self.start + lattice.rest_from_lattice.matrix3 * self.displacement;
+        pieces.frame(lattice.piece(self.site)).transform_point3(in_piece)
+    }
+}
