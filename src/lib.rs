@@ -33,6 +33,7 @@ mod contact;
 mod error;
 mod formats;
 mod geometry;
+mod haptics;
 #[path = "../kernels/mod.rs"]
 mod kernels;
 mod models;
@@ -47,6 +48,7 @@ pub use cli::main as command_line;
 pub use compute::Counters;
 pub use error::{Error, Result};
 pub use geometry::lattice::Mesh;
+pub use haptics::ForceModel;
 pub use models::Elements;
 pub use render::Picture;
 pub use scene::Scene;

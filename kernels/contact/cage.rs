@@ -5,7 +5,6 @@
 use glam::{IVec3, Mat3A, Vec3, Vec3A, Vec4};
 
 use crate::compute::layout;
-use crate::kernels::fem::element::Span;
 use crate::kernels::lattice::CELLS;
 use crate::kernels::surface::unpack_normal;
 
@@ -90,7 +89,8 @@ layout! {
     struct Setting {
         /// Only bodies of one group can meet. Each group has its own origin, so that `f32` serves it.
         group: u32,
-        obstacles: Span,
+        first_obstacle: u32,
+        obstacle_count: u32,
         /// The shortest side of its cells.
         cell: f32,
     }

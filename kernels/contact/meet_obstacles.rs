@@ -41,8 +41,7 @@ fn native(_: Native, params: &Params, inputs: Inputs, hits: &mut [Hit], tally: &
         let sample = &samples[index as usize];
         let (cage, held) =
             (&cages[sample.cage as usize], regions[sample.cage as usize].piece & Region::HELD != 0);
-        let (first, count) =
-            (cage.setting.obstacles.start, cage.setting.obstacles.count * (1 - sample.pinned));
+        let (first, count) = (cage.setting.first_obstacle, cage.setting.obstacle_count * (1 - sample.pinned));
         (first..first + count).filter_map(move |other| {
             let margin = cage.setting.cell * if held { HELD_MARGIN } else { MARGIN };
             let hit = meet(params, sample, cage, &obstacles[other as usize], margin)?;

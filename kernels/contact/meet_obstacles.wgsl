@@ -67,7 +67,7 @@ fn main(
     let cage = samples[index].cage;
     let setting = cages[cage].setting;
     let margin = setting.cell * select(MARGIN, HELD_MARGIN, (regions[cage].piece & HELD) != 0u);
-    for (var at = 0u; at < setting.obstacles.count; at++) {
-        meet(index, setting.obstacles.start + at, margin);
+    for (var at = 0u; at < setting.obstacle_count; at++) {
+        meet(index, setting.first_obstacle + at, margin);
     }
 }

@@ -1,9 +1,9 @@
-//! Finds the region that each sample is deepest in, or nearest to. Twin: meet_tissue.wgsl.
+//! Finds the surface that each sample is most squarely in, or near. Twin: meet_tissue.wgsl.
 //!
 //! The sample is mapped back to the region's rest shape, and the field is interpolated there among the
 //! region's own cells alone. So each side of a cut sees its own surface (Wu et al. 2013, section 4.2).
 
-use glam::{IVec3, Vec3A};
+use glam::{IVec3, Vec3A, Vec4};
 use rayon::prelude::*;
 
 use super::cage::{
@@ -25,6 +25,12 @@ pub(crate) const MARGIN: f32 = 0.5;
 const AHEAD: f32 = 0.5;
 /// In cells: this far inside is inside for sure.
 const INSIDE: f32 = -0.3;
+/// Planes whose normals have a smaller product than this are on two sides of an edge, and are not blended.
+const ALIKE: f32 = 0.8;
+
+/// The scores of a cell with no faces, whose vector only roughly follows the normal; and of being engulfed.
+const ROUGH: f32 = 0.3;
+const LAST_RESORT: f32 = 100.0;
 
 kernel! {
     "meet_tissue", includes ["cage", "region", "pool", "../surface"],
@@ -36,7 +42,7 @@ type Inputs<'a> = (&'a [Sample], &'a [Region], &'a [Cage], &'a [Envelope], &'a [
 
 fn native(_: Native, params: &Params, inputs: Inputs, hits: &mut [Hit], tally: &mut [u32]) {
     let samples = (0..params.count).into_par_iter().with_min_len(ITEMS_PER_TASK);
-    append(samples.filter_map(|index| deepest(params, inputs, index)).collect(), params.room, hits, tally);
+    append(samples.filter_map(|index| best_hit(params, inputs, index)).collect(), params.room, hits, tally);
 }
 
 /// A sample where it now is.
@@ -47,13 +53,13 @@ struct Posed<'a> {
     outward: Vec3A,
 }
 
-fn deepest(params: &Params, inputs: Inputs, index: u32) -> Option<Hit> {
+fn best_hit(params: &Params, inputs: Inputs, index: u32) -> Option<Hit> {
     let (samples, regions, cages, envelopes, map, pool) = inputs;
     let sample = &samples[index as usize];
     let (cage, region) = (&cages[sample.cage as usize], &regions[sample.cage as usize]);
     let [point, outward] = pose(sample, cage, params.time);
     let own = Posed { sample, region, ahead: point + outward * AHEAD, outward };
-    let (entries, mut best) = (&map[first_entry(params.bucket_count)..], None::<Hit>);
+    let (entries, mut best) = (&map[first_entry(params.bucket_count)..], None::<(f32, Hit)>);
     for grid in crate::kernels::lattice::ones(map[0]).map(|level| 32 * cage.setting.group + level) {
         let first = (own.ahead / grid_spacing(grid) - 0.5).floor().as_ivec3();
         for bucket in
@@ -74,16 +80,15 @@ fn deepest(params: &Params, inputs: Inputs, index: u32) -> Option<Hit> {
                     false => may_face || params.mode & ENGULFED != 0,
                 };
                 let meeting = || meet(params, &own, &regions[other as usize], &cages[other as usize], pool);
-                let rank = |hit: &Hit| (hit.outward == [0.0; 3], hit.gap, hit.other);
-                if let Some(hit) = wanted.then(meeting).flatten().map(|hit| Hit { other, ..hit })
-                    && best.as_ref().is_none_or(|best| rank(&hit) < rank(best))
+                if let Some((score, hit)) = wanted.then(meeting).flatten()
+                    && best.is_none_or(|(least, best)| (score, other) < (least, best.other))
                 {
-                    best = Some(hit);
+                    best = Some((score, Hit { other, ..hit }));
                 }
             }
         }
     }
-    let (hit, other) = best.map(|hit| (hit, hit.other as usize))?;
+    let (hit, other) = best.map(|(_, hit)| (hit, hit.other as usize))?;
     let lenient = params.mode & PRESSED_ONLY != 0 && region.piece & regions[other].piece & Region::HELD != 0;
     let most = cage.setting.cell.min(cages[other].setting.cell) * if lenient { -SLACK } else { MARGIN };
     (hit.gap < most).then(|| Hit {
@@ -96,7 +101,20 @@ fn deepest(params: &Params, inputs: Inputs, index: u32) -> Option<Hit> {
     })
 }
 
-fn meet(params: &Params, own: &Posed, region: &Region, cage: &Cage, pool: &[u32]) -> Option<Hit> {
+/// What one cell says of a sample.
+#[derive(Clone, Copy, Default)]
+struct Plane {
+    normal: Vec3A,
+    height: f32,
+    weight: f32,
+    rough: bool,
+    /// The lowest is the best. Near an edge a sample is deep behind a plane that it only grazes, so how
+    /// squarely a plane faces it counts for more than how many cells behind that it is.
+    score: f32,
+}
+
+/// With the score of its best plane.
+fn meet(params: &Params, own: &Posed, region: &Region, cage: &Cage, pool: &[u32]) -> Option<(f32, Hit)> {
     let (map, side, corner) = (Trilinear::of_cage(cage, params.time), region.side(), region.corner());
     let mut place = ((region.filled(0) + region.filled(1)) / 2.0 - corner) / side;
     let mut gradients = glam::Mat3A::ZERO;
@@ -116,7 +134,7 @@ fn meet(params: &Params, own: &Posed, region: &Region, cage: &Cage, pool: &[u32]
     // From here on, in cells of the region's brick.
     let (ahead, facing) = (corner + place * side, direction_of(along));
     let (point, first, edges) = (ahead - along * AHEAD, ahead.floor().as_ivec3(), map.slope(place));
-    let (mut normal, mut gap, mut total) = (Vec3A::ZERO, 0.0, 0.0);
+    let (mut found, mut count) = ([Plane::default(); 8], 0);
     let (mut nearest, mut heaviest, mut engulfed) = (0, 0.0, false);
     for coords in (0..8).map(|at| first + member_coords(at)).filter(|&coords| coords & !7 == IVec3::ZERO) {
         let (record, cell) = (region.record as usize, coords.dot(IVec3::new(1, 8, 64)) as usize);
@@ -143,19 +161,27 @@ fn meet(params: &Params, own: &Posed, region: &Region, cage: &Cage, pool: &[u32]
         }
         let weight = (1.0 - (ahead - coords.as_vec3a()).abs()).element_product();
         engulfed |= offset.abs().max_element() <= 0.501 && beside.max(height) < INSIDE;
-        if height > f32::MIN && beside < SLACK && weight > 0.0 {
-            (normal, gap, total) = (normal + met * weight, gap + height * weight, total + weight);
+        if height > f32::MIN && beside < SLACK && weight > 1e-3 {
+            let rough = !word & 0x3f == 0;
+            let score = met.dot(facing) + 0.2 * height + if rough { ROUGH } else { 0.0 };
+            (found[count], count) = (Plane { normal: met, height, weight, rough, score }, count + 1);
         }
         if weight >= heaviest {
             (nearest, heaviest) = (cell as u32, weight);
         }
     }
     let hit = Hit { place: ((point - corner) / side).into(), cell: nearest, ..Hit::default() };
-    if total < 1e-3 {
+
+    let Some(best) = found[..count].iter().min_by(|one, other| one.score.total_cmp(&other.score)) else {
         let wanted = engulfed && params.mode & ENGULFED != 0 && region.body != own.region.body;
-        return wanted.then_some(Hit { gap: -cage.setting.cell, ..hit });
-    }
-    let (normal, mut gap) = (normal / total, gap / total);
+        return wanted.then_some((LAST_RESORT, Hit { gap: -cage.setting.cell, ..hit }));
+    };
+    let alike =
+        found[..count].iter().filter(|it| it.rough == best.rough && it.normal.dot(best.normal) > ALIKE);
+    let (sum, total) = alike.fold((Vec4::ZERO, 0.0), |(sum, total), it| {
+        (sum + it.normal.extend(it.height) * it.weight, total + it.weight)
+    });
+    let (normal, mut gap) = (Vec3A::from_vec4(sum) / total, sum.w / total);
     if region.body == own.region.body {
         // Nothing overlaps at rest, so whatever seems to is the field's error.
         let origin = (IVec3::from(own.region.origin) - IVec3::from(region.origin)).as_vec3a();
@@ -164,5 +190,8 @@ fn meet(params: &Params, own: &Posed, region: &Region, cage: &Cage, pool: &[u32]
         gap -= (gap - normal.dot(moved)).min(0.0) * (1.5 - moved.length()).clamp(0.0, 1.0);
     }
     let outward = gradients * normal * side;
-    Some(Hit { gap: gap / outward.length().max(1e-15), outward: direction_of(outward).into(), ..hit })
+    Some((
+        best.score,
+        Hit { gap: gap / outward.length().max(1e-15), outward: direction_of(outward).into(), ..hit },
+    ))
 }

@@ -1,4 +1,4 @@
-// Finds the region that each sample is deepest in, or nearest to. Twin: meet_tissue.rs.
+// Finds the surface that each sample is most squarely in, or near. Twin: meet_tissue.rs.
 
 @group(0) @binding(0) var<uniform> params: Params;
 @group(0) @binding(1) var<storage> samples: array<Sample>;
@@ -16,14 +16,14 @@ const SLACK = 0.02;
 const MARGIN = 0.5;
 const AHEAD = 0.5;
 const INSIDE = -0.3;
+const ALIKE = 0.8;
 const NOWHERE = -1e30;
 
-// Kinds of meeting, the best first.
-const FACED = 0u;
-const WITHIN = 1u;
-const MISSED = 2u;
+const ROUGH = 0.3;
+const LAST_RESORT = 100.0;
+const MISSED = 1e30;
 
-struct Meeting { kind: u32, gap: f32, outward: vec3f, place: vec3f, cell: u32, other: u32 }
+struct Meeting { score: f32, gap: f32, outward: vec3f, place: vec3f, cell: u32, other: u32 }
 // A cell's plane that best faces the sample and the height above it, and the most above any that does not.
 struct Heights { met: vec3f, height: f32, beside: f32 }
 
@@ -70,8 +70,11 @@ fn meet(sample: Sample, sought: vec3f, own_outward: vec3f, other: u32) -> Meetin
     let ahead = corner + place * side;
     let point = ahead - along * AHEAD;
     let edges = slope_at(terms, place);
-    var sum = vec4f();
-    var total = 0.0;
+    var planes: array<vec4f, 8>;
+    var shares: array<f32, 8>;
+    // The best plane's normal and score. The shares of rough ones are negative.
+    var best = vec4f(0.0, 0.0, 0.0, MISSED);
+    var best_share = 0.0;
     var heaviest = 0.0;
     var engulfed = false;
     for (var at = 0u; at < 8u; at++) {
@@ -84,9 +87,15 @@ fn meet(sample: Sample, sought: vec3f, own_outward: vec3f, other: u32) -> Meetin
         let weights = 1.0 - abs(ahead - vec3f(coords));
         let weight = weights.x * weights.y * weights.z;
         engulfed = engulfed || (all(abs(offset) <= vec3f(0.501)) && max(heights.beside, heights.height) < INSIDE);
-        if heights.height > NOWHERE && heights.beside < SLACK && weight > 0.0 {
-            sum += vec4f(heights.met, heights.height) * weight;
-            total += weight;
+        if heights.height > NOWHERE && heights.beside < SLACK && weight > 1e-3 {
+            planes[at] = vec4f(heights.met, heights.height);
+            let rough = face_count(pool[region.record + cell]) == 0u;
+            let score = dot(heights.met, direction_of(along)) + 0.2 * heights.height + select(0.0, ROUGH, rough);
+            shares[at] = select(weight, -weight, rough);
+            if score < best.w {
+                best = vec4f(heights.met, score);
+                best_share = shares[at];
+            }
         }
         if weight >= heaviest {
             found.cell = cell;
@@ -95,9 +104,16 @@ fn meet(sample: Sample, sought: vec3f, own_outward: vec3f, other: u32) -> Meetin
     }
     found.place = (point - corner) / side;
     let own = regions[sample.cage];
-    if total < 1e-3 {
+    var sum = vec4f();
+    var total = 0.0;
+    for (var at = 0u; at < 8u; at++) {
+        let share = select(0.0, abs(shares[at]), shares[at] * best_share > 0.0 && dot(planes[at].xyz, best.xyz) > ALIKE);
+        sum += planes[at] * share;
+        total += share;
+    }
+    if total == 0.0 {
         found.gap = -cages[other].setting.cell;
-        found.kind = select(MISSED, WITHIN, engulfed && (params.mode & ENGULFED) != 0u && region.body != own.body);
+        found.score = select(MISSED, LAST_RESORT, engulfed && (params.mode & ENGULFED) != 0u && region.body != own.body);
         return found;
     }
     let normal = sum.xyz / total;
@@ -107,7 +123,7 @@ fn meet(sample: Sample, sought: vec3f, own_outward: vec3f, other: u32) -> Meetin
         gap -= min(gap - dot(normal, moved), 0.0) * saturate(1.5 - length(moved));
     }
     let outward = gradients * normal * side;
-    return Meeting(FACED, gap / max(length(outward), 1e-15), direction_of(outward), found.place, found.cell, other);
+    return Meeting(best.w, gap / max(length(outward), 1e-15), direction_of(outward), found.place, found.cell, other);
 }
 
 fn is_candidate(envelope: Envelope, piece: u32, ahead: vec3f, outward: vec3f) -> bool {
@@ -115,11 +131,6 @@ fn is_candidate(envelope: Envelope, piece: u32, ahead: vec3f, outward: vec3f) ->
     let may_face = dot(outward, envelope.axis) < envelope.limit;
     if envelope.piece == piece { return may_face && envelope.limit < INTERIOR && (piece & RIGID) == 0u; }
     return may_face || (params.mode & ENGULFED) != 0u;
-}
-
-fn outranks(one: Meeting, best: Meeting) -> bool {
-    if one.kind != best.kind { return one.kind < best.kind; }
-    return one.gap < best.gap || (one.gap == best.gap && one.other < best.other);
 }
 
 @compute @workgroup_size(LANES)
@@ -148,12 +159,12 @@ fn main(
                 let envelope = envelopes[other];
                 if envelope.grid == grid && other != sample.cage && is_candidate(envelope, piece, ahead, outward) {
                     let found = meet(sample, ahead, outward, other);
-                    if outranks(found, best) { best = found; }
+                    if found.score < best.score || (found.score == best.score && other < best.other) { best = found; }
                 }
             }
         }
     }
-    if best.kind == MISSED { return; }
+    if best.score == MISSED { return; }
     let lenient = (params.mode & PRESSED_ONLY) != 0u && (piece & regions[best.other].piece & HELD) != 0u;
     if best.gap >= min(setting.cell, cages[best.other].setting.cell) * select(MARGIN, -SLACK, lenient) { return; }
     let slot = atomicAdd(&tally[0], 1u);

@@ -3,8 +3,7 @@
 
 alias Terms = array<vec4f, 8>;
 
-struct Run { start: u32, count: u32 }
-struct Setting { group: u32, obstacles: Run, cell: f32 }
+struct Setting { group: u32, first_obstacle: u32, obstacle_count: u32, cell: f32 }
 struct Cage { start: Terms, motion: Terms, setting: Setting }
 
 struct Region {

@@ -1,6 +1,7 @@
 // Poses the cage of each region as its element. Twin: place.rs.
 
 struct Params { frame: mat4x4f, setting: Setting, groups: u32, first: u32, count: u32, scale: f32 }
+struct Span { start: u32, count: u32 }
 struct Node { displacement: vec4f, velocity: vec4f }
 
 struct Element {
@@ -8,7 +9,7 @@ struct Element {
     block: array<u32, 3>,
     system: u32,
     parent: u32,
-    children: Run,
+    children: Span,
     tissue: u32,
     piece: u32,
     first_hold: u32,

@@ -17,7 +17,7 @@ use crate::kernels::contact::cage::{
     BUCKETS_PER_CHUNK, Cage, Envelope, Hit, Params, Region, Sample, Setting, first_entry,
 };
 use crate::kernels::contact::{envelop, hash, meet_obstacles, meet_tissue};
-use crate::kernels::fem::element::{ITEMS_PER_GROUP, Span};
+use crate::kernels::fem::element::ITEMS_PER_GROUP;
 
 /// A point of a body.
 #[derive(Clone, Copy)]
@@ -109,11 +109,6 @@ impl Detector {
         self.listed.take_if(|_| !bricks.is_empty());
     }
 
-    /// Of the cages and the samples.
-    pub fn counts(&self) -> [usize; 2] {
-        [self.bricks.len(), self.spots.len()]
-    }
-
     /// Lists the regions and samples of these bricks, if it has not.
     pub fn list(
         &mut self,
@@ -196,7 +191,8 @@ impl Detector {
             *origin = (near.centres[near.groups[index]] / (64.0 * self.unit)).round() * (64.0 * self.unit);
             let setting = Setting {
                 group: near.groups[index] as u32,
-                obstacles: Span { start: placed.len() as u32, count: near.obstacles[index].len() as u32 },
+                first_obstacle: placed.len() as u32,
+                obstacle_count: near.obstacles[index].len() as u32,
                 cell: (body.lattice().spacing().min_element() / self.unit) as f32,
             };
             placed.extend(near.obstacles[index].iter().map(|&at| obstacles[at].in_space(*origin, self.unit)));

@@ -14,7 +14,6 @@ mod patch;
 mod rigid;
 mod solve;
 mod touch;
-mod trial;
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::time::Instant;
@@ -34,7 +33,7 @@ use self::solve::JointSolver;
 pub(crate) use self::touch::Rules;
 use self::touch::Touch;
 use crate::compute::{Buffer, Compute, Limits};
-use crate::geometry::lattice::BrickSet;
+use crate::geometry::lattice::{BrickSet, Site};
 use crate::kernels::contact::meet_tissue::{ENGULFED, PRESSED_ONLY};
 use crate::{Error, Result};
 
@@ -61,6 +60,16 @@ pub(crate) struct State {
     /// whether they still do.
     overlaps: BTreeMap<(usize, Option<usize>), bool>,
     missed_solves: u32,
+}
+
+/// One contact's force on an obstacle.
+pub(crate) struct Load {
+    pub body: usize,
+    pub site: Site,
+    /// Towards the obstacle.
+    pub normal: DVec3,
+    pub area: f64,
+    pub force: DVec3,
 }
 
 pub(crate) struct Contacts {
@@ -141,6 +150,22 @@ impl Contacts {
     /// Must follow the held pieces' relaxation.
     pub fn conclude(&mut self, bodies: &mut [&mut dyn Collider]) {
         held::conclude(bodies, &mut self.state.touches);
+        if std::env::var("DBG").is_ok() {
+            // DBG
+            eprintln!("STEP");
+            for t in &self.state.touches {
+                eprintln!(
+                    "T {:?} {:.3?} {:.3?} {:.4} {:.4} {:.3e} {:?}",
+                    t.pieces().map(|it| it.unwrap_or((9, 9))),
+                    (t.starts[0] / t.cell).to_array(),
+                    t.outward.to_array(),
+                    t.start.dot(t.outward) / t.cell,
+                    -t.depth() / t.cell,
+                    t.force.length(),
+                    t.key.2
+                );
+            } // DBG
+        } // DBG
     }
 
     /// Lists and poses what is near, and returns whether anything may be engulfed.
@@ -284,21 +309,24 @@ impl Contacts {
 
     /// In newtons.
     pub fn force_on(&self, obstacle: ObstacleId) -> DVec3 {
-        self.state
-            .touches
-            .iter()
-            .filter(|it| it.key.3 == Some(obstacle))
-            .fold(DVec3::ZERO, |sum, it| sum - it.force)
+        self.loads_on(obstacle).map(|load| load.force).sum()
     }
 
-    /// Each contact that an obstacle has: where it is, the way that it pushes the tissue, how deep it is and
-    /// its force, and the body.
-    pub fn touches_of(&self, obstacle: ObstacleId) -> impl Iterator<Item = (DVec3, f64, DVec3)> + '_ {
-        self.state
-            .touches
-            .iter()
-            .filter(move |it| it.key.3 == Some(obstacle))
-            .map(|it| (it.outward, it.depth(), it.force))
+    pub fn loads_on(&self, obstacle: ObstacleId) -> impl Iterator<Item = Load> + '_ {
+        let loaded =
+            self.state.touches.iter().filter(move |it| it.key.3 == Some(obstacle) && it.force != DVec3::ZERO);
+        loaded.map(|it| Load {
+            body: it.key.0,
+            site: it.key.1,
+            normal: -it.outward,
+            area: it.area,
+            force: -it.force,
+        })
+    }
+
+    /// What has gone into distance fields so far: milliseconds on the host, and bricks grown.
+    pub fn field_work(&self) -> (f64, usize) {
+        self.detector.field.work
     }
 
     /// Of the contacts that bear any force.

@@ -44,6 +44,8 @@ pub(super) struct Touch {
     /// See `Spring::offset`: at the start of the step, and at its end as far as is known.
     pub start: DVec3,
     pub end: DVec3,
+    /// That its sample stands for.
+    pub area: f64,
     /// In newtons for a unit of length, before `boost`.
     stiffness: f64,
     boost: f64,
@@ -115,6 +117,7 @@ impl Touch {
             outward: found.outward,
             start,
             end: start + found.motions[0] - found.motions[1],
+            area: found.spot.area.into(),
             stiffness,
             boost: if depth < DEPTHS[2] * cell { (0.8 * boost).max(1.0) } else { boost },
             friction: present.map(|it| it.footing.friction).sum::<f64>() / count,

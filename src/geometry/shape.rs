@@ -59,6 +59,11 @@ impl Bounds {
     }
 
     pub fn meets_segment(self, from: DVec3, to: DVec3) -> bool {
+        self.clip_segment(from, to).is_some()
+    }
+
+    /// How far along it a segment enters and leaves.
+    pub fn clip_segment(self, from: DVec3, to: DVec3) -> Option<[f64; 2]> {
         let (mut enter, mut leave) = (0.0f64, 1.0f64);
         for axis in 0..3 {
             let (low, high, span) =
@@ -67,10 +72,10 @@ impl Bounds {
                 enter = enter.max((low / span).min(high / span));
                 leave = leave.min((low / span).max(high / span));
             } else if low > 0.0 || high < 0.0 {
-                return false;
+                return None;
             }
         }
-        enter <= leave
+        (enter <= leave).then_some([enter, leave])
     }
 }
 
@@ -89,6 +94,16 @@ impl Shape {
             }
             Self::Ball { centre, radius } => point.distance_squared(centre) <= (radius + margin).powi(2),
         }
+    }
+
+    /// From its surface to a point outside, and the way there. Both are zero inside.
+    pub fn distance(&self, point: DVec3) -> (f64, DVec3) {
+        let (nearest, radius) = match *self {
+            Self::Box(bounds) => (point.clamp(bounds.min, bounds.max), 0.0),
+            Self::Ball { centre, radius } => (centre, radius),
+        };
+        let distance = (point.distance(nearest) - radius).max(0.0);
+        (distance, if distance > 0.0 { (point - nearest).normalize() } else { DVec3::ZERO })
     }
 
     pub fn bounds(&self) -> Bounds {

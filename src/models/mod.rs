@@ -14,7 +14,7 @@ pub(crate) use self::settings::{Settings, Tissue};
 use crate::Result;
 use crate::compute::{Compute, Reads};
 use crate::contact::Collider;
-use crate::geometry::lattice::{Lattice, Stroke, Surface};
+use crate::geometry::lattice::{Lattice, Site, Stroke, Surface};
 use crate::geometry::shape::{Bounds, Shape};
 
 /// A body's points and cells, in the same order on either back end. Lengths are in the scene's units.
@@ -83,6 +83,12 @@ pub(crate) trait Readout: Collider {
     fn probe_position(&self, probe: usize) -> DVec3;
     /// Boxes in the world around all its cells' centres.
     fn part_bounds(&mut self, compute: &mut Compute) -> Result<Vec<Bounds>>;
+    /// Cells with where their centres now are: all those in each of the body's boxes that is `wanted`.
+    fn cells_in(
+        &mut self,
+        compute: &mut Compute,
+        wanted: &dyn Fn(Bounds) -> bool,
+    ) -> Result<Vec<(Site, DVec3)>>;
     /// The surface as it now is. Its positions are from the returned origin, so that `f32` holds them well.
     fn surface(&mut self, compute: &mut Compute) -> Result<(&Surface, &Lattice, DVec3)>;
     fn elements(&mut self, compute: &mut Compute) -> Result<Elements>;

@@ -1,5 +1,6 @@
 //! The public face of a running scene.
 
+mod feeling;
 mod memory;
 mod options;
 mod portrait;
@@ -24,9 +25,10 @@ pub(crate) use world::{World, colliders, milliseconds_since};
 
 use crate::compute::{Counters, Gpu, Limits};
 use crate::geometry::lattice::Mesh;
+use crate::haptics::{Feed, ForceModel};
 use crate::models::{Elements, Saved};
 use crate::render::{Picture, Renderer};
-use crate::tools::{Kind, Pose, Tool};
+use crate::tools::{Pose, Tool};
 use crate::{Error, Result, Scene, contact};
 
 /// A scene in motion. Lengths are in the scene's units, and all else is SI.
@@ -93,26 +95,42 @@ impl Simulation {
     ///
     /// A grab that holds nothing yet takes hold there. It leaves its `path` for good.
     pub fn move_grab(&mut self, name: &str, at: [f64; 3], rotate: [f64; 3]) -> Result<()> {
-        self.command(name, false, &[at, rotate])
+        self.command(name, "grab", &[at, rotate])
+    }
+
+    /// Sends a push's centre to `at` in the next step, turned as `move_grab` turns a grab.
+    ///
+    /// A push that is put away starts there. It leaves its `path` for good.
+    pub fn move_push(&mut self, name: &str, at: [f64; 3], rotate: [f64; 3]) -> Result<()> {
+        self.command(name, "push", &[at, rotate])
     }
 
     /// Sweeps a blade's edge to these points in the next step.
     ///
     /// A blade that is put away starts there, and cuts nothing on the way. It leaves its `path` for good.
     pub fn move_blade(&mut self, name: &str, edge: &[[f64; 3]]) -> Result<()> {
-        self.command(name, true, edge)
+        self.command(name, "blade", edge)
     }
 
-    /// Makes a grab let go, or puts a blade away, in the next step.
+    /// Makes a grab let go, or puts another tool away, in the next step.
     pub fn release(&mut self, name: &str) -> Result<()> {
         self.tool(name).map(|tool| tool.command(None))
     }
 
-    fn command(&mut self, name: &str, is_blade: bool, points: &[[f64; 3]]) -> Result<()> {
+    /// A model of the force on a tool, which another thread can ask at any rate. Each step refreshes it, until
+    /// it is dropped.
+    pub fn force_model(&mut self, name: &str) -> Result<ForceModel> {
+        let tool = find("tool", name, self.world.tools.iter().map(|tool| tool.name.as_str()))?;
+        let (feed, model) = Feed::new(tool, self.world.scene.file.units.metres());
+        self.world.feeds.push(feed);
+        self.with_world(World::refresh_feeds).map(|()| model)
+    }
+
+    fn command(&mut self, name: &str, kind: &str, points: &[[f64; 3]]) -> Result<()> {
         let (tool, pose) = (self.tool(name)?, points.iter().copied().map(DVec3::from).collect::<Pose>());
         let refuse = |cause: &str, cure: &str| Err(Error::input(format!("tool \"{name}\" {cause}"), cure));
-        if matches!(tool.kind, Kind::Blade) != is_blade {
-            return refuse("is of another kind", "use `move_grab` for a grab and `move_blade` for a blade");
+        if tool.kind.word() != kind {
+            return refuse("is of another kind", &format!("use `move_{0}` for a {0}", tool.kind.word()));
         }
         if !pose.iter().all(|point| point.abs().cmple(DVec3::splat(1e9)).all()) {
             return refuse(

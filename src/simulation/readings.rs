@@ -62,14 +62,14 @@ impl World {
         let mut warnings = Vec::new();
         for tool in self.tools.iter().filter(|tool| tool.effect == 0) {
             let name = &tool.name;
-            let (kind, failing, cure) = match tool.kind {
+            let kind = tool.kind.word();
+            let (failing, cure) = match tool.kind {
                 Kind::Grab(_) => (
-                    "grab",
                     "holds nothing",
                     "at its first key it must cover a free cell's centre (in `fem`, a corner)",
                 ),
-                Kind::Push(_) => ("push", "has touched nothing", "its path must bring it to the body"),
-                Kind::Blade => ("blade", "has cut nothing", "its edge must sweep across the body"),
+                Kind::Push(_) => ("has touched nothing", "its path must bring it to the body"),
+                Kind::Blade => ("has cut nothing", "its edge must sweep across the body"),
             };
             if tool.last_poses.is_some() {
                 let bodies = self.bodies.iter().zip(&tool.acts_on).filter(|(_, acts)| **acts);

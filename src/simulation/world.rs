@@ -12,6 +12,7 @@ use super::sources::Sources;
 use crate::compute::{Compute, Reads};
 use crate::contact::{Collider, Contacts, Obstacle, ObstacleId};
 use crate::geometry::lattice::Stroke;
+use crate::haptics::Feed;
 use crate::models::Model;
 use crate::scene::Scene;
 use crate::tools::{Kind, Motion, Tool, frame_of, stretches};
@@ -33,6 +34,7 @@ pub(crate) struct World {
     pub bodies: Vec<Box<dyn Model>>,
     pub tools: Vec<Tool>,
     pub contacts: Contacts,
+    pub feeds: Vec<Feed>,
     pub steps: u64,
     pub step_ms: f64,
     pub phases: Phases,
@@ -65,6 +67,7 @@ impl World {
             bodies,
             tools,
             contacts,
+            feeds: Vec::new(),
             steps: 0,
             step_ms: 0.0,
             phases: Phases::default(),
@@ -106,8 +109,10 @@ impl World {
         }
         self.phases.contact += searching_ms;
         self.phases.relax += milliseconds_since(solving) - searching_ms;
+        self.check_finite()?;
+        self.refresh_feeds()?;
         self.step_ms = milliseconds_since(started);
-        self.check_finite()
+        Ok(())
     }
 
     /// Takes each push on through a stretch. Contact sees it go straight from its first place in the step to its last.

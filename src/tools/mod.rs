@@ -19,6 +19,16 @@ pub(crate) enum Kind {
     Blade,
 }
 
+impl Kind {
+    pub fn word(&self) -> &'static str {
+        match self {
+            Self::Grab(_) => "grab",
+            Self::Push(_) => "push",
+            Self::Blade => "blade",
+        }
+    }
+}
+
 #[derive(Debug, Clone)]
 pub(crate) struct Tool {
     pub name: String,

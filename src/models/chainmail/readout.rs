@@ -6,7 +6,7 @@ use xxhash_rust::xxh3::Xxh3;
 use super::{Chainmail, State};
 use crate::Result;
 use crate::compute::Compute;
-use crate::geometry::lattice::{Lattice, Patch, Surface};
+use crate::geometry::lattice::{BrickSet, Lattice, Patch, Site, Surface};
 use crate::geometry::shape::Bounds;
 use crate::kernels::lattice::Cell;
 use crate::kernels::pose::{self, Frame};
@@ -122,6 +122,30 @@ impl Readout for Chainmail {
             }
         }
         Ok(all)
+    }
+
+    fn cells_in(
+        &mut self,
+        compute: &mut Compute,
+        wanted: &dyn Fn(Bounds) -> bool,
+    ) -> Result<Vec<(Site, DVec3)>> {
+        let State { lattice, mirror, pieces, .. } = &mut self.state;
+        mirror.fetch_bounds(compute, &self.device)?;
+        let frames = pieces.world_from_lattice(lattice);
+        let near = |&brick: &u32| {
+            let bounds = mirror.bounds(lattice, brick);
+            lattice
+                .brick(brick)
+                .parts
+                .iter()
+                .any(|part| wanted(bounds.transformed(&frames[part.piece as usize])))
+        };
+        let bricks: BrickSet = lattice.brick_ids().filter(near).collect();
+        mirror.fetch(compute, &self.device, &bricks)?;
+        let centre = |site: Site| {
+            frames[lattice.piece(site) as usize].transform_point3(mirror.position(lattice, site))
+        };
+        Ok(bricks.iter().flat_map(|brick| lattice.sites(brick)).map(|site| (site, centre(site))).collect())
     }
 
     fn surface(&mut self, compute: &mut Compute) -> Result<(&Surface, &Lattice, DVec3)> {

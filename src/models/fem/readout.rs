@@ -145,6 +145,27 @@ impl Readout for Fem {
         Ok(hierarchy.levels[0].elements.par_iter().enumerate().map(bounds).collect())
     }
 
+    fn cells_in(
+        &mut self,
+        compute: &mut Compute,
+        wanted: &dyn Fn(Bounds) -> bool,
+    ) -> Result<Vec<(Site, DVec3)>> {
+        self.fetch(compute)?;
+        let (State { lattice, hierarchy, nodes, .. }, mut cells) = (&self.state, Vec::new());
+        for (id, element) in (0..).zip(hierarchy.levels[0].elements.iter()) {
+            let corners = self.physics.corners(element, nodes);
+            if wanted(Bounds::of(corners)) {
+                let members =
+                    self.grid.members(lattice, block_of(element), IVec3::ZERO).map(|member| member.site);
+                let own = members.filter(|&site| hierarchy.element_of(site) == id);
+                cells.extend(
+                    own.map(|site| (site, interpolate(&corners, self.place(site, DVec3::splat(0.5))))),
+                );
+            }
+        }
+        Ok(cells)
+    }
+
     fn surface(&mut self, compute: &mut Compute) -> Result<(&Surface, &Lattice, DVec3)> {
         let (State { lattice, hierarchy, .. }, device) = (&self.state, &self.device);
         let skin = self.skin.get_or_insert_with(|| Skin::new(compute, lattice, &self.physics.settings));
