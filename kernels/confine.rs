@@ -46,6 +46,9 @@ layout! {
         last_move: [f32; 3],
         /// The first of its touches times 256, plus their count.
         touches: u32,
+        /// Of the force on it in the last sweep, what its links' limits bore.
+        blocked: [f32; 3],
+        unused: u32,
     }
 }
 
@@ -92,7 +95,9 @@ fn native(_: Native, params: &Params, inputs: Inputs, jobs: &mut [Job], next: &m
             (force, stiffness) = (force + push / spacing, stiffness + firmness);
         }
         let wanted = force * params.rate / stiffness + Vec3A::from(job.last_move) * params.momentum;
-        let moved = own + wanted.max(low.min(Vec3A::ZERO) * 0.5).min(high.max(Vec3A::ZERO) * 0.5);
+        let (low, high) = (low.min(Vec3A::ZERO), high.max(Vec3A::ZERO));
+        let moved = own + wanted.max(low * 0.5).min(high * 0.5);
+        job.blocked = ((force - force.max(low * stiffness).min(high * stiffness)) * spacing).into();
         (0..3).for_each(|axis| next[slot][axis][index] = moved[axis]);
         job.last_move = (moved - own).into();
         job.moved = (Vec3::from(job.moved) + Vec3::from((moved - own) * spacing)).into();

@@ -2,7 +2,7 @@
 
 struct Params { spacing: vec3f, groups: u32, rate: f32, momentum: f32 }
 struct Touch { spring: Spring, friction: f32, leverage: f32, unused: vec2f }
-struct Job { moved: vec3f, address: u32, last_move: vec3f, touches: u32 }
+struct Job { moved: vec3f, address: u32, last_move: vec3f, touches: u32, blocked: vec3f, unused: u32 }
 
 @group(0) @binding(0) var<uniform> params: Params;
 @group(0) @binding(1) var<storage> touches: array<Touch>;
@@ -16,15 +16,16 @@ struct Job { moved: vec3f, address: u32, last_move: vec3f, touches: u32 }
 
 const JOBS_PER_GROUP = 64u;
 
-// Moves the element along one axis, and returns how far.
-fn sweep(it: Quad, axis: u32, job: Job, contact: vec4f) -> f32 {
+// Moves the element along one axis, and returns how far, and the force that its limits bore.
+fn sweep(it: Quad, axis: u32, job: Job, contact: vec4f) -> vec2f {
     let pull = pull_along(it, axis);
     let lane = job.address % 4u;
     let force = pull.force[lane] + contact[axis] / params.spacing[axis];
-    let wanted = force * params.rate / (pull.stiffness[lane] + contact.w) + job.last_move[axis] * params.momentum;
+    let stiffness = pull.stiffness[lane] + contact.w;
+    let wanted = force * params.rate / stiffness + job.last_move[axis] * params.momentum;
     let moved = pull.at[lane] + min(max(wanted, pull.low[lane] * 0.5), pull.high[lane] * 0.5);
     next[4u * address(it.slot, axis, it.quad) + lane] = moved;
-    return moved - pull.at[lane];
+    return vec2f(moved - pull.at[lane], force - min(max(force, pull.low[lane] * stiffness), pull.high[lane] * stiffness));
 }
 
 @compute @workgroup_size(JOBS_PER_GROUP)
@@ -47,7 +48,8 @@ fn main(
         contact += vec4f(spring_force(touch.spring, offset, grip), touch.leverage * (touch.spring.stiffness + grip / touch.spring.give));
     }
     let it = load_quad(job.address / CELLS, job.address % CELLS / 4u);
-    let step = vec3f(sweep(it, 0u, job, contact), sweep(it, 1u, job, contact), sweep(it, 2u, job, contact));
-    jobs[index].last_move = step;
-    jobs[index].moved = job.moved + step * params.spacing;
+    let found = transpose(mat3x2f(sweep(it, 0u, job, contact), sweep(it, 1u, job, contact), sweep(it, 2u, job, contact)));
+    jobs[index].last_move = found[0];
+    jobs[index].moved = job.moved + found[0] * params.spacing;
+    jobs[index].blocked = found[1] * params.spacing;
 }

@@ -4,6 +4,7 @@ use std::ops::Range;
 
 use glam::{DAffine3, DMat3, DVec3, IVec3, Vec3};
 
+use super::touch::Rules;
 use crate::Result;
 use crate::compute::{Buffer, Compute};
 use crate::geometry::lattice::{BrickSet, Lattice, Site};
@@ -111,7 +112,7 @@ pub(crate) trait Collider: Sync {
         regions: &Buffer<Region>,
         cages: &mut Buffer<Cage>,
     );
-    fn footing(&self, site: Site) -> Footing;
+    fn footing(&self, site: Site, rules: &Rules) -> Footing;
     /// `None` for a piece that is held.
     fn inertia(&self, piece: u32) -> Option<Inertia>;
 

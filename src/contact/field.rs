@@ -35,14 +35,13 @@ pub(super) struct Field {
     /// See `Patch::new`.
     finest: f64,
     jobs: Buffer<Job>,
-    /// See `Contacts::field_work`.
-    pub work: (f64, usize),
+    pub spent_ms: f64,
 }
 
 impl Field {
     pub fn new(compute: &Compute, body_count: usize, finest: f64) -> Self {
         let entries = (0..body_count).map(|_| BTreeMap::new()).collect();
-        Self { pool: compute.zeroed(0), used: 0, entries, finest, jobs: compute.zeroed(0), work: (0.0, 0) }
+        Self { pool: compute.zeroed(0), used: 0, entries, finest, jobs: compute.zeroed(0), spent_ms: 0.0 }
     }
 
     /// Of a brick that `update` was asked for, with where it is in the pool.
@@ -113,7 +112,7 @@ impl Field {
         compute.fill(&mut self.jobs, &jobs);
         grow::run(compute, &grow::Params { groups: jobs.len() as u32 }, (&self.jobs,), &mut self.pool);
         due.iter().for_each(|brick| drop(entries.entry(brick).and_modify(|entry| entry.grown = true)));
-        self.work = (self.work.0 + started.elapsed().as_secs_f64() * 1e3, self.work.1 + jobs.len());
+        self.spent_ms += started.elapsed().as_secs_f64() * 1e3;
         Ok(())
     }
 

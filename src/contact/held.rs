@@ -17,6 +17,10 @@ const ALLOWED: f64 = 0.15;
 /// In cells: less than this is not worth a shove.
 const TRIFLE: f64 = 0.02;
 
+/// Two held sides each relax against where the other was, so together they would only creep. They are told that
+/// the other goes on by this share of their last step.
+const MOMENTUM: f64 = 0.75;
+
 /// By side: the way that the contact pushes it.
 const SIGNS: [f64; 2] = [1.0, -1.0];
 
@@ -85,7 +89,7 @@ pub(super) fn press(bodies: &mut [&mut dyn Collider], touches: &[Touch]) {
     for touch in touches {
         for (at, side) in free_sides(touch) {
             let cell = bodies[side.point.body].lattice().spacing().min_element();
-            let mut spring = touch.spring(touch.end * SIGNS[at], cell, 1.0);
+            let mut spring = touch.spring(touch.end * SIGNS[at] - touch.drift * (2.0 * MOMENTUM), cell, 1.0);
             spring.outward = spring.outward.map(|it| it * SIGNS[at] as f32);
             let leverage = free_sides(touch).count() as f32;
             presses[side.point.body].push(Press {
@@ -105,12 +109,14 @@ pub(super) fn press(bodies: &mut [&mut dyn Collider], touches: &[Touch]) {
 pub(super) fn conclude(bodies: &mut [&mut dyn Collider], touches: &mut [Touch]) {
     let mut borne = vec![Vec::new(); bodies.len()];
     for touch in touches {
-        let mut relaxed = DVec3::ZERO;
+        let mut relaxed = [DVec3::ZERO; 2];
         for (at, side) in free_sides(touch) {
-            relaxed += bodies[side.point.body].linked().map_or(DVec3::ZERO, |it| it.relaxed(side.point.site))
-                * SIGNS[at];
+            relaxed[at] =
+                bodies[side.point.body].linked().map_or(DVec3::ZERO, |it| it.relaxed(side.point.site));
         }
-        touch.end += relaxed;
+        touch.end += relaxed[0] - relaxed[1];
+        let both = free_sides(touch).count() == 2;
+        touch.drift = if both { (relaxed[0] + relaxed[1]) / 2.0 } else { DVec3::ZERO };
         if !touch.is_dynamic() {
             touch.force = touch.force_at_end();
         }

@@ -324,9 +324,9 @@ impl Contacts {
         })
     }
 
-    /// What has gone into distance fields so far: milliseconds on the host, and bricks grown.
-    pub fn field_work(&self) -> (f64, usize) {
-        self.detector.field.work
+    /// The host's time for distance fields so far.
+    pub fn field_ms(&self) -> f64 {
+        self.detector.field.spent_ms
     }
 
     /// Of the contacts that bear any force.

@@ -17,7 +17,7 @@ use crate::kernels::contact::{move_rigid, search, steer};
 use crate::kernels::fem::element::{CONVERGED, NONE, Solver, Span, Vector};
 
 /// Of the preconditioned residual, over the motion that the solve finds, and over the weight.
-const TOLERANCE: f64 = 2e-3;
+const TOLERANCE: f64 = 4e-3;
 /// Over the strain that is already there.
 const STRAIN_TOLERANCE: f64 = 1e-4;
 /// In cells a second: a speed that is as good as none.

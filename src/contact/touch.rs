@@ -58,6 +58,8 @@ pub(super) struct Touch {
     pub unsolved: bool,
     /// Whether the side that stood in the way has been asked to give way.
     pub yielded: bool,
+    /// Between two held sides: how far they relaxed together in the last step.
+    pub drift: DVec3,
 }
 
 /// What all contacts are made with.
@@ -74,12 +76,21 @@ pub(crate) struct Rules {
     pub finest: f64,
 }
 
+impl Rules {
+    /// The firmness at which a cube of this mass and density, lying on one side, has a contact `ratio` times
+    /// as stiff as its inertia is in a step; or what bears its weight within `GIVE`, if that is more.
+    pub fn firmness_for(&self, ratio: f64, mass: f64, density: f64, cell: f64) -> f64 {
+        (ratio / self.dt.powi(2)).max(self.gravity.length() / (GIVE * cell))
+            * (mass * density * density).cbrt()
+    }
+}
+
 impl Touch {
     /// `history` is the last step's contacts, by key.
     pub fn new(found: &Found, bodies: &[&mut dyn Collider], rules: &Rules, history: &[Self]) -> Self {
         let side = |point: Point| {
             let body = &bodies[point.body];
-            Side { point, piece: body.lattice().piece(point.site), footing: body.footing(point.site) }
+            Side { point, piece: body.lattice().piece(point.site), footing: body.footing(point.site, rules) }
         };
         let (sides, obstacle) = match found.other {
             Met::Tissue(other) => ([Some(side(found.own)), Some(side(other))], None),
@@ -125,6 +136,7 @@ impl Touch {
             force: last.map_or(DVec3::ZERO, |it| it.force),
             unsolved: true,
             yielded: false,
+            drift: last.map_or(DVec3::ZERO, |it| it.drift),
         }
     }
 
@@ -174,8 +186,7 @@ impl Touch {
     /// Stiffens it if it has let its sides in too deep, and returns whether it did.
     pub fn stiffen(&mut self) -> bool {
         let depth = self.depth() / self.cell;
-        let due =
-            depth > DEPTHS[0] && self.boost < MOST_BOOST && self.sides_that(Response::Held).next().is_none();
+        let due = depth > DEPTHS[0] && self.boost < MOST_BOOST && self.is_dynamic();
         if due {
             (self.boost, self.unsolved) = ((self.boost * depth / DEPTHS[1]).min(MOST_BOOST), true);
         }

@@ -3,6 +3,7 @@
 //! What is compared is timed in turns, and the best of several rounds is kept, since a shared machine's
 //! speed drifts.
 
+mod contact;
 mod fem;
 mod kernels;
 mod loading;
@@ -36,6 +37,8 @@ enum Suite {
     Load,
     /// Finite elements: a cantilever, the solver's iterations, and cutting
     Fem,
+    /// Finding contacts, growing the distance field, many bodies, and force queries
+    Contact,
 }
 
 #[derive(clap::Args)]
@@ -115,6 +118,7 @@ impl Bench {
                     Suite::Step if !skipped => steps::whole_steps(rig, &mut results)?,
                     Suite::Load if !skipped && !rig.is_gpu() => loading::run(rig, &mut results)?,
                     Suite::Fem => fem::run(rig, &mut results)?,
+                    Suite::Contact => contact::run(rig, &mut results)?,
                     _ => {}
                 }
             }

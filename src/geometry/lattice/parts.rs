@@ -42,6 +42,7 @@ pub(crate) struct Splits {
     pub bricks: BrickSet,
 }
 
+#[derive(Default)]
 pub(crate) struct NearestHolders {
     firsts: Vec<usize>,
     holders: Vec<u32>,

@@ -19,8 +19,8 @@ const UNFELT: f32 = 2e-3;
 pub(super) struct Presses {
     /// By site.
     touches: Vec<(Site, Touch)>,
-    /// The force on each element when it last relaxed.
-    felt: BTreeMap<Site, Vec3A>,
+    /// When each element last relaxed: the contacts' force on it, and what its links' limits bore.
+    felt: BTreeMap<Site, [Vec3A; 2]>,
     /// How far each has relaxed in this step.
     pub moved: BTreeMap<Site, Vec3>,
 }
@@ -35,18 +35,22 @@ impl Presses {
         self.touches.chunk_by(|one, other| one.0 == other.0)
     }
 
+    pub fn blocked(&self) -> impl Iterator<Item = (Site, Vec3A)> + '_ {
+        self.felt.iter().map(|(&site, felt)| (site, felt[1])).filter(|it| it.1 != Vec3A::ZERO)
+    }
+
     /// The bricks in which a force has changed by more than `tolerance`.
     pub fn unsettled(&self, tolerance: f32) -> Vec<u32> {
         let mut changes: BTreeMap<Site, [Vec3A; 2]> =
-            self.felt.iter().map(|(&site, &felt)| (site, [felt, Vec3A::ZERO])).collect();
-        self.by_site().for_each(|own| changes.entry(own[0].0).or_default()[1] = force_of(own, Vec3::ZERO));
+            self.felt.iter().map(|(&site, &felt)| (site, [felt[0], Vec3A::ZERO])).collect();
+        self.by_site().for_each(|own| changes.entry(own[0].0).or_default()[1] = force_of(own));
         let matters = |[then, now]: &[Vec3A; 2]| then.distance(*now) > tolerance.max(UNFELT * now.length());
         changes.into_iter().filter(|(_, forces)| matters(forces)).map(|(site, _)| site.brick).collect()
     }
 }
 
-fn force_of(touches: &[(Site, Touch)], moved: Vec3) -> Vec3A {
-    touches.iter().map(|(_, touch)| touch.force(moved.into()).0).sum()
+fn force_of(touches: &[(Site, Touch)]) -> Vec3A {
+    touches.iter().map(|(_, touch)| touch.force(Vec3A::ZERO).0).sum()
 }
 
 struct InSlab {
@@ -134,14 +138,16 @@ impl Confinement {
 
     pub fn conclude(&mut self, presses: &mut Presses) {
         let results = self.0.iter_mut().flat_map(|own| own.sites.drain(..).zip(own.results.drain(..)));
-        presses.moved = results.map(|(site, job)| (site, job.moved.into())).collect();
-        let felt = presses
-            .by_site()
-            .filter_map(|own| Some((own[0].0, force_of(own, *presses.moved.get(&own[0].0)?))));
-        presses.felt.extend(felt.collect::<Vec<_>>());
-        for (site, touch) in &mut presses.touches {
-            let moved = presses.moved.get(site).copied().unwrap_or_default();
-            touch.spring.offset = (Vec3::from(touch.spring.offset) + moved * touch.leverage).into();
+        presses.moved.clear();
+        for (site, job) in results {
+            let [first, end] = [false, true]
+                .map(|past| presses.touches.partition_point(|it| it.0 < site || past && it.0 == site));
+            for (_, touch) in &mut presses.touches[first..end] {
+                touch.spring.offset =
+                    (Vec3::from(touch.spring.offset) + Vec3::from(job.moved) * touch.leverage).into();
+            }
+            presses.felt.insert(site, [force_of(&presses.touches[first..end]), job.blocked.into()]);
+            presses.moved.insert(site, job.moved.into());
         }
     }
 }

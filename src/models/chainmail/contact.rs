@@ -8,7 +8,7 @@ use super::{Chainmail, State};
 use crate::Result;
 use crate::compute::{Buffer, Compute};
 use crate::contact::{
-    Carrier, Collider, Deflection, Extent, Footing, Inertia, Linked, Placing, Press, Response,
+    Carrier, Collider, Deflection, Extent, Footing, Inertia, Linked, Placing, Press, Response, Rules,
     displacement_between,
 };
 use crate::geometry::lattice::{BrickSet, Lattice, Site};
@@ -21,10 +21,8 @@ use crate::kernels::place_cells::{self, Flight};
 
 /// Of a held element's contact, over one of its links.
 const HELD_FIRMNESS: f64 = 4.0;
-/// Of a rigid piece's contact over the side of a cube as large, over its mass and the square of the step.
+/// Of a rigid piece's contact, over its inertia.
 const RIGID_FIRMNESS: f64 = 100.0;
-/// In cells: the most that its weight then sinks it.
-const SINKING: f64 = 0.01;
 /// In cells: how far a cell's surface may be from its centre, with what a brick may have moved unread.
 const REACH: f64 = 1.5;
 
@@ -141,16 +139,12 @@ impl Collider for Chainmail {
         }
     }
 
-    fn footing(&self, site: Site) -> Footing {
+    fn footing(&self, site: Site, rules: &Rules) -> Footing {
         let (lattice, settings) = (&self.state.lattice, &self.physics.settings);
         let (cell, piece, side) = (lattice.cell(site), lattice.piece(site), self.physics.shortest_side);
         let tissue = &settings.tissues[cell.material()];
         let firmness = match self.state.pieces.mass(piece) {
-            Some(mass) => {
-                let rate =
-                    (RIGID_FIRMNESS / settings.dt.powi(2)).max(settings.gravity.length() / (SINKING * side));
-                rate * (mass * tissue.density.powi(2)).cbrt()
-            }
+            Some(mass) => rules.firmness_for(RIGID_FIRMNESS, mass, tissue.density, side),
             None => HELD_FIRMNESS * tissue.young / (side * settings.metres),
         };
         Footing {
@@ -242,8 +236,14 @@ impl Linked for Chainmail {
     }
 
     fn bear(&mut self, forces: &[(Site, DVec3)]) {
-        let State { lattice, borne, .. } = &mut self.state;
+        let State { lattice, pieces, presses, borne, .. } = &mut self.state;
         borne.clear();
+        // As `measure` does for the other elements.
+        for (site, force) in presses.blocked() {
+            let holder = self.device.nearest_holders.of(site.brick, lattice.cell(site).part());
+            *borne.entry(holder).or_default() +=
+                self.physics.world_force(force.as_dvec3(), &pieces.frame(lattice.piece(site)).matrix3);
+        }
         forces
             .iter()
             .for_each(|&(site, force)| *borne.entry(lattice.cell(site).holder()).or_default() += force);

@@ -6,7 +6,7 @@ use super::confinement::Confinement;
 use super::physics::Physics;
 use super::settling::Sweeps;
 use crate::compute::{Buffer, Compute, Reads};
-use crate::geometry::lattice::{BrickList, BrickSet, Lattice, Site, Slab, Slabs};
+use crate::geometry::lattice::{BrickList, BrickSet, Lattice, NearestHolders, Site, Slab, Slabs};
 use crate::kernels::lattice::{Block, Brick, Cell, ones};
 use crate::kernels::measure::Tally;
 use crate::kernels::springs::Material;
@@ -101,6 +101,7 @@ pub(super) struct Device {
     halted: Vec<BrickList>,
     gauges: Vec<Gauges>,
     holder_count: usize,
+    pub nearest_holders: NearestHolders,
 }
 
 impl Device {
@@ -130,6 +131,7 @@ impl Device {
             halted: lists(),
             gauges,
             holder_count: 0,
+            nearest_holders: NearestHolders::default(),
             slabs,
         }
     }
@@ -151,7 +153,8 @@ impl Device {
     pub fn credit_holders(&mut self, compute: &mut Compute, lattice: &Lattice) {
         let highest = lattice.bricks.iter().filter_map(|brick| brick.holders.last()).max();
         self.holder_count = highest.map_or(1, |&holder| holder as usize + 1);
-        let nearest = lattice.nearest_holders();
+        self.nearest_holders = lattice.nearest_holders();
+        let nearest = &self.nearest_holders;
         for (slab, gauges) in self.slabs.iter().zip(&mut self.gauges) {
             let mut shared = Vec::new();
             for (brick, slot) in slab.own.clone().zip(1..) {

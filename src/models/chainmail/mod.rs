@@ -55,7 +55,7 @@ struct State {
     probes: Vec<Probe>,
     outline: Outline,
     presses: Presses,
-    /// By holder: the force of contacts on its own elements, in newtons.
+    /// By holder: the force of contacts that no spring brings to it, in newtons.
     borne: BTreeMap<u32, DVec3>,
     stamp: u32,
 }

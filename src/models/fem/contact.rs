@@ -7,7 +7,7 @@ use super::totals::{Motion, padded};
 use super::{Fem, State};
 use crate::Result;
 use crate::compute::{Buffer, Compute};
-use crate::contact::{Carrier, Collider, Elastic, Extent, Footing, Inertia, Placing, Response};
+use crate::contact::{Carrier, Collider, Elastic, Extent, Footing, Inertia, Placing, Response, Rules};
 use crate::geometry::lattice::{BrickSet, Lattice, Site};
 use crate::kernels::contact::cage::{Cage, Region};
 use crate::kernels::fem::element::{ITEMS_PER_GROUP, Solver};
@@ -15,6 +15,8 @@ use crate::kernels::fem::place;
 
 /// Of a contact, over the layer of elements under it. Firmer would slow the solver.
 const FIRMNESS: f64 = 10.0;
+/// The most that it is over a loose piece's inertia. In `f32` the solver could not tell more from infinite.
+const MOST_FIRMNESS: f64 = 2000.0;
 
 impl Fem {
     /// At the start of the step.
@@ -95,11 +97,16 @@ impl Collider for Fem {
         );
     }
 
-    fn footing(&self, site: Site) -> Footing {
+    fn footing(&self, site: Site, rules: &Rules) -> Footing {
         let (State { lattice, .. }, settings) = (&self.state, &self.physics.settings);
         let tissue = &settings.tissues[lattice.cell(site).material()];
         let depth = f64::from(self.grid.side) * self.physics.length * settings.metres;
-        let firmness = FIRMNESS * (tissue.young / depth + tissue.density * depth / settings.dt.powi(2));
+        let mut firmness = FIRMNESS * (tissue.young / depth + tissue.density * depth / settings.dt.powi(2));
+        if let Motion { held: false, mass, .. } = self.motions()[lattice.piece(site) as usize] {
+            let mass = mass * self.physics.kilograms();
+            firmness =
+                firmness.min(rules.firmness_for(MOST_FIRMNESS, mass, tissue.density, self.physics.length));
+        }
         Footing { response: Response::Elastic, firmness, friction: tissue.friction, fixed: false }
     }
 

@@ -176,7 +176,8 @@ impl Elastic for Fem {
             let drift = &mut self.ports.drifts[piece as usize];
             drift.kick = (Vec4::from(drift.kick) + Vec4::from(padded(shift / self.physics.length))).into();
             drift.twist = padded(twist);
-            self.state.totals.motions[piece as usize].push(force / self.physics.newtons());
+            self.state.totals.motions[piece as usize]
+                .push(force / self.physics.newtons(), solved.done == CONVERGED);
         }
         compute.fill(&mut self.device.drifts, &self.ports.drifts);
         compute.write(&mut self.solver, 0, &[solved]);

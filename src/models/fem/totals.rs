@@ -69,8 +69,10 @@ impl Motion {
         }
     }
 
-    /// Adds the contacts' force to its flight, which so keeps momentum whatever the solve has left undone.
-    pub fn push(&mut self, force: DVec3) {
+    /// Adds the contacts' force to its flight, which so keeps momentum whatever the solve has left undone. A
+    /// solve that has not `converged` may have left too much, and the flight starts anew.
+    pub fn push(&mut self, force: DVec3, converged: bool) {
+        self.flight.take_if(|_| !converged);
         self.flight.iter_mut().flatten().for_each(|it| *it += force / self.mass);
         self.supported = force != DVec3::ZERO;
     }
