@@ -5,6 +5,7 @@ use glam::{Quat, Vec3};
 
 use super::twins::{Outputs, noise};
 use crate::compute::{Buffer, Compute};
+use crate::kernels::contact::cage::{Region, Setting};
 use crate::kernels::fem::element::*;
 use crate::kernels::fem::*;
 use crate::kernels::lattice::CELLS;
@@ -13,13 +14,13 @@ use crate::kernels::surface::{Posed, Vertex, member_coords};
 /// Elements, and vertices. The last group is part full, and a dot product has two chunks.
 const COUNT: u32 = 1100;
 
-fn random<T: Pod>(count: u32, salt: u64, size: f32) -> Vec<T> {
+pub(super) fn random<T: Pod>(count: u32, salt: u64, size: f32) -> Vec<T> {
     let numbers: Vec<f32> =
         (0..count as usize * size_of::<T>() / 4).map(|at| size * noise(at, salt)).collect();
     bytemuck::cast_slice(&numbers).to_vec()
 }
 
-fn pick(at: u32, salt: u64, below: u32) -> u32 {
+pub(super) fn pick(at: u32, salt: u64, below: u32) -> u32 {
     (noise(at, salt).abs() * below as f32) as u32 % below
 }
 
@@ -121,6 +122,34 @@ pub(super) fn run_all(compute: &mut Compute, outputs: &mut Outputs) {
         );
         [&a, &b, &c, &d].into_iter().for_each(|it| outputs.add(compute, "descend", it, count));
     }
+    let port = |side: u32| tap::Port {
+        vertices: element(side).vertices,
+        weights: random(1, side.into(), 1.0)[0],
+        side,
+    };
+    let (ports, mut taps) =
+        (compute.upload(&(0..COUNT).map(port).collect::<Vec<_>>()), compute.zeroed(count));
+    for mode in [tap::VELOCITY, tap::DIRECTION] {
+        tap::run(compute, &Params { mode, ..params }, (&solver, &ports, &nodes, &e), &mut taps);
+        outputs.add(compute, "tap", &taps, count);
+    }
+    let jobs = compute
+        .upload(&(0..COUNT).map(|vertex| spread::Job { vertex, shares: span(vertex) }).collect::<Vec<_>>());
+    let share = |at: u32| spread::Share { coupling: pick(at, 18, COUNT), weight: noise(at, 19) };
+    let shares = compute.upload(&(0..COUNT).map(share).collect::<Vec<_>>());
+    spread::run(compute, &params, (&solver, &jobs, &shares, &e, &inverses), &mut a, &mut c, &mut d);
+    [&a, &c, &d].into_iter().for_each(|it| outputs.add(compute, "spread", it, count));
+
+    let regions =
+        compute.upload(&(0..COUNT).map(|source| Region { source, ..Region::default() }).collect::<Vec<_>>());
+    let (start, mut cages) = (compute.upload(&random::<Node>(COUNT, 20, 0.5)), compute.zeroed(count));
+    let setting = Setting { group: 1, first_obstacle: 2, obstacle_count: 3, cell: 1.5 };
+    let frame = [edges[0], edges[1], edges[2], [4.0, 5.0, 6.0, 0.0]];
+    let placing =
+        place::Params { frame, setting, groups: params.groups, first: 3, count: COUNT - 3, scale: 1.2 };
+    place::run(compute, &placing, (&regions, &elements, &start, &nodes), &mut cages);
+    outputs.add(compute, "place", &cages, count);
+
     let mut partial = compute.zeroed(2);
     dot::run(compute, &Params { groups: 2, ..params }, (&solver, &e, &e), &mut partial);
     outputs.add(compute, "dot", &partial, 2);

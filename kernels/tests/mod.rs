@@ -1,5 +1,6 @@
 //! Holds each kernel against its twin, and the WGSL against naga.
 
+mod contact_twins;
 mod fem_twins;
 mod sources;
 mod twins;
@@ -7,7 +8,10 @@ mod twins;
 use super::*;
 use crate::compute::Kernel;
 
-static KERNELS: [&Kernel; 23] = [
+static KERNELS: [&Kernel; 37] = [
+    &confine::KERNEL,
+    &mark::KERNEL,
+    &place_cells::KERNEL,
     &contour::KERNEL,
     &copy_bricks::KERNEL,
     &count_vertices::KERNEL,
@@ -31,4 +35,15 @@ static KERNELS: [&Kernel; 23] = [
     &fem::scalars::KERNEL,
     &fem::smooth::KERNEL,
     &fem::sums::KERNEL,
+    &fem::place::KERNEL,
+    &fem::spread::KERNEL,
+    &fem::tap::KERNEL,
+    &contact::envelop::KERNEL,
+    &contact::grow::KERNEL,
+    &contact::hash::KERNEL,
+    &contact::meet_obstacles::KERNEL,
+    &contact::meet_tissue::KERNEL,
+    &contact::move_rigid::KERNEL,
+    &contact::search::KERNEL,
+    &contact::steer::KERNEL,
 ];

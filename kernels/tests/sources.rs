@@ -81,6 +81,7 @@ fn mismatch(module: &Module, ty: Handle<Type>, shape: &Shape) -> Option<String> 
             let padded = module.types[*base].inner.size(module.to_ctx()) != *stride;
             padded.then(|| "a padded array".to_owned()).or_else(|| mismatch(module, *base, shape))
         }
+        (TypeInner::Atomic(scalar), Shape::Unsigned) if scalar.kind == ScalarKind::Uint => None,
         (inner, _) => match (inner.scalar_kind(), shape) {
             (Some(ScalarKind::Float), Shape::Floats)
             | (Some(ScalarKind::Sint), Shape::Signed)

@@ -3,7 +3,7 @@ use std::collections::BTreeMap;
 use fearless_simd::{Level, Simd};
 use glam::{DAffine3, DMat3, DVec3, IVec3, Vec3};
 
-use super::{KERNELS, fem_twins};
+use super::{KERNELS, contact_twins, fem_twins};
 use crate::compute::{Buffer, Compute, Gpu, Layout, Limits, Shape};
 use crate::geometry::lattice::{
     BrickList, BrickSet, Cut, Lattice, Patch, ScanSolid, Selection, Slabs, Surface,
@@ -13,7 +13,7 @@ use crate::geometry::shape::Shape as Volume;
 use crate::kernels::lattice::{Block, CELLS, Cell};
 use crate::kernels::springs::Material;
 use crate::kernels::surface::unpack_normal;
-use crate::kernels::{copy_bricks, measure, pose, relax, sample, shift, total};
+use crate::kernels::{confine, copy_bricks, mark, measure, pose, relax, sample, shift, total};
 
 const MATERIALS: usize = 12;
 const SPACING: [f32; 3] = [1.0, 1.3, 2.1];
@@ -85,6 +85,9 @@ impl Outputs {
             }
             return;
         }
+        if name == "unused" {
+            return;
+        }
         let exact = !matches!(shape, Shape::Floats) && name != "normal";
         let column =
             self.0.entry((kernel, format!("{name}{}", if exact { " (exact)" } else { "" }))).or_default();
@@ -93,6 +96,10 @@ impl Outputs {
             _ if exact => column.extend(words.iter().map(|&word| f64::from(word))),
             _ => column.extend(words.iter().map(|&word| f64::from(f32::from_bits(word)))),
         }
+    }
+
+    pub fn add_numbers(&mut self, kernel: &'static str, numbers: impl IntoIterator<Item = f64>) {
+        self.0.entry((kernel, String::new())).or_default().extend(numbers);
     }
 
     fn assert_near(&self, other: &Self, tolerance: f64) {
@@ -155,6 +162,41 @@ fn run_all(mut compute: Compute, lattice: &Lattice, reversed: bool) -> Outputs {
         &mut next,
     );
     outputs.add(compute, "relax", &next, slot_count);
+
+    let touched: Vec<_> =
+        lattice.brick_ids().flat_map(|brick| lattice.sites(brick)).step_by(331).take(120).collect();
+    let addresses: Vec<u32> = touched.into_iter().map(|site| slab.address(site)).collect();
+    let job = |at: usize| confine::Job {
+        address: addresses.get(at).copied().unwrap_or(0),
+        touches: (256 * at + 1 + at % 2) as u32,
+        last_move: [0.02 * noise(at, 4); 3],
+        ..Default::default()
+    };
+    let touch = |at: u32| confine::Touch {
+        spring: contact_twins::spring(at),
+        friction: 0.4,
+        leverage: 1.0 + (at % 2) as f32,
+        unused: [0.0; 2],
+    };
+    let touches = compute.upload(&(0..130).map(touch).collect::<Vec<_>>());
+    let (mut jobs, mut confined) =
+        (compute.upload(&(0..128).map(job).collect::<Vec<_>>()), compute.zeroed(slot_count));
+    for _ in 0..2 {
+        let params = relax::Params { spacing: SPACING, groups: 2, rate: 1.3, momentum: 0.6 };
+        confine::run(
+            compute,
+            &params,
+            (&touches, &slab.bricks, &slab.cells, &materials, &slab.parts, &current),
+            &mut jobs,
+            &mut confined,
+        );
+    }
+    outputs.add(compute, "confine", &jobs, 128);
+    outputs.add(compute, "confine", &confined, slot_count);
+
+    let (addresses, mut marked) = (compute.upload(&addresses), compute.zeroed(slot_count));
+    mark::run(compute, &mark::Params { groups: 2, sample_count: 120 }, (&addresses,), &mut marked);
+    outputs.add(compute, "mark", &marked, slot_count);
 
     let (shifts, mut shifted) = (compute.upload(&gravity), compute.zeroed(slot_count));
     shift::run(
@@ -239,6 +281,7 @@ fn run_all(mut compute: Compute, lattice: &Lattice, reversed: bool) -> Outputs {
     // Only `fem` has stresses.
     outputs.0.remove(&("pose", "stress".into()));
     fem_twins::run_all(compute, &mut outputs);
+    contact_twins::run_all(compute, &mut outputs);
     outputs
 }
 

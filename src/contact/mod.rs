@@ -150,22 +150,6 @@ impl Contacts {
     /// Must follow the held pieces' relaxation.
     pub fn conclude(&mut self, bodies: &mut [&mut dyn Collider]) {
         held::conclude(bodies, &mut self.state.touches);
-        if std::env::var("DBG").is_ok() {
-            // DBG
-            eprintln!("STEP");
-            for t in &self.state.touches {
-                eprintln!(
-                    "T {:?} {:.3?} {:.3?} {:.4} {:.4} {:.3e} {:?}",
-                    t.pieces().map(|it| it.unwrap_or((9, 9))),
-                    (t.starts[0] / t.cell).to_array(),
-                    t.outward.to_array(),
-                    t.start.dot(t.outward) / t.cell,
-                    -t.depth() / t.cell,
-                    t.force.length(),
-                    t.key.2
-                );
-            } // DBG
-        } // DBG
     }
 
     /// Lists and poses what is near, and returns whether anything may be engulfed.

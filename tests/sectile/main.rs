@@ -3,10 +3,12 @@
 mod animation;
 mod chainmail;
 mod command_line;
+mod contact;
 mod cutting;
 mod elasticity;
 mod falling;
 mod fem;
+mod haptics;
 mod inputs;
 mod pictures;
 mod repeatability;

@@ -71,14 +71,14 @@ fn saving_and_looking_change_nothing_and_a_restored_run_repeats_to_the_bit() {
 }
 
 #[test]
-fn a_gpu_step_with_no_tool_moving_is_one_small_submission_and_one_wait() {
+fn a_gpu_step_with_no_tool_moving_is_small_and_waits_once_for_contacts_and_once_for_sweeps() {
     let mut simulation = busy(Backend::Gpu, 2);
     (0..13).for_each(|_| simulation.step().unwrap());
     for _ in 0..10 {
         let before = simulation.counters();
         simulation.step().unwrap();
         let step = simulation.counters() - before;
-        assert_eq!((step.submissions, step.waits), (1, 1));
+        assert_eq!((step.submissions, step.waits), (2, 2));
         assert!(step.dispatches >= 7 && step.bytes_up < 1 << 16 && step.bytes_down < 1 << 16, "{step:?}");
     }
 }

@@ -39,12 +39,14 @@ impl Presses {
         self.felt.iter().map(|(&site, felt)| (site, felt[1])).filter(|it| it.1 != Vec3A::ZERO)
     }
 
-    /// The bricks in which a force has changed by more than `tolerance`.
+    /// The bricks in which a force has changed by more than `tolerance`, or by a share of the largest.
     pub fn unsettled(&self, tolerance: f32) -> Vec<u32> {
         let mut changes: BTreeMap<Site, [Vec3A; 2]> =
             self.felt.iter().map(|(&site, &felt)| (site, [felt[0], Vec3A::ZERO])).collect();
         self.by_site().for_each(|own| changes.entry(own[0].0).or_default()[1] = force_of(own));
-        let matters = |[then, now]: &[Vec3A; 2]| then.distance(*now) > tolerance.max(UNFELT * now.length());
+        let largest = changes.values().map(|[_, now]| now.length()).fold(0.0, f32::max);
+        let least = if largest > 0.0 { tolerance.min(UNFELT * largest) } else { tolerance };
+        let matters = |[then, now]: &[Vec3A; 2]| then.distance(*now) > least.max(UNFELT * now.length());
         changes.into_iter().filter(|(_, forces)| matters(forces)).map(|(site, _)| site.brick).collect()
     }
 }
