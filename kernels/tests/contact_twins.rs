@@ -243,10 +243,11 @@ fn solve(compute: &mut Compute, outputs: &mut Outputs) {
     let mut ending = compute.upload(&[Solver {
         product: 1.0,
         alpha: -0.5,
-        goal: 1e3,
+        goal: 1e9,
         iterations: 2,
         ..Solver::default()
     }]);
+    let mut progress = compute.upload(&[law::Progress { regrip: 1, ..Default::default() }]);
     steer::run(compute, &alone(0), (&partial,), &mut ending, &mut progress);
     [&solver, &ending].into_iter().for_each(|it| outputs.add(compute, "steer", it, 1));
 }

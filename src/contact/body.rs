@@ -147,12 +147,20 @@ pub(crate) struct Port {
     pub place: Vec3,
 }
 
+/// What a solve's tolerance is relative to.
+pub(crate) struct Heft {
+    /// The mass of a body's loose pieces, and of its held ones, in kilograms.
+    pub loose: f64,
+    pub held: f64,
+    /// The energy of its strain, in joules.
+    pub strain: f64,
+}
+
 /// A body that takes its step in an implicit solve: alone, or with all that it touches. It may be asked to
 /// take the same step again.
 pub(crate) trait Elastic {
     fn solve_alone(&mut self, compute: &mut Compute) -> Result<()>;
-    /// In kilograms; and the energy of its strain, in joules.
-    fn mass_and_energy(&self) -> [f64; 2];
+    fn heft(&self) -> Heft;
     fn expected_iterations(&self) -> u32;
     /// How many sums it adds to a dot product.
     fn term_count(&self) -> u32;

@@ -22,8 +22,8 @@ use bytemuck::Pod;
 use glam::DVec3;
 
 pub(crate) use self::body::{
-    Carrier, Collider, Deflection, Elastic, Extent, Footing, Inertia, Joint, Linked, Placing, Port, Press,
-    Response,
+    Carrier, Collider, Deflection, Elastic, Extent, Footing, Heft, Inertia, Joint, Linked, Placing, Port,
+    Press, Response,
 };
 use self::broad::Nearby;
 use self::detector::{Detector, Found, Met, Search};

@@ -7,7 +7,7 @@ use std::collections::BTreeMap;
 
 use glam::{DVec3, Vec3, Vec4};
 
-use super::body::{Collider, Deflection, Elastic, Inertia, Joint, Port, Response};
+use super::body::{Collider, Deflection, Elastic, Heft, Inertia, Joint, Port, Response};
 use super::islands::Island;
 use super::touch::{Rules, Touch};
 use crate::Result;
@@ -181,11 +181,16 @@ impl JointSolver {
         rules: &Rules,
     ) -> Result<Solver> {
         let joint = &mut self.joint;
-        let total = |at: usize| elastic.iter().map(|it| it.1.mass_and_energy()[at]).sum::<f64>();
-        let speed =
-            (TOLERANCE * rules.gravity.length() * rules.dt).max(STANDSTILL * joint.length) * rules.metres;
-        let joules =
-            (rigid_mass + total(0)) * speed * speed + 2.0 * STRAIN_TOLERANCE.powi(2) * total(1).max(0.0);
+        let total = |part: fn(&Heft) -> f64| elastic.iter().map(|it| part(&it.1.heft())).sum::<f64>();
+        // What is held sags by far less than it would fall, so only what is loose is judged by that.
+        let gravity = rules.gravity.length();
+        let fall = TOLERANCE * (gravity * rules.dt).min((gravity * joint.length).sqrt());
+        let [loose, held] =
+            [fall.max(STANDSTILL * joint.length), STANDSTILL * joint.length / rules.dt.max(1.0)]
+                .map(|speed| (speed * rules.metres).powi(2));
+        let joules = (rigid_mass + total(|it| it.loose)) * loose
+            + total(|it| it.held) * held
+            + 2.0 * STRAIN_TOLERANCE.powi(2) * total(|it| it.strain).max(0.0);
         let goal = (joules / (joint.newtons * joint.length * rules.metres)).max(1e-33) as f32;
         compute.write(&mut joint.solver, 0, &[Solver { goal, ..Solver::default() }]);
         compute.write(&mut self.progress, 0, &[Progress { mark: 1e30, regrip: 1, ..Progress::default() }]);

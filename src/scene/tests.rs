@@ -238,7 +238,7 @@ fn what_this_version_lacks_is_refused_with_what_it_has() {
         ("bodies.0.model=shell", "`chainmail`"),
         ("bodies.0.shell.levels=2", "`chainmail`"),
         ("materials.tissue.tear_strain=0.5", "`blade`"),
-        ("tools.0.kind=tack", "`grab` or `blade`"),
+        ("tools.0.kind=tack", "`grab`, `push` or `blade`"),
         ("view.mode=volume", "`surface`"),
         ("output.write=['plots']", "`picture`, `surface`, `cells` or `animation`"),
         ("output.every=0.1", "steps.csv"),

@@ -35,6 +35,19 @@ fn a_cut_across_the_seams_of_tiny_slabs_gives_the_unsplit_bits() {
         assert_eq!(whole.state_hash().unwrap(), split.state_hash().unwrap());
         let (ours, theirs) = (whole.surface("b").unwrap(), split.surface("b").unwrap());
         assert!(ours.points == theirs.points && ours.triangles == theirs.triangles);
+
+        // Contact's buffers are not split.
+        let mut scene = scene(36);
+        scene.file.contact = false;
+        let mut split = Simulation::build(
+            &scene,
+            &Options { backend, ..Options::default() },
+            cramped,
+            Sources::default(),
+        )
+        .unwrap();
+        split.run().unwrap();
+        split.surface("b").unwrap();
         assert!(split.world.compute.largest_buffer() <= cramped.binding_bytes);
     }
 }

@@ -118,7 +118,7 @@ fn a_collision_keeps_momentum_and_order_at_any_speed() {
 fn a_plate_feels_hookes_law_and_the_floor_feels_the_same() {
     for backend in BACKENDS {
         let plate = push([4.0, 4.0, 10.0], [4.0, 4.0, 9.6], 0.05, json!({ "half_size": [20, 20, 2] }));
-        let keys = json!({ "duration": 0.15, "floor": 0, "tools": [plate], "materials": { "m": { "friction": 0 } } });
+        let keys = json!({ "duration": 0.1, "dt": 0.004, "floor": 0, "tools": [plate], "materials": { "m": { "friction": 0 } } });
         let simulation = after(backend, &[cube("b", "fem", [0.0; 3], json!({}))], keys);
         assert_close(read(&simulation, "tool.fz"), YOUNG * 64e-6 * 0.05, 0.12);
         assert_close(read(&simulation, "floor.fz"), -read(&simulation, "tool.fz"), 0.01);

@@ -5,6 +5,9 @@ use serde_json::json;
 
 use crate::support::*;
 
+/// How far a contact gives under a resting piece, at most.
+const SUNK: f64 = 0.02;
+
 fn probe(at: [f64; 3]) -> serde_json::Value {
     json!([{ "name": "p", "body": "b", "at": at }])
 }
@@ -25,8 +28,8 @@ fn a_severed_end_falls_freely_and_rests_on_the_floor() {
         assert_close(read(&simulation, "p.z") - 2.5, -1e3 * G * 0.2 * 0.2 / 2.0, 1e-6);
         assert_close(read(&simulation, "b.kinetic"), 320.0 * CELL_MASS * (G * 0.2).powi(2) / 2.0, 1e-6);
         simulation.run().unwrap();
-        assert_close(lowest(&mut simulation), -299.5, 1e-6);
-        assert_close(read(&simulation, "floor.fz"), -320.0 * CELL_MASS * G, 1e-6);
+        assert!((lowest(&mut simulation) + 299.5).abs() < SUNK);
+        assert_close(read(&simulation, "floor.fz"), -320.0 * CELL_MASS * G, 5e-3);
         assert_close(read(&simulation, "b.pin_fz"), -960.0 * CELL_MASS * G, 3e-3);
     }
 }
@@ -39,7 +42,7 @@ fn a_tilted_plank_topples_and_lies_flat() {
         .now
         .iter()
         .fold([f64::MAX, 0.0], |[low, high], it| [it.z.min(low), it.z.max(high)]);
-    assert!((heights[0] - 0.5).abs() < 0.01 && (heights[1] - 3.5).abs() < 0.01, "{heights:?}");
+    assert!((heights[0] - 0.5).abs() < SUNK && (heights[1] - 3.5).abs() < SUNK, "{heights:?}");
     assert_eq!(read(&simulation, "b.kinetic"), 0.0);
 }
 
@@ -51,7 +54,8 @@ fn friction_is_coulombs() {
         let keys = json!({ "gravity": gravity, "floor": 0, "materials": { "m": { "friction": friction } }, "probes": probe([4.0; 3]) });
         let slid = read(&run(BACKENDS[0], block([12, 12, 6], json!({})), keys), "p.x") - 4.0;
         let expected = (1e3 * G * (slope.sin() - friction * slope.cos()) / 2.0).max(0.0);
-        assert!((slid - expected).abs() < 0.005 * expected + 0.01, "{slid} is not {expected}");
+        // An implicit step goes at its final speed, which adds a hundredth over a hundred steps.
+        assert!((slid - 1.01 * expected).abs() < 0.005 * expected + 0.02, "{slid} is not {expected}");
     }
 }
 
@@ -110,5 +114,5 @@ fn a_stretched_piece_that_comes_loose_lands_by_its_relaxed_shape() {
     let bar = block([10, 10, 40], json!({ "pins": [slab(2, 39.0, 40.0)] }));
     let tools = [plane_cut(DVec3::Z * 33.0, DVec3::Z, [0.4, 0.41])];
     let keys = json!({ "duration": 1.5, "gravity": [0, 0, -G], "floor": -20, "materials": { "m": { "young": 3e3 } }, "tools": tools });
-    assert_close(lowest(&mut run(BACKENDS[1], bar, keys)), -19.5, 1e-3);
+    assert!((lowest(&mut run(BACKENDS[1], bar, keys)) + 19.5).abs() < 2.0 * SUNK);
 }

@@ -44,6 +44,8 @@ fn a_device_feels_a_smooth_force_that_ends_as_the_simulations() {
 fn a_blade_drags_in_proportion_to_its_speed_and_to_the_edge_that_is_in_tissue() {
     let drag = |speed: f64, reach: f64| {
         let (mut simulation, mut model) = with_tool(json!({ "kind": "blade" }));
+        // Stiff enough that the blade keeps up with the device.
+        model.set_coupling(1e5);
         let edge = move |z: f64| [[8.3, -20.0, z], [8.3, reach, z]];
         simulation.move_blade("tool", &edge(9.0)).unwrap();
         simulation.step().unwrap();

@@ -72,14 +72,22 @@ fn saving_and_looking_change_nothing_and_a_restored_run_repeats_to_the_bit() {
 
 #[test]
 fn a_gpu_step_with_no_tool_moving_is_small_and_waits_once_for_contacts_and_once_for_sweeps() {
-    let mut simulation = busy(Backend::Gpu, 2);
-    (0..13).for_each(|_| simulation.step().unwrap());
-    for _ in 0..10 {
-        let before = simulation.counters();
-        simulation.step().unwrap();
-        let step = simulation.counters() - before;
-        assert_eq!((step.submissions, step.waits), (2, 2));
-        assert!(step.dispatches >= 7 && step.bytes_up < 1 << 16 && step.bytes_down < 1 << 16, "{step:?}");
+    let finger = merged(
+        pull("finger", [20.0, 16.0, 36.0], [0.0, 0.0, -0.3], 0.01, json!({ "radius": 4 })),
+        json!({ "kind": "push" }),
+    );
+    for (tools, waits) in [(json!([]), 1), (json!([finger]), 2)] {
+        let body =
+            block([40, 32, 32], json!({ "pins": [slab(2, 0.0, 1.0)], "chainmail": { "relax_sweeps": 7 } }));
+        let mut simulation = start(Backend::Gpu, body, json!({ "gravity": [0, 0, -G], "tools": tools }));
+        (0..3).for_each(|_| simulation.step().unwrap());
+        for _ in 0..5 {
+            let before = simulation.counters();
+            simulation.step().unwrap();
+            let step = simulation.counters() - before;
+            assert_eq!((step.submissions, step.waits), (waits, waits));
+            assert!(step.dispatches >= 7 && step.bytes_up < 1 << 16 && step.bytes_down < 1 << 16, "{step:?}");
+        }
     }
 }
 

@@ -7,7 +7,7 @@ use super::totals::padded;
 use super::{Fem, State};
 use crate::Result;
 use crate::compute::{Buffer, Compute};
-use crate::contact::{Deflection, Elastic, Joint, Port};
+use crate::contact::{Deflection, Elastic, Heft, Joint, Port};
 use crate::kernels::fem::element::{CONVERGED, Params, Solver, Span, weights_at};
 use crate::kernels::fem::load::Drift;
 use crate::kernels::fem::{descend, spread, tap};
@@ -126,12 +126,13 @@ impl Elastic for Fem {
         }
     }
 
-    fn mass_and_energy(&self) -> [f64; 2] {
+    fn heft(&self) -> Heft {
         let totals = self.before.as_ref().unwrap_or(&self.state.totals);
-        [
-            totals.motions.iter().map(|it| it.mass).sum::<f64>() * self.physics.kilograms(),
-            totals.elastic * self.physics.joules(),
-        ]
+        let mass = |held: bool| {
+            totals.motions.iter().filter(|it| it.held == held).map(|it| it.mass).sum::<f64>()
+                * self.physics.kilograms()
+        };
+        Heft { loose: mass(false), held: mass(true), strain: totals.elastic * self.physics.joules() }
     }
 
     fn expected_iterations(&self) -> u32 {
