@@ -6,6 +6,7 @@
 use glam::{Vec3, Vec3A};
 
 use super::contact::law::Spring;
+use super::curves::stress_at;
 use super::lattice::{BESIDE, Block, Brick, CELLS, Cells, Part, STRIDES};
 pub(crate) use super::relax::Params;
 use super::springs::{FAR, LEAST_STIFFNESS, Material};
@@ -86,7 +87,17 @@ fn native(_: Native, params: &Params, inputs: Inputs, jobs: &mut [Job], next: &m
             let (gap, slide) =
                 (at(far_slot, far_index) - own, (material.shear + far.shear) * spacing[axis] / spacing);
             let limits = [material.shrink + far.shrink, material.grow + far.grow];
-            (force, stiffness) = (force + link * gap, stiffness + link);
+            let (mut felt, mut slope) = (gap, 1.0);
+            if params.curved == 1 {
+                let aspects = spacing[axis] / spacing;
+                let stress =
+                    |strain: f32| (stress_at(&material.curve, strain) + stress_at(&far.curve, strain)) / 2.0;
+                (felt, slope) = (
+                    (gap / aspects).map(stress) * aspects,
+                    (material.curve.steepest + far.curve.steepest) / 2.0,
+                );
+            }
+            (force, stiffness) = (force + link * felt, stiffness + link * slope);
             low = low.max(gap - pick(limits[usize::from(forward)], slide));
             high = high.min(gap + pick(limits[usize::from(!forward)], slide));
         }

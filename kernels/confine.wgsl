@@ -1,6 +1,6 @@
 // Follows a sweep of `relax` with one over the elements that are in contact. Twin: confine.rs.
 
-struct Params { spacing: vec3f, groups: u32, rate: f32, momentum: f32 }
+struct Params { spacing: vec3f, groups: u32, rate: f32, momentum: f32, curved: u32 }
 struct Touch { spring: Spring, friction: f32, leverage: f32, unused: vec2f }
 struct Job { moved: vec3f, address: u32, last_move: vec3f, touches: u32, blocked: vec3f, unused: u32 }
 

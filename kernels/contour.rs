@@ -18,6 +18,8 @@ layout! {
         groups: u32,
         /// 1 if the lattice's axes are left-handed in the world, which turns quads over.
         mirrored: u32,
+        /// 1 if `palette` has a colour for each face, and not for each material.
+        by_face: u32,
     }
 }
 
@@ -67,7 +69,7 @@ fn native(_: Native, params: &Params, inputs: Inputs, vertices: &mut [Vertex], q
         for index in (0..CORNERS).filter(|&index| faced[index]) {
             let corner = Corner::load(&bricks[job.slot as usize], cells, corner_coords(index));
             for members in corner.vertices() {
-                vertices[count] = fit_vertex(&corner, index, members, palette, |brick| faces_of(job, brick));
+                vertices[count] = fit_vertex(params, job, (faces, palette), &corner, index, members);
                 ones(members).for_each(|member| vertex_of[index][member as usize] = count as u16);
                 count += 1;
             }
@@ -112,23 +114,32 @@ impl Planes {
     }
 }
 
-fn fit_vertex<'a>(
+fn fit_vertex(
+    params: &Params,
+    job: &Job,
+    (faces, palette): (&[Face], &[u32]),
     corner: &Corner,
     index: usize,
     members: u32,
-    palette: &[u32],
-    faces_of: impl Fn(usize) -> &'a [Face],
 ) -> Vertex {
+    let channels = |entry: usize| (UVec3::splat(palette[entry]) >> UVec3::new(0, 8, 16)) & 0xff;
     let mut planes = Planes { matrix: Mat3::ZERO, right: Vec3::ZERO, normals: Vec3::ZERO, count: 0.0 };
     let (mut points, mut smooth_points, mut smooth_normals) = (Vec3::ZERO, Vec3::ZERO, Vec3::ZERO);
     let (mut count, mut smooth_count, mut grey, mut color) = (0, 0, 0, UVec3::ZERO);
     for member in ones(members) {
         let cell = corner.cells[member as usize];
-        color += (UVec3::splat(palette[cell.material()]) >> UVec3::new(0, 8, 16)) & 0xff;
+        if params.by_face == 0 {
+            color += channels(cell.material());
+        }
         let (brick, cell_index) = locate(corner_coords(index) - 1 + member_coords(member));
         for direction in (0..3).map(|axis| inward(member, axis)).filter(|&way| !cell.is_linked(way)) {
-            let faces = faces_of(brick);
-            let face = faces[faces.partition_point(|face| face.key() < Face::key_of(cell_index, direction))];
+            let [start, end] = [job.face_starts[brick], job.face_ends[brick]].map(|it| it as usize);
+            let found = start
+                + faces[start..end].partition_point(|face| face.key() < Face::key_of(cell_index, direction));
+            let face = faces[found];
+            if params.by_face == 1 {
+                color += channels(found);
+            }
             let point =
                 member_coords(member).as_vec3() - 0.5 + step_towards(direction).as_vec3() * face.distance();
             let normal = unpack_normal(face.normal);
@@ -155,7 +166,7 @@ fn fit_vertex<'a>(
         offset *= REACH / offset.abs().max_element().max(REACH);
     }
     let crease = if planes.normals.length() < FLATNESS * planes.count { Vertex::CREASE } else { 0 };
-    let color = color / members.count_ones();
+    let color = color / if params.by_face == 1 { count } else { members.count_ones() };
     Vertex {
         offset: offset.into(),
         place: index as u32 | members << 10 | crease,

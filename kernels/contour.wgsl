@@ -1,6 +1,6 @@
 // Dual contouring of the rest shape, brick by brick. Twin: contour.rs.
 
-struct Params { groups: u32, mirrored: u32 }
+struct Params { groups: u32, mirrored: u32, by_face: u32 }
 
 struct Job {
     slot: u32,
@@ -46,14 +46,18 @@ fn inverse_of_symmetric(m: mat3x3f) -> mat3x3f {
     return mat3x3f(first, cross(m[2], m[0]), cross(m[0], m[1])) * (1.0 / dot(m[0], first));
 }
 
-fn find_face(job: u32, brick: u32, key: u32) -> Face {
+fn find_face(job: u32, brick: u32, key: u32) -> u32 {
     var low = jobs[job].face_starts[brick];
     var high = jobs[job].face_ends[brick];
     while low < high {
         let middle = (low + high) / 2u;
         if face_key(faces[middle]) < key { low = middle + 1u; } else { high = middle; }
     }
-    return faces[low];
+    return low;
+}
+
+fn channels(entry: u32) -> vec3u {
+    return (vec3u(palette[entry]) >> vec3u(0u, 8u, 16u)) & vec3u(0xffu);
 }
 
 fn fit_vertex(job: u32, index: u32, members: u32) -> Vertex {
@@ -69,11 +73,17 @@ fn fit_vertex(job: u32, index: u32, members: u32) -> Vertex {
         let member = firstTrailingBit(left);
         let located = locate(corner_coords(index) - 1 + member_coords(member));
         let cell = cell_at(jobs[job].slot, located);
-        color += (vec3u(palette[(cell >> MATERIAL_SHIFT) & MATERIAL_MASK]) >> vec3u(0u, 8u, 16u)) & vec3u(0xffu);
+        if params.by_face == 0u {
+            color += channels((cell >> MATERIAL_SHIFT) & MATERIAL_MASK);
+        }
         for (var axis = 0u; axis < 3u; axis++) {
             let direction = inward(member, axis);
             if ((cell >> direction) & 1u) != 0u { continue; }
-            let face = find_face(job, located.x, (located.y << 3u) | direction);
+            let found = find_face(job, located.x, (located.y << 3u) | direction);
+            let face = faces[found];
+            if params.by_face == 1u {
+                color += channels(found);
+            }
             let step = select(vec3f(), vec3f(f32(direction & 1u) * 2.0 - 1.0), vec3u(axis) == vec3u(0u, 1u, 2u));
             let point = vec3f(member_coords(member)) - 0.5 + step * (f32((face.bits >> 8u) & 0x3ffu) / 1024.0);
             let normal = unpack_normal(face.normal);
@@ -104,7 +114,7 @@ fn fit_vertex(job: u32, index: u32, members: u32) -> Vertex {
         offset *= REACH / max(max(abs(offset.x), abs(offset.y)), max(abs(offset.z), REACH));
     }
     let crease = select(0u, CREASE, length(planes.normals) < FLATNESS * planes.count);
-    color /= countOneBits(members);
+    color /= select(countOneBits(members), count, params.by_face == 1u);
     return Vertex(
         array(offset.x, offset.y, offset.z),
         index | (members << 10u) | crease,

@@ -83,6 +83,10 @@ impl Cell {
         self.0 >> Self::HOLDER_SHIFT
     }
 
+    pub fn link(&mut self, direction: usize) {
+        self.0 |= 1 << direction;
+    }
+
     pub fn unlink(&mut self, direction: usize) {
         self.0 &= !(1 << direction);
     }

@@ -18,6 +18,8 @@ layout! {
         /// The force that the sweeps' damping puts on a unit of `Tally::moment` gained in this step.
         drag: f32,
         stamp: u32,
+        /// 1 or 0: see `Links::curved`.
+        curved: u32,
     }
 }
 
@@ -76,7 +78,16 @@ type Inputs<'a> = (&'a [u32], &'a [Brick], &'a [Cells], &'a [Material], &'a [Par
 fn native(cpu: Native, params: &Params, inputs: Inputs, tallies: &mut [Tally]) {
     let (list, bricks, cells, materials, parts, current) = inputs;
     let list = &list[..params.groups as usize];
-    let links = Links { spacing: params.spacing, list, bricks, cells, materials, parts, current };
+    let links = Links {
+        spacing: params.spacing,
+        curved: params.curved == 1,
+        list,
+        bricks,
+        cells,
+        materials,
+        parts,
+        current,
+    };
     pick_mut(tallies, list).into_par_iter().enumerate().with_min_len(BRICKS_PER_TASK).for_each(
         |(entry, tally)| {
             dispatch!(cpu.level, simd => measure(simd, params, &links, entry, tally));

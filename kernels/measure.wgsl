@@ -1,6 +1,6 @@
 // Sums up each listed brick: its bounds, its forces, and how far it is from rest. Twin: measure.rs.
 
-struct Params { spacing: vec3f, groups: u32, drag: f32, stamp: u32 }
+struct Params { spacing: vec3f, groups: u32, drag: f32, stamp: u32, curved: u32 }
 
 @group(0) @binding(0) var<uniform> params: Params;
 @group(0) @binding(1) var<storage> list: array<u32>;

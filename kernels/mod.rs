@@ -1,6 +1,7 @@
 //! The compute kernels. Each `NAME.wgsl` has its native twin in `NAME.rs`, which also documents it.
 
 pub(crate) mod contact;
+pub(crate) mod curves;
 pub(crate) mod fem;
 pub(crate) mod lattice;
 pub(crate) mod springs;
@@ -18,6 +19,7 @@ pub(crate) mod pose;
 pub(crate) mod relax;
 pub(crate) mod sample;
 pub(crate) mod shift;
+pub(crate) mod strain;
 pub(crate) mod total;
 
 #[cfg(test)]

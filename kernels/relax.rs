@@ -20,6 +20,8 @@ layout! {
         rate: f32,
         /// The share of its last move that it repeats.
         momentum: f32,
+        /// 1 or 0: see `Links::curved`.
+        curved: u32,
     }
 }
 
@@ -37,7 +39,16 @@ type Inputs<'a> = (&'a [u32], &'a [Brick], &'a [Cells], &'a [Material], &'a [Par
 fn native(cpu: Native, params: &Params, inputs: Inputs, next: &mut [Block]) {
     let (list, bricks, cells, materials, parts, current) = inputs;
     let list = &list[..params.groups as usize];
-    let links = Links { spacing: params.spacing, list, bricks, cells, materials, parts, current };
+    let links = Links {
+        spacing: params.spacing,
+        curved: params.curved == 1,
+        list,
+        bricks,
+        cells,
+        materials,
+        parts,
+        current,
+    };
     pick_mut(next, list).into_par_iter().enumerate().with_min_len(BRICKS_PER_TASK).for_each(
         |(entry, next)| {
             dispatch!(cpu.level, simd => sweep(simd, params, &links, entry, next));

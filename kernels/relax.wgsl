@@ -1,6 +1,6 @@
 // One Jacobi sweep of elastic relaxation, with momentum, within the links' limits. Twin: relax.rs.
 
-struct Params { spacing: vec3f, groups: u32, rate: f32, momentum: f32 }
+struct Params { spacing: vec3f, groups: u32, rate: f32, momentum: f32, curved: u32 }
 
 @group(0) @binding(0) var<uniform> params: Params;
 @group(0) @binding(1) var<storage> list: array<u32>;

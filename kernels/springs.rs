@@ -5,6 +5,7 @@
 
 use fearless_simd::prelude::*;
 
+use super::curves::Curve;
 use super::lattice::{BESIDE, Block, Brick, CELLS, CENTRE, Cell, Cells, Part};
 use crate::compute::{layout, prefetch};
 
@@ -20,6 +21,9 @@ layout! {
         grow: f32,
         shear: f32,
         density: f32,
+        /// The inverse of the strain at which it tears.
+        frailty: f32,
+        curve: Curve,
     }
 }
 
@@ -34,6 +38,8 @@ const MOST_BLENDED: u32 = 8;
 pub(crate) struct Links<'a> {
     /// The cell's sides, over a reference length.
     pub spacing: [f32; 3],
+    /// Whether any material's curve is not the straight line of Young's modulus.
+    pub curved: bool,
     pub list: &'a [u32],
     pub bricks: &'a [Brick],
     pub cells: &'a [Cells],
@@ -63,7 +69,7 @@ pub(crate) struct Pull<S: Simd> {
 /// The kinds of brick, each with its own compiled loop.
 const PLAIN: u8 = 0;
 const UNIFORM: u8 = 1;
-const MIXED: u8 = 2;
+pub(super) const MIXED: u8 = 2;
 const MANY: u8 = 3;
 
 impl Links<'_> {
@@ -71,7 +77,9 @@ impl Links<'_> {
     #[inline(always)]
     pub fn for_each_pull<S: Simd>(&self, simd: S, entry: usize, visit: impl FnMut(usize, usize, Pull<S>)) {
         let brick = self.brick(entry);
-        if brick.materials[1] - brick.materials[0] >= MOST_BLENDED {
+        if self.curved {
+            self.curved_pulls(simd, entry, visit);
+        } else if brick.materials[1] - brick.materials[0] >= MOST_BLENDED {
             self.pulls::<S, MANY>(simd, entry, visit);
         } else if brick.materials[0] != brick.materials[1] || brick.part_count > 1 {
             self.pulls::<S, MIXED>(simd, entry, visit);
@@ -80,6 +88,43 @@ impl Links<'_> {
         } else {
             self.pulls::<S, UNIFORM>(simd, entry, visit);
         }
+    }
+
+    /// The words of a vector of a brick's cells, or of their neighbours in a direction.
+    #[inline(always)]
+    pub(super) fn words<S: Simd>(
+        &self,
+        simd: S,
+        brick: &Brick,
+        first: usize,
+        direction: Option<usize>,
+    ) -> S::u32s {
+        let words = |side: usize| {
+            bytemuck::cast_ref::<Cells, [f32; CELLS]>(&self.cells[brick.neighbours[side] as usize])
+        };
+        match direction {
+            Some(direction) => {
+                shifted(simd, words(CENTRE), words(BESIDE[direction]), first, direction).to_bits()
+            }
+            None => load(simd, words(CENTRE), first).to_bits(),
+        }
+    }
+
+    /// The displacements along an axis of a vector of a brick's cells, and of their neighbours in a direction.
+    #[inline(always)]
+    pub(super) fn ends<S: Simd>(
+        &self,
+        simd: S,
+        brick: &Brick,
+        first: usize,
+        direction: usize,
+        axis: usize,
+    ) -> [S::f32s; 2] {
+        let values = |side: usize| &self.current[brick.neighbours[side] as usize][axis];
+        [
+            load(simd, values(CENTRE), first),
+            shifted(simd, values(CENTRE), values(BESIDE[direction]), first, direction),
+        ]
     }
 
     /// Past the end of the list, its last.
@@ -176,16 +221,9 @@ impl Links<'_> {
                 }
                 let linked = (cells & (1 << direction)).simd_ne(0);
                 unrolled!(axis in [0, 1, 2] {
-                    let (stiffness, below, above) = if direction / 2 != axis {
-                        let shear = link.shear * aspects[direction / 2][axis];
-                        (link.shear_stiffness, shear, shear)
-                    } else if direction % 2 == 1 {
-                        (link.axial_stiffness, link.grow, link.shrink)
-                    } else {
-                        (link.axial_stiffness, link.shrink, link.grow)
-                    };
+                    let (stiffness, room) = link.along(direction, axis, aspects[direction / 2][axis]);
                     let other = shifted(simd, &own[axis], &beside[direction][axis], first, direction);
-                    pulls[axis].add_link(other, linked, stiffness, [below, above], direction % 2 == 1);
+                    pulls[axis].add_link(other, linked, stiffness, room, direction % 2 == 1);
                 });
             });
             unrolled!(axis in [0, 1, 2] {
@@ -197,7 +235,12 @@ impl Links<'_> {
     }
 
     #[inline(always)]
-    fn halves<S: Simd, const KIND: u8>(&self, simd: S, brick: &Brick, cells: S::u32s) -> Halves<S> {
+    pub(super) fn halves<S: Simd, const KIND: u8>(
+        &self,
+        simd: S,
+        brick: &Brick,
+        cells: S::u32s,
+    ) -> Halves<S> {
         let index = (cells >> Cell::MATERIAL_SHIFT) & Cell::MATERIAL_MASK;
         if KIND == MANY {
             return Halves::by_lane(simd, self.materials, index);
@@ -214,7 +257,7 @@ impl Links<'_> {
 
 impl<S: Simd> Pull<S> {
     #[inline(always)]
-    fn new(cells: S::u32s, plain: bool) -> Self {
+    pub(super) fn new(cells: S::u32s, plain: bool) -> Self {
         let zero = S::f32s::splat(cells.token(), 0.0);
         let (stiffness, low, high) = (zero + LEAST_STIFFNESS, zero - FAR, zero + FAR);
         Self { at: zero, force: zero, stiffness, low, high, peak: zero, energy: zero, cells, plain }
@@ -222,7 +265,7 @@ impl<S: Simd> Pull<S> {
 
     /// `other` is the far end's displacement, which this end may be at most `room` below and above.
     #[inline(always)]
-    fn add_link(
+    pub(super) fn add_link(
         &mut self,
         other: S::f32s,
         linked: S::mask32s,
@@ -257,7 +300,7 @@ macro_rules! unrolled {
 use unrolled;
 
 #[derive(Clone, Copy)]
-struct Link<S: Simd> {
+pub(super) struct Link<S: Simd> {
     axial_stiffness: S::f32s,
     shear_stiffness: S::f32s,
     shrink: S::f32s,
@@ -265,11 +308,28 @@ struct Link<S: Simd> {
     shear: S::f32s,
 }
 
+impl<S: Simd> Link<S> {
+    /// Its stiffness along `axis`, and how far below and above its far end this end may be. `aspect` is its
+    /// length over the cell's side along that axis.
+    #[inline(always)]
+    pub fn along(&self, direction: usize, axis: usize, aspect: f32) -> (S::f32s, [S::f32s; 2]) {
+        if direction / 2 != axis {
+            (self.shear_stiffness, [self.shear * aspect; 2])
+        } else if direction % 2 == 1 {
+            (self.axial_stiffness, [self.grow, self.shrink])
+        } else {
+            (self.axial_stiffness, [self.shrink, self.grow])
+        }
+    }
+}
+
 /// Declares `Halves`: a `Material` for each lane.
 macro_rules! halves {
     ($($field:ident),*) => {
         #[derive(Clone, Copy)]
-        struct Halves<S: Simd> { $($field: S::f32s),* }
+        pub(super) struct Halves<S: Simd> {
+            $(pub $field: S::f32s),*
+        }
 
         impl<S: Simd> Halves<S> {
             #[inline(always)]
@@ -289,11 +349,11 @@ macro_rules! halves {
         }
     };
 }
-halves!(axial_compliance, shear_compliance, shrink, grow, shear, density);
+halves!(axial_compliance, shear_compliance, shrink, grow, shear, density, frailty);
 
 impl<S: Simd> Halves<S> {
     #[inline(always)]
-    fn join(&self, other: &Self, weight: f32) -> Link<S> {
+    pub fn join(&self, other: &Self, weight: f32) -> Link<S> {
         let weight = S::f32s::splat(self.shear.token(), weight);
         Link {
             axial_stiffness: weight / (self.axial_compliance + other.axial_compliance),

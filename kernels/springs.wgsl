@@ -2,7 +2,9 @@
 // The pull of an element's six links, and the room that they leave it. Twin: springs.rs.
 //
 // It works on quads: four cells in a row, one in each lane of a vec4. The including kernel binds
-// `bricks`, `cells`, `materials`, `parts` and `current`, and has `params.spacing`.
+// `bricks`, `cells`, `materials`, `parts` and `current`, and has `params.spacing` and `params.curved`.
+
+struct Curve { steepest: f32, quadratic: f32, knot_count: u32, knots: array<f32, 8>, bends: array<f32, 8> }
 
 struct Material {
     axial_compliance: f32,
@@ -11,7 +13,12 @@ struct Material {
     grow: f32,
     shear: f32,
     density: f32,
+    frailty: f32,
+    curve: Curve,
 }
+
+// What every link needs of a material.
+struct Half { axial_compliance: f32, shear_compliance: f32, shrink: f32, grow: f32, shear: f32, density: f32 }
 
 const QUADS = 128u;
 const FAR = 1e30;
@@ -36,6 +43,7 @@ struct Quad {
     quads: array<u32, 6>,
     slot: u32,
     quad: u32,
+    record: u32,
     links: array<Link, 6>,
     // By cell, then by axis.
     weight: mat4x3f,
@@ -43,7 +51,16 @@ struct Quad {
 
 struct Pull { at: vec4f, force: vec4f, stiffness: vec4f, low: vec4f, high: vec4f, peak: vec4f, energy: vec4f }
 
-fn halves_of(a: Material, b: Material, c: Material, d: Material) -> Halves {
+fn half_of(index: u32) -> Half {
+    let it = &materials[index];
+    return Half((*it).axial_compliance, (*it).shear_compliance, (*it).shrink, (*it).grow, (*it).shear, (*it).density);
+}
+
+fn materials_of(words: vec4u) -> vec4u {
+    return (words >> vec4u(MATERIAL_SHIFT)) & vec4u(MATERIAL_MASK);
+}
+
+fn halves_of(a: Half, b: Half, c: Half, d: Half) -> Halves {
     return Halves(
         vec4f(a.axial_compliance, b.axial_compliance, c.axial_compliance, d.axial_compliance),
         vec4f(a.shear_compliance, b.shear_compliance, c.shear_compliance, d.shear_compliance),
@@ -55,8 +72,8 @@ fn halves_of(a: Material, b: Material, c: Material, d: Material) -> Halves {
 }
 
 fn halves(words: vec4u) -> Halves {
-    let index = (words >> vec4u(MATERIAL_SHIFT)) & vec4u(MATERIAL_MASK);
-    return halves_of(materials[index.x], materials[index.y], materials[index.z], materials[index.w]);
+    let index = materials_of(words);
+    return halves_of(half_of(index.x), half_of(index.y), half_of(index.z), half_of(index.w));
 }
 
 fn join(a: Halves, b: Halves, side: f32) -> Link {
@@ -93,6 +110,7 @@ fn load_quad(record: u32, quad: u32) -> Quad {
     var it: Quad;
     it.slot = slot;
     it.quad = quad;
+    it.record = record;
     it.slots = array(
         select(slot, bricks[record].neighbours[12], x == 0u),
         select(slot, bricks[record].neighbours[14], x == 1u),
@@ -115,7 +133,7 @@ fn load_quad(record: u32, quad: u32) -> Quad {
     let words = cells_at(slot, quad);
     it.cells = words;
     if lowest == bricks[record].materials[1] && bricks[record].part_count == 1u {
-        let material = materials[lowest];
+        let material = half_of(lowest);
         let only = halves_of(material, material, material, material);
         let along_x = join(only, only, params.spacing.x);
         let along_y = join(only, only, params.spacing.y);
@@ -175,6 +193,58 @@ fn add_link(so_far: Pull, link: Link, other: vec4f, direction: u32, axis: u32) -
     );
 }
 
+// The words of the neighbours in a direction, which are in this slot and quad.
+fn words_beside(it: Quad, direction: u32, slot: u32, quad: u32) -> vec4u {
+    let far = cells_at(slot, quad);
+    return select(select(far, vec4u(it.cells.yzw, far.x), direction == 1u), vec4u(far.w, it.cells.xyz), direction == 0u);
+}
+
+// How far those neighbours are displaced along an axis, beyond these cells.
+fn gap_beside(at: vec4f, direction: u32, slot: u32, quad: u32, axis: u32) -> vec4f {
+    let far = current[address(slot, axis, quad)];
+    return select(select(far, vec4f(at.yzw, far.x), direction == 1u), vec4f(far.w, at.xyz), direction == 0u) - at;
+}
+
+// At a strain that is not negative: the stress, twice the energy, and the slope that sweeps take.
+fn curve_at(material: u32, strain: vec4f) -> mat3x4f {
+    let curve = &materials[material].curve;
+    let first = max(strain - (*curve).knots[0], vec4f());
+    var stress = first * first * (*curve).quadratic;
+    var energy = stress * first * (2.0 / 3.0);
+    for (var knot = 0u; knot < (*curve).knot_count; knot++) {
+        let beyond = max(strain - (*curve).knots[knot], vec4f());
+        stress += beyond * (*curve).bends[knot];
+        energy += beyond * beyond * (*curve).bends[knot];
+    }
+    return mat3x4f(stress, energy, vec4f((*curve).steepest));
+}
+
+// Takes the place of the links' forces in a pull. Twin: curves.rs.
+fn curved(straight: Pull, given: Quad, axis: u32, weight: vec4f) -> Pull {
+    var it = given;
+    var pull = Pull(straight.at, weight, vec4f(LEAST_STIFFNESS), straight.low, straight.high, vec4f(), vec4f());
+    for (var direction = 0u; direction < 6u; direction++) {
+        let aspect = params.spacing[direction / 2u] / params.spacing[axis];
+        let strain = gap_beside(pull.at, direction, it.slots[direction], it.quads[direction], axis) / aspect;
+        let others = materials_of(words_beside(given, direction, it.slots[direction], it.quads[direction]));
+        var mean = mat3x4f();
+        for (var material = bricks[it.record].materials[0]; material <= bricks[it.record].materials[1]; material++) {
+            let share = 0.5 * (vec4f(materials_of(it.cells) == vec4u(material)) + vec4f(others == vec4u(material)));
+            let own = curve_at(material, abs(strain));
+            mean += mat3x4f(own[0] * share, own[1] * share, own[2] * share);
+        }
+        let stiffness = select(it.links[direction].shear_stiffness, it.links[direction].axial_stiffness, direction / 2u == axis);
+        let tension = stiffness * mean[0] * aspect;
+        pull.force += tension * sign(strain);
+        pull.stiffness += stiffness * mean[2];
+        if (direction & 1u) == 1u {
+            pull.peak = max(pull.peak, tension);
+            pull.energy += stiffness * mean[1] * (aspect * aspect);
+        }
+    }
+    return pull;
+}
+
 fn pull_along(it: Quad, axis: u32) -> Pull {
     let at = current[address(it.slot, axis, it.quad)];
     let weight = vec4f(it.weight[0][axis], it.weight[1][axis], it.weight[2][axis], it.weight[3][axis]);
@@ -188,6 +258,9 @@ fn pull_along(it: Quad, axis: u32) -> Pull {
     // Rounding can leave a link just past its limit; staying put is always allowed.
     pull.low = min(pull.low, vec4f());
     pull.high = max(pull.high, vec4f());
+    if params.curved == 1u {
+        return curved(pull, it, axis, weight);
+    }
     return pull;
 }
 

@@ -49,6 +49,14 @@ impl Face {
         self.bits >> 20
     }
 
+    pub fn cell(self) -> usize {
+        self.key() as usize >> 3
+    }
+
+    pub fn direction(self) -> usize {
+        self.key() as usize & 7
+    }
+
     pub fn finish(self) -> u32 {
         self.bits >> 18 & 3
     }

@@ -14,6 +14,7 @@ layout! {
         offset: [f32; 3],
         stiffness: f32,
         outward: [f32; 3],
+        /// If it is negative, this is a stitch: a plain spring in every direction, with no friction.
         give: f32,
     }
 }
@@ -29,6 +30,9 @@ impl Spring {
     /// `grip` is the most that friction can give.
     #[inline]
     pub fn force(&self, offset: Vec3A, grip: f32) -> Vec3A {
+        if self.give < 0.0 {
+            return offset * -self.stiffness;
+        }
         let slip = offset.reject_from_normalized(self.outward.into());
         Vec3A::from(self.outward) * self.pressure(offset) - slip * (grip / slip.length().max(self.give))
     }
@@ -36,6 +40,9 @@ impl Spring {
     /// The force along `way`, and how fast that falls as the offset goes that way.
     #[inline]
     pub fn along(&self, offset: Vec3A, grip: f32, way: Vec3A) -> [f32; 2] {
+        if self.give < 0.0 {
+            return [-offset.dot(way), way.length_squared()].map(|it| it * self.stiffness);
+        }
         let (gap, closing) = (offset.dot(self.outward.into()), way.dot(self.outward.into()));
         let (depth, [slip, sliding]) = (
             (-gap).max(0.0),

@@ -13,7 +13,7 @@ use crate::compute::{Native, kernel, layout};
 
 /// In cells. A held piece relaxes after the search, and may go further than others in that time.
 pub(crate) const HELD_MARGIN: f32 = 1.5;
-/// In cells: a sample that is this deep at `time` counts, whichever way it faces.
+/// In cells: a sample that is this deep at `time` counts, though it does not face the obstacle.
 const SUNK: f32 = -0.25;
 
 layout! {
@@ -43,8 +43,7 @@ fn native(_: Native, params: &Params, inputs: Inputs, hits: &mut [Hit], tally: &
             (&cages[sample.cage as usize], regions[sample.cage as usize].piece & Region::HELD != 0);
         let (first, count) = (cage.setting.first_obstacle, cage.setting.obstacle_count * (1 - sample.pinned));
         (first..first + count).filter_map(move |other| {
-            let margin = cage.setting.cell * if held { HELD_MARGIN } else { MARGIN };
-            let hit = meet(params, sample, cage, &obstacles[other as usize], margin)?;
+            let hit = meet(params, sample, cage, &obstacles[other as usize], held)?;
             Some(Hit { sample: index, other: other | Hit::OBSTACLE, ..hit })
         })
     });
@@ -66,7 +65,8 @@ impl Obstacle {
     }
 }
 
-fn meet(params: &Params, sample: &Sample, cage: &Cage, obstacle: &Obstacle, margin: f32) -> Option<Hit> {
+fn meet(params: &Params, sample: &Sample, cage: &Cage, obstacle: &Obstacle, held: bool) -> Option<Hit> {
+    let margin = cage.setting.cell * if held { HELD_MARGIN } else { MARGIN };
     let [(axes, centre), (end_axes, end_centre)] = [obstacle.start, obstacle.end].map(|frame| {
         let [x, y, z, centre] = frame.map(|column| Vec3A::from_vec4(Vec4::from(column)));
         (Mat3A::from_cols(x, y, z), centre)
@@ -88,7 +88,15 @@ fn meet(params: &Params, sample: &Sample, cage: &Cage, obstacle: &Obstacle, marg
     }
     let (local, outward) = (from + path * time, direction_of((axes * normal).lerp(end_axes * normal, time)));
     let sunk = obstacle.distance(from + path * params.time).0 < SUNK * cage.setting.cell;
-    (gap < margin && (sunk || pose(sample, cage, time)[1].dot(outward) < FACING)).then(|| Hit {
+    // Limits may keep a held piece inside a tool, whose far side must not pull on it.
+    let most = if !sunk {
+        FACING
+    } else if held {
+        0.0
+    } else {
+        2.0
+    };
+    (gap < margin && pose(sample, cage, time)[1].dot(outward) < most).then(|| Hit {
         point: (start + motion * time).into(),
         gap,
         outward: outward.into(),

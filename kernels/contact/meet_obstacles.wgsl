@@ -28,8 +28,9 @@ fn distance_to(it: Obstacle, point: vec3f) -> vec4f {
     return vec4f(select(found.xyz, -found.xyz, point < vec3f()), found.w - it.radius);
 }
 
-fn meet(index: u32, other: u32, margin: f32) {
+fn meet(index: u32, other: u32, held: bool) {
     let sample = samples[index];
+    let margin = cages[sample.cage].setting.cell * select(MARGIN, HELD_MARGIN, held);
     let it = obstacles[other];
     let axes = mat3x3f(it.start[0].xyz, it.start[1].xyz, it.start[2].xyz);
     let end_axes = mat3x3f(it.end[0].xyz, it.end[1].xyz, it.end[2].xyz);
@@ -48,7 +49,7 @@ fn meet(index: u32, other: u32, margin: f32) {
     let outward = direction_of(mix(axes * near.xyz, end_axes * near.xyz, time));
     let sunk = distance_to(it, first + path * params.time).w < SUNK * cages[sample.cage].setting.cell;
     let own_outward = outward_at(terms_at(cages[sample.cage], time), place_of(sample), sample.normal);
-    if near.w >= margin || !(sunk || dot(own_outward, outward) < FACING) { return; }
+    if near.w >= margin || dot(own_outward, outward) >= select(FACING, select(2.0, 0.0, held), sunk) { return; }
     let slot = atomicAdd(&tally[0], 1u);
     if slot < params.room {
         let other_motion = (end_axes - axes) * (first + path * time) + (it.end[3].xyz - it.start[3].xyz);
@@ -66,8 +67,7 @@ fn main(
     if index >= params.count || samples[index].pinned != 0u { return; }
     let cage = samples[index].cage;
     let setting = cages[cage].setting;
-    let margin = setting.cell * select(MARGIN, HELD_MARGIN, (regions[cage].piece & HELD) != 0u);
     for (var at = 0u; at < setting.obstacle_count; at++) {
-        meet(index, setting.first_obstacle + at, margin);
+        meet(index, setting.first_obstacle + at, (regions[cage].piece & HELD) != 0u);
     }
 }

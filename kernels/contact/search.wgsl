@@ -38,6 +38,9 @@ fn direction_at(index: u32, side: u32) -> vec3f {
 }
 
 fn along(it: Spring, offset: vec3f, grip: f32, way: vec3f) -> vec2f {
+    if it.give < 0.0 {
+        return vec2f(-dot(offset, way), dot(way, way)) * it.stiffness;
+    }
     let gap = dot(offset, it.outward);
     let closing = dot(way, it.outward);
     let slip = offset - it.outward * gap;

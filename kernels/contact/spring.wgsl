@@ -10,6 +10,9 @@ fn pressure(it: Spring, offset: vec3f) -> f32 {
 }
 
 fn spring_force(it: Spring, offset: vec3f, grip: f32) -> vec3f {
+    if it.give < 0.0 {
+        return offset * -it.stiffness;
+    }
     let slip = offset - it.outward * dot(offset, it.outward);
     return it.outward * pressure(it, offset) - slip * (grip / max(length(slip), it.give));
 }

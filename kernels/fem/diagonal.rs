@@ -1,10 +1,11 @@
 //! Assembles and inverts each vertex's diagonal block. Twin: diagonal.wgsl.
 //!
 //! Each element's share is scaled to dominate its whole matrix, so smoothing is stable even on slivers.
+//! For a sheet, `mode` is its flat axis plus 1, and no inverse then moves a vertex out of its plane.
 
-use glam::{Mat3, Quat};
+use glam::{Mat3, Quat, Vec3};
 
-use super::element::{Element, Frame, Inverse, Params, Span, System, for_each};
+use super::element::{Element, Frame, Inverse, Params, Span, System, for_each, outer};
 use crate::compute::{Native, kernel};
 
 kernel! {
@@ -17,7 +18,19 @@ type Inputs<'a> = (&'a [Span], &'a [u32], &'a [Element], &'a [System], &'a [Fram
 
 fn native(_: Native, params: &Params, inputs: Inputs, inverses: &mut [Inverse]) {
     let (vertices, uses, elements, systems, frames) = inputs;
+    let edge = |axis: u32| params.edges().col(axis as usize % 3);
+    let normal = if params.mode == 0 {
+        Vec3::ZERO
+    } else {
+        edge(params.mode).cross(edge(params.mode + 1)).normalize()
+    };
+    let (across, within) = (outer(normal, normal), Mat3::IDENTITY - outer(normal, normal));
     for_each(inverses, params.count, |index, inverse| {
+        // A vertex that no element uses any more is left out.
+        if vertices[index].count == 0 {
+            *inverse = Inverse::default();
+            return;
+        }
         let mut block = Mat3::ZERO;
         for (element, at) in vertices[index].of(uses).iter().map(|&it| (it as usize / 8, it as usize % 8)) {
             let (system, frame) = (&systems[elements[element].system as usize], &frames[element]);
@@ -29,7 +42,7 @@ fn native(_: Native, params: &Params, inputs: Inputs, inverses: &mut [Inverse]) 
         }
         // Scaled first, or a sliver's determinant would underflow.
         let size = block.diagonal().element_sum();
-        let found = (block / size).inverse() / size;
+        let found = within * (within * block * within / size + across).inverse() * within / size;
         *inverse = [found.x_axis, found.y_axis, found.z_axis].map(|column| column.extend(0.0).into());
     });
 }

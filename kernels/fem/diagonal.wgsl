@@ -21,6 +21,15 @@ fn main(
 ) {
     let index = item_index(id, count, lane);
     if index >= params.count { return; }
+    // A vertex that no element uses any more is left out.
+    if vertices[index].count == 0u {
+        for (var axis = 0u; axis < 3u; axis++) {
+            inverses[3u * index + axis] = vec4f();
+        }
+        return;
+    }
+    let normal = select(normalize(cross(params.edges[params.mode % 3u], params.edges[(params.mode + 1u) % 3u])), vec3f(), params.mode == 0u);
+    let within = IDENTITY - outer(normal, normal);
     var block = mat3x3f();
     for (var entry = vertices[index].start; entry < vertices[index].start + vertices[index].count; entry++) {
         let element = uses[entry] / 8u;
@@ -32,9 +41,9 @@ fn main(
     }
     // Scaled first, or a sliver's determinant would underflow.
     let scale = 1.0 / (block[0].x + block[1].y + block[2].z);
-    let m = block * scale;
+    let m = within * block * within * scale + outer(normal, normal);
     let first = cross(m[1], m[2]);
-    let found = mat3x3f(first, cross(m[2], m[0]), cross(m[0], m[1])) * (scale / dot(m[0], first));
+    let found = within * mat3x3f(first, cross(m[2], m[0]), cross(m[0], m[1])) * within * (scale / dot(m[0], first));
     for (var axis = 0u; axis < 3u; axis++) {
         inverses[3u * index + axis] = vec4f(found[axis], 0.0);
     }

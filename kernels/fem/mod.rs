@@ -17,5 +17,6 @@ pub(crate) mod restrict;
 pub(crate) mod scalars;
 pub(crate) mod smooth;
 pub(crate) mod spread;
+pub(crate) mod stretch;
 pub(crate) mod sums;
 pub(crate) mod tap;

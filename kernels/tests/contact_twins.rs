@@ -167,14 +167,14 @@ fn find_hits(compute: &mut Compute, outputs: &mut Outputs, lattice: &Lattice, po
     }
 }
 
-/// Some are open, some are setting in, and some are deep.
+/// Some are open, some are setting in, some are deep, and some are stitches.
 pub(super) fn spring(at: u32) -> law::Spring {
     let [offset, outward] = [1, 2].map(|salt| Vec3::from([0, 1, 2].map(|axis| noise(3 * at + axis, salt))));
     law::Spring {
         offset: (0.1 * offset).into(),
         stiffness: 1.5 + noise(at, 3),
         outward: outward.normalize().into(),
-        give: 0.03,
+        give: if at % 5 == 4 { -0.03 } else { 0.03 },
     }
 }
 
@@ -189,7 +189,7 @@ fn solve(compute: &mut Compute, outputs: &mut Outputs) {
         grip: 0.02 * noise(at, 4).abs(),
         arms: [vector(at, 5), vector(at, 6)],
         movers: [at % MOVERS, if at.is_multiple_of(3) { NONE } else { pick(at, 7, MOVERS) }],
-        friction: 0.4,
+        friction: if spring(at).give < 0.0 { 0.0 } else { 0.4 },
         ..Default::default()
     };
     let mover = |at: u32| law::Mover {

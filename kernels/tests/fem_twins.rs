@@ -86,8 +86,23 @@ pub(super) fn run_all(compute: &mut Compute, outputs: &mut Outputs) {
     let fine_frames = compute.upload(&(0..COUNT).map(frame).collect::<Vec<_>>());
     coarsen::run(compute, &params, (&elements, &list, &fine_frames), &mut frames);
     outputs.add(compute, "coarsen", &frames, count);
-    diagonal::run(compute, &params, (&vertices, &uses, &elements, &systems, &frames), &mut inverses);
-    outputs.add(compute, "diagonal", &inverses, count);
+    let some_unused =
+        compute.upload(&(0..COUNT).map(|at| Span { count: at % 9, ..span(at) }).collect::<Vec<_>>());
+    for (mode, vertices) in [(2, &some_unused), (0, &vertices)] {
+        diagonal::run(
+            compute,
+            &Params { mode, ..params },
+            (vertices, &uses, &elements, &systems, &frames),
+            &mut inverses,
+        );
+        outputs.add(compute, "diagonal", &inverses, count);
+    }
+    let mut strains = compute.zeroed(count);
+    stretch::run(compute, &params, (&elements, &tissues, &nodes), &mut strains);
+    // Where two strains are nearly equal, rounding picks the direction.
+    let strains = compute.download(&strains, count).unwrap();
+    outputs
+        .add_numbers("stretch", strains.iter().map(|it| f64::from(it[3])).chain(strains[0].map(f64::from)));
     apply::run(compute, &params, (&solver, &elements, &systems, &frames, &a), &mut forces);
     outputs.add(compute, "apply", &forces, count);
     for mode in [smooth::CONTINUE, smooth::START] {

@@ -8,7 +8,9 @@ mod twins;
 use super::*;
 use crate::compute::Kernel;
 
-static KERNELS: [&Kernel; 37] = [
+static KERNELS: [&Kernel; 39] = [
+    &strain::KERNEL,
+    &fem::stretch::KERNEL,
     &confine::KERNEL,
     &mark::KERNEL,
     &place_cells::KERNEL,

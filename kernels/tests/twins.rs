@@ -6,14 +6,15 @@ use glam::{DAffine3, DMat3, DVec3, IVec3, Vec3};
 use super::{KERNELS, contact_twins, fem_twins};
 use crate::compute::{Buffer, Compute, Gpu, Layout, Limits, Shape};
 use crate::geometry::lattice::{
-    BrickList, BrickSet, Cut, Lattice, Patch, ScanSolid, Selection, Slabs, Surface,
+    BrickList, BrickSet, Cut, Lattice, Link, Patch, ScanSolid, Selection, Slabs, Surface,
 };
 use crate::geometry::phantom::phantom;
 use crate::geometry::shape::Shape as Volume;
+use crate::kernels::curves::Curve;
 use crate::kernels::lattice::{Block, CELLS, Cell};
 use crate::kernels::springs::Material;
 use crate::kernels::surface::unpack_normal;
-use crate::kernels::{confine, copy_bricks, mark, measure, pose, relax, sample, shift, total};
+use crate::kernels::{confine, copy_bricks, mark, measure, pose, relax, sample, shift, strain, total};
 
 const MATERIALS: usize = 12;
 const SPACING: [f32; 3] = [1.0, 1.3, 2.1];
@@ -52,7 +53,7 @@ fn awkward_lattice() -> Lattice {
             false => (0.0..1.0).contains(&along).then_some((along, normal * normal[axis].signum())),
         };
         if let Some((along, normal)) = cut.filter(|_| lattice.cell(lower).is_linked(2 * axis + 1)) {
-            cuts.push(Cut { lower, axis, along, normal });
+            cuts.push(Cut { link: Link { lower, axis }, along, normal });
         }
     }
     lattice.cut(&cuts);
@@ -126,7 +127,7 @@ impl Outputs {
 /// With `reversed`, the bricks are listed backwards, which only the GPU allows.
 fn run_all(mut compute: Compute, lattice: &Lattice, reversed: bool) -> Outputs {
     let (compute, mut outputs) = (&mut compute, Outputs::default());
-    let pieces = 0..lattice.piece_count();
+    let pieces = 0..lattice.piece_slots();
     let gravity: Vec<_> =
         pieces.clone().map(|piece| [0, 1, 2].map(|axis| 1e-5 * noise(piece, axis))).collect();
     let slabs = Slabs::new(compute, lattice, &gravity);
@@ -134,7 +135,25 @@ fn run_all(mut compute: Compute, lattice: &Lattice, reversed: bool) -> Outputs {
     let material = |index: usize| {
         let [axial_compliance, shear_compliance, shrink, grow, shear, density] = [0, 1, 2, 3, 4, 5]
             .map(|salt| [1.0, 2.0, 0.1, 0.15, 0.08, 1e3][salt] * (1.0 + 0.7 * noise(index, salt as u64)));
-        Material { axial_compliance, shear_compliance, shrink, grow, shear, density }
+        let [knots, bends] = [0.02, 0.3]
+            .map(|scale| std::array::from_fn(|at| scale * (at as f32 + 1.0 + noise(index, 6) / 2.0)));
+        let curve = Curve {
+            steepest: 9.0 + noise(index, 7),
+            quadratic: 2.0,
+            knot_count: index as u32 % 9,
+            knots,
+            bends,
+        };
+        Material {
+            axial_compliance,
+            shear_compliance,
+            shrink,
+            grow,
+            shear,
+            density,
+            frailty: (index % 5 + 1) as f32,
+            curve,
+        }
     };
     let materials = compute.upload(&(0..MATERIALS).map(material).collect::<Vec<_>>());
     let mut rough = |salt: u64| {
@@ -155,13 +174,22 @@ fn run_all(mut compute: Compute, lattice: &Lattice, reversed: bool) -> Outputs {
     copy_bricks::run(compute, &copy_bricks::Params { groups }, (list, &current), &mut copy);
     outputs.add(compute, "copy_bricks", &copy, slot_count);
     let inputs = (list, &slab.bricks, &slab.cells, &materials, &slab.parts, &current);
-    relax::run(
-        compute,
-        &relax::Params { spacing: SPACING, groups, rate: 1.3, momentum: 0.6 },
-        inputs,
-        &mut next,
-    );
-    outputs.add(compute, "relax", &next, slot_count);
+    for curved in [1, 0] {
+        relax::run(
+            compute,
+            &relax::Params { spacing: SPACING, groups, rate: 1.3, momentum: 0.6, curved },
+            inputs,
+            &mut next,
+        );
+        outputs.add(compute, "relax", &next, slot_count);
+    }
+    let mut loads = compute.zeroed(groups as usize);
+    strain::run(compute, &strain::Params { spacing: SPACING, groups, curved: 0 }, inputs, &mut loads);
+    let mut found = compute.download(&loads, groups as usize).unwrap();
+    if reversed {
+        found.reverse();
+    }
+    outputs.add_numbers("strain", found.iter().flat_map(|it| [it.any, it.taut].map(f64::from)));
 
     let touched: Vec<_> =
         lattice.brick_ids().flat_map(|brick| lattice.sites(brick)).step_by(331).take(120).collect();
@@ -174,15 +202,15 @@ fn run_all(mut compute: Compute, lattice: &Lattice, reversed: bool) -> Outputs {
     };
     let touch = |at: u32| confine::Touch {
         spring: contact_twins::spring(at),
-        friction: 0.4,
+        friction: if contact_twins::spring(at).give < 0.0 { 0.0 } else { 0.4 },
         leverage: 1.0 + (at % 2) as f32,
         unused: [0.0; 2],
     };
     let touches = compute.upload(&(0..130).map(touch).collect::<Vec<_>>());
     let (mut jobs, mut confined) =
         (compute.upload(&(0..128).map(job).collect::<Vec<_>>()), compute.zeroed(slot_count));
-    for _ in 0..2 {
-        let params = relax::Params { spacing: SPACING, groups: 2, rate: 1.3, momentum: 0.6 };
+    for curved in 0..2 {
+        let params = relax::Params { spacing: SPACING, groups: 2, rate: 1.3, momentum: 0.6, curved };
         confine::run(
             compute,
             &params,
@@ -208,16 +236,16 @@ fn run_all(mut compute: Compute, lattice: &Lattice, reversed: bool) -> Outputs {
     outputs.add(compute, "shift", &shifted, slot_count);
 
     let mut tallies = compute.zeroed(slot_count);
-    for (stamp, current) in [(4, &copy), (5, &next)] {
+    for (stamp, current, curved) in [(4, &copy, 1), (5, &next, 0)] {
         let inputs = (list, &slab.bricks, &slab.cells, &materials, &slab.parts, current);
         measure::run(
             compute,
-            &measure::Params { spacing: SPACING, groups, drag: 0.01, stamp },
+            &measure::Params { spacing: SPACING, groups, drag: 0.01, stamp, curved },
             inputs,
             &mut tallies,
         );
+        outputs.add(compute, "measure", &tallies, slot_count);
     }
-    outputs.add(compute, "measure", &tallies, slot_count);
 
     // Enough for several chunks, the last part full.
     let brick_count = 2 * total::BRICKS_PER_CHUNK + 77;
@@ -278,6 +306,11 @@ fn run_all(mut compute: Compute, lattice: &Lattice, reversed: bool) -> Outputs {
         outputs.add(compute, "contour", &page.quads, page.quads_used as usize);
         outputs.add(compute, "pose", &page.posed, page.vertices_used as usize);
     }
+    let mut dyed = lattice.clone();
+    dyed.dye(|index| (3 * index).as_u8vec3().into());
+    let mut surface = Surface::new(compute, &dyed, &[]);
+    surface.update(compute, &dyed, &slabs, |_, _, _, _, _| ()).unwrap();
+    outputs.add(compute, "contour", &surface.pages[0].vertices, surface.pages[0].vertices_used as usize);
     // Only `fem` has stresses.
     outputs.0.remove(&("pose", "stress".into()));
     fem_twins::run_all(compute, &mut outputs);

@@ -4,6 +4,7 @@ mod animation;
 mod bench;
 mod info;
 mod outputs;
+mod plots;
 mod run;
 mod starter;
 

@@ -4,12 +4,15 @@ use std::io::Write;
 use std::path::Path;
 use std::time::Instant;
 
+use glam::DVec3;
 use indicatif::ProgressBar;
 use serde::Serialize;
 use serde_json::{Value, json};
 
 use super::animation::Animation;
+use super::plots::Table;
 use crate::formats::{atomic, csv, ply, png, vtu};
+use crate::render::plot;
 use crate::scene::Product;
 use crate::simulation::{World, milliseconds_since};
 use crate::{Backend, Counters, Error, Result, Simulation};
@@ -46,6 +49,8 @@ impl Spread {
 pub(super) struct Record {
     columns: Vec<String>,
     rows: Vec<Vec<f64>>,
+    /// See `Table`. It is empty unless there are plots.
+    places: Vec<Vec<Option<DVec3>>>,
     step_ms: Vec<f64>,
     load_ms: f64,
     animation: Option<Animation>,
@@ -60,10 +65,12 @@ pub(super) struct Written {
 impl Record {
     pub fn new(simulation: &mut Simulation, load_ms: f64) -> Result<Self> {
         let (columns, first) = simulation.readings().into_iter().unzip();
-        let animated = simulation.world.scene.file.output.write.contains(&Product::Animation);
+        let [animated, plotted] = [Product::Animation, Product::Plots]
+            .map(|it| simulation.world.scene.file.output.write.contains(&it));
         Ok(Self {
             columns,
             rows: vec![first],
+            places: Vec::from_iter(plotted.then(|| places(&simulation.world))),
             step_ms: Vec::new(),
             load_ms,
             animation: animated.then(|| Animation::new(simulation)).transpose()?,
@@ -74,6 +81,9 @@ impl Record {
     pub fn add_step(&mut self, simulation: &mut Simulation) -> Result<()> {
         self.rows.push(simulation.readings().into_iter().map(|(_, value)| value).collect());
         self.step_ms.push(simulation.world.step_ms);
+        if !self.places.is_empty() {
+            self.places.push(places(&simulation.world));
+        }
         if let Some(animation) = &mut self.animation {
             let in_steps = simulation.counters() - self.counters_outside_steps;
             animation.watch(simulation)?;
@@ -126,6 +136,13 @@ impl Record {
             written.add(folder, "final.png", |out| {
                 png::write(out, picture.width, picture.height, &picture.rgb)
             })?;
+        }
+        if wanted(Product::Plots) {
+            let table = Table { columns: &self.columns, rows: &self.rows, places: &self.places };
+            for (name, panels) in table.plots(&simulation.world) {
+                plot(&panels)?.save(folder.join(name))?;
+                written.files.push(name.into());
+            }
         }
         // The report is of the run, so these are taken before the animation replays it.
         let (step_phases, state_hash) = (simulation.world.phases, simulation.state_hash()?);
@@ -191,6 +208,10 @@ impl Written {
     }
 }
 
+fn places(world: &World) -> Vec<Option<DVec3>> {
+    world.tools.iter().map(|tool| tool.pose().map(|pose| pose[0])).collect()
+}
+
 fn merge(into: &mut Value, more: Value) {
     if let (Value::Object(into), Value::Object(more)) = (into, more) {
         into.extend(more);
@@ -198,13 +219,13 @@ fn merge(into: &mut Value, more: Value) {
 }
 
 fn bodies(world: &World) -> Value {
-    let facts = world.bodies.iter().zip(&world.scene.file.bodies).map(|(body, spec)| {
+    let facts = world.bodies.iter().zip(&world.scene.file.bodies).enumerate().map(|(index, (body, spec))| {
         let lattice = body.lattice();
         let mut facts = json!({
             "model": spec.model,
             "elements": body.element_count(),
             "dofs": body.dofs(),
-            "pieces": lattice.piece_count(),
+            "pieces": world.piece_labels(index).1,
             "mass": body.settings().mass_of(lattice),
             "volume": lattice.element_count() as f64 * lattice.cell_volume(),
             "settled": body.is_settled(),

@@ -75,14 +75,15 @@ pub(crate) struct Footing {
 /// A piece's motion as a whole.
 #[derive(Clone, Copy)]
 pub(crate) struct Inertia {
-    /// How much of a force goes into that, besides what the body's own solve makes of it.
+    /// How much of a force goes into that, besides what the body's own solve makes of it. With 1, the piece is
+    /// rigid, and that solve knows nothing of its contacts.
     pub share: f64,
     pub mass: f64,
     /// At the start of the step, in kilograms and the scene's units.
     pub centre: DVec3,
     pub inverse_inertia: DMat3,
-    /// Whether its weight is still to be reckoned with.
-    pub weighs: bool,
+    /// In the scene's units. It is zero unless its weight is still to be reckoned with.
+    pub gravity: DVec3,
     /// Takes a point at the start to how far it goes with no force on it, the body's own velocities aside.
     pub coasting: DAffine3,
 }
@@ -94,6 +95,17 @@ pub(crate) struct Deflection {
     /// Beyond coasting, over the step; and the same for its turn, in radians.
     pub shift: DVec3,
     pub twist: DVec3,
+}
+
+impl Deflection {
+    /// What is left of it for a piece of this lattice, which may be a sheet.
+    pub fn within(self, lattice: &Lattice) -> Self {
+        Self {
+            force: lattice.in_plane(self.force),
+            shift: lattice.in_plane(self.shift),
+            twist: lattice.about_normal(self.twist),
+        }
+    }
 }
 
 pub(crate) trait Collider: Sync {
@@ -115,6 +127,10 @@ pub(crate) trait Collider: Sync {
     fn footing(&self, site: Site, rules: &Rules) -> Footing;
     /// `None` for a piece that is held.
     fn inertia(&self, piece: u32) -> Option<Inertia>;
+
+    /// For each cell: takes a point from its centre, in cells, to the world; before the step moves what has
+    /// inertia, and as things stand.
+    fn cell_frames(&mut self, compute: &mut Compute, sites: &[Site]) -> Result<Vec<[DAffine3; 2]>>;
 
     fn elastic(&mut self) -> Option<&mut dyn Elastic> {
         None
@@ -159,7 +175,8 @@ pub(crate) struct Heft {
 /// A body that takes its step in an implicit solve: alone, or with all that it touches. It may be asked to
 /// take the same step again.
 pub(crate) trait Elastic {
-    fn solve_alone(&mut self, compute: &mut Compute) -> Result<()>;
+    /// Contacts act on no part of it, but may have deflected these pieces as rigid bodies.
+    fn solve_alone(&mut self, compute: &mut Compute, pieces: &[(u32, Deflection)]) -> Result<()>;
     fn heft(&self) -> Heft;
     fn expected_iterations(&self) -> u32;
     /// How many sums it adds to a dot product.

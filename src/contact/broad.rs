@@ -64,7 +64,8 @@ impl Nearby {
         let mut items = Vec::new();
         for (index, body) in bodies.iter().enumerate() {
             let (cell, first) = (body.lattice().spacing().min_element(), items.len());
-            items.extend(body.extents().into_iter().map(|mut extent| {
+            let extents = if tissue || !obstacles.is_empty() { body.extents() } else { Vec::new() };
+            items.extend(extents.into_iter().map(|mut extent| {
                 let margin = DVec3::splat(f64::from(MARGIN) * cell);
                 (extent.start, extent.end) = (extent.start.grown(margin), extent.end.grown(margin));
                 extent.moving |= extent.brick.is_some_and(|brick| touching[index].contains(brick));

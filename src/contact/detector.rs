@@ -19,6 +19,9 @@ use crate::kernels::contact::cage::{
 use crate::kernels::contact::{envelop, hash, meet_obstacles, meet_tissue};
 use crate::kernels::fem::element::ITEMS_PER_GROUP;
 
+/// Of a contact's normal, for a sheet to feel it.
+const LEAST_IN_PLANE: f64 = 0.3;
+
 /// A point of a body.
 #[derive(Clone, Copy)]
 pub(super) struct Point {
@@ -46,6 +49,26 @@ pub(super) struct Found {
     /// By side.
     pub starts: [DVec3; 2],
     pub motions: [DVec3; 2],
+}
+
+impl Found {
+    /// If a side is a sheet, keeps only what is in its plane. Returns whether there is any.
+    pub fn flatten(&mut self, bodies: &[&mut dyn Collider]) -> bool {
+        let other = if let Met::Tissue(point) = self.other { point.body } else { self.own.body };
+        for lattice in [self.own.body, other]
+            .map(|body| bodies[body].lattice())
+            .into_iter()
+            .filter(|it| it.flat_axis.is_some())
+        {
+            let (outward, share) = lattice.in_plane(self.outward).normalize_and_length();
+            if share < LEAST_IN_PLANE {
+                return false;
+            }
+            (self.outward, self.gap, self.motions) =
+                (outward, self.gap / share, self.motions.map(|it| lattice.in_plane(it)));
+        }
+        true
+    }
 }
 
 #[derive(Clone, Copy)]
@@ -153,7 +176,7 @@ impl Detector {
             }
             self.owners.resize(regions.len(), index);
             self.spans.push((first..regions.len() as u32, first_piece, DVec3::ZERO));
-            first_piece += body.lattice().piece_count();
+            first_piece += body.lattice().piece_slots();
         }
         if self.cages.len() < regions.len() {
             self.cages = buffer_for(compute, regions.len())?;

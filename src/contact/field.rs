@@ -17,11 +17,14 @@ use crate::geometry::lattice::{BrickSet, Lattice, NO_BRICK};
 use crate::kernels::contact::cage::{FIRST_FACE, RECORD};
 use crate::kernels::contact::grow::{self, Job, REACH};
 use crate::kernels::fem::element::NONE;
-use crate::kernels::lattice::{Cell, cell_coords};
+use crate::kernels::lattice::cell_coords;
+use crate::kernels::surface::Face;
 
 struct Entry {
     record: u32,
     patch: Box<Patch>,
+    /// Those that the vectors around it know of, or have been outdated for.
+    faces: Vec<Face>,
     /// Whether the patch is up to date, and whether the vectors are.
     current: bool,
     grown: bool,
@@ -50,19 +53,24 @@ impl Field {
         (&entry.patch, entry.record)
     }
 
-    /// Notes that these bricks' links or carriers have changed.
+    /// Notes that these bricks' faces or carriers have changed.
     pub fn outdate(&mut self, body: usize, lattice: &Lattice, bricks: &BrickSet) {
         let entries = &mut self.entries[body];
         for brick in bricks.iter().take(if entries.is_empty() { 0 } else { usize::MAX }) {
-            let words = entries.get_mut(&brick).map(|entry| {
+            let faces = &lattice.brick(brick).faces;
+            let before = entries.get_mut(&brick).map_or(Vec::new(), |entry| {
                 entry.current = false;
-                &entry.patch.words
+                std::mem::replace(&mut entry.faces, faces.clone())
             });
-            let links = |cell: usize| words.map_or(Cell::LINKS, |words| words[cell]);
-            let changed =
-                lattice.sites(brick).filter(|&it| (links(it.cell) ^ lattice.cell(it).0) & Cell::LINKS != 0);
+            let lacks = |faces: &[Face], face: &Face| {
+                faces.get(faces.partition_point(|it| it.key() < face.key())) != Some(face)
+            };
+            let changed = faces
+                .iter()
+                .filter(|it| lacks(&before, it))
+                .chain(before.iter().filter(|it| lacks(faces, it)));
             let (low, high) = changed
-                .map(|site| cell_coords(site.cell))
+                .map(|face| cell_coords(face.cell()))
                 .fold((IVec3::splat(99), IVec3::splat(-99)), |(low, high), it| (low.min(it), high.max(it)));
             for (at, other) in (0..).zip(lattice.brick(brick).neighbours) {
                 let first = 8 * (IVec3::new(at % 3, at / 3 % 3, at / 9) - 1);
@@ -111,7 +119,7 @@ impl Field {
         let jobs: Vec<Job> = due.iter().map(job).collect();
         compute.fill(&mut self.jobs, &jobs);
         grow::run(compute, &grow::Params { groups: jobs.len() as u32 }, (&self.jobs,), &mut self.pool);
-        due.iter().for_each(|brick| drop(entries.entry(brick).and_modify(|entry| entry.grown = true)));
+        due.iter().for_each(|brick| _ = entries.entry(brick).and_modify(|entry| entry.grown = true));
         self.spent_ms += started.elapsed().as_secs_f64() * 1e3;
         Ok(())
     }
@@ -146,7 +154,16 @@ impl Field {
             compute.write(&mut self.pool, record, &patch.words);
             compute.write(&mut self.pool, record + FIRST_FACE, &[first_face as u32]);
             compute.write(&mut self.pool, first_face, faces(brick));
-            entries.insert(brick, Entry { record: record as u32, patch, current: true, grown });
+            entries.insert(
+                brick,
+                Entry {
+                    record: record as u32,
+                    patch,
+                    faces: body.lattice().brick(brick).faces.clone(),
+                    current: true,
+                    grown,
+                },
+            );
         }
         Ok(())
     }

@@ -35,6 +35,8 @@ fn wishes(touch: &mut Touch, yielding: bool) -> [f64; 2] {
     }
     match (yielding, by_obstacle) {
         _ if excess < TRIFLE * touch.cell => [0.0; 2],
+        // A stitch drags the other side along, but has no limit that would stop a grab.
+        (false, _) if touch.is_stitch() => [0.0; 2],
         (false, true) => [excess, 0.0],
         (false, false) => approach.map(|own| own * (excess / (approach[0] + approach[1])).min(1.0)),
         (true, false) if !touch.is_dynamic() && !std::mem::replace(&mut touch.yielded, true) => {
@@ -114,7 +116,9 @@ pub(super) fn conclude(bodies: &mut [&mut dyn Collider], touches: &mut [Touch]) 
             relaxed[at] =
                 bodies[side.point.body].linked().map_or(DVec3::ZERO, |it| it.relaxed(side.point.site));
         }
-        touch.end += relaxed[0] - relaxed[1];
+        touch.relaxed = relaxed[0] - relaxed[1];
+        touch.end += touch.relaxed;
+        touch.motions = [0, 1].map(|at| touch.motions[at] + relaxed[at]);
         let both = free_sides(touch).count() == 2;
         touch.drift = if both { (relaxed[0] + relaxed[1]) / 2.0 } else { DVec3::ZERO };
         if !touch.is_dynamic() {

@@ -12,7 +12,9 @@ mod islands;
 mod obstacle;
 mod patch;
 mod rigid;
+mod seams;
 mod solve;
+mod stitch;
 mod touch;
 
 use std::collections::{BTreeMap, BTreeSet};
@@ -30,6 +32,7 @@ use self::detector::{Detector, Found, Met, Search};
 pub(crate) use self::obstacle::{Obstacle, ObstacleId, displacement_between};
 pub(crate) use self::rigid::{MassProperties, Rigid};
 use self::solve::JointSolver;
+pub(crate) use self::stitch::{Anchor, Stitch};
 pub(crate) use self::touch::Rules;
 use self::touch::Touch;
 use crate::compute::{Buffer, Compute, Limits};
@@ -43,6 +46,8 @@ const MOST_ROUNDS: usize = 10;
 /// must start to count as overlapping.
 const TOLERATED: f64 = 0.15;
 const OVERLAP: f64 = 0.25;
+/// In cells: how deep a push must go to be warned of.
+const SUNK: f64 = 1.0;
 /// Once a search has found something, it looks this much further: later contacts would be of a motion that
 /// will not happen.
 const SLICES_AHEAD: usize = 3;
@@ -52,6 +57,9 @@ const SLICES_AHEAD: usize = 3;
 pub(crate) struct State {
     /// By key.
     touches: Vec<Touch>,
+    stitches: Vec<Stitch>,
+    /// Whether those have changed since the last step.
+    resewn: bool,
     /// By body. They shrink late, so that the lists of them seldom change.
     searched: Vec<BrickSet>,
     obstacles: Vec<Obstacle>,
@@ -60,6 +68,8 @@ pub(crate) struct State {
     /// whether they still do.
     overlaps: BTreeMap<(usize, Option<usize>), bool>,
     missed_solves: u32,
+    /// Each push that has gone into a body, with that body.
+    sunk: BTreeSet<(usize, usize)>,
 }
 
 /// One contact's force on an obstacle.
@@ -108,7 +118,9 @@ impl Contacts {
         bodies: &mut [&mut dyn Collider],
         obstacles: Vec<Obstacle>,
     ) -> Result<f64> {
-        let stirred = !self.state.started || obstacles != self.state.obstacles;
+        let stirred = std::mem::take(&mut self.state.resewn)
+            || !self.state.started
+            || obstacles != self.state.obstacles;
         self.state.obstacles = obstacles;
         if !stirred && !bodies.iter().any(|body| body.is_moving()) {
             return Ok(0.0);
@@ -123,6 +135,11 @@ impl Contacts {
             touching[side.point.body].insert(side.point.site.brick);
         }
 
+        for (stitch, frames) in
+            self.state.stitches.iter().zip(stitch::frames(compute, bodies, &self.state.stitches)?)
+        {
+            self.state.touches.push(stitch.touch(frames, bodies, &self.rules, &history));
+        }
         let (mut unmoved, mut searching_ms) = (vec![true; bodies.len()], 0.0);
         for round in 0..=MOST_ROUNDS {
             let mut due = round == 0;
@@ -150,6 +167,16 @@ impl Contacts {
     /// Must follow the held pieces' relaxation.
     pub fn conclude(&mut self, bodies: &mut [&mut dyn Collider]) {
         held::conclude(bodies, &mut self.state.touches);
+        for touch in self.state.touches.iter().filter(|it| it.depth() > SUNK * it.cell) {
+            if let (body, .., Some(ObstacleId::Tool(tool))) = touch.key {
+                self.state.sunk.insert((tool, body));
+            }
+        }
+    }
+
+    /// Each push that has been more than a cell deep in a body, with that body.
+    pub fn sunk_pushes(&self) -> impl Iterator<Item = (usize, usize)> + '_ {
+        self.state.sunk.iter().copied()
     }
 
     /// Lists and poses what is near, and returns whether anything may be engulfed.
@@ -193,7 +220,9 @@ impl Contacts {
             .search(compute, Search { time: 0.0, tissue: near.tissue.then_some(mode), obstacles })?;
         self.state.overlaps.values_mut().for_each(|still| *still = false);
         for mut found in found {
-            if self.note_overlap(bodies, near, &mut found) {
+            if (found.outward == DVec3::ZERO || found.flatten(bodies))
+                && self.note_overlap(bodies, near, &mut found)
+            {
                 self.state.touches.push(Touch::new(&found, bodies, &self.rules, history));
             }
         }
@@ -239,7 +268,8 @@ impl Contacts {
         let obstacles = near.fast_by_obstacles.then_some(Search { time: 1.0, tissue: None, obstacles: true });
         let (mut added, mut met, mut since_found) = (Vec::new(), BTreeSet::new(), 0);
         for search in obstacles.into_iter().chain(slices) {
-            let found = self.detector.search(compute, search)?;
+            let mut found = self.detector.search(compute, search)?;
+            found.retain_mut(|found| found.flatten(bodies));
             let mut new: Vec<Touch> =
                 found.iter().map(|found| Touch::new(found, bodies, &self.rules, history)).collect();
             new.retain(|touch| !met.contains(&pair_of(touch)) && !self.knows(touch));
@@ -285,7 +315,7 @@ impl Contacts {
         }
         for (body, unmoved) in bodies.iter_mut().zip(unmoved) {
             if let Some(elastic) = body.elastic().filter(|_| std::mem::take(unmoved)) {
-                elastic.solve_alone(compute)?;
+                elastic.solve_alone(compute, &[])?;
             }
         }
         Ok(())
@@ -315,7 +345,7 @@ impl Contacts {
 
     /// Of the contacts that bear any force.
     pub fn count(&self) -> usize {
-        self.state.touches.iter().filter(|touch| touch.force != DVec3::ZERO).count()
+        self.state.touches.iter().filter(|touch| touch.force != DVec3::ZERO && !touch.is_stitch()).count()
     }
 
     pub fn warnings(&self, names: &[&str]) -> Vec<String> {

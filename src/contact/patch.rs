@@ -13,6 +13,10 @@ use crate::kernels::surface::{Face, pack_normal, unpack_normal};
 const FACING_ANGLE: f32 = 1.75;
 /// In cells: the most that a sample stands for along each axis.
 const WIDEST_STRIDE: i32 = 4;
+/// Normals that differ by less than the inverse of this count as those of one flat part.
+const SLOPES: f32 = 48.0;
+/// Keeps a face that is edge-on to its link from standing for no area at all.
+const LEAST_SLANT: f32 = 1e-3;
 
 /// What the host alone needs to know of a sample.
 #[derive(Clone, Copy)]
@@ -45,7 +49,7 @@ struct Crossing {
 
 impl Crossing {
     fn of(face: &Face) -> Self {
-        let (cell, direction) = (face.key() as usize >> 3, face.key() as usize & 7);
+        let (cell, direction) = (face.cell(), face.direction());
         let point = cell_coords(cell).as_vec3() + step_towards(direction).as_vec3() * face.distance();
         Self { cell, direction, point, normal: unpack_normal(face.normal) }
     }
@@ -126,15 +130,21 @@ impl Patch {
         let (first, spacing) = (carrier.first - lattice.brick(brick).origin, lattice.spacing().as_vec3());
         let mut keyed = Vec::with_capacity(crossings.len());
         for in_cell in crossings.chunk_by(|one, other| one.cell == other.cell) {
-            for it in in_cell {
-                let unlike = || in_cell.iter().filter(|other| other.normal.dot(it.normal) < 0.7);
+            // A sheet touches by its rim alone.
+            let in_cell = || in_cell.iter().filter(|it| Some(it.direction / 2) != lattice.flat_axis);
+            for it in in_cell() {
+                let unlike = || in_cell().filter(|other| other.normal.dot(it.normal) < 0.7);
                 // Where a cut meets the surface inside a cell, a crossing may lie beyond the other.
                 if unlike().all(|other| other.normal.dot(it.point - other.point) < 0.05) {
                     let links = unlike().next().map_or(0, |_| self.words[it.cell] & Cell::LINKS);
-                    keyed.push((
-                        (((cell_coords(it.cell) - first) / stride).to_array(), it.direction, links),
-                        *it,
-                    ));
+                    // A rigid piece does not flatten where it lies, so only its flat parts can share a sample.
+                    let slope = if carrier.response == Response::Rigid {
+                        (it.normal * SLOPES).round()
+                    } else {
+                        Vec3::ZERO
+                    };
+                    let cube = (cell_coords(it.cell) - first) / stride;
+                    keyed.push(((cube.to_array(), it.direction, links, slope.as_ivec3().to_array()), *it));
                 }
             }
         }
@@ -145,7 +155,8 @@ impl Patch {
             let chosen = group.iter().map(|it| it.1).min_by(|a, b| off_centre(a).total_cmp(&off_centre(b)));
             let Some(Crossing { cell, direction, point, normal }) = chosen else { continue };
             let (site, axis) = (Site { brick, cell }, direction / 2);
-            let slant: f32 = group.iter().map(|it| (it.1.normal / spacing).normalize()[axis].abs()).sum();
+            let slant: f32 =
+                group.iter().map(|it| (it.1.normal / spacing).normalize()[axis].abs().max(LEAST_SLANT)).sum();
             let sample = Sample {
                 place: ((point - first.as_vec3() + 0.5) / carrier.side as f32).into(),
                 cage: self.regions.len() as u32 - 1,

@@ -114,6 +114,28 @@ impl Rigid {
         (self.velocity, self.angular_momentum) = (DVec3::ZERO, DVec3::ZERO);
     }
 
+    /// Takes on another's mass, with its momentum and its angular momentum.
+    pub fn absorb(&mut self, other: &Self) {
+        let (mass, frame) = (self.mass + other.mass, self.frame());
+        let centre = self.centre.lerp(other.centre, other.mass / mass);
+        let (mut inertia, mut angular_momentum) = (DMat3::ZERO, DVec3::ZERO);
+        for it in [&*self, other] {
+            let (axes, arm) = (DMat3::from_quat(it.turn), it.centre - centre);
+            inertia += axes * it.own_inverse_inertia.inverse() * axes.transpose();
+            inertia += (DMat3::IDENTITY * arm.length_squared() - outer(arm, arm)) * it.mass;
+            angular_momentum += it.angular_momentum + arm.cross(it.velocity) * it.mass;
+        }
+        *self = Self {
+            mass,
+            own_centre: frame.inverse().transform_point3(centre),
+            own_inverse_inertia: (frame.matrix3.transpose() * inertia * frame.matrix3).inverse(),
+            centre,
+            turn: self.turn,
+            velocity: self.velocity.lerp(other.velocity, other.mass / mass),
+            angular_momentum,
+        };
+    }
+
     pub fn fly(&mut self, dt: f64, gravity: DVec3) {
         self.centre += (self.velocity + gravity * (dt / 2.0)) * dt;
         self.velocity += gravity * dt;
@@ -128,13 +150,13 @@ impl Rigid {
     }
 
     /// For a step that has brought it here from the frame `start`.
-    pub fn inertia(&self, start: &DAffine3, weighs: bool) -> Inertia {
+    pub fn inertia(&self, start: &DAffine3, gravity: DVec3) -> Inertia {
         Inertia {
             share: 1.0,
             mass: self.mass,
             centre: start.transform_point3(self.own_centre),
             inverse_inertia: start.matrix3 * self.own_inverse_inertia * start.matrix3.transpose(),
-            weighs,
+            gravity,
             coasting: displacement_between(start, &self.frame()),
         }
     }

@@ -23,6 +23,9 @@ const STRAIN_TOLERANCE: f64 = 1e-4;
 /// In cells a second: a speed that is as good as none.
 const STANDSTILL: f64 = 1e-3;
 
+/// The mass that counts is at most so many times the lightest piece's, and at least the whole over the second.
+const MASS_RANGE: [f64; 2] = [4.0, 1000.0];
+
 /// A piece that a contact acts on.
 struct Piece {
     inertia: Option<Inertia>,
@@ -79,13 +82,6 @@ impl JointSolver {
                     continue;
                 };
                 let (point, entry) = (side.point, (2 * couplings.len() + at) as u32);
-                if side.footing.response == Response::Elastic {
-                    ports.entry(point.body).or_default().push(Port {
-                        side: entry,
-                        site: point.site,
-                        place: point.place,
-                    });
-                }
                 let piece = pieces.entry((point.body, side.piece)).or_insert_with(|| {
                     let inertia = bodies[point.body].inertia(side.piece);
                     let moves = inertia.is_some_and(|it| it.share > 0.0);
@@ -93,6 +89,13 @@ impl JointSolver {
                     sides_of.extend(moves.then(Vec::new));
                     Piece { inertia, mover, force: DVec3::ZERO }
                 });
+                if piece.inertia.is_none_or(|it| it.share < 1.0) {
+                    ports.entry(point.body).or_default().push(Port {
+                        side: entry,
+                        site: point.site,
+                        place: point.place,
+                    });
+                }
                 if let Some(inertia) = &piece.inertia {
                     offset += inertia.coasting.transform_point3(touch.starts[at]) * sign;
                     (movers[at], arms[at]) =
@@ -127,9 +130,17 @@ impl JointSolver {
 
         let rigid = pieces.iter().filter(|((body, _), _)| !ports.contains_key(body));
         let rigid_mass = rigid.filter_map(|(_, piece)| piece.inertia).map(|it| it.mass).sum();
+        let lightest =
+            pieces.values().filter_map(|piece| piece.inertia).map(|it| it.mass).fold(f64::MAX, f64::min);
         let mut elastic: Vec<_> =
             (0..).zip(&mut *bodies).filter_map(|(at, it)| Some((ports.get(&at)?, it.elastic()?))).collect();
-        let solved = self.iterate(compute, &mut elastic, (&mut couplings, &mut movers), rigid_mass, rules)?;
+        let solved = self.iterate(
+            compute,
+            &mut elastic,
+            (&mut couplings, &mut movers),
+            [rigid_mass, lightest],
+            rules,
+        )?;
 
         for (&at, coupling) in island.touches.iter().zip(couplings) {
             let touch = &mut touches[at];
@@ -150,9 +161,14 @@ impl JointSolver {
         let pieces: Vec<_> =
             pieces.iter().map(|(&(body, number), piece)| (body, (number, deflection(piece)))).collect();
         for own in pieces.chunk_by(|one, other| one.0 == other.0) {
-            let (body, own): (_, Vec<_>) = (&mut bodies[own[0].0], own.iter().map(|it| it.1).collect());
+            let (took_part, body) = (ports.contains_key(&own[0].0), &mut bodies[own[0].0]);
+            let own: Vec<_> = own.iter().map(|it| it.1).collect();
             if let Some(elastic) = body.elastic() {
-                elastic.finish(compute, solved, &own)?;
+                if took_part {
+                    elastic.finish(compute, solved, &own)?
+                } else {
+                    elastic.solve_alone(compute, &own)?
+                }
             } else if let Some(linked) = body.linked() {
                 own.into_iter().for_each(|(piece, deflection)| linked.deflect(piece, deflection));
             }
@@ -166,9 +182,7 @@ impl JointSolver {
         let turning = inertia.inverse_inertia * (scale * length);
         mover.inverse_inertia = [turning.x_axis, turning.y_axis, turning.z_axis].map(padded);
         mover.inverse_mass = (scale / (inertia.mass * length)) as f32;
-        if inertia.weighs {
-            mover.residual[0] = padded(rules.gravity * (inertia.mass * rules.metres / newtons));
-        }
+        mover.residual[0] = padded(inertia.gravity * (inertia.mass * rules.metres / newtons));
     }
 
     /// Runs the solve to its end, and reads the couplings and the movers back.
@@ -177,7 +191,7 @@ impl JointSolver {
         compute: &mut Compute,
         elastic: &mut [(&Vec<Port>, &mut dyn Elastic)],
         (couplings, movers): (&mut [Coupling], &mut [Mover]),
-        rigid_mass: f64,
+        [rigid_mass, lightest]: [f64; 2],
         rules: &Rules,
     ) -> Result<Solver> {
         let joint = &mut self.joint;
@@ -188,7 +202,9 @@ impl JointSolver {
         let [loose, held] =
             [fall.max(STANDSTILL * joint.length), STANDSTILL * joint.length / rules.dt.max(1.0)]
                 .map(|speed| (speed * rules.metres).powi(2));
-        let joules = (rigid_mass + total(|it| it.loose)) * loose
+        // An error that a heavy piece would not notice may all end up in a light one.
+        let loose_mass = rigid_mass + total(|it| it.loose);
+        let joules = (lightest * MASS_RANGE[0]).clamp(loose_mass / MASS_RANGE[1], loose_mass) * loose
             + total(|it| it.held) * held
             + 2.0 * STRAIN_TOLERANCE.powi(2) * total(|it| it.strain).max(0.0);
         let goal = (joules / (joint.newtons * joint.length * rules.metres)).max(1e-33) as f32;

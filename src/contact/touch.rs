@@ -21,6 +21,9 @@ const PARTING_STEP: f64 = 0.2;
 const DEPTHS: [f64; 3] = [0.35, 0.15, 0.05];
 const MOST_BOOST: f64 = 1e5;
 
+/// Added to the direction in a stitch's key.
+pub(super) const STITCHED: u8 = 8;
+
 /// The sample's body, cell and direction, and the obstacle that it meets, if it is one.
 pub(super) type Key = (usize, Site, u8, Option<ObstacleId>);
 
@@ -47,8 +50,8 @@ pub(super) struct Touch {
     /// That its sample stands for.
     pub area: f64,
     /// In newtons for a unit of length, before `boost`.
-    stiffness: f64,
-    boost: f64,
+    pub stiffness: f64,
+    pub boost: f64,
     pub friction: f64,
     /// The shortest side of either's cells.
     pub cell: f64,
@@ -60,6 +63,8 @@ pub(super) struct Touch {
     pub yielded: bool,
     /// Between two held sides: how far they relaxed together in the last step.
     pub drift: DVec3,
+    /// What of `end` came from held sides that relaxed, after any solve.
+    pub relaxed: DVec3,
 }
 
 /// What all contacts are made with.
@@ -111,10 +116,11 @@ impl Touch {
         let last = history.binary_search_by_key(&key, |it| it.key).ok().map(|at| &history[at]);
         let (depth, boost) = last.map_or((0.0, 1.0), |it| (it.depth().max(0.0), it.boost));
         let slip = last.filter(|it| it.force != DVec3::ZERO).map_or(DVec3::ZERO, |it| {
-            it.end
-                .reject_from_normalized(it.outward)
-                .reject_from_normalized(found.outward)
-                .clamp_length_max(GIVE * cell)
+            // What a held side has slid since the solve has not yet had its chance to stick.
+            let across =
+                |way: DVec3| way.reject_from_normalized(it.outward).reject_from_normalized(found.outward);
+            let unsolved = if it.is_dynamic() { it.relaxed } else { DVec3::ZERO };
+            across(it.end - unsolved).clamp_length_max(GIVE * cell) + across(unsolved)
         });
         let both_held = sides.iter().all(|it| it.is_some_and(|it| it.footing.response == Response::Held));
         let gap = found.gap + cell * if both_held { f64::from(SLACK) } else { ROUNDING };
@@ -136,8 +142,13 @@ impl Touch {
             force: last.map_or(DVec3::ZERO, |it| it.force),
             unsolved: true,
             yielded: false,
+            relaxed: DVec3::ZERO,
             drift: last.map_or(DVec3::ZERO, |it| it.drift),
         }
+    }
+
+    pub fn is_stitch(&self) -> bool {
+        self.key.2 >= STITCHED
     }
 
     /// At the end of the step. It is negative if there is a gap.
@@ -171,7 +182,7 @@ impl Touch {
             offset: (offset / length).as_vec3().into(),
             stiffness: (self.stiffness() * length / newtons) as f32,
             outward: self.outward.as_vec3().into(),
-            give: (GIVE * self.cell / length) as f32,
+            give: if self.is_stitch() { -1.0 } else { (GIVE * self.cell / length) as f32 },
         }
     }
 
@@ -186,7 +197,7 @@ impl Touch {
     /// Stiffens it if it has let its sides in too deep, and returns whether it did.
     pub fn stiffen(&mut self) -> bool {
         let depth = self.depth() / self.cell;
-        let due = depth > DEPTHS[0] && self.boost < MOST_BOOST && self.is_dynamic();
+        let due = depth > DEPTHS[0] && self.boost < MOST_BOOST && self.is_dynamic() && !self.is_stitch();
         if due {
             (self.boost, self.unsolved) = ((self.boost * depth / DEPTHS[1]).min(MOST_BOOST), true);
         }

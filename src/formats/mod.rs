@@ -27,6 +27,16 @@ pub(crate) fn read_scan(path: &Path) -> Result<Scan> {
     scan::read(path)
 }
 
+/// Whether it is named as a PNG or a TIFF, whose rows go down.
+pub(crate) fn is_picture(path: &Path) -> bool {
+    scan::is_picture(path)
+}
+
+/// The red, green and blue of a PNG, from 0 to 255. `None` for any other scan.
+pub(crate) fn read_colors(path: &Path) -> Result<Option<[Scan; 3]>> {
+    scan::read_colors(path)
+}
+
 /// Refuses arguments that would make a malformed file.
 fn require(holds: bool, rule: &str) -> io::Result<()> {
     if holds { Ok(()) } else { Err(io::Error::new(io::ErrorKind::InvalidInput, rule)) }

@@ -53,6 +53,25 @@ impl Scan {
         DVec3::from_array([0, 1, 2].map(|axis| self.ras_from_voxel.matrix3.col(axis).length()))
     }
 
+    /// If it is one slice: the axis along which it has a single voxel.
+    pub(crate) fn flat_axis(&self) -> Option<usize> {
+        self.dims.iter().rposition(|&count| count == 1)
+    }
+
+    /// The voxels at one index along an axis, where they are.
+    pub(crate) fn slice(&self, axis: usize, index: usize) -> Self {
+        let (mut dims, first) = (self.dims, IVec3::AXES[axis] * index as i32);
+        dims[axis] = 1;
+        let coords = |at: usize| {
+            IVec3::from([at % dims[0], at / dims[0] % dims[1], at / dims[0] / dims[1]].map(|it| it as i32))
+        };
+        Self {
+            dims,
+            values: (0..dims.iter().product()).map(|at| self.value(first + coords(at))).collect(),
+            ras_from_voxel: self.ras_from_voxel * DAffine3::from_translation(first.as_dvec3()),
+        }
+    }
+
     /// The lowest and the highest value. Reads every voxel.
     pub(crate) fn range(&self) -> (f32, f32) {
         finite_range(&self.values)

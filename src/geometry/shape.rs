@@ -106,6 +106,34 @@ impl Shape {
         (distance, if distance > 0.0 { (point - nearest).normalize() } else { DVec3::ZERO })
     }
 
+    /// How near a segment comes to it, which is negative inside; and the outward normal there. Beyond a box's
+    /// edges the distance is too small.
+    pub fn approach(&self, from: DVec3, to: DVec3) -> (f64, DVec3) {
+        let span = to - from;
+        match *self {
+            Self::Ball { centre, radius } => {
+                let along = ((centre - from).dot(span) / span.length_squared().max(f64::MIN_POSITIVE))
+                    .clamp(0.0, 1.0);
+                let (way, length) = (from + span * along - centre).normalize_and_length();
+                (length - radius, way)
+            }
+            Self::Box(bounds) => {
+                // If any plane parts the two, one of these six does.
+                let (middle, half) = (from + span / 2.0 - bounds.centre(), bounds.size() / 2.0);
+                let slanted = DVec3::AXES.into_iter().filter_map(|axis| axis.cross(span).try_normalize());
+                let apart = |normal: DVec3| {
+                    let height = normal.dot(middle);
+                    (
+                        height.abs() - normal.abs().dot(half) - normal.dot(span).abs() / 2.0,
+                        normal * height.signum(),
+                    )
+                };
+                let found = DVec3::AXES.into_iter().chain(slanted).map(apart);
+                found.fold((f64::NEG_INFINITY, DVec3::ZERO), |best, it| if it.0 > best.0 { it } else { best })
+            }
+        }
+    }
+
     pub fn bounds(&self) -> Bounds {
         match *self {
             Self::Box(bounds) => bounds,

@@ -10,11 +10,11 @@ use std::sync::Arc;
 use glam::{DAffine3, DVec3};
 use xxhash_rust::xxh3::Xxh3;
 
-pub(crate) use self::settings::{Settings, Tissue};
+pub(crate) use self::settings::{Law, Settings, Tissue};
 use crate::Result;
 use crate::compute::{Compute, Reads};
 use crate::contact::Collider;
-use crate::geometry::lattice::{Lattice, Site, Stroke, Surface};
+use crate::geometry::lattice::{Lattice, Link, Site, Stroke, Surface, Swath};
 use crate::geometry::shape::{Bounds, Shape};
 
 /// A body's points and cells, in the same order on either back end. Lengths are in the scene's units.
@@ -38,19 +38,38 @@ pub struct Elements {
 /// A body's whole state between two steps.
 pub(crate) type Saved = Arc<dyn Any + Send + Sync>;
 
-/// A body's part in the step. For each stretch between the tools' keys: `release`, `grab`, `fly`, `drag`
-/// and `cut`. Then contact, which moves all that has inertia; and `advance`, `request`, one read for all bodies, and `conclude`.
+/// A grab or a tack, as it takes hold.
+#[derive(Clone, Copy)]
+pub(crate) struct Grasp {
+    pub tool: usize,
+    /// In the tool's frame.
+    pub reach: Shape,
+    pub pose: DAffine3,
+    /// A tack also takes what grabs hold, and never gives way.
+    pub is_tack: bool,
+}
+
+/// A body's part in the step. First `tear`. For each stretch between the tools' keys: `release`, `grab`, `fly`,
+/// `drag`, `cut` and `join`. Then contact, which moves all that has inertia; and `advance`, `request`, one read
+/// for all bodies, and `conclude`.
 pub(crate) trait Model: Readout + Any + Send {
-    /// Takes hold of what is free in `reach`, which is in the tool's frame. Returns how many cells that touched.
-    fn grab(&mut self, compute: &mut Compute, tool: usize, reach: &Shape, pose: DAffine3) -> Result<usize>;
+    /// Breaks what the last step has left past its strain, and returns whether there was any.
+    fn tear(&mut self, compute: &mut Compute) -> Result<bool>;
+
+    /// Returns how many cells it took hold of.
+    fn grab(&mut self, compute: &mut Compute, grasp: &Grasp) -> Result<usize>;
+
     fn holds(&self, tool: usize) -> bool;
     fn release(&mut self, tool: usize);
     /// Lets loose pieces move on, and returns whether any is moving.
     fn fly(&mut self, compute: &mut Compute, seconds: f64) -> Result<bool>;
     /// Takes what each grab holds towards its pose, which `pose_of` gives by tool.
     fn drag(&mut self, compute: &mut Compute, pose_of: &dyn Fn(usize) -> DAffine3) -> Result<()>;
-    /// Returns how many links each stroke cut.
-    fn cut(&mut self, compute: &mut Compute, strokes: &[Stroke]) -> Result<Vec<usize>>;
+    /// Returns how many links each stroke cut, and then how many elements each swath carved away.
+    fn cut(&mut self, compute: &mut Compute, strokes: &[Stroke], swaths: &[Swath]) -> Result<Vec<usize>>;
+
+    /// Restores as many of these links as it can, the first ones first, and returns how many.
+    fn join(&mut self, compute: &mut Compute, links: &[Link]) -> Result<usize>;
     fn advance(&mut self, compute: &mut Compute);
     /// Asks for results that `advance` did not wait for, and for what a blade will need if one is `cutting`.
     fn request<'a>(&'a mut self, _reads: &mut Reads<'a>, _cutting: bool) {}
@@ -80,7 +99,10 @@ pub(crate) trait Readout: Collider {
         0.0
     }
 
+    /// Once its cell is carved away, a probe stays where it was.
     fn probe_position(&self, probe: usize) -> DVec3;
+
+    fn probe_site(&self, probe: usize) -> Site;
     /// Boxes in the world around all its cells' centres.
     fn part_bounds(&mut self, compute: &mut Compute) -> Result<Vec<Bounds>>;
     /// Cells with where their centres now are: all those in each of the body's boxes that is `wanted`.

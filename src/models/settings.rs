@@ -5,6 +5,15 @@ use rayon::prelude::*;
 
 use crate::geometry::lattice::Lattice;
 
+/// How stress grows with strain.
+#[derive(Debug, Clone, PartialEq)]
+pub(crate) enum Law {
+    Linear,
+    Quadratic,
+    /// Rising strains, each with its stress in pascals.
+    Table(Vec<[f64; 2]>),
+}
+
 /// In SI units.
 #[derive(Debug, Clone, PartialEq)]
 pub(crate) struct Tissue {
@@ -15,10 +24,19 @@ pub(crate) struct Tissue {
     pub friction: f64,
     pub stretch: [f64; 2],
     pub shear: f64,
+    /// The inverse of the strain at which it tears.
+    pub frailty: f64,
+    pub law: Law,
+    /// The strain that it takes with no stress.
+    pub dead_range: f64,
     pub color: [u8; 3],
 }
 
 impl Tissue {
+    pub fn is_curved(&self) -> bool {
+        self.law != Law::Linear || self.dead_range > 0.0
+    }
+
     pub fn shear_modulus(&self) -> f64 {
         self.young / (2.0 + 2.0 * self.poisson)
     }
@@ -38,6 +56,10 @@ pub(crate) struct Settings {
 }
 
 impl Settings {
+    pub fn tears(&self) -> bool {
+        self.tissues.iter().any(|tissue| tissue.frailty > 0.0)
+    }
+
     pub fn colors(&self) -> Vec<[u8; 3]> {
         self.tissues.iter().map(|tissue| tissue.color).collect()
     }

@@ -69,11 +69,12 @@ impl Camera {
     }
 
     /// Looks from the direction `from`, as near as keeps all of `points` in the picture.
-    pub fn framing(points: &[DVec3], from: DVec3, size: [u32; 2], zoom: f64) -> Self {
+    pub fn framing(points: &[DVec3], [from, up]: [DVec3; 2], size: [u32; 2], zoom: f64) -> Self {
         let bounds = Bounds::of(points.iter().copied());
         let (centre, radius) = (bounds.centre(), bounds.size().length() / 2.0);
         let back = (from / from.abs().max_element()).normalize();
-        let right = if back.z.abs() > 0.999 { DVec3::Y } else { DVec3::Z }.cross(back).normalize();
+        let spare = if up.z == 0.0 { DVec3::Z } else { DVec3::Y };
+        let right = if back.dot(up).abs() > 0.999 { spare } else { up }.cross(back).normalize();
         let up = back.cross(right);
 
         // Each side of the view is a plane. Slide it in until it touches, and stand where the planes meet.

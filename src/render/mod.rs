@@ -6,6 +6,7 @@
 mod camera;
 mod legend;
 mod pipelines;
+mod plot;
 mod props;
 
 use std::ops::Range;
@@ -26,6 +27,7 @@ pub(crate) use legend::top_of_scale;
 #[cfg(test)]
 pub(crate) use pipelines::SOURCE;
 use pipelines::{COLOR, DEPTH, OPENNESS, Pipelines, PropVertex, RELIEF, SAMPLES};
+pub(crate) use plot::{Line, Panel, plot};
 pub(crate) use props::Props;
 
 use crate::compute::Gpu;

@@ -13,6 +13,9 @@ pub(super) struct Look(pub [f32; 4], pub f32);
 const STEEL: Look = Look([0.72, 0.75, 0.79, 1.0], 1.0);
 const HANDLE: Look = Look([0.03, 0.22, 0.26, 1.0], 0.1);
 const REACH: Look = Look([0.25, 0.65, 0.85, 0.28], 0.3);
+const BURR: Look = Look([0.95, 0.45, 0.1, 0.3], 0.3);
+const GLUE: Look = Look([0.3, 0.85, 0.4, 0.22], 0.3);
+const TACK: Look = Look([0.9, 0.65, 0.05, 1.0], 0.1);
 const FLOOR: Look = Look([0.13, 0.15, 0.18, 1.0], -1.0);
 
 /// Around a round shape.
@@ -54,6 +57,40 @@ impl Props {
         self.add_tool(shape, pose, shape.bounds().max.min_element().min(self.size() / 2.0), STEEL);
     }
 
+    /// Translucent, to show what it has carved.
+    pub fn add_carve(&mut self, shape: &Shape, pose: &DAffine3) {
+        self.add_tool(shape, pose, 0.0, BURR);
+    }
+
+    pub fn add_join(&mut self, reach: &Shape, pose: &DAffine3) {
+        self.add_tool(reach, pose, 0.0, GLUE);
+    }
+
+    /// A pin with a round head, which stands clear of its reach.
+    pub fn add_tack(&mut self, reach: &Shape, pose: &DAffine3) {
+        let (centre, size) = (pose.translation, self.size());
+        let head = centre
+            + self.away_from_bodies(centre)
+                * (0.05 * size + reach.bounds().max.min_element().min(0.1 * size));
+        self.add_rod(centre, head, 0.004 * size, STEEL);
+        self.add_ball(head, 0.016 * size, TACK);
+        self.mark(head);
+    }
+
+    /// Two jaws along the sides that meet at the first corner, each with a handle beyond that.
+    pub fn add_scissors(&mut self, [hinge, one, other]: [DVec3; 3]) {
+        let size = self.size();
+        for way in [one - hinge, other - hinge] {
+            self.add_rod(hinge, hinge + way.clamp_length_max(size), 0.004 * size, STEEL);
+            self.add_rod(hinge, hinge - way.normalize_or_zero() * 0.12 * size, 0.009 * size, HANDLE);
+        }
+        self.mark(hinge);
+    }
+
+    fn away_from_bodies(&self, point: DVec3) -> DVec3 {
+        ((point - self.bodies.centre()) / self.bodies.size()).normalize_or(DVec3::Z)
+    }
+
     /// The handle is `clearance` further out, and a ball has this look.
     fn add_tool(&mut self, shape: &Shape, pose: &DAffine3, clearance: f64, look: Look) {
         let (centre, size) = (pose.translation, self.size());
@@ -64,11 +101,15 @@ impl Props {
                 self.add_ball(centre, radius, look)
             }
             Shape::Box(bounds) if bounds.overlaps(near) => {
-                self.add_box(Bounds { min: bounds.min.max(near.min), max: bounds.max.min(near.max) }, pose);
+                self.add_box(
+                    Bounds { min: bounds.min.max(near.min), max: bounds.max.min(near.max) },
+                    pose,
+                    if look.0[3] < 1.0 { look } else { REACH },
+                );
             }
             _ => {}
         }
-        let away = ((centre - self.bodies.centre()) / self.bodies.size()).normalize_or(DVec3::Z);
+        let away = self.away_from_bodies(centre);
         let [neck, end] = [0.13, 0.26].map(|share| centre + away * (share * size + clearance));
         self.add_ball(centre, 0.014 * size, STEEL);
         self.add_rod(centre, neck, 0.006 * size, STEEL);
@@ -126,10 +167,10 @@ impl Props {
         }
     }
 
-    fn add_box(&mut self, bounds: Bounds, pose: &DAffine3) {
+    fn add_box(&mut self, bounds: Bounds, pose: &DAffine3, look: Look) {
         let corners = bounds.corners().map(|corner| pose.transform_point3(corner));
         for face in [[0, 4, 6, 2], [1, 3, 7, 5], [0, 1, 5, 4], [2, 6, 7, 3], [0, 2, 3, 1], [4, 5, 7, 6]] {
-            self.add_flat(face.map(|corner| corners[corner]), REACH);
+            self.add_flat(face.map(|corner| corners[corner]), look);
         }
     }
 

@@ -4,10 +4,12 @@ use std::collections::BTreeSet;
 
 use super::problem::{Checked, Problem, one_of, suggest};
 use super::source::Source;
-use super::{Body, Cuboid, Key, Region, SceneFile, Tool, ToolKind, names};
+use super::{Body, Cuboid, Curve, Key, Material, Region, SceneFile, Tool, ToolKind, names};
+use crate::kernels::curves::MOST_KNOTS;
 
 const MAX_STEPS: u64 = 10_000_000;
 const MAX_GRABS: usize = 100;
+const HAS_VOLUME: &str = "a grab, a tack, a push, a carve or a join";
 const NEEDS_VOXELS: &str = "a body with a `scan` or a `phantom`";
 
 pub(super) fn step_count(file: &SceneFile) -> u64 {
@@ -35,11 +37,15 @@ pub(super) fn check(file: &SceneFile, source: &Source) -> Checked {
             check_body_exists(&body_names, name, "bodies", format!("tools.{index}.bodies.{entry}"))?;
         }
     }
-    if let Some((index, _)) =
-        file.tools.iter().enumerate().filter(|(_, it)| it.kind == ToolKind::Grab).nth(MAX_GRABS)
+    if let Some((index, _)) = file
+        .tools
+        .iter()
+        .enumerate()
+        .filter(|(_, it)| matches!(it.kind, ToolKind::Grab | ToolKind::Tack))
+        .nth(MAX_GRABS)
     {
-        let title = format!("`tools` may have at most {MAX_GRABS} grabs");
-        return Err(Problem::new(format!("tools.{index}"), title, "one too many", "use fewer, larger grabs"));
+        let title = format!("`tools` may have at most {MAX_GRABS} grabs and tacks");
+        return Err(Problem::new(format!("tools.{index}"), title, "one too many", "use fewer, larger ones"));
     }
     for (index, probe) in file.probes.iter().enumerate() {
         check_body_exists(&body_names, &probe.body, "body", format!("probes.{index}.body"))?;
@@ -79,11 +85,45 @@ fn check_materials(file: &SceneFile, source: &Source) -> Checked {
                 "give multiples of a link's rest length, such as [0.8, 1.2]",
             ));
         }
+        check_curve(material, &place)?;
         // A misspelt name in an override would otherwise change nothing, in silence.
         if !used.contains(name.as_str()) && source.is_overridden(&place) && !source.spells_out(&place) {
             let title = format!("`materials` has no {name:?}, and no body would use it");
             return Err(Problem::new(place, title, "", suggest(name, &Vec::from_iter(used))));
         }
+    }
+    Ok(())
+}
+
+fn check_curve(material: &Material, place: &str) -> Checked {
+    let table = [("table", material.table.is_some())];
+    if material.curve != Curve::Table {
+        return none_of(&table, "a material with `curve = \"table\"`", place);
+    }
+    at_least_one(&table, "a material with `curve = \"table\"`", place)?;
+    let (points, mut last) = (material.table.as_deref().unwrap_or_default(), [0.0; 2]);
+    // The origin may be spelt out.
+    let skipped = usize::from(points.first() == Some(&last));
+    if points.len() - skipped > MOST_KNOTS || points.last().is_none_or(|point| point[1] <= 0.0) {
+        let title =
+            format!("`table` must have 1 to {MOST_KNOTS} points beyond [0, 0], and end with a stress");
+        return Err(Problem::new(
+            format!("{place}.table"),
+            title,
+            format!("found {}", points.len() - skipped),
+            "keep the points where the curve bends",
+        ));
+    }
+    for (index, &point) in points.iter().enumerate().skip(skipped) {
+        if point[0] < last[0] + 1e-6 || point[1] < last[1] {
+            return Err(Problem::new(
+                format!("{place}.table.{index}"),
+                "in `table`, each strain must be above the one before, and no stress below it",
+                format!("the point before is {last:?}"),
+                "give [strain, pascals] for tension, in order; compression mirrors it",
+            ));
+        }
+        last = point;
     }
     Ok(())
 }
@@ -109,6 +149,7 @@ fn check_body(file: &SceneFile, body: &Body, place: &str) -> Checked {
     at_most_one(&selectors, &subject, place)?;
     if !has_voxels {
         none_of(&selectors, NEEDS_VOXELS, place)?;
+        none_of(&[("slice", body.slice.is_some())], NEEDS_VOXELS, place)?;
         if body.cell_size.is_none() && body.mesh.is_none() {
             let help = format!("add `cell_size`, the edge of one element in {}", file.units.symbol());
             return Err(Problem::new(
@@ -174,9 +215,22 @@ fn check_cuboid(cuboid: Option<Cuboid>, owner: &str, may_be_flat: bool) -> Check
 fn check_tool(tool: &Tool, place: &str) -> Checked {
     let kind = tool.kind.word();
     let sizes = [("radius", tool.radius.is_some()), ("half_size", tool.half_size.is_some())];
-    match tool.kind {
-        ToolKind::Grab | ToolKind::Push => exactly_one(&sizes, &format!("{kind} {:?}", tool.name), place)?,
-        ToolKind::Blade => none_of(&sizes, "a grab or a push", place)?,
+    if tool.kind.has_edge() {
+        none_of(&sizes, HAS_VOLUME, place)?;
+    } else {
+        exactly_one(&sizes, &format!("{kind} {:?}", tool.name), place)?;
+    }
+    let miscounted = match (tool.kind, tool.path.len()) {
+        (ToolKind::Grab | ToolKind::Push | ToolKind::Blade, 1) => {
+            Some(("2 or more keys", "add the key at which it stops"))
+        }
+        (ToolKind::Tack, 2..) => Some(("one key", "it stays from then on; to move or let go, use a grab")),
+        _ => None,
+    };
+    if let Some((count, cure)) = miscounted {
+        let (title, label) =
+            (format!("the `path` of a {kind} must have {count}"), format!("found {}", tool.path.len()));
+        return Err(Problem::new(format!("{place}.path"), title, label, cure));
     }
     for (index, key) in tool.path.iter().enumerate() {
         let place = format!("{place}.path.{index}");
@@ -189,27 +243,28 @@ fn check_tool(tool: &Tool, place: &str) -> Checked {
             ));
         }
         let (at, edge) = (("at", key.at.is_some()), ("edge", key.edge.is_some()));
-        match tool.kind {
-            ToolKind::Grab | ToolKind::Push => {
-                none_of(&[edge], "a blade", &place)?;
-                at_least_one(&[at], &format!("each key of a {kind}"), &place)?;
-            }
-            ToolKind::Blade => {
-                none_of(
-                    &[at, ("rotate", key.rotate.is_some())],
-                    "a grab or a push; a blade's keys have an `edge`",
-                    &place,
-                )?;
-                at_least_one(&[edge], "each key of a blade", &place)?;
-                check_edge(key, &tool.path[0], &format!("{place}.edge"))?;
-            }
+        if tool.kind.has_edge() {
+            none_of(
+                &[at, ("rotate", key.rotate.is_some())],
+                &format!("{HAS_VOLUME}; these keys have an `edge`"),
+                &place,
+            )?;
+            at_least_one(&[edge], &format!("each key of {kind} {:?}", tool.name), &place)?;
+            check_edge(tool, key, &format!("{place}.edge"))?;
+        } else {
+            none_of(&[edge], "a blade or scissors", &place)?;
+            at_least_one(&[at], &format!("each key of a {kind}"), &place)?;
         }
     }
     Ok(())
 }
 
-fn check_edge(key: &Key, first_key: &Key, place: &str) -> Checked {
-    let [edge, first_edge] = [key, first_key].map(|key| key.edge.as_deref().unwrap_or_default());
+fn check_edge(tool: &Tool, key: &Key, place: &str) -> Checked {
+    let [edge, first_edge] = [key, &tool.path[0]].map(|key| key.edge.as_deref().unwrap_or_default());
+    if tool.kind == ToolKind::Scissors && edge.len() != 3 {
+        let (title, label) = ("the `edge` of scissors must have 3 points", format!("found {}", edge.len()));
+        return Err(Problem::new(place, title, label, "give the hinge, and the tips of the two jaws"));
+    }
     if edge.len() != first_edge.len() {
         return Err(Problem::new(
             place,

@@ -133,6 +133,28 @@ pub(crate) struct Material {
     /// The most that a link is offset along each other axis, over its rest length. Default 0.2.
     #[schemars(range(min = 0))]
     pub shear: f64,
+    /// The strain past which it tears, such as 0.6 for 60% longer. Default: it never tears.
+    #[schemars(range(min = 1e-4))]
+    pub tear_strain: Option<f64>,
+    /// How a chainmail link's stress grows with its strain. Default "linear".
+    pub curve: Curve,
+    /// For curve = "table": points of [strain, stress in pascals] that rise from zero, joined by straight lines.
+    #[schemars(length(min = 1))]
+    pub table: Option<Vec<[f64; 2]>>,
+    /// The strain that a chainmail link takes with no stress, and so keeps. Its curve starts there. Default 0.
+    #[schemars(range(min = 0))]
+    pub dead_range: f64,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, Serialize, JsonSchema)]
+#[serde(rename_all = "lowercase")]
+pub(crate) enum Curve {
+    /// Young's modulus times the strain.
+    Linear,
+    /// Young's modulus times the square of the strain.
+    Quadratic,
+    /// As the material's table says.
+    Table,
 }
 
 impl Default for Material {
@@ -146,6 +168,10 @@ impl Default for Material {
             color: Color([0xb5, 0x56, 0x4b]),
             stretch: [0.8, 1.2],
             shear: 0.2,
+            tear_strain: None,
+            curve: Curve::Linear,
+            table: None,
+            dead_range: 0.0,
         }
     }
 }
@@ -207,6 +233,8 @@ pub(crate) struct Body {
     /// In place of a threshold: voxels with one of these values make the body.
     #[schemars(length(min = 1))]
     pub labels: Option<Vec<i64>>,
+    /// Takes one slice of the scan, as a sheet that stays in its plane. Default: the whole scan.
+    pub slice: Option<Slice>,
     /// Which connected pieces are kept at the start. Default "all".
     #[serde(default)]
     pub keep: Keep,
@@ -261,17 +289,44 @@ pub(crate) enum Keep {
     Largest,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, Serialize, JsonSchema)]
+#[derive(Clone, Copy, Debug, Deserialize, Serialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct Slice {
+    /// The axis of the scan's own grid that the slice is across. Default "z".
+    #[serde(default)]
+    pub axis: Axis,
+    /// Which slice, from 0.
+    #[schemars(range(max = 1_000_000_000))]
+    pub index: u32,
+}
+
+#[derive(Clone, Copy, Debug, Default, Deserialize, Serialize, JsonSchema)]
+#[serde(rename_all = "lowercase")]
+pub(crate) enum Axis {
+    /// The first index of a voxel.
+    X,
+    /// The second.
+    Y,
+    /// The third.
+    #[default]
+    Z,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Deserialize, Serialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub(crate) struct Chainmail {
     /// Sweeps of elastic relaxation in each step; more settle sooner, and 0 leaves pure ChainMail. Default 32.
     #[schemars(range(max = 100_000))]
     pub relax_sweeps: u32,
+    /// The share of the way to balance that an element goes in a sweep. A small one makes it viscous. Default:
+    /// it settles as fast as it can.
+    #[schemars(extend("exclusiveMinimum" = 0, "exclusiveMaximum" = 1))]
+    pub gain: Option<f64>,
 }
 
 impl Default for Chainmail {
     fn default() -> Self {
-        Self { relax_sweeps: 32 }
+        Self { relax_sweeps: 32, gain: None }
     }
 }
 
@@ -344,15 +399,15 @@ pub(crate) struct Tool {
     /// The names of the bodies that it acts on. Default all.
     #[schemars(length(min = 1))]
     pub bodies: Option<Vec<String>>,
-    /// Makes a grab or a push a ball of this radius, in scene units.
+    /// Makes it a ball of this radius, in scene units.
     #[schemars(range(min = MIN_LENGTH))]
     pub radius: Option<f64>,
-    /// Makes a grab or a push a box that reaches this far from its centre along x, y and z, in scene units.
+    /// Makes it a box that reaches this far from its centre along x, y and z, in scene units.
     #[schemars(inner(range(min = MIN_LENGTH)))]
     pub half_size: Option<Vec3>,
-    /// Two or more keys, in order of time. Left out for a tool that a program moves.
+    /// Its keys, in order of time. Left out for a tool that a program moves.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
-    #[schemars(length(min = 2))]
+    #[schemars(length(min = 1))]
     pub path: Vec<Key>,
 }
 
@@ -361,19 +416,36 @@ pub(crate) struct Tool {
 pub(crate) enum ToolKind {
     /// Holds what is inside it at its first key.
     Grab,
+    /// Pins what is inside it, from its one key on.
+    Tack,
     /// A rigid shape that presses on what it touches.
     Push,
     /// Cuts what its edge sweeps through.
     Blade,
+    /// Cuts the triangle that is each key's edge, at once.
+    Scissors,
+    /// Removes the material inside it.
+    Carve,
+    /// Links surfaces that face each other inside it.
+    Join,
 }
 
 impl ToolKind {
     pub(crate) fn word(self) -> &'static str {
         match self {
             Self::Grab => "grab",
+            Self::Tack => "tack",
             Self::Push => "push",
             Self::Blade => "blade",
+            Self::Scissors => "scissors",
+            Self::Carve => "carve",
+            Self::Join => "join",
         }
+    }
+
+    /// Whether its keys have an `edge`, in place of a volume with a centre.
+    pub(crate) fn has_edge(self) -> bool {
+        matches!(self, Self::Blade | Self::Scissors)
     }
 }
 
@@ -384,11 +456,11 @@ pub(crate) struct Key {
     /// The time, in seconds from the start.
     #[schemars(range(min = 0))]
     pub t: f64,
-    /// The centre of a grab or a push, in scene units.
+    /// The centre of a tool with a volume, in scene units.
     pub at: Option<Vec3>,
     /// Its turn around that centre: degrees about x, then y, then z. Default none.
     pub rotate: Option<Vec3>,
-    /// A blade's edge as a line through two or more points, in scene units.
+    /// A blade's edge as a line through two or more points, or the scissors' three corners, in scene units.
     #[schemars(length(min = 2))]
     pub edge: Option<Vec<Vec3>>,
 }
@@ -459,4 +531,6 @@ pub(crate) enum Product {
     Cells,
     /// animation.png: the whole run as a looping APNG. Drawing it takes the steps a second time.
     Animation,
+    /// forces.png and probes.png against time, and loads.png: each moving tool's force against its travel.
+    Plots,
 }

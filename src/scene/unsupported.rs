@@ -9,9 +9,6 @@ pub(super) fn key_cure(place: &str, key: &str) -> Option<&'static str> {
     let in_body = place_below(place, "bodies").is_some_and(|index| !index.contains('.'));
     match key {
         "springs" | "shell" | "shape-matching" if in_body => Some("the models are `chainmail` and `fem`"),
-        "tear_strain" if place.starts_with("materials.") => {
-            Some("remove it; bodies part only where a `blade` cuts")
-        }
         "every" if place == "output" => {
             Some("remove it; the last state is written, and steps.csv has every step")
         }
@@ -24,8 +21,7 @@ pub(super) fn is_value(key: &str, word: &str) -> bool {
     matches!(
         (key, word),
         ("model", "springs" | "shell" | "shape-matching")
-            | ("kind", "tack" | "scissors" | "carve" | "join")
             | ("mode", "volume" | "slice" | "pieces")
-            | ("write", "scan" | "plots" | "checkpoint")
+            | ("write", "scan" | "checkpoint")
     )
 }

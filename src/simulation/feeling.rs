@@ -20,8 +20,8 @@ impl World {
         let refreshed = feeds.iter_mut().try_for_each(|feed| {
             let tool = &self.tools[feed.tool];
             let surroundings = match (tool.kind, tool.pose().cloned()) {
-                (_, None) => Surroundings::Nothing,
-                (Kind::Grab(reach), Some(pose)) => self.held_by(feed, &reach, &pose),
+                (_, None) | (Kind::Carve(_) | Kind::Join(_) | Kind::Scissors, _) => Surroundings::Nothing,
+                (Kind::Grab(reach) | Kind::Tack(reach), Some(pose)) => self.held_by(feed, &reach, &pose),
                 (Kind::Push(shape), Some(pose)) => self.walls_around(feed, &shape, &pose)?,
                 (Kind::Blade, Some(edge)) => {
                     let meets =

@@ -1,6 +1,7 @@
 //! The public face of a running scene.
 
 mod feeling;
+mod joining;
 mod memory;
 mod options;
 mod portrait;
@@ -10,6 +11,7 @@ mod sources;
 mod survey;
 #[cfg(test)]
 mod tests;
+mod tooling;
 mod world;
 
 use std::sync::atomic::{AtomicU64, Ordering};
@@ -28,7 +30,7 @@ use crate::geometry::lattice::Mesh;
 use crate::haptics::{Feed, ForceModel};
 use crate::models::{Elements, Saved};
 use crate::render::{Picture, Renderer};
-use crate::tools::{Pose, Tool};
+use crate::tools::{Kind, Pose, Tool};
 use crate::{Error, Result, Scene, contact};
 
 /// A scene in motion. Lengths are in the scene's units, and all else is SI.
@@ -112,7 +114,28 @@ impl Simulation {
         self.command(name, "blade", edge)
     }
 
-    /// Makes a grab let go, or puts another tool away, in the next step.
+    /// Sweeps a carve's centre to `at` in the next step, turned as `move_grab` turns a grab. It goes on carving
+    /// there until it is released.
+    pub fn move_carve(&mut self, name: &str, at: [f64; 3], rotate: [f64; 3]) -> Result<()> {
+        self.command(name, "carve", &[at, rotate])
+    }
+
+    /// The same for a join.
+    pub fn move_join(&mut self, name: &str, at: [f64; 3], rotate: [f64; 3]) -> Result<()> {
+        self.command(name, "join", &[at, rotate])
+    }
+
+    /// Puts a tack in at `at` in the next step. To move one that is in, release it and take a step first.
+    pub fn move_tack(&mut self, name: &str, at: [f64; 3], rotate: [f64; 3]) -> Result<()> {
+        self.command(name, "tack", &[at, rotate])
+    }
+
+    /// Cuts this triangle at the start of the next step.
+    pub fn move_scissors(&mut self, name: &str, triangle: [[f64; 3]; 3]) -> Result<()> {
+        self.command(name, "scissors", &triangle)
+    }
+
+    /// Makes a grab or a tack let go, or puts another tool away, in the next step.
     pub fn release(&mut self, name: &str) -> Result<()> {
         self.tool(name).map(|tool| tool.command(None))
     }
@@ -143,6 +166,9 @@ impl Simulation {
                 "was given the wrong count of points",
                 "give two or more, and the same count until it is released",
             );
+        }
+        if matches!(tool.kind, Kind::Tack(_)) && tool.pose().is_some_and(|last| *last != pose) {
+            return refuse("is already in", "release it and take a step first, or use a grab");
         }
         tool.command(Some(pose));
         Ok(())
@@ -186,7 +212,12 @@ impl Simulation {
     /// A body's points, with its links or its cells.
     pub fn elements(&mut self, body: &str) -> Result<Elements> {
         let index = self.body(body)?;
-        self.with_world(|world| world.bodies[index].elements(&mut world.compute))
+        self.with_world(|world| {
+            let (mut elements, labels) =
+                (world.bodies[index].elements(&mut world.compute)?, world.piece_labels(index).0);
+            elements.pieces.iter_mut().for_each(|piece| *piece = labels[*piece as usize]);
+            Ok(elements)
+        })
     }
 
     /// A body's surface.

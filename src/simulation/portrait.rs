@@ -3,11 +3,11 @@
 use glam::DVec3;
 
 use super::world::World;
-use crate::Result;
 use crate::geometry::shape::Bounds;
 use crate::render::{Camera, Incision, Picture, Props, Renderer, Tissue, top_of_scale};
 use crate::scene::{Model, ViewMode};
 use crate::tools::{Kind, Tool, frame_of};
+use crate::{Result, formats};
 
 /// How far from the bodies' place the picture reaches, over their size.
 pub(super) const IN_SIGHT: f64 = 3.0;
@@ -25,6 +25,9 @@ impl World {
         let (mut boxes, home, top_stress) = (self.part_boxes()?, self.home(), self.top_stress()?);
         // What has fallen far away would shrink the rest to a dot. If all of it has, the camera follows.
         let reach = DVec3::splat(IN_SIGHT * home.size().length());
+        if boxes.is_empty() {
+            boxes.push(home);
+        }
         let anchor = if boxes.iter().any(|it| it.overlaps(home.grown(reach))) { home } else { boxes[0] };
         boxes.retain(|it| it.overlaps(anchor.grown(reach)));
         let shot = self.shot_of(&boxes, &self.tools, self.scene.file.view.size, top_stress);
@@ -45,9 +48,10 @@ impl World {
 
     /// The box around all bodies as they were placed.
     pub(super) fn home(&self) -> Bounds {
-        self.bodies
+        self.homes
             .iter()
-            .map(|body| body.lattice().rest_bounds().grown(body.lattice().spacing()))
+            .zip(&self.bodies)
+            .map(|(home, body)| home.grown(body.lattice().spacing()))
             .fold(Bounds::EMPTY, Bounds::union)
     }
 
@@ -74,12 +78,14 @@ impl World {
         top_stress: Option<f64>,
     ) -> Shot {
         let (view, stage) = (&self.scene.file.view, boxes.iter().copied().fold(Bounds::EMPTY, Bounds::union));
-        let from = view.from.map_or_else(|| Camera::best_direction(self.incision()), DVec3::from);
+        let (best, up) =
+            self.facing_sheet().unwrap_or_else(|| (Camera::best_direction(self.incision()), DVec3::Z));
+        let from = view.from.map_or(best, DVec3::from);
         let landmarks = props_of(tools, stage, stage).landmarks;
         let subjects: Vec<_> = boxes.iter().flat_map(|bounds| bounds.corners()).chain(landmarks).collect();
         // The legend takes the right of the picture.
         let room = if top_stress.is_some() { 0.8 } else { 1.0 };
-        Shot { camera: Camera::framing(&subjects, from, size, view.zoom * room), stage, top_stress }
+        Shot { camera: Camera::framing(&subjects, [from, up], size, view.zoom * room), stage, top_stress }
     }
 
     pub fn draw_shot(&mut self, renderer: &Renderer, shot: &Shot) -> Result<Picture> {
@@ -103,11 +109,26 @@ impl World {
         Ok(picture)
     }
 
+    /// If all bodies are sheets: the direction from the first to a camera that faces it, and which way is up.
+    fn facing_sheet(&self) -> Option<(DVec3, DVec3)> {
+        let normal = self
+            .bodies
+            .iter()
+            .map(|body| body.lattice().sheet_normal())
+            .reduce(|first, it| it.and(first))??;
+        let is_picture = self.scene.file.bodies[0].scan.as_deref().is_some_and(formats::is_picture);
+        Some(match normal.z.abs() > 0.7 {
+            // A picture's rows go down, and an axial slice is seen from the feet.
+            true => (normal * -normal.z.signum(), if is_picture { DVec3::NEG_Y } else { DVec3::Y }),
+            false => (normal * normal.dot(Camera::best_direction(None)).signum(), DVec3::Z),
+        })
+    }
+
     /// The largest.
     fn incision(&self) -> Option<Incision> {
-        let lattice =
-            self.bodies.iter().map(|body| body.lattice()).max_by_key(|lattice| lattice.wound.links)?;
-        let (wound, body) = (lattice.wound, lattice.rest_bounds());
+        let lattices = self.bodies.iter().map(|body| body.lattice()).zip(&self.homes);
+        let (lattice, body) = lattices.max_by_key(|(lattice, _)| lattice.wound.links)?;
+        let wound = lattice.wound;
         let blades = self.tools.iter().filter(|tool| matches!(tool.kind, Kind::Blade));
         let [edge, _] = blades.max_by_key(|tool| tool.effect)?.last_poses.as_ref()?;
         let from_centre = |point: DVec3| (point - body.centre()) / body.size().max(lattice.spacing());
@@ -125,6 +146,12 @@ fn props_of(tools: &[Tool], stage: Bounds, bodies: Bounds) -> Props {
         match (tool.kind, &tool.last_poses) {
             (Kind::Grab(reach), Some([pose, _])) if tool.engaged => props.add_grab(&reach, &frame_of(pose)),
             (Kind::Push(shape), Some([pose, _])) if tool.engaged => props.add_push(&shape, &frame_of(pose)),
+            (Kind::Tack(reach), Some([pose, _])) if tool.engaged => props.add_tack(&reach, &frame_of(pose)),
+            (Kind::Carve(shape), Some([pose, _])) if tool.engaged => props.add_carve(&shape, &frame_of(pose)),
+            (Kind::Join(reach), Some([pose, _])) if tool.engaged => props.add_join(&reach, &frame_of(pose)),
+            (Kind::Scissors, Some([triangle, _])) => {
+                props.add_scissors([triangle[0], triangle[1], triangle[2]])
+            }
             (Kind::Blade, Some([edge, before])) => props.add_blade(edge, before),
             _ => {}
         }

@@ -6,6 +6,7 @@ use super::setup::extent;
 use super::world::World;
 use crate::contact::ObstacleId;
 use crate::geometry::shape::Bounds;
+use crate::models::Model;
 use crate::numbers::rounded;
 use crate::tools::Kind;
 
@@ -13,6 +14,16 @@ impl World {
     pub fn force_on_tool(&self, tool: usize) -> DVec3 {
         self.bodies.iter().map(|body| body.force_on_tool(tool)).sum::<DVec3>()
             + self.contacts.force_on(ObstacleId::Tool(tool))
+    }
+
+    /// Each one's name, its body, and its number among that body's.
+    fn probes(&self) -> impl Iterator<Item = (&str, &dyn Model, usize)> {
+        let file = &self.scene.file;
+        file.probes.iter().enumerate().map(|(index, probe)| {
+            let body = file.bodies.iter().position(|body| body.name == probe.body).unwrap_or(0);
+            let among_its_own = file.probes[..index].iter().filter(|other| other.body == probe.body).count();
+            (probe.name.as_str(), &*self.bodies[body], among_its_own)
+        })
     }
 
     /// The columns of `steps.csv`, with their present values.
@@ -26,10 +37,8 @@ impl World {
                 .zip(value.to_array())
                 .map(move |(axis, it)| (format!("{stem}{axis}"), it + 0.0))
         };
-        for (index, probe) in file.probes.iter().enumerate() {
-            let body = file.bodies.iter().position(|body| body.name == probe.body).unwrap_or(0);
-            let among_its_own = file.probes[..index].iter().filter(|other| other.body == probe.body).count();
-            all.extend(vector(format!("{}.", probe.name), self.bodies[body].probe_position(among_its_own)));
+        for (name, body, probe) in self.probes() {
+            all.extend(vector(format!("{name}."), body.probe_position(probe)));
         }
         for (index, tool) in self.tools.iter().enumerate() {
             all.extend(vector(format!("{}.f", tool.name), self.force_on_tool(index)));
@@ -37,9 +46,11 @@ impl World {
         if file.floor.is_some() {
             all.extend(vector("floor.f".to_owned(), self.contacts.force_on(ObstacleId::Floor)));
         }
-        for (body, name) in self.bodies.iter().zip(file.bodies.iter().map(|body| &body.name)) {
+        for (index, (body, name)) in
+            self.bodies.iter().zip(file.bodies.iter().map(|body| &body.name)).enumerate()
+        {
             all.extend(vector(format!("{name}.pin_f"), body.force_on_pins()));
-            let ([kinetic, elastic], pieces) = (body.energies(), body.lattice().piece_count().into());
+            let ([kinetic, elastic], pieces) = (body.energies(), self.piece_labels(index).1.into());
             let scalars = [
                 ("kinetic", kinetic),
                 ("elastic", elastic),
@@ -54,6 +65,9 @@ impl World {
             );
         }
         all.push(("contacts".to_owned(), self.contacts.count() as f64));
+        if self.tools.iter().any(|tool| matches!(tool.kind, Kind::Join(_))) {
+            all.push(("stitches".to_owned(), self.contacts.stitches().len() as f64));
+        }
         all
     }
 
@@ -64,17 +78,22 @@ impl World {
             let name = &tool.name;
             let kind = tool.kind.word();
             let (failing, cure) = match tool.kind {
-                Kind::Grab(_) => (
+                Kind::Grab(_) | Kind::Tack(_) => (
                     "holds nothing",
                     "at its first key it must cover a free cell's centre (in `fem`, a corner)",
                 ),
                 Kind::Push(_) => ("has touched nothing", "its path must bring it to the body"),
+                Kind::Carve(_) => ("has removed nothing", "it must cover a cell's centre"),
+                Kind::Join(_) => (
+                    "has joined nothing",
+                    "surfaces must face each other inside it, within a cell, or two if they were cut apart",
+                ),
                 Kind::Blade => ("has cut nothing", "its edge must sweep across the body"),
+                Kind::Scissors => ("has cut nothing", "its triangle must reach into the body"),
             };
             if tool.last_poses.is_some() {
-                let bodies = self.bodies.iter().zip(&tool.acts_on).filter(|(_, acts)| **acts);
-                let bounds =
-                    bodies.map(|(body, _)| body.lattice().rest_bounds()).fold(Bounds::EMPTY, Bounds::union);
+                let homes = self.homes.iter().zip(&tool.acts_on).filter(|(_, acts)| **acts);
+                let bounds = homes.map(|(home, _)| *home).fold(Bounds::EMPTY, Bounds::union);
                 let extent = extent(&self.scene, bounds);
                 warnings
                     .push(format!("{kind} \"{name}\" {failing}: {cure}; at rest the elements span {extent}"));
@@ -84,10 +103,51 @@ impl World {
                 ));
             }
         }
+        let body_name = |body: usize| &self.scene.file.bodies[body].name;
+        warnings.extend(self.contacts.sunk_pushes().map(|(tool, body)| {
+            format!(
+                "push \"{}\" went into body \"{}\", which could give way no further, so its force was too low: move it less, or in `chainmail` widen `stretch` and `shear`",
+                self.tools[tool].name,
+                body_name(body),
+            )
+        }));
+        // Their surfaces coincide, so contact finds no way out for either.
+        for (index, home) in self.homes.iter().enumerate().filter(|_| self.scene.file.contact) {
+            warnings.extend(self.homes[..index].iter().position(|other| other == home).map(|other| {
+                format!(
+                    "bodies \"{}\" and \"{}\" start in the very same place: move one with `translate`",
+                    body_name(other),
+                    body_name(index)
+                )
+            }));
+        }
+        for tool in &self.tools {
+            warnings.extend(tool.robbed_at.map(|time| {
+                format!(
+                    "{} \"{}\" lost its hold at t = {} s, as all that it held was carved away",
+                    tool.kind.word(),
+                    tool.name,
+                    rounded(time, 6)
+                )
+            }));
+        }
+        for (name, ..) in
+            self.probes().filter(|&(_, body, probe)| !body.lattice().cell(body.probe_site(probe)).is_solid())
+        {
+            warnings.push(format!(
+                "the cell of probe \"{name}\" was carved away, so its position stays as it was then"
+            ));
+        }
         for (body, spec) in self.bodies.iter().zip(&self.scene.file.bodies) {
             let name = &spec.name;
+            if body.element_count() == 0 {
+                warnings.push(format!("body \"{name}\" was carved away entirely"));
+                continue;
+            }
             warnings.extend(body.warnings(name));
-            for (index, tool) in self.tools.iter().enumerate() {
+            for (index, tool) in
+                self.tools.iter().enumerate().filter(|(_, it)| matches!(it.kind, Kind::Grab(_)))
+            {
                 if body.shortfall(index) > 0.5 * body.lattice().spacing().min_element() {
                     warnings.push(format!(
                         "grab \"{}\" ends {} {} ahead of what it holds, as the limits or contacts of body \"{name}\" allow no \

@@ -14,13 +14,16 @@ use crate::geometry::phantom::{phantom, phantom_dims};
 use crate::geometry::scan::Scan;
 use crate::geometry::shape::{Bounds, Shape};
 use crate::geometry::voxelise::{MeshSolid, default_cell_size};
-use crate::models::chainmail::Chainmail;
+use crate::models::chainmail::{Chainmail, Relaxation};
 use crate::models::fem::{self, Fem};
-use crate::models::{Model, Settings, Tissue};
+use crate::models::{Law, Model, Settings, Tissue};
 use crate::numbers::{grouped, rounded};
-use crate::scene::{self, Keep, Scene, ToolKind};
+use crate::scene::{self, Curve, Keep, Scene, ToolKind};
 use crate::tools::{Kind, Tool};
-use crate::{Error, Result};
+use crate::{Error, Result, formats};
+
+/// Of a slice's greys, so that its darkest tissue stands out from the backdrop.
+const DARKEST_SHADE: u8 = 50;
 
 /// One of a scene's bodies.
 pub(super) struct BodySetup<'a> {
@@ -60,7 +63,7 @@ impl<'a> BodySetup<'a> {
             }
         }
         if self.body.model == scene::Model::Fem {
-            let count = lattice.element_count() >> (3 * self.level(&lattice));
+            let count = fem::element_count(&lattice, self.level(&lattice));
             if count > fem::MOST_ELEMENTS || budget.spend(count as f64 * fem::BYTES_PER_ELEMENT).is_err() {
                 let title = format!("body \"{}\" has too many elements at this `level`", self.body.name);
                 let label = format!(
@@ -80,37 +83,66 @@ impl<'a> BodySetup<'a> {
 
     /// `probes` are points of the rest shape to follow.
     pub fn model(&self, compute: &mut Compute, lattice: Lattice, probes: &[DVec3]) -> Result<Box<dyn Model>> {
+        let settings = self.settings(&lattice);
         Ok(match self.body.model {
-            scene::Model::Chainmail => Box::new(Chainmail::new(
-                compute,
-                lattice,
-                self.settings(),
-                self.body.chainmail.relax_sweeps,
-                probes,
-            )?),
+            scene::Model::Chainmail => {
+                let scene::Chainmail { relax_sweeps, gain } = self.body.chainmail;
+                let relaxation = Relaxation { sweeps: relax_sweeps, gain: gain.map(|it| it as f32) };
+                Box::new(Chainmail::new(compute, lattice, settings, relaxation, probes)?)
+            }
             scene::Model::Fem => {
                 let pins: Vec<Shape> =
                     self.body.pins.iter().filter_map(|pin| shape_of(pin.cuboid, pin.sphere)).collect();
                 let level = self.level(&lattice);
-                Box::new(Fem::new(compute, lattice, self.settings(), level, &pins, probes)?)
+                Box::new(Fem::new(compute, lattice, settings, level, &pins, probes)?)
             }
         })
     }
 
-    fn settings(&self) -> Settings {
+    fn settings(&self, lattice: &Lattice) -> Settings {
         let file = &self.scene.file;
         let tissue = |name: &str| {
-            let scene::Material { young, poisson, density, damping, friction, stretch, shear, color } =
-                file.materials[name];
-            Tissue { young, poisson, density, damping, friction, stretch, shear, color: color.0 }
+            let material = &file.materials[name];
+            let &scene::Material {
+                young,
+                poisson,
+                density,
+                damping,
+                friction,
+                stretch,
+                shear,
+                dead_range,
+                ..
+            } = material;
+            let law = match material.curve {
+                Curve::Linear => Law::Linear,
+                Curve::Quadratic => Law::Quadratic,
+                Curve::Table => {
+                    Law::Table(material.table.iter().flatten().copied().filter(|it| it[0] > 0.0).collect())
+                }
+            };
+            let frailty = material.tear_strain.map_or(0.0, f64::recip);
+            Tissue {
+                young,
+                poisson,
+                density,
+                damping,
+                friction,
+                stretch,
+                shear,
+                frailty,
+                law,
+                dead_range,
+                color: material.color.0,
+            }
         };
         Settings {
             tissues: self.materials().into_iter().map(tissue).collect(),
             dt: file.dt,
             metres: file.units.metres(),
-            gravity: DVec3::from(file.gravity) / file.units.metres(),
-            velocity: self.body.velocity.into(),
-            spin: self.body.spin.into(),
+            gravity: lattice.in_plane(DVec3::from(file.gravity) / file.units.metres()),
+            velocity: lattice.in_plane(self.body.velocity.into()),
+            spin: lattice.about_normal(self.body.spin.into()),
         }
     }
 
@@ -188,6 +220,8 @@ impl<'a> BodySetup<'a> {
                 Arc::new(phantom(longest))
             }
         };
+        let original = self.sliced(original)?;
+        let flat_axis = self.body.slice.map(|it| it.axis as usize).or(original.flat_axis());
         let selection = match &self.body.labels {
             Some(labels) => Selection::Labels(labels.iter().map(|&label| label as f32).collect()),
             None => Selection::AtOrAbove(
@@ -196,11 +230,16 @@ impl<'a> BodySetup<'a> {
         };
         let share = original.share(|value| selection.takes(value));
         let units_per_mm = 1e-3 / self.scene.file.units.metres();
-        // Bricks at the surface are part empty.
-        let bytes_per_voxel = (1.5 * share).min(1.0) * BYTES_PER_CELL;
+        // Bricks at the surface are part empty. A sheet is all surface, and fills one layer of each.
+        let bytes_per_voxel =
+            (1.5 * share).min(1.0) * BYTES_PER_CELL * if flat_axis.is_some() { 16.0 } else { 1.0 };
         let scan = match self.body.cell_size.map(|size| size / units_per_mm) {
             Some(cell_mm) => {
-                spend(allocated_cells(original.resampled_dims(cell_mm).into()), 8.0 + bytes_per_voxel)?;
+                let dims = DVec3::from(original.resampled_dims(cell_mm));
+                spend(
+                    if flat_axis.is_some() { dims.element_product() } else { allocated_cells(dims) },
+                    8.0 + bytes_per_voxel,
+                )?;
                 sources.resampled(&original, cell_mm, self.body.labels.is_some() || original.is_label_map())
             }
             None => {
@@ -208,11 +247,42 @@ impl<'a> BodySetup<'a> {
                 original.clone()
             }
         };
-        let solid = ScanSolid::new(&scan, selection.clone(), units_per_mm);
-        match Lattice::new(&solid, self.body.keep == Keep::Largest) {
-            Some(lattice) => Ok((lattice, scan)),
-            None => Err(self.nothing_selected(&original, &selection)),
+        let solid = ScanSolid::new(&scan, selection.clone(), units_per_mm).flattened(flat_axis);
+        let mut lattice = Lattice::new(&solid, self.body.keep == Keep::Largest)
+            .ok_or_else(|| self.nothing_selected(&original, &selection))?;
+        if flat_axis.is_some() {
+            let path = self
+                .body
+                .scan
+                .as_ref()
+                .filter(|_| self.body.slice.is_none())
+                .map(|it| self.scene.resolve(it));
+            if let Some(channels) = path.map(|it| formats::read_colors(&it)).transpose()?.flatten() {
+                let fitted = |it: Scan| {
+                    self.body.cell_size.map(|size| it.resampled(size / units_per_mm, false)).unwrap_or(it)
+                };
+                let channels = channels.map(fitted);
+                lattice.dye(|index| channels.each_ref().map(|it| it.value(index).round() as u8));
+            } else if let Some(shade) = solid.shade() {
+                lattice.dye(|index| [DARKEST_SHADE + (f32::from(shade(index)) * 0.8) as u8; 3]);
+            }
         }
+        Ok((lattice, scan))
+    }
+
+    fn sliced(&self, scan: Arc<Scan>) -> Result<Arc<Scan>> {
+        let Some(scene::Slice { axis, index }) = self.body.slice else { return Ok(scan) };
+        let count = scan.dims[axis as usize];
+        if index as usize >= count {
+            let title = format!("the scan of body \"{}\" has no such slice", self.body.name);
+            return Err(self.error(
+                "slice.index",
+                title,
+                format!("it has {count} along this axis"),
+                format!("give 0 to {}", count - 1),
+            ));
+        }
+        Ok(Arc::new(scan.slice(axis as usize, index as usize)))
     }
 
     fn paint(&self, lattice: &mut Lattice, scan: Option<&Scan>) {
@@ -329,7 +399,11 @@ pub(super) fn tool(scene: &Scene, tool: &scene::Tool) -> Tool {
     let kind = match tool.kind {
         ToolKind::Grab => Kind::Grab(shape),
         ToolKind::Push => Kind::Push(shape),
+        ToolKind::Tack => Kind::Tack(shape),
+        ToolKind::Carve => Kind::Carve(shape),
+        ToolKind::Join => Kind::Join(shape),
         ToolKind::Blade => Kind::Blade,
+        ToolKind::Scissors => Kind::Scissors,
     };
     let key = |key: &scene::Key| {
         let grab = || vec![key.at.unwrap_or_default(), key.rotate.unwrap_or_default()];

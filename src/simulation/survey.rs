@@ -42,7 +42,7 @@ impl Survey {
         // Bodies are expected where they start, on the floor below that, and wherever a tool takes them.
         let home = world.home();
         let floor = world.scene.file.floor.map(|height| home.centre().with_z(height));
-        let carriers = self.tools.iter().filter(|tool| !matches!(tool.kind, Kind::Blade));
+        let carriers = self.tools.iter().filter(|tool| matches!(tool.kind, Kind::Grab(_) | Kind::Push(_)));
         let expected = home.union(Bounds::of(carriers.filter_map(|tool| Some(tool.pose()?[0])).chain(floor)));
         let within = |reach: f64| -> Vec<Bounds> {
             let sight = expected.grown(DVec3::splat(reach * expected.size().length()));

@@ -3,7 +3,7 @@
 use std::any::Any;
 use std::time::Instant;
 
-use glam::{DAffine3, DVec3};
+use glam::DVec3;
 use serde::Serialize;
 
 use super::memory::Budget;
@@ -11,7 +11,7 @@ use super::setup::{self, BodySetup};
 use super::sources::Sources;
 use crate::compute::{Compute, Reads};
 use crate::contact::{Collider, Contacts, Obstacle, ObstacleId};
-use crate::geometry::lattice::Stroke;
+use crate::geometry::shape::Bounds;
 use crate::haptics::Feed;
 use crate::models::Model;
 use crate::scene::Scene;
@@ -32,6 +32,8 @@ pub(crate) struct World {
     pub compute: Compute,
     /// In the scene's order, as are the tools.
     pub bodies: Vec<Box<dyn Model>>,
+    /// By body: around its elements' centres as it was placed.
+    pub homes: Vec<Bounds>,
     pub tools: Vec<Tool>,
     pub contacts: Contacts,
     pub feeds: Vec<Feed>,
@@ -64,6 +66,7 @@ impl World {
         Ok(Self {
             scene: scene.clone(),
             compute,
+            homes: bodies.iter().map(|body| body.lattice().rest_bounds()).collect(),
             bodies,
             tools,
             contacts,
@@ -82,15 +85,16 @@ impl World {
     pub fn step(&mut self) -> Result<()> {
         let (started, start) = (Instant::now(), self.time());
         self.steps += 1;
-        let mut cutting = vec![false; self.bodies.len()];
+        let (mut cutting, mut torn) = (vec![false; self.bodies.len()], self.tear()?);
         let floor = self.scene.file.floor.map(|height| Obstacle::floor(height, self.bodies.len()));
         let mut obstacles: Vec<Obstacle> = floor.into_iter().collect();
         for stretch in stretches(&self.tools, start, self.time()) {
             let motions: Vec<Motion> = self.tools.iter_mut().map(|tool| tool.advance(stretch)).collect();
             self.follow_pushes(&motions, &mut obstacles);
             for (body, cutting) in cutting.iter_mut().enumerate() {
-                *cutting = self.apply_tools(body, &motions, stretch[1] - stretch[0])?;
+                *cutting = self.apply_tools(body, &motions, stretch, std::mem::take(&mut torn[body]))?;
             }
+            self.work_on_seams(&motions)?;
         }
 
         let solving = Instant::now();
@@ -127,61 +131,6 @@ impl World {
                 }
             }
         }
-    }
-
-    /// Moves the tools, and the body's loose pieces, through a stretch of the step. Returns whether a blade
-    /// is at work on it.
-    fn apply_tools(&mut self, index: usize, motions: &[Motion], seconds: f64) -> Result<bool> {
-        let Self { compute, tools, phases, .. } = self;
-        let body = &mut *self.bodies[index];
-        let acting = (0..tools.len()).filter(|&tool| tools[tool].acts_on[index]);
-        let (blades, grabs): (Vec<usize>, Vec<usize>) =
-            acting.partition(|&tool| matches!(tools[tool].kind, Kind::Blade));
-        // Each blade goes from its first pose to its `end`th.
-        let mut cut = |body: &mut dyn Model, compute: &mut Compute, tools: &mut [Tool], end: usize| {
-            let started = Instant::now();
-            let stroke = |&tool: &usize| {
-                let (poses, continues) = (motions[tool].poses.as_ref()?, end == 1 || !motions[tool].starts);
-                Some((tool, Stroke { from: &poses[0], to: &poses[end], continues }))
-            };
-            let (engaged, strokes): (Vec<usize>, Vec<Stroke>) = blades.iter().filter_map(stroke).unzip();
-            let counts = body.cut(compute, &strokes)?;
-            engaged.iter().zip(&counts).for_each(|(&tool, count)| tools[tool].effect += count);
-            phases.cut += milliseconds_since(started);
-            Ok(counts.iter().any(|&count| count > 0))
-        };
-        if blades.iter().any(|&tool| motions[tool].starts) {
-            // A new blade takes its place first, so that it cuts what is dragged across it right away.
-            cut(body, compute, tools, 0)?;
-        }
-
-        let started = Instant::now();
-        let mut eventful = false;
-        for &tool in grabs.iter().filter(|&&tool| motions[tool].stops) {
-            eventful |= body.holds(tool);
-            body.release(tool);
-        }
-        for &tool in grabs.iter().filter(|&&tool| motions[tool].starts) {
-            if let (Kind::Grab(reach), Some([pose, _])) = (tools[tool].kind, &motions[tool].poses) {
-                tools[tool].effect += body.grab(compute, tool, &reach, frame_of(pose))?;
-            }
-        }
-        let holding = grabs.iter().filter(|&&tool| body.holds(tool));
-        eventful |= holding.chain(&blades).any(|&tool| motions[tool].is_eventful());
-        let flew = body.fly(compute, seconds)?;
-        let pose_of =
-            |tool: usize| motions[tool].poses.as_ref().map_or(DAffine3::IDENTITY, |[_, to]| frame_of(to));
-        if eventful {
-            body.drag(compute, &pose_of)?;
-        }
-        phases.chainmail += milliseconds_since(started);
-
-        // With nothing moving, blades are left alone, so that such a step sends and fetches next to nothing.
-        if (eventful || flew) && cut(body, compute, tools, 1)? {
-            // The cut may have freed a grab that was stuck.
-            body.drag(compute, &pose_of)?;
-        }
-        Ok(eventful && blades.iter().any(|&tool| tools[tool].engaged))
     }
 
     fn check_finite(&self) -> Result<()> {

@@ -1,30 +1,60 @@
 //! Tools, and where each one goes in a step, by its path or at a program's command.
 
+pub(crate) mod join;
+
 use glam::{DAffine3, DVec3};
 
+use crate::geometry::lattice::Swath;
 use crate::geometry::shape::{Shape, turn_by_degrees};
 
-/// A blade's edge; or another tool's centre, then its turn in degrees. Either is blended point by point.
+/// A blade's edge or the scissors' triangle; or another tool's centre, then its turn in degrees. Either is blended point by point.
 pub(crate) type Pose = Vec<DVec3>;
 
 pub(crate) fn frame_of(pose: &Pose) -> DAffine3 {
     DAffine3::from_mat3_translation(turn_by_degrees(pose[1]), pose[0])
 }
 
+/// In degrees: the most that a carve or a join turns between two places that it goes straight between.
+const LARGEST_TURN: f64 = 2.0;
+const MOST_TURNS: f64 = 360.0;
+
+/// All that a shape covers on its way from one pose to another.
+pub(crate) fn swath(shape: Shape, [from, to]: [&Pose; 2], continues: bool) -> Swath {
+    let turn = if matches!(shape, Shape::Box(_)) { (to[1] - from[1]).length() } else { 0.0 };
+    let count = (turn / LARGEST_TURN).ceil().clamp(1.0, MOST_TURNS);
+    let frame = |at: u32| match shape {
+        Shape::Box(_) => frame_of(&blend(from, to, f64::from(at) / count)),
+        Shape::Ball { .. } => DAffine3::from_translation([from, to][at as usize][0]),
+    };
+    Swath { shape, frames: (0..=count as u32).map(frame).collect(), continues }
+}
+
+fn blend(from: &Pose, to: &Pose, share: f64) -> Pose {
+    from.iter().zip(to).map(|(&from, &to)| from + (to - from) * share).collect()
+}
+
 #[derive(Debug, Clone, Copy)]
 pub(crate) enum Kind {
     /// With its reach, around its centre.
     Grab(Shape),
+    Tack(Shape),
     Push(Shape),
+    Carve(Shape),
+    Join(Shape),
     Blade,
+    Scissors,
 }
 
 impl Kind {
     pub fn word(&self) -> &'static str {
         match self {
             Self::Grab(_) => "grab",
+            Self::Tack(_) => "tack",
             Self::Push(_) => "push",
+            Self::Carve(_) => "carve",
+            Self::Join(_) => "join",
             Self::Blade => "blade",
+            Self::Scissors => "scissors",
         }
     }
 }
@@ -42,8 +72,11 @@ pub(crate) struct Tool {
     pub engaged: bool,
     /// Where it last was, and the last other place before that.
     pub last_poses: Option<[Pose; 2]>,
-    /// The elements that it has taken hold of, the links that it has cut, or the steps in which it has pushed.
+    /// The elements that it has taken hold of or carved away, the links that it has cut or joined, or the steps in
+    /// which it has pushed.
     pub effect: usize,
+    /// When all that it held of a body was first carved away.
+    pub robbed_at: Option<f64>,
 }
 
 /// What a tool does in a stretch of time with no key inside it.
@@ -81,12 +114,26 @@ fn rounding(time: f64) -> f64 {
 
 impl Tool {
     pub fn new(name: String, kind: Kind, acts_on: Vec<bool>, path: Vec<(f64, Pose)>) -> Self {
-        Self { name, kind, acts_on, path, command: None, engaged: false, last_poses: None, effect: 0 }
+        Self {
+            name,
+            kind,
+            acts_on,
+            path,
+            command: None,
+            engaged: false,
+            last_poses: None,
+            effect: 0,
+            robbed_at: None,
+        }
     }
 
     /// When its path starts, if it has one.
     pub fn start_time(&self) -> Option<f64> {
         self.path.first().map(|key| key.0)
+    }
+
+    pub fn start_pose(&self) -> Option<&Pose> {
+        self.path.first().map(|key| &key.1)
     }
 
     /// Sends it to `pose` in the next step, or puts it away.
@@ -101,13 +148,19 @@ impl Tool {
 
     /// Moves it through one of a step's `stretches`.
     pub fn advance(&mut self, [start, end]: [f64; 2]) -> Motion {
-        let poses = match &self.command {
+        let mut poses = match &self.command {
             Some(target) => {
                 target.as_ref().map(|target| [self.pose().unwrap_or(target).clone(), target.clone()])
             }
             None => self.along_path(start, end),
         };
-        let was_engaged = std::mem::replace(&mut self.engaged, poses.is_some());
+        let mut was_engaged = std::mem::replace(&mut self.engaged, poses.is_some());
+        // Each snip stands alone.
+        if let (Kind::Scissors, Some([from, to])) = (self.kind, &mut poses) {
+            from.clone_from(to);
+            self.command.iter_mut().for_each(|target| *target = None);
+            was_engaged = false;
+        }
         for pose in poses.iter().flatten() {
             self.last_poses = Some(match self.last_poses.take() {
                 Some(same) if same[0] == *pose => same,
@@ -120,6 +173,13 @@ impl Tool {
 
     fn along_path(&self, start: f64, end: f64) -> Option<[Pose; 2]> {
         let (first, last) = (self.path.first()?.0, self.path.last()?.0);
+        if matches!(self.kind, Kind::Scissors) || self.path.len() == 1 {
+            // It acts at its keys, and a tack from its key on.
+            let (time, pose) =
+                self.path[..self.path.partition_point(|key| key.0 < end - rounding(end))].last()?;
+            return (matches!(self.kind, Kind::Tack(_)) || *time >= start - rounding(start))
+                .then(|| [pose.clone(), pose.clone()]);
+        }
         (end > first + rounding(end) && start < last - rounding(start))
             .then(|| [start, end].map(|time| self.pose_at(time)))
     }
@@ -134,8 +194,7 @@ impl Tool {
         if time >= to_time - rounding {
             return to.clone();
         }
-        let share = (time - from_time) / (to_time - from_time);
-        from.iter().zip(to).map(|(&from, &to)| from + (to - from) * share).collect()
+        blend(from, to, (time - from_time) / (to_time - from_time))
     }
 }
 

@@ -64,7 +64,10 @@ fn the_demo_and_every_example_scene_run_without_a_warning() {
         .map(|entry| entry.unwrap().path())
         .filter(|it| !it.ends_with("demo.toml"))
     {
-        let outcome = sectile(folder.path(), &["run", path.to_str().unwrap(), "--quiet", SMALL_PICTURE]);
+        let outcome = sectile(
+            folder.path(),
+            &["run", path.to_str().unwrap(), "--quiet", SMALL_PICTURE, "--set=output.write=['picture']"],
+        );
         assert_eq!(outcome.stderr.lines().find(|line| line.starts_with("warning")), None, "{path:?}");
     }
 }

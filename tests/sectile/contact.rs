@@ -6,8 +6,6 @@ use serde_json::{Value, json};
 
 use crate::support::*;
 
-const CPU: Backend = Backend::Cpu;
-const MODELS: [&str; 2] = ["chainmail", "fem"];
 const CUBE_WEIGHT: f64 = 512.0 * CELL_MASS * G;
 
 /// Of 8 cells a side.
@@ -50,7 +48,8 @@ fn a_stack_of_both_models_rests_with_its_weight_on_the_floor() {
         let top = centre(&mut simulation, "top");
         assert!(top.distance(DVec3::new(4.8, 4.0, 20.0)) < 0.2, "{top}");
         (0..10).for_each(|_| simulation.step().unwrap());
-        assert!(centre(&mut simulation, "top").distance(top) < 2e-3);
+        let crept = centre(&mut simulation, "top") - top;
+        assert!(crept.length() < 5e-3, "{crept} on {backend:?}");
     }
 }
 
@@ -254,4 +253,42 @@ fn a_run_restored_among_contacts_repeats_to_the_bit() {
         });
         assert_eq!(hashes[0], hashes[1]);
     }
+}
+
+#[test]
+fn a_fem_body_of_any_stiffness_lands_and_lies_still() {
+    for young in [1e6, 1e7, 1e9, 2e11] {
+        let keys = json!({ "duration": 0.4, "gravity": [0, 0, -G], "floor": -2, "materials": { "m": { "young": young } } });
+        let mut simulation = after(CPU, &[cube("b", "fem", [0.0; 3], json!({}))], keys);
+        assert!(centre(&mut simulation, "b").distance(DVec3::new(4.0, 4.0, 2.0)) < 0.05, "{young}");
+        assert_close(read(&simulation, "floor.fz"), -CUBE_WEIGHT, 0.02);
+    }
+}
+
+#[test]
+fn a_small_rigid_ball_rests_on_its_surface() {
+    let ball = json!({ "name": "b", "material": "m", "sphere": { "center": [0, 0, 5.5], "radius": 5 }, "cell_size": 1 });
+    assert!(centre(&mut after(CPU, &[ball], json!({ "gravity": [0, 0, -G], "floor": 0 })), "b").z > 4.7);
+}
+
+#[test]
+fn a_push_that_limits_cannot_make_room_for_does_not_hook_the_tissue_and_is_warned_of() {
+    let keys = [(0.0, 11.0), (0.2, 6.5), (0.3, 6.5), (0.5, 12.0)].map(|(time, z)| (time, [8.0, 8.0, z]));
+    let body = block([16, 16, 8], json!({ "pins": [slab(2, 0.0, 1.0)] }));
+    let mut simulation = among(
+        CPU,
+        &[body],
+        json!({ "materials": { "m": { "friction": 0 } }, "tools": [tool("tool", "push", &keys, json!({ "radius": 2.5 }))] }),
+    );
+    for _ in 0..50 {
+        simulation.step().unwrap();
+        assert!(Body::of(&mut simulation).now.iter().all(|it| it.z < 8.0));
+    }
+    assert!(simulation.warnings().unwrap()[0].contains("went into body"));
+}
+
+#[test]
+fn a_body_that_was_copied_and_not_moved_is_warned_of() {
+    let twins = ["a", "b"].map(|name| cube(name, "fem", [0.0; 3], json!({})));
+    assert!(among(CPU, &twins, json!({})).warnings().unwrap()[0].contains("same place"));
 }

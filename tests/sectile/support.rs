@@ -9,6 +9,8 @@ use sectile::{Backend, Elements, Mesh, Options, Scene, Simulation};
 use serde_json::{Value, json};
 
 pub const BACKENDS: [Backend; 2] = [Backend::Cpu, Backend::Gpu];
+pub const CPU: Backend = Backend::Cpu;
+pub const MODELS: [&str; 2] = ["chainmail", "fem"];
 pub const G: f64 = 9.81;
 pub const YOUNG: f64 = 1e5;
 pub const POISSON: f64 = 0.3;
@@ -75,6 +77,29 @@ pub fn plane_cut(point: DVec3, normal: DVec3, [start, stop]: [f64; 2]) -> Value 
     let (u, v) = normal.normalize().any_orthonormal_pair();
     let edge = |side: f64| [-1.0, 1.0].map(|end| (point + (u * end + v * side) * 80.0).to_array());
     json!({ "name": "knife", "kind": "blade", "path": [{ "t": start, "edge": edge(-1.0) }, { "t": stop, "edge": edge(1.0) }] })
+}
+
+/// A tool that goes through these places at these times.
+pub fn tool(name: &str, kind: &str, keys: &[(f64, [f64; 3])], shape: Value) -> Value {
+    let path: Vec<Value> = keys.iter().map(|(t, at)| json!({ "t": t, "at": at })).collect();
+    merged(json!({ "name": name, "kind": kind, "path": path }), shape)
+}
+
+/// Of 24 x 8 x 4 cells, pinned at x = 0.
+pub fn bar(model: &str, level: u32) -> Value {
+    let keys = json!({ "model": model, "fem": { "level": level }, "chainmail": { "relax_sweeps": 200 }, "pins": [slab(0, -1.0, 0.6)] });
+    block([24, 8, 4], keys)
+}
+
+/// Holds the end of a bar at `x`, and moves it `by` between two times.
+pub fn clamp(x: f64, by: f64, [start, stop]: [f64; 2]) -> Value {
+    let keys = [(0.0, x), (start, x), (stop, x + by), (1e3, x + by)].map(|(time, x)| (time, [x, 0.0, 0.0]));
+    tool("hand", "grab", &keys, json!({ "half_size": [0.6, 99, 99] }))
+}
+
+/// The elements of `chainmail`, or the cells of `fem`.
+pub fn cell_count(elements: &Elements) -> usize {
+    if elements.hexahedra.is_empty() { elements.positions.len() } else { elements.hexahedra.len() }
 }
 
 pub fn read(simulation: &Simulation, column: &str) -> f64 {

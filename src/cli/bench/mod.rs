@@ -4,12 +4,15 @@
 //! speed drifts.
 
 mod contact;
+mod edits;
 mod fem;
 mod kernels;
+mod linear;
 mod loading;
 mod steps;
 
 use std::num::NonZeroUsize;
+use std::path::PathBuf;
 use std::time::Instant;
 
 use serde::Serialize;
@@ -18,8 +21,9 @@ use serde_json::json;
 use super::{Machine, print};
 use crate::compute::Adapter;
 use crate::numbers::rounded;
+use crate::render::{Panel, plot};
 use crate::simulation::milliseconds_since;
-use crate::{Backend, Options, Result, Scene, Simulation};
+use crate::{Backend, Error, Options, Result, Scene, Simulation};
 
 #[derive(Debug, Clone, Copy, PartialEq, clap::ValueEnum)]
 enum Suite {
@@ -29,6 +33,10 @@ enum Suite {
     Plain,
     /// ChainMail against the count of elements that it moves
     Chainmail,
+    /// The same on plates of up to 40,000 elements, as Gibson timed it
+    Linear,
+    /// The same carve and cut in 1 and in 8 million elements
+    Edit,
     /// The same poke in 1 and in 8 million elements, and the memory and traffic
     Poke,
     /// Whole steps that pull, cut and settle a million elements
@@ -49,6 +57,9 @@ pub(super) struct Bench {
     /// Print one JSON object
     #[arg(long)]
     json: bool,
+    /// Draw the linear suite's timings in this PNG file
+    #[arg(long, value_name = "FILE")]
+    plot: Option<PathBuf>,
     #[command(flatten)]
     machine: Machine,
 }
@@ -84,10 +95,11 @@ struct Target {
     at_most: f64,
 }
 
-#[derive(Default, Serialize)]
+#[derive(Default)]
 struct Results {
     timings: Vec<Timing>,
     targets: Vec<Target>,
+    panels: Vec<Panel>,
 }
 
 impl Results {
@@ -103,6 +115,14 @@ impl Results {
 impl Bench {
     pub fn execute(&self) -> Result<()> {
         let (rigs, mut results) = (self.rigs()?, Results::default());
+        if self.plot.is_some()
+            && (rigs[0].is_gpu() || !self.only.is_empty() && !self.only.contains(&Suite::Linear))
+        {
+            return Err(Error::input(
+                "`--plot` draws the suite `linear`, which would not run",
+                "add `--only linear --backend cpu`",
+            ));
+        }
         let suites = <Suite as clap::ValueEnum>::value_variants().iter();
         for suite in suites.filter(|suite| self.only.is_empty() || self.only.contains(suite)) {
             self.machine.say(format!("timing {suite:?}").to_lowercase());
@@ -114,6 +134,8 @@ impl Bench {
                     Suite::Kernels => kernels::each_kernel(rig, &mut results)?,
                     Suite::Plain => kernels::plain_sweep(rig, &mut results)?,
                     Suite::Chainmail if alone => steps::chainmail(rig, &mut results)?,
+                    Suite::Linear if alone => linear::run(rig, &mut results)?,
+                    Suite::Edit if !skipped => edits::run(rig, &mut results)?,
                     Suite::Poke if !skipped => steps::poke(rig, &mut results)?,
                     Suite::Step if !skipped => steps::whole_steps(rig, &mut results)?,
                     Suite::Load if !skipped && !rig.is_gpu() => loading::run(rig, &mut results)?,
@@ -122,6 +144,9 @@ impl Bench {
                     _ => {}
                 }
             }
+        }
+        if let Some(path) = &self.plot {
+            plot(&results.panels)?.save(path)?;
         }
         let (cpu, gpu) = (
             super::info::describe_cpu(),

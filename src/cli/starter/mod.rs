@@ -36,6 +36,7 @@ pub(super) fn scene_for(
         FileKind::Scan => scan::subject(file, threshold, sources)?,
         FileKind::Mesh => mesh::subject(file, sources)?,
     };
+
     let (lattice, keep) = choose_pieces(lattice);
     let plan = Plan::new(&lattice);
     // Fine enough that rounding moves nothing off the element that it was placed on.
@@ -109,7 +110,7 @@ path = [
 ]
 
 [view]
-from = {view:?}    # Towards the camera.
+{view}
 
 [output]
 write = ["picture", "surface"]    # Add "cells" for every element and link.
@@ -117,7 +118,13 @@ write = ["picture", "surface"]    # Add "cells" for every element and link.
         elements = grouped(lattice.element_count()),
         low = point(plan.bounds.min),
         high = point(plan.bounds.max),
-        view = plan.view.to_array().map(|it| significant(it, 2)),
+        view = match lattice.flat_axis.is_some() {
+            true => "# It is a sheet, which the camera faces.".to_owned(),
+            false => format!(
+                "from = {:?}    # Towards the camera.",
+                plan.view.to_array().map(|it| significant(it, 2))
+            ),
+        },
         up = ["x", "y", "z"][plan.up],
         pin_low = point(plan.pin.min),
         pin_high = point(plan.pin.max),

@@ -29,15 +29,25 @@ pub(super) fn subject(file: &Path, threshold: Option<f32>, sources: &mut Sources
         "scan = {}\nthreshold = {level:?}    # Voxels at or above it, of {low} to {high}.{reason}",
         quoted_path(file)?
     );
-    let bare =
-        |scan: &Scan| Lattice::without_surface(&ScanSolid::new(scan, Selection::AtOrAbove(level), 1.0));
+    let bare = |scan: &Scan| {
+        Lattice::without_surface(
+            &ScanSolid::new(scan, Selection::AtOrAbove(level), 1.0).flattened(original.flat_axis()),
+        )
+    };
 
     let (voxels, spacing) =
         (original.share(|value| value >= level) * original.values.len() as f64, original.spacing());
     let (mut scan, mut lattice) = (original.clone(), None);
-    if voxels > MOST_ELEMENTS || voxels > 0.0 && spacing.max_element() > MOST_ASPECT * spacing.min_element() {
-        let volume = voxels * original.ras_from_voxel.matrix3.determinant().abs();
-        let cell = significant((volume / RESAMPLED_ELEMENTS).cbrt().max(spacing.min_element()), 2);
+    let volume = voxels * original.ras_from_voxel.matrix3.determinant().abs();
+    let lopsided = voxels > 0.0 && spacing.max_element() > MOST_ASPECT * spacing.min_element();
+    let cell = match original.flat_axis() {
+        // A sheet costs eight times its elements, as it fills one layer of each brick.
+        Some(axis) => {
+            (8.0 * voxels > MOST_ELEMENTS).then(|| (8.0 * volume / spacing[axis] / RESAMPLED_ELEMENTS).sqrt())
+        }
+        None => (voxels > MOST_ELEMENTS || lopsided).then(|| (volume / RESAMPLED_ELEMENTS).cbrt()),
+    };
+    if let Some(cell) = cell.map(|cell| significant(cell.max(spacing.min_element()), 2)) {
         // A small body in a huge, lopsided scan is better left as it is.
         if original.resampled_dims(cell).iter().product::<f64>() <= original.values.len().max(1 << 25) as f64
         {

@@ -57,6 +57,15 @@ pub(super) fn read(path: &Path) -> Result<Scan> {
     reader_for(path).ok_or_else(|| unknown().in_file(path))?(path)
 }
 
+pub(super) fn is_picture(path: &Path) -> bool {
+    png::has_extension(path) || tiff::has_extension(path)
+}
+
+pub(super) fn read_colors(path: &Path) -> Result<Option<[Scan; 3]>> {
+    let is_png = png::has_extension(path) && path.is_file() && !dicom::has_signature(path);
+    is_png.then(|| png::read_colors(path).map_err(|flaw| flaw.in_file(path))).transpose()
+}
+
 fn read_folder(path: &Path) -> Result<Scan> {
     let files = folder::files_under(path)?;
     if let Some(scan) = dicom::read_among(path, &files)? {

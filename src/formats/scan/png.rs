@@ -4,7 +4,7 @@ use std::io::Cursor;
 use std::path::Path;
 
 use glam::DAffine3;
-use png::{ColorType, Decoder, DecodingError, Limits};
+use png::{ColorType, Decoder, DecodingError, Limits, Transformations};
 
 use super::codec;
 use super::flaw::Flaw;
@@ -31,6 +31,23 @@ pub(super) fn read_slice(path: &Path) -> Result<Slice, Flaw> {
         return Err(Flaw::not_a("PNG"));
     }
     codec::without_panic("PNG", || decode(&bytes))
+}
+
+/// Of a file that `read` has accepted.
+pub(super) fn read_colors(path: &Path) -> Result<[Scan; 3], Flaw> {
+    let bytes = voxels::read_whole(path)?;
+    let mut decoder = Decoder::new_with_limits(Cursor::new(&bytes), Limits { bytes: usize::MAX });
+    decoder.set_ignore_text_chunk(true);
+    decoder.set_ignore_iccp_chunk(true);
+    decoder.set_transformations(Transformations::normalize_to_color8());
+    let mut reader = decoder.read_info()?;
+    let mut pixels = vec![0; reader.output_buffer_size().ok_or(DecodingError::LimitsExceeded)?];
+    let frame = codec::without_panic("PNG", || Ok(reader.next_frame(&mut pixels)?))?;
+    let (dims, samples) = ([frame.width as usize, frame.height as usize, 1], frame.color_type.samples());
+    Ok([0, 1, 2].map(|channel| {
+        let values = pixels.chunks(samples).map(|pixel| pixel[if samples < 3 { 0 } else { channel }].into());
+        Scan { dims, values: values.collect(), ras_from_voxel: DAffine3::IDENTITY }
+    }))
 }
 
 fn decode(bytes: &[u8]) -> Result<Slice, Flaw> {

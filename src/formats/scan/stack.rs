@@ -11,7 +11,7 @@ use glam::DAffine3;
 use super::flaw::Flaw;
 use super::folder::{listing, natural_key};
 use super::voxels::{Voxels, shape};
-use super::{png, tiff};
+use super::{is_picture, png, tiff};
 use crate::Result;
 use crate::geometry::scan::Scan;
 
@@ -25,8 +25,7 @@ pub(super) struct Slice {
 
 /// Reads the stack among the `files` of `folder`, which are in natural order, if there is one.
 pub(super) fn read_among(folder: &Path, files: &[PathBuf]) -> Result<Option<Scan>> {
-    let is_picture = |path: &&Path| png::has_extension(path) || tiff::has_extension(path);
-    let pictures: Vec<&Path> = files.iter().map(PathBuf::as_path).filter(is_picture).collect();
+    let pictures: Vec<&Path> = files.iter().map(PathBuf::as_path).filter(|path| is_picture(path)).collect();
     if pictures.is_empty() {
         return Ok(None);
     }

@@ -5,7 +5,8 @@ use std::collections::HashMap;
 use glam::{DAffine3, DVec3, IVec3};
 use rayon::prelude::*;
 
-use super::{BrickInfo, Lattice, NO_BRICK, Site, Solid, Wound, side_cells};
+use super::surface::packed;
+use super::{BrickInfo, BrickSet, Lattice, NO_BRICK, Site, Solid, Wound, side_cells};
 use crate::compute::pick_mut;
 use crate::geometry::shape::{Shape, turn_by_degrees};
 use crate::kernels::lattice::{BESIDE, CELLS, Cell, Cells, SIDE, STRIDES, cell_coords, ones};
@@ -18,9 +19,10 @@ impl Lattice {
     /// An element for each cell of the solid, all of material 0. `None` if there are none.
     pub fn new(solid: &dyn Solid, keep_largest: bool) -> Option<Self> {
         let mut lattice = Self::without_surface(solid)?;
-        if keep_largest && lattice.piece_count > 1 {
+        if keep_largest && lattice.piece_count() > 1 {
             lattice = lattice.largest_piece();
         }
+
         lattice.bricks.par_iter_mut().zip(&lattice.cells).for_each(|(brick, cells)| {
             brick.faces = outer_faces(solid, brick.origin, cells);
         });
@@ -40,7 +42,10 @@ impl Lattice {
             let origins = (0..counts.x).map(move |x| IVec3::new(x, y, z) * SIDE);
             origins.map(|origin| (origin, solid.occupancy(origin))).filter(|(_, rows)| *rows != [0; 64])
         });
-        Self::link(solid.rest_from_lattice(), occupied.collect())
+        Some(Self {
+            flat_axis: solid.flat_axis(),
+            ..Self::link(solid.rest_from_lattice(), occupied.collect())?
+        })
     }
 
     fn link(rest_from_lattice: DAffine3, occupied: Vec<(IVec3, Occupancy)>) -> Option<Self> {
@@ -64,8 +69,18 @@ impl Lattice {
             linked_cells(own, BESIDE.map(|side| rows(brick.neighbours[side])))
         };
         let cells = bricks.par_iter().zip(&occupied).map(linked).collect();
-        let mut lattice =
-            Self { rest_from_lattice, bricks, cells, greys: Vec::new(), wound: Wound::NONE, piece_count: 1 };
+        let mut lattice = Self {
+            rest_from_lattice,
+            bricks,
+            cells,
+            greys: Vec::new(),
+            colors: Vec::new(),
+            flat_axis: None,
+            wound: Wound::NONE,
+            piece_sizes: vec![0],
+            unsplit: BrickSet::default(),
+        };
+        lattice.unsplit = lattice.brick_ids().collect();
         lattice.relabel(&lattice.brick_ids().collect());
         lattice.split_pieces();
         (!occupied.is_empty()).then_some(lattice)
@@ -81,7 +96,10 @@ impl Lattice {
             (rows != [0; 64]).then_some((self.brick(brick).origin, rows))
         };
         let occupied = self.brick_ids().into_par_iter().filter_map(kept).collect();
-        Self::link(self.rest_from_lattice, occupied).expect("a piece has an element")
+        Self {
+            flat_axis: self.flat_axis,
+            ..Self::link(self.rest_from_lattice, occupied).expect("a piece has an element")
+        }
     }
 
     /// Turns it by these degrees about the centre of its bounds, and then shifts it.
@@ -106,6 +124,13 @@ impl Lattice {
         let ranges: Vec<_> =
             self.brick_ids().into_par_iter().map(|brick| self.material_range(brick)).collect();
         self.bricks.iter_mut().zip(ranges).for_each(|(brick, range)| brick.materials = range);
+    }
+
+    /// Gives each element the colour that `choose` picks from its grid index, in place of its material's.
+    pub fn dye(&mut self, choose: impl Fn(IVec3) -> [u8; 3] + Sync) {
+        let colors =
+            |brick: &BrickInfo| std::array::from_fn(|cell| packed(choose(brick.origin + cell_coords(cell))));
+        self.colors = self.bricks.par_iter().map(colors).collect();
     }
 
     fn material_range(&self, brick: u32) -> [u32; 2] {

@@ -4,31 +4,23 @@
 //! the edge sweeps through the links where they now are. Together they leave no gap. Both are seen from a
 //! frame that drifts with the nearby tissue, so a blade that only keeps pace with it cuts nothing.
 
-use glam::{DAffine3, DMat3, DVec3, DVec4, Vec3};
+use glam::{DAffine3, DVec3, DVec4, Vec3};
 use rayon::prelude::*;
 
-use super::{BrickSet, Cut, Lattice, Site};
+use super::{BrickSet, Cut, Lattice, Link, Site, Tracks};
 use crate::geometry::shape::Bounds;
 use crate::geometry::sweep::{Facet, Sheet, Sweep};
-use crate::kernels::lattice::CELLS;
+use crate::kernels::lattice::{CELLS, step_towards};
 
 /// In cells: tissue this near an edge may soon move across it.
 const WATCHED: f64 = 8.0;
 
 /// One blade's move, in the world.
-pub(crate) struct Stroke<'a> {
-    pub from: &'a [DVec3],
-    pub to: &'a [DVec3],
+pub(crate) struct Stroke {
+    pub from: Vec<DVec3>,
+    pub to: Vec<DVec3>,
     /// Whether it starts where it was when blades last cut.
     pub continues: bool,
-}
-
-/// Where a model's cells were when blades last cut, if it knows, and where they are; in lattice coordinates.
-pub(crate) trait Tracks: Sync {
-    fn bounds(&self, brick: u32) -> (Option<Bounds>, Bounds);
-    fn position(&self, site: Site) -> (Option<DVec3>, DVec3);
-    /// How far a brick's links can stick out of its bounds.
-    fn link_reach(&self) -> DVec3;
 }
 
 /// A stroke as each piece sees it.
@@ -63,13 +55,14 @@ impl Blades {
                 edge.iter().map(|&it| frame.inverse().transform_point3(it)).collect()
             };
             let ends = |[then, now]: &[DAffine3; 2]| {
-                [local(stroke.from, if stroke.continues { then } else { now }), local(stroke.to, now)]
+                [local(&stroke.from, if stroke.continues { then } else { now }), local(&stroke.to, now)]
             };
             frames.iter().map(ends).collect()
         };
         let edges: Vec<Vec<[Vec<DVec3>; 2]>> = strokes.iter().map(seen_by_pieces).collect();
         let mut sums = vec![DVec4::ZERO; frames.len()];
-        for brick in lattice.brick_ids() {
+        let starts = edges.iter().flatten().map(|[from, _]| Bounds::of(from.iter().copied()));
+        for brick in near(lattice, tracks, starts, DVec3::ZERO) {
             let (Some(then), now) = tracks.bounds(brick) else { continue };
             for piece in lattice.brick(brick).parts.iter().map(|part| part.piece as usize) {
                 if edges.iter().any(|by_piece| meets(&by_piece[piece][0], then.grown(DVec3::splat(WATCHED))))
@@ -95,7 +88,9 @@ impl Blades {
     /// The bricks whose links may be cut, and those near where the edges end.
     pub fn bricks_near(&self, lattice: &Lattice, tracks: &impl Tracks) -> (BrickSet, BrickSet) {
         let (mut touched, mut watched) = (BrickSet::default(), BrickSet::default());
-        for brick in lattice.brick_ids() {
+        let swept = self.blades.iter().flat_map(|blade| &blade.by_piece).map(|sweep| sweep.bounds);
+        let drift = self.drifts.iter().fold(DVec3::ZERO, |most, it| most.max(it.abs()));
+        for brick in near(lattice, tracks, swept, drift + tracks.link_reach()) {
             let (bounds, parts) = (self.swept_bounds(lattice, tracks, brick), &lattice.brick(brick).parts);
             let wide = bounds.grown(DVec3::splat(WATCHED));
             let sweeps = self
@@ -189,11 +184,16 @@ impl Blades {
                     Some((blade, passed.or_else(|| facets.iter().find_map(|facet| swept_by(ends, facet)))?))
                 });
                 if let Some((blade, hit)) = hit {
-                    let motion =
-                        hit.motion - (ends[0][1] - ends[0][0]).lerp(ends[1][1] - ends[1][0], hit.along);
-                    let normal =
-                        rest_normal(lattice, tracks, lower, axis, hit.edge.cross(motion).normalize_or_zero());
-                    cuts.push((blade, Cut { lower, axis, along: hit.along as f32, normal }));
+                    let carried = (ends[0][1] - ends[0][0]).lerp(ends[1][1] - ends[1][0], hit.along);
+                    let motion = if self.blades[blade].continues { hit.motion - carried } else { hit.motion };
+                    let normal = rest_normal(
+                        lattice,
+                        tracks,
+                        lower,
+                        2 * axis + 1,
+                        hit.edge.cross(motion).normalize_or_zero(),
+                    );
+                    cuts.push((blade, Cut { link: Link { lower, axis }, along: hit.along as f32, normal }));
                 }
             }
         }
@@ -201,23 +201,33 @@ impl Blades {
     }
 }
 
+/// The bricks that may be watched from within `margin` of any of these.
+fn near(
+    lattice: &Lattice,
+    tracks: &impl Tracks,
+    boxes: impl Iterator<Item = Bounds>,
+    margin: DVec3,
+) -> Vec<u32> {
+    let mut sought: Vec<Bounds> = boxes.map(|it| it.grown(margin + WATCHED)).collect();
+    sought.dedup();
+    tracks.bricks_near(&sought).into_iter().filter(|&brick| !lattice.brick(brick).is_empty()).collect()
+}
+
 fn meets(edge: &[DVec3], bounds: Bounds) -> bool {
     edge.windows(2).any(|ends| bounds.meets_segment(ends[0], ends[1]))
 }
 
-/// Takes the normal of a cut through a link back to the rest shape, facing along the link.
-fn rest_normal(lattice: &Lattice, tracks: &impl Tracks, site: Site, link_axis: usize, normal: DVec3) -> Vec3 {
-    let stretched = |axis: usize| {
-        let ends = [2 * axis, 2 * axis + 1]
-            .map(|way| lattice.cell(site).is_linked(way).then(|| lattice.across(site, way)));
-        let [low, high] = ends.map(|end| tracks.position(end.unwrap_or(site)).1);
-        match ends.iter().flatten().count() {
-            0 => DVec3::AXES[axis],
-            links => (high - low) / links as f64,
-        }
-    };
-    let normal = (DMat3::from_cols(stretched(0), stretched(1), stretched(2)).transpose() * normal).as_vec3();
-    (normal * normal[link_axis].signum()).normalize_or(Vec3::AXES[link_axis])
+/// Takes the normal of a cut through a link back to the rest shape, facing in `direction`.
+pub(super) fn rest_normal(
+    lattice: &Lattice,
+    tracks: &impl Tracks,
+    site: Site,
+    direction: usize,
+    normal: DVec3,
+) -> Vec3 {
+    let (normal, way) =
+        ((tracks.edges(lattice, site).transpose() * normal).as_vec3(), step_towards(direction).as_vec3());
+    (normal * normal.dot(way).signum()).normalize_or(way)
 }
 
 fn swept_by([lower, upper]: [[DVec3; 2]; 2], facet: &Facet) -> Option<Hit> {

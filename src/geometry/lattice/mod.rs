@@ -5,29 +5,38 @@
 mod brick_list;
 mod brick_set;
 mod build;
+mod carving;
 mod cutting;
+mod edits;
 mod mesh;
 mod parts;
+mod pieces;
 mod slabs;
 mod solid;
 mod surface;
+mod tearing;
+mod tracks;
 
-use glam::{DAffine3, DVec3, IVec3, Vec3};
+use glam::{DAffine3, DVec3, IVec3};
 use rayon::prelude::*;
 
 pub(crate) use brick_list::BrickList;
 pub(crate) use brick_set::BrickSet;
-pub(crate) use cutting::{Blades, Stroke, Tracks};
+pub(crate) use carving::{Swath, carvings};
+pub(crate) use cutting::{Blades, Stroke};
+pub(crate) use edits::{Carving, Cut, Link};
 pub use mesh::Mesh;
+pub(crate) use parts::lowest_holder;
 use parts::{BrickPart, Bridge};
-pub(crate) use parts::{NearestHolders, lowest_holder};
 pub(crate) use slabs::{Slab, Slabs};
 pub(crate) use solid::{Ball, Crossing, Cuboid, ScanSolid, Selection, Solid};
 pub(crate) use surface::{Page, Patch, Surface};
+pub(crate) use tearing::{Overload, STEERING_REACH, Tearing};
+pub(crate) use tracks::{ChunkBounds, Tracks};
 
 use super::shape::Bounds;
 use crate::kernels::lattice::{BESIDE, CELLS, Cell, Cells, SIDE, STRIDES, cell_coords};
-use crate::kernels::surface::{Face, Finish};
+use crate::kernels::surface::Face;
 
 /// In place of a brick that is not there.
 pub(crate) const NO_BRICK: u32 = u32::MAX;
@@ -37,17 +46,6 @@ pub(crate) const NO_BRICK: u32 = u32::MAX;
 pub(crate) struct Site {
     pub brick: u32,
     pub cell: usize,
-}
-
-/// A link that a blade crossed: the one from `lower` along `axis`.
-#[derive(Debug, Clone, Copy)]
-pub(crate) struct Cut {
-    pub lower: Site,
-    pub axis: usize,
-    /// From 0 at `lower` to 1 at the other end.
-    pub along: f32,
-    /// Of the cut in the rest shape, facing away from `lower`.
-    pub normal: Vec3,
 }
 
 /// Where a lattice has been cut, in its rest shape: sums over the cut links.
@@ -71,6 +69,7 @@ pub(crate) struct BrickInfo {
     pub neighbours: [u32; 27],
     /// One for each missing link of its cells, sorted.
     pub faces: Vec<Face>,
+    /// A brick that is carved away keeps one, with no cells.
     pub parts: Vec<BrickPart>,
     /// What holds any of its cells, rising.
     pub holders: Vec<u32>,
@@ -79,6 +78,17 @@ pub(crate) struct BrickInfo {
     /// Along each axis: the lowest grid index of a cell with a face forward, and the highest with one backward.
     pub outlook: [IVec3; 2],
     bridges: Vec<Bridge>,
+}
+
+impl BrickInfo {
+    pub fn is_empty(&self) -> bool {
+        self.parts[0].cell_count == 0
+    }
+
+    /// Of a missing link.
+    pub fn face(&self, cell: usize, direction: usize) -> Face {
+        self.faces[self.faces.partition_point(|face| face.key() < Face::key_of(cell, direction))]
+    }
 }
 
 #[derive(Clone)]
@@ -90,8 +100,15 @@ pub(crate) struct Lattice {
     pub cells: Vec<Cells>,
     /// The scan's grey values, which colour a cut. Empty if there are none.
     greys: Vec<[u8; CELLS]>,
+    /// A sheet's own colours, by brick and cell, as `Surface` packs them. Empty if it has none.
+    colors: Vec<[u32; CELLS]>,
+    /// If it is a sheet: the axis along which it is one cell thick, and never moves.
+    pub flat_axis: Option<usize>,
     pub wound: Wound,
-    piece_count: u32,
+    /// The elements of each piece. One that is carved away, or joined to another, stays as a 0.
+    piece_sizes: Vec<u32>,
+    /// Where links have broken since pieces were last told apart.
+    unsplit: BrickSet,
 }
 
 impl Lattice {
@@ -119,12 +136,21 @@ impl Lattice {
         self.brick(site.brick).parts[self.cell(site).part()].piece
     }
 
-    pub fn piece_count(&self) -> u32 {
-        self.piece_count
+    /// Pieces are numbered below this. Some of the numbers may have no piece any more.
+    pub fn piece_slots(&self) -> u32 {
+        self.piece_sizes.len() as u32
+    }
+
+    pub fn piece_size(&self, piece: u32) -> u32 {
+        self.piece_sizes[piece as usize]
+    }
+
+    pub fn piece_count(&self) -> usize {
+        self.piece_sizes.iter().filter(|&&size| size > 0).count()
     }
 
     pub fn element_count(&self) -> usize {
-        self.bricks.iter().flat_map(|brick| &brick.parts).map(|part| part.cell_count as usize).sum()
+        self.piece_sizes.iter().map(|&size| size as usize).sum()
     }
 
     /// The lengths of a cell's sides.
@@ -203,7 +229,7 @@ impl Lattice {
         self.brick_ids().into_par_iter().map(bounds).reduce(|| Bounds::EMPTY, Bounds::union)
     }
 
-    /// The element whose centre is nearest to a point of the rest shape.
+    /// The element whose centre is nearest to a point of the rest shape. None may have been carved away.
     pub fn nearest(&self, point: DVec3) -> Site {
         let distance = |index: DVec3| self.rest_from_lattice.transform_point3(index).distance(point);
         let to_brick = |brick: u32| distance(self.brick(brick).origin.as_dvec3() + 3.5);
@@ -215,47 +241,25 @@ impl Lattice {
         sites.min_by(|a, b| to_site(a).total_cmp(&to_site(b))).expect("a lattice is never empty")
     }
 
-    /// Breaks links, each at most once, and returns the bricks that changed.
-    pub fn cut(&mut self, cuts: &[Cut]) -> BrickSet {
-        let mut changed = BrickSet::default();
-        let normal_matrix = self.rest_from_lattice.matrix3.inverse().transpose();
-        for cut in cuts {
-            let normal = (normal_matrix * cut.normal.as_dvec3()).normalize_or_zero();
-            self.wound.links += 1;
-            self.wound.places += self.rest_position(cut.lower);
-            self.wound.normals += normal * normal.dot(self.wound.normals).signum();
-
-            let upper = self.across(cut.lower, 2 * cut.axis + 1);
-            let grey = |site: Site| {
-                self.greys.get(site.brick as usize).map_or(solid::PLAIN_GREY, |it| it[site.cell])
-            };
-            let grey =
-                (f32::from(grey(cut.lower)) * (1.0 - cut.along) + f32::from(grey(upper)) * cut.along).round();
-            let ends = [(cut.lower, 1, cut.along, cut.normal), (upper, 0, 1.0 - cut.along, -cut.normal)];
-            for (site, forward, distance, normal) in ends {
-                let direction = 2 * cut.axis + forward;
-                self.cells[site.brick as usize][site.cell].unlink(direction);
-                let face = Face::new(site.cell, direction, Finish::Cut, distance, normal, grey as u8);
-                self.bricks[site.brick as usize].faces.push(face);
-                changed.insert(site.brick);
-            }
-        }
-        for brick in changed.iter() {
-            self.bricks[brick as usize].faces.sort_by_key(|face| face.key());
-        }
-        self.relabel(&changed);
-        changed
+    /// The element at the other end of a link that this one lacks, if there is one.
+    pub fn facing(&self, site: Site, direction: usize) -> Option<Site> {
+        Some(self.across(site, direction)).filter(|&it| it.brick != NO_BRICK && self.cell(it).is_solid())
     }
 
-    /// Hands elements to a holder, and returns the bricks that changed.
-    pub fn hold(&mut self, sites: impl IntoIterator<Item = Site>, holder: u32) -> BrickSet {
-        let mut changed = BrickSet::default();
-        for site in sites {
-            self.cells[site.brick as usize][site.cell].set_holder(holder);
-            changed.insert(site.brick);
-        }
-        self.relabel(&changed);
-        changed
+    /// Square to a sheet, as it was placed.
+    pub fn sheet_normal(&self) -> Option<DVec3> {
+        let edge = |axis: usize| self.rest_from_lattice.matrix3.col(axis % 3);
+        self.flat_axis.map(|axis| edge(axis + 1).cross(edge(axis + 2)).normalize())
+    }
+
+    /// What is left of a vector in a sheet's plane. Any other lattice leaves it whole.
+    pub fn in_plane(&self, vector: DVec3) -> DVec3 {
+        self.sheet_normal().map_or(vector, |normal| vector.reject_from_normalized(normal))
+    }
+
+    /// The same for a turn's axis.
+    pub fn about_normal(&self, spin: DVec3) -> DVec3 {
+        self.sheet_normal().map_or(spin, |normal| spin.project_onto_normalized(normal))
     }
 }
 

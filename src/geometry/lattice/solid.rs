@@ -27,6 +27,11 @@ pub(crate) trait Solid: Sync {
     fn contains(&self, index: IVec3) -> bool;
     fn crossing(&self, index: IVec3, direction: usize) -> Crossing;
 
+    /// If it is a sheet: the axis that it has no depth along.
+    fn flat_axis(&self) -> Option<usize> {
+        None
+    }
+
     fn has_greys(&self) -> bool {
         false
     }
@@ -145,6 +150,7 @@ pub(crate) struct ScanSolid<'a> {
     level: Option<f32>,
     /// The values shown as black and as white on a cut.
     window: Option<[f32; 2]>,
+    flat_axis: Option<usize>,
 }
 
 impl<'a> ScanSolid<'a> {
@@ -160,7 +166,19 @@ impl<'a> ScanSolid<'a> {
             selection,
             rest_from_lattice,
             level,
+            flat_axis: None,
         }
+    }
+
+    /// As a sheet with no depth along this axis, if there is one. Its greys are then for `Lattice::dye`.
+    pub fn flattened(self, flat_axis: Option<usize>) -> Self {
+        Self { flat_axis, ..self }
+    }
+
+    /// As it is shown on a cut, unless the scan is one of labels.
+    pub fn shade(&self) -> Option<impl Fn(IVec3) -> u8 + Sync> {
+        self.window
+            .map(|[low, high]| move |index| ((self.scan.value(index) - low) / (high - low) * 255.0) as u8)
     }
 
     /// Outward: the gradient of the blurred scan, half-way to the neighbour in `direction`.
@@ -246,6 +264,9 @@ impl Solid for ScanSolid<'_> {
     }
 
     fn crossing(&self, index: IVec3, direction: usize) -> Crossing {
+        if self.flat_axis() == Some(direction / 2) {
+            return flat(direction, Finish::Exact);
+        }
         let outside = index + step_towards(direction);
         if outside.min_element() < 0 || outside.cmpge(self.dims()).any() {
             // The edge of the field of view slices through the body.
@@ -259,13 +280,16 @@ impl Solid for ScanSolid<'_> {
         Crossing { distance, normal: self.normal(index, direction), finish: Finish::Smooth }
     }
 
+    fn flat_axis(&self) -> Option<usize> {
+        self.flat_axis
+    }
+
     fn has_greys(&self) -> bool {
-        self.window.is_some()
+        self.window.is_some() && self.flat_axis.is_none()
     }
 
     #[inline]
     fn grey(&self, index: IVec3) -> u8 {
-        self.window
-            .map_or(PLAIN_GREY, |[low, high]| ((self.scan.value(index) - low) / (high - low) * 255.0) as u8)
+        self.shade().filter(|_| self.has_greys()).map_or(PLAIN_GREY, |shade| shade(index))
     }
 }

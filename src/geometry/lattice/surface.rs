@@ -17,6 +17,10 @@ const LEAST_PAGE: usize = 1 << 14;
 /// Fits the least binding limit of any GPU, which must draw the CPU back end's pages too.
 const LARGEST_PAGE: usize = 1 << 21;
 
+pub(super) fn packed([red, green, blue]: [u8; 3]) -> u32 {
+    u32::from_le_bytes([red, green, blue, 0])
+}
+
 #[derive(Clone)]
 pub(crate) struct Patch {
     pub vertices: Range<u32>,
@@ -76,7 +80,7 @@ pub(crate) struct Surface {
 
 impl Surface {
     pub fn new(compute: &mut Compute, lattice: &Lattice, colors: &[[u8; 3]]) -> Self {
-        let palette: Vec<u32> = colors.iter().map(|&[r, g, b]| u32::from_le_bytes([r, g, b, 0])).collect();
+        let palette: Vec<u32> = colors.iter().copied().map(packed).collect();
         Self {
             pages: Vec::new(),
             recut: lattice.brick_ids().collect(),
@@ -168,10 +172,14 @@ impl Surface {
                 page.patches.insert(brick, patch);
             }
             wanted = &wanted[batch.jobs.len()..];
-            let params =
-                contour::Params { groups: batch.jobs.len() as u32, mirrored: lattice.is_mirrored().into() };
+            let colors = (!batch.colors.is_empty()).then(|| compute.upload(&batch.colors));
+            let params = contour::Params {
+                groups: batch.jobs.len() as u32,
+                mirrored: lattice.is_mirrored().into(),
+                by_face: colors.is_some().into(),
+            };
             let (jobs, faces) = (compute.upload(&batch.jobs), compute.upload(&batch.faces));
-            let inputs = (&jobs, &slab.bricks, &slab.cells, &faces, &self.palette);
+            let inputs = (&jobs, &slab.bricks, &slab.cells, &faces, colors.as_ref().unwrap_or(&self.palette));
             contour::run(compute, &params, inputs, &mut page.vertices, &mut page.quads);
         }
     }
@@ -202,6 +210,8 @@ fn count(compute: &mut Compute, slabs: &Slabs, lists: &[Vec<u32>]) -> Result<Vec
 struct Batch {
     jobs: Vec<contour::Job>,
     faces: Vec<Face>,
+    /// By face, if the lattice has its own.
+    colors: Vec<u32>,
     starts: HashMap<u32, u32>,
 }
 
@@ -225,6 +235,9 @@ impl Batch {
             let faces = &lattice.brick(other).faces;
             job.face_starts[at] = *self.starts.entry(other).or_insert_with(|| {
                 self.faces.extend_from_slice(faces);
+                if let Some(colors) = lattice.colors.get(other as usize) {
+                    self.colors.extend(faces.iter().map(|face| colors[face.cell()]));
+                }
                 (self.faces.len() - faces.len()) as u32
             });
             job.face_ends[at] = job.face_starts[at] + faces.len() as u32;

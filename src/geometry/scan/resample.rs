@@ -9,7 +9,11 @@ impl Scan {
     /// The dimensions that `resampled` would give, as floats because they may be absurdly large.
     pub(crate) fn resampled_dims(&self, cell_mm: f64) -> [f64; 3] {
         let spacing = self.spacing();
-        [0, 1, 2].map(|axis| (self.dims[axis] as f64 * spacing[axis] / cell_mm).round().max(1.0))
+        // A sheet stays one cell thick.
+        [0, 1, 2].map(|axis| match self.flat_axis() {
+            Some(flat) if flat == axis => 1.0,
+            _ => (self.dims[axis] as f64 * spacing[axis] / cell_mm).round().max(1.0),
+        })
     }
 
     /// The same axes and extent, in cells as near `cell_mm` as fill it.

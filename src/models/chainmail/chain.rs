@@ -40,8 +40,8 @@ pub(super) struct Chain<'a> {
     /// How far ahead to fetch when the chain runs into stale bricks. It doubles, to keep the waits few.
     fetch_rings: u32,
     changed: BrickSet,
-    /// Whether grips hold against it, as pins always do.
-    pub firm: bool,
+    /// A bit for each holder that it may move.
+    pub movable: u128,
 }
 
 impl<'a> Chain<'a> {
@@ -64,7 +64,7 @@ impl<'a> Chain<'a> {
             pending: vec![0; lattice.bricks.len()],
             fetch_rings: 2,
             changed: BrickSet::default(),
-            firm: true,
+            movable: 1 << Cell::FREE,
         }
     }
 
@@ -77,6 +77,9 @@ impl<'a> Chain<'a> {
     /// must be up to date. `stride` is the first distance to try: a grab that has long been stuck is far
     /// from its goal, and trying all of that would drag the whole body only to put it back.
     pub fn drag(&mut self, axis: usize, goals: &[Goal], stride: f32) -> Result<()> {
+        if self.lattice.flat_axis == Some(axis) {
+            return Ok(());
+        }
         for sign in [1.0, -1.0] {
             let ways = [Way::new(self.physics, axis, sign), Way::new(self.physics, axis, -sign)];
             let (mut goals, mut stride) = (goals.to_vec(), stride);
@@ -152,8 +155,7 @@ impl<'a> Chain<'a> {
             let (now, due) =
                 (&mut self.mirror.blocks[*brick as usize][way.axis], seeded.get(brick).unwrap_or(before));
             for ((now, due), cell) in now.iter_mut().zip(due).zip(&self.lattice.cells[*brick as usize]) {
-                let holds =
-                    if self.firm { cell.holder() != Cell::FREE } else { cell.holder() == Cell::PINNED };
+                let holds = self.movable >> cell.holder() & 1 == 0;
                 if holds && (std::mem::replace(now, *due) - due).abs() > NEGLIGIBLE {
                     overrun.insert(*brick);
                 }

@@ -4,6 +4,7 @@
 use glam::{DAffine3, DMat4, DVec3, Vec3};
 
 use super::chain::{Chain, Goal};
+use super::grips::grabbing;
 use super::{Chainmail, State};
 use crate::Result;
 use crate::compute::{Buffer, Compute};
@@ -156,7 +157,18 @@ impl Collider for Chainmail {
     }
 
     fn inertia(&self, piece: u32) -> Option<Inertia> {
-        self.state.pieces.inertia(piece)
+        self.state.pieces.inertia(&self.physics, piece)
+    }
+
+    fn cell_frames(&mut self, compute: &mut Compute, sites: &[Site]) -> Result<Vec<[DAffine3; 2]>> {
+        let State { lattice, mirror, pieces, .. } = &mut self.state;
+        mirror.fetch(compute, &self.device, &sites.iter().map(|site| site.brick).collect())?;
+        let frames = pieces.frames_over_step(lattice);
+        let of = |&site: &Site| {
+            frames[lattice.piece(site) as usize]
+                .map(|it| it * DAffine3::from_translation(mirror.position(lattice, site)))
+        };
+        Ok(sites.iter().map(of).collect())
     }
 
     fn linked(&mut self) -> Option<&mut dyn Linked> {
@@ -166,11 +178,11 @@ impl Collider for Chainmail {
 
 impl Linked for Chainmail {
     fn deflect(&mut self, piece: u32, deflection: Deflection) {
-        self.state.pieces.deflect(&self.physics, piece, deflection);
+        self.state.pieces.deflect(&self.physics, piece, deflection.within(&self.state.lattice));
     }
 
     fn shove(&mut self, compute: &mut Compute, wishes: &[(Site, DVec3)], firm: bool) -> Result<Vec<DVec3>> {
-        let State { lattice, mirror, pieces, .. } = &mut self.state;
+        let State { lattice, mirror, pieces, grips, .. } = &mut self.state;
         mirror.fetch(
             compute,
             &self.device,
@@ -182,16 +194,15 @@ impl Linked for Chainmail {
         let frames = pieces.world_from_lattice(lattice);
         let axes = |site: Site| frames[lattice.piece(site) as usize].matrix3;
         let before: Vec<Vec3> = wishes.iter().map(|it| mirror.displacement(it.0)).collect();
-        let movable = |site: Site| {
-            lattice.cell(site).holder() == Cell::FREE || !firm && lattice.cell(site).holder() != Cell::PINNED
-        };
+        let holders = 1 << Cell::FREE | if firm { 0 } else { grabbing(grips) };
+        let movable = |site: Site| holders >> lattice.cell(site).holder() & 1 == 1;
         let mut steps: Vec<(Site, Vec3, Vec3)> = (wishes.iter().zip(&before))
             .filter(|((site, wish), _)| *wish != DVec3::ZERO && movable(*site))
             .map(|(&(site, wish), &from)| (site, from, (axes(site).inverse() * wish).as_vec3()))
             .collect();
         steps.sort_by_key(|it| it.0);
         let mut chain = Chain::new(compute, &self.device, lattice, &self.physics, mirror);
-        chain.firm = firm;
+        chain.movable = holders;
         for axis in 0..3 {
             let goal = |own: &[(Site, Vec3, Vec3)]| {
                 let [least, most] =
@@ -220,6 +231,9 @@ impl Linked for Chainmail {
                 (turn * Vec3::from(spring.offset)).into(),
                 (turn * Vec3::from(spring.outward)).normalize().into(),
             );
+            if let Some(axis) = lattice.flat_axis {
+                (spring.offset[axis], spring.outward[axis]) = (0.0, 0.0);
+            }
             spring.stiffness /= self.physics.newtons() as f32;
             (site, Touch { spring, friction, leverage, ..Touch::default() })
         };
@@ -240,7 +254,7 @@ impl Linked for Chainmail {
         borne.clear();
         // As `measure` does for the other elements.
         for (site, force) in presses.blocked() {
-            let holder = self.device.nearest_holders.of(site.brick, lattice.cell(site).part());
+            let holder = lattice.nearest_holder(site);
             *borne.entry(holder).or_default() +=
                 self.physics.world_force(force.as_dvec3(), &pieces.frame(lattice.piece(site)).matrix3);
         }

@@ -6,12 +6,13 @@ use super::confinement::Confinement;
 use super::physics::Physics;
 use super::settling::Sweeps;
 use crate::compute::{Buffer, Compute, Reads};
-use crate::geometry::lattice::{BrickList, BrickSet, Lattice, NearestHolders, Site, Slab, Slabs};
+use crate::geometry::lattice::{BrickList, BrickSet, Lattice, Site, Slab, Slabs};
 use crate::kernels::lattice::{Block, Brick, Cell, ones};
 use crate::kernels::measure::Tally;
 use crate::kernels::springs::Material;
+use crate::kernels::strain::Loads;
 use crate::kernels::total::{BRICKS_PER_CHUNK, Credit, Total};
-use crate::kernels::{copy_bricks, measure, relax, sample, shift, total};
+use crate::kernels::{copy_bricks, measure, relax, sample, shift, strain, total};
 
 /// A buffer with room on the host to read it into.
 struct Readout<T> {
@@ -67,6 +68,8 @@ struct Gauges {
     measured: BrickList,
     credits: Buffer<Credit>,
     credited: Vec<Credit>,
+    /// Those that have several holders or parts.
+    crowded: BrickSet,
     shared: SharedBricks,
     totals: Readout<Total>,
     restless: Readout<u32>,
@@ -74,6 +77,9 @@ struct Gauges {
     watched: Vec<usize>,
     addresses: Buffer<u32>,
     samples: Readout<[f32; 3]>,
+    /// The bricks that `find_loads` ran on, and what it found.
+    loaded: Vec<u32>,
+    loads: Readout<Loads>,
 }
 
 /// What the last measurement found, in the kernels' units.
@@ -101,7 +107,6 @@ pub(super) struct Device {
     halted: Vec<BrickList>,
     gauges: Vec<Gauges>,
     holder_count: usize,
-    pub nearest_holders: NearestHolders,
 }
 
 impl Device {
@@ -118,6 +123,9 @@ impl Device {
             watched: Vec::new(),
             addresses: compute.zeroed(0),
             samples: Readout::new(compute, 0),
+            crowded: BrickSet::default(),
+            loaded: Vec::new(),
+            loads: Readout::new(compute, 0),
         };
         let gauges = slabs.iter().map(gauges).collect();
         let blocks = || slabs.iter().map(|slab| compute.zeroed(slab.slot_count())).collect();
@@ -131,7 +139,7 @@ impl Device {
             halted: lists(),
             gauges,
             holder_count: 0,
-            nearest_holders: NearestHolders::default(),
+
             slabs,
         }
     }
@@ -140,7 +148,12 @@ impl Device {
     pub fn bytes(&self) -> u64 {
         let gauges = self.gauges.iter().map(|it| {
             let read = it.totals.buffer.bytes() + it.restless.buffer.bytes() + it.samples.buffer.bytes();
-            it.measured.bytes() + it.credits.bytes() + it.addresses.bytes() + it.shared.bytes() + read
+            it.measured.bytes()
+                + it.credits.bytes()
+                + it.addresses.bytes()
+                + it.shared.bytes()
+                + it.loads.buffer.bytes()
+                + read
         });
         let blocks = self.current.iter().chain(&self.previous).map(Buffer::bytes);
         let lists = self.awake.iter().chain(&self.halted).map(BrickList::bytes);
@@ -149,25 +162,30 @@ impl Device {
     }
 
     /// Says whose force each tally adds to: what taut links carry goes to the nearest holder. This must
-    /// follow any change to the slabs' records.
-    pub fn credit_holders(&mut self, compute: &mut Compute, lattice: &Lattice) {
-        let highest = lattice.bricks.iter().filter_map(|brick| brick.holders.last()).max();
-        self.holder_count = highest.map_or(1, |&holder| holder as usize + 1);
-        self.nearest_holders = lattice.nearest_holders();
-        let nearest = &self.nearest_holders;
+    /// follow any change to the slabs' records. If holders are as they were, `changed` may say where.
+    pub fn credit_holders(&mut self, compute: &mut Compute, lattice: &Lattice, changed: Option<&BrickSet>) {
+        if changed.is_none() {
+            let highest = lattice.bricks.iter().filter_map(|brick| brick.holders.last()).max();
+            self.holder_count = highest.map_or(1, |&holder| holder as usize + 1);
+        }
         for (slab, gauges) in self.slabs.iter().zip(&mut self.gauges) {
-            let mut shared = Vec::new();
-            for (brick, slot) in slab.own.clone().zip(1..) {
-                let (info, record) = (lattice.brick(brick), slab.records[slot]);
-                let credit = Credit { held: record.holder, blocked: nearest.of(brick, 0) };
+            for brick in changed.map_or_else(|| slab.own.clone().collect(), |bricks| slab.own_of(bricks)) {
+                let (info, slot) = (lattice.brick(brick), slab.own_slot(brick) as usize);
+                let credit =
+                    Credit { held: slab.records[slot].holder, blocked: info.parts[0].nearest_holder };
                 if std::mem::replace(&mut gauges.credited[slot], credit) != credit {
                     compute.write(&mut gauges.credits, slot, &[credit]);
                 }
+                gauges.crowded.extend((info.holders.len() > 1 || info.parts.len() > 1).then_some(brick));
+            }
+            let mut shared = Vec::new();
+            for brick in gauges.crowded.iter() {
+                let (info, record) = (lattice.brick(brick), slab.records[slab.own_slot(brick) as usize]);
                 for &holder in info.holders.iter().rev().skip(1) {
                     shared.push((Brick { holder, ..record }, Credit { held: holder, blocked: Cell::FREE }));
                 }
                 for (at, part) in info.parts.iter().enumerate().skip(1) {
-                    let credit = Credit { held: Cell::FREE, blocked: nearest.of(brick, at) };
+                    let credit = Credit { held: Cell::FREE, blocked: part.nearest_holder };
                     if credit.blocked != Cell::FREE
                         && info.parts[..at].iter().all(|it| it.piece != part.piece)
                     {
@@ -240,7 +258,13 @@ impl Device {
         let (lists, exchanges): (Vec<_>, _) = (lists.collect(), self.slabs.exchanges(awake));
         for _ in 0..count {
             for (index, (slab, &(groups, list))) in self.slabs.iter().zip(&lists).enumerate() {
-                let params = relax::Params { spacing: physics.spacing, groups, rate, momentum };
+                let params = relax::Params {
+                    spacing: physics.spacing,
+                    groups,
+                    rate,
+                    momentum,
+                    curved: physics.curved(),
+                };
                 let inputs =
                     (list, &slab.bricks, &slab.cells, &self.materials, &slab.parts, &self.current[index]);
                 relax::run(compute, &params, inputs, &mut self.previous[index]);
@@ -269,7 +293,8 @@ impl Device {
     ) {
         for (index, (slab, gauges)) in self.slabs.iter().zip(&mut self.gauges).enumerate() {
             let (groups, list) = gauges.measured.set(compute, slab.own_slots(bricks));
-            let params = measure::Params { spacing: physics.spacing, groups, drag, stamp };
+            let params =
+                measure::Params { spacing: physics.spacing, groups, drag, stamp, curved: physics.curved() };
             let inputs = |list, bricks| {
                 (list, bricks, &slab.cells, &self.materials, &slab.parts, &self.current[index])
             };
@@ -292,6 +317,24 @@ impl Device {
             let inputs = (&shared.tallies, &shared.credits);
             total::run(compute, &further, inputs, &mut shared.totals.buffer, &mut shared.restless);
         }
+    }
+
+    /// Finds how near these bricks' links are to tearing.
+    pub fn find_loads(&mut self, compute: &mut Compute, physics: &Physics, bricks: &BrickSet) {
+        for ((slab, gauges), current) in self.slabs.iter().zip(&mut self.gauges).zip(&self.current) {
+            let (groups, list) = gauges.measured.set(compute, slab.own_slots(bricks));
+            (gauges.loaded, gauges.loads.values) =
+                (slab.own_of(bricks), vec![Loads::default(); groups as usize]);
+            compute.reserve(&mut gauges.loads.buffer, groups as usize);
+            let params = strain::Params { spacing: physics.spacing, groups, curved: 0 };
+            let inputs = (list, &slab.bricks, &slab.cells, &self.materials, &slab.parts, current);
+            strain::run(compute, &params, inputs, &mut gauges.loads.buffer);
+        }
+    }
+
+    /// By brick, once they have been read.
+    pub fn take_loads(&mut self) -> impl Iterator<Item = (u32, Loads)> + '_ {
+        self.gauges.iter_mut().flat_map(|it| it.loaded.drain(..).zip(it.loads.values.drain(..)))
     }
 
     /// Gathers these elements' displacements.
@@ -322,6 +365,7 @@ impl Device {
             gauges.restless.request(reads);
             gauges.shared.totals.request(reads);
             gauges.samples.request(reads);
+            gauges.loads.request(reads);
         }
         (&self.slabs, &self.tallies)
     }

@@ -1,4 +1,4 @@
-//! Grabs: which elements each one holds, and where it wants them.
+//! Grabs and tacks: which elements each one holds, and where it wants them.
 
 use glam::{DAffine3, DMat3, DVec3, Vec3};
 
@@ -10,8 +10,9 @@ use super::{Chainmail, State};
 use crate::Result;
 use crate::compute::Compute;
 use crate::geometry::lattice::{BrickSet, Site};
-use crate::geometry::shape::Shape;
+
 use crate::kernels::lattice::Cell;
+use crate::models::Grasp;
 
 /// Holder numbers for a grab's further pieces. The rest are kept so that each of a scene's grabs has one.
 const SPARE_HOLDERS: usize = 26;
@@ -25,6 +26,7 @@ const STUCK: f64 = 1e-3;
 pub(super) struct Grip {
     pub tool: usize,
     pub holder: u32,
+    pub is_tack: bool,
     axes: DMat3,
     /// Each element, with its place in the tool's frame.
     elements: Vec<(Site, DVec3)>,
@@ -39,23 +41,24 @@ impl Grip {
         self.elements[0].0
     }
 
+    /// Returns whether it still holds any.
+    pub fn retain(&mut self, stays: impl Fn(Site) -> bool) -> bool {
+        self.elements.retain(|&(site, _)| stays(site));
+        !self.elements.is_empty()
+    }
+
     pub fn sites(&self) -> impl Iterator<Item = Site> + '_ {
         self.elements.iter().map(|&(site, _)| site)
     }
 }
 
 impl Chainmail {
-    /// Takes hold of the free elements in `reach`, which is in the tool's frame. Returns their count.
-    pub(super) fn take_hold(
-        &mut self,
-        compute: &mut Compute,
-        tool: usize,
-        reach: &Shape,
-        pose: DAffine3,
-    ) -> Result<usize> {
-        let State { lattice, mirror, pieces, grips, .. } = &mut self.state;
-        mirror.fetch_bounds(compute, &self.device)?;
-        mirror.refit_bounds(lattice, &self.edits.dragged);
+    /// Returns the count of elements that it takes.
+    pub(super) fn take_hold(&mut self, compute: &mut Compute, grasp: &Grasp) -> Result<usize> {
+        let (State { lattice, mirror, pieces, grips, .. }, &Grasp { tool, reach, pose, is_tack }) =
+            (&mut self.state, grasp);
+        mirror.update_bounds(compute, &self.device, lattice, &self.edits.dragged)?;
+        let available = 1 << Cell::FREE | if is_tack { grabbing(grips) } else { 0 };
         let frames = pieces.world_from_lattice(lattice);
         let tool_from_lattice: Vec<DAffine3> = frames.iter().map(|frame| pose.inverse() * *frame).collect();
         let sought =
@@ -72,7 +75,7 @@ impl Chainmail {
         for site in near.iter().flat_map(|brick| lattice.sites(brick)) {
             let piece = lattice.piece(site) as usize;
             let place = tool_from_lattice[piece].transform_point3(mirror.position(lattice, site));
-            if lattice.cell(site).holder() != Cell::FREE || !reach.contains(place, margin) {
+            if available >> lattice.cell(site).holder() & 1 == 0 || !reach.contains(place, margin) {
                 continue;
             }
             let known = grips[first_new..].iter().rposition(|grip| grip.axes == frames[piece].matrix3);
@@ -81,6 +84,7 @@ impl Chainmail {
                 grips.push(Grip {
                     tool,
                     holder,
+                    is_tack,
                     axes: frames[piece].matrix3,
                     shortfall: 0.0,
                     elements: Vec::new(),
@@ -94,7 +98,12 @@ impl Chainmail {
             self.edits.cells.add_all(&lattice.hold(grip.sites(), grip.holder));
             self.edits.holders = true;
         }
-        Ok(grips[first_new..].iter().map(|grip| grip.elements.len()).sum())
+        let count = grips[first_new..].iter().map(|grip| grip.elements.len()).sum();
+        grips.retain_mut(|grip| {
+            let holder = grip.holder;
+            grip.retain(|site| lattice.cell(site).holder() == holder)
+        });
+        Ok(count)
     }
 
     pub(super) fn let_go(&mut self, tool: usize) {
@@ -154,9 +163,12 @@ impl Chainmail {
                 // A held element is never stale, whatever the rest of its brick is.
                 let at = lattice.index(site).as_dvec3()
                     + displacement_in(&mirror.blocks[site.brick as usize], site.cell).as_dvec3();
-                frames[lattice.piece(site) as usize]
-                    .transform_point3(at)
-                    .distance(grip.pose.transform_point3(place))
+                lattice
+                    .in_plane(
+                        frames[lattice.piece(site) as usize].transform_point3(at)
+                            - grip.pose.transform_point3(place),
+                    )
+                    .length()
             };
             grip.shortfall = grip.elements.iter().map(shortfall).fold(0.0, f64::max);
         }
@@ -168,7 +180,7 @@ impl Chainmail {
     /// `least` cells. In `f32` it would drown their strain. Returns the bricks that changed.
     pub(super) fn recentre(&mut self, compute: &mut Compute, least: f32) -> BrickSet {
         let State { lattice, mirror, pieces, grips, outline, .. } = &mut self.state;
-        let mut shifts = vec![Vec3::ZERO; lattice.piece_count() as usize];
+        let mut shifts = vec![Vec3::ZERO; lattice.piece_slots() as usize];
         for site in grips.iter().flat_map(Grip::sites).filter(|&site| !pieces.is_pinned(lattice.piece(site)))
         {
             // A held element is never stale, whatever the rest of its brick is.
@@ -187,6 +199,11 @@ impl Chainmail {
     }
 }
 
+/// A bit for each holder that is a grab's, and not a tack's.
+pub(super) fn grabbing(grips: &[Grip]) -> u128 {
+    grips.iter().filter(|grip| !grip.is_tack).fold(0, |holders, grip| holders | 1 << grip.holder)
+}
+
 /// Forces are summed by holder in the lattice's axes, so pieces that are turned differently need their own.
 fn choose_holder(grips: &[Grip], tool: usize, axes: &DMat3) -> u32 {
     let distinct = |key: fn(&Grip) -> u32| grips.iter().map(key).collect::<BrickSet>().len();
@@ -195,5 +212,5 @@ fn choose_holder(grips: &[Grip], tool: usize, axes: &DMat3) -> u32 {
     let unused = || {
         (Cell::PINNED + 1..=Cell::HOLDER_MASK).find(|&holder| grips.iter().all(|grip| grip.holder != holder))
     };
-    shared.map(|grip| grip.holder).or_else(unused).expect("a scene has at most 100 grabs")
+    shared.map(|grip| grip.holder).or_else(unused).expect("a scene has at most 100 grabs and tacks")
 }

@@ -7,7 +7,7 @@ use glam::{DVec3, Vec3};
 use super::device::Device;
 use crate::Result;
 use crate::compute::{Buffer, Compute, Reads, pick_mut, split_mut};
-use crate::geometry::lattice::{BrickSet, Lattice, Site, Slabs};
+use crate::geometry::lattice::{BrickSet, ChunkBounds, Lattice, Site, Slabs};
 use crate::geometry::shape::Bounds;
 use crate::kernels::lattice::{Block, cell_coords};
 use crate::kernels::measure::Tally;
@@ -26,7 +26,8 @@ pub(super) struct Mirror {
     pub tallies: Vec<Tally>,
     stale_blocks: BrickSet,
     stale_tallies: BrickSet,
-    /// While a blade is in use: the bricks that may have moved across its edge since it last cut.
+    chunks: ChunkBounds,
+    /// While a blade or a carve is in use: the bricks that may have moved across it since it last cut.
     pub memories: Option<BTreeMap<u32, Memory>>,
 }
 
@@ -37,6 +38,7 @@ impl Mirror {
             tallies: bytemuck::zeroed_vec(lattice.bricks.len()),
             stale_blocks: BrickSet::default(),
             stale_tallies: BrickSet::default(),
+            chunks: ChunkBounds::new(lattice),
             memories: None,
         }
     }
@@ -77,6 +79,7 @@ impl Mirror {
     ) {
         // One read for each slab, from its first stale tally to its last.
         let stale = std::mem::take(&mut self.stale_tallies);
+        self.chunks.outdate(stale.iter());
         let span = |bricks: Vec<u32>| Some(*bricks.first()? as usize..*bricks.last()? as usize + 1);
         let spans: Vec<_> = slabs
             .iter()
@@ -92,15 +95,31 @@ impl Mirror {
 
     /// Of a brick's elements, in lattice coordinates. `fetch_bounds` must come first.
     pub fn bounds(&self, lattice: &Lattice, brick: u32) -> Bounds {
-        let (origin, tally) = (lattice.brick(brick).origin.as_dvec3(), &self.tallies[brick as usize]);
-        Bounds {
-            min: origin + Vec3::from(tally.low).as_dvec3(),
-            max: origin + Vec3::from(tally.high).as_dvec3(),
-        }
+        bounds_in(&self.tallies, lattice, brick)
+    }
+
+    /// Fetches the bounds, and follows the host's own changes to the `moved` bricks.
+    pub fn update_bounds(
+        &mut self,
+        compute: &mut Compute,
+        device: &Device,
+        lattice: &Lattice,
+        moved: &BrickSet,
+    ) -> Result<()> {
+        self.fetch_bounds(compute, device)?;
+        self.refit_bounds(lattice, moved);
+        self.chunks.refit(|brick| bounds_in(&self.tallies, lattice, brick));
+        Ok(())
+    }
+
+    /// At least the bricks that overlap any of these, or are remembered.
+    pub fn bricks_near(&self, sought: &[Bounds]) -> BrickSet {
+        self.chunks.near(sought).chain(self.memories.iter().flat_map(|it| it.keys().copied())).collect()
     }
 
     /// Must follow the host's own changes to these bricks, if their bounds are needed in the same step.
     pub fn refit_bounds(&mut self, lattice: &Lattice, bricks: &BrickSet) {
+        self.chunks.outdate(bricks.iter());
         for brick in bricks.iter() {
             let [low, high] = self.fit(lattice, brick);
             let tally = &mut self.tallies[brick as usize];
@@ -154,6 +173,11 @@ impl Mirror {
     pub fn position(&self, lattice: &Lattice, site: Site) -> DVec3 {
         lattice.index(site).as_dvec3() + self.displacement(site).as_dvec3()
     }
+}
+
+fn bounds_in(tallies: &[Tally], lattice: &Lattice, brick: u32) -> Bounds {
+    let (origin, tally) = (lattice.brick(brick).origin.as_dvec3(), &tallies[brick as usize]);
+    Bounds { min: origin + Vec3::from(tally.low).as_dvec3(), max: origin + Vec3::from(tally.high).as_dvec3() }
 }
 
 pub(super) fn displacement_in(block: &Block, cell: usize) -> Vec3 {

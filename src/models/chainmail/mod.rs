@@ -1,12 +1,13 @@
 //! The `chainmail` model (Gibson 1999): limits on the links, enforced on the host, and elastic
 //! relaxation in kernels.
 
-mod blade;
 mod chain;
 mod confinement;
 mod contact;
+mod cutting;
 mod device;
 mod grips;
+mod joining;
 mod mirror;
 mod outline;
 mod physics;
@@ -14,6 +15,7 @@ mod pieces;
 mod probe;
 mod readout;
 mod settling;
+mod tearing;
 mod trial;
 mod wave;
 
@@ -30,15 +32,17 @@ use outline::Outline;
 use physics::Physics;
 use pieces::{Pieces, bricks_of};
 use probe::Probe;
+pub(crate) use settling::Relaxation;
 use settling::Settling;
 
-use super::{Model, Saved, Settings};
+use super::{Grasp, Model, Saved, Settings};
 use crate::Result;
 use crate::compute::{Buffer, Compute, Reads};
-use crate::geometry::lattice::{BrickSet, Lattice, Stroke, Surface};
-use crate::geometry::shape::{Bounds, Shape};
+use crate::geometry::lattice::{BrickSet, Lattice, Link, Stroke, Surface, Swath, Tearing};
+use crate::geometry::shape::Bounds;
 use crate::kernels::lattice::Block;
 use crate::kernels::place_cells::Flight;
+use crate::kernels::strain::Loads;
 
 /// All that the host knows of a body and that a step can change.
 #[derive(Clone)]
@@ -57,6 +61,9 @@ struct State {
     presses: Presses,
     /// By holder: the force of contacts that no spring brings to it, in newtons.
     borne: BTreeMap<u32, DVec3>,
+    /// The bricks that have a link that may tear.
+    strained: BTreeMap<u32, Loads>,
+    tearing: Tearing,
     stamp: u32,
 }
 
@@ -71,8 +78,9 @@ struct Edits {
     dragged: BrickSet,
     /// What `regroup` has yet to follow up.
     cells: BrickSet,
-    links: bool,
     holders: bool,
+    /// Loose pieces whose mass has changed.
+    reweighed: Vec<u32>,
     /// What it found must wake, and must lose its momentum.
     disturbed: BrickSet,
     halted: BrickSet,
@@ -87,8 +95,7 @@ const CARRIED_AT_ALL: f32 = 1e-3;
 
 pub(crate) struct Chainmail {
     physics: Physics,
-    relax_sweeps: u32,
-    element_count: usize,
+    relaxation: Relaxation,
     state: State,
     edits: Edits,
     device: Device,
@@ -103,11 +110,12 @@ impl Chainmail {
     /// `probes` are points of the rest shape to follow.
     pub fn new(
         compute: &mut Compute,
-        lattice: Lattice,
+        mut lattice: Lattice,
         settings: Settings,
-        relax_sweeps: u32,
+        relaxation: Relaxation,
         probes: &[DVec3],
     ) -> Result<Self> {
+        lattice.find_nearest_holders();
         let physics = Physics::new(settings, &lattice);
         let (mut pieces, mirror) = (Pieces::new(&lattice), Mirror::new(&lattice));
         let flying = pieces.regroup(&lattice, &[]).flying;
@@ -117,6 +125,8 @@ impl Chainmail {
             outline: Outline::new(&lattice),
             presses: Presses::default(),
             borne: BTreeMap::new(),
+            strained: BTreeMap::new(),
+            tearing: Tearing::default(),
             lattice,
             mirror,
             pieces,
@@ -128,8 +138,7 @@ impl Chainmail {
         };
         let (device, surface) = Self::equip(compute, &physics, &state);
         let mut body = Self {
-            element_count: state.lattice.element_count(),
-            relax_sweeps,
+            relaxation,
             physics,
             state,
             edits: Edits::default(),
@@ -153,7 +162,7 @@ impl Chainmail {
     /// Buffers for a state, with no displacement yet.
     fn equip(compute: &mut Compute, physics: &Physics, state: &State) -> (Device, Surface) {
         let mut device = Device::new(compute, &state.lattice, physics, &state.pieces.kernel_gravity(physics));
-        device.credit_holders(compute, &state.lattice);
+        device.credit_holders(compute, &state.lattice, None);
 
         (device, Surface::new(compute, &state.lattice, &physics.settings.colors()))
     }
@@ -161,11 +170,13 @@ impl Chainmail {
     /// Follows changes of links and holders through to pieces and buffers.
     fn regroup(&mut self, compute: &mut Compute) -> Result<()> {
         let State { lattice, mirror, pieces, settling, outline, .. } = &mut self.state;
-        let (cells, links) = (std::mem::take(&mut self.edits.cells), std::mem::take(&mut self.edits.links));
+        let (cells, reweighed) =
+            (std::mem::take(&mut self.edits.cells), std::mem::take(&mut self.edits.reweighed));
         if cells.is_empty() {
             return Ok(());
         }
-        let splits = if links { lattice.split_pieces() } else { Default::default() };
+        let splits = lattice.split_pieces();
+        let rehold = std::mem::take(&mut self.edits.holders) || splits.any_held;
         let mut regrouped = splits.bricks;
         // A brick that now holds two pieces must tally them apart.
         self.edits.disturbed.extend(regrouped.iter().filter(|&brick| lattice.brick(brick).parts.len() > 1));
@@ -173,8 +184,9 @@ impl Chainmail {
         regrouped.add_all(&cells);
         self.edits.outdated.add_all(&cells);
         outline.unread.add_all(&cells);
-        if std::mem::take(&mut self.edits.holders) || !splits.parents.is_empty() {
-            let changes = pieces.regroup(lattice, &splits.parents);
+        if rehold || !splits.parents.is_empty() || !reweighed.is_empty() {
+            let mut changes = pieces.regroup(lattice, &splits.parents);
+            reweighed.into_iter().for_each(|piece| changes.flying[piece as usize] = !pieces.is_held(piece));
             let flying = bricks_of(lattice, &changes.flying);
             mirror.fetch(compute, &self.device, &flying)?;
             pieces.launch(lattice, &self.physics, mirror, (&changes.flying, &flying), false);
@@ -189,8 +201,17 @@ impl Chainmail {
                 .for_each(|it| it.add_all(&reloaded));
         }
         self.device.slabs.update(compute, lattice, &cells, &regrouped, &pieces.kernel_gravity(&self.physics));
-        self.device.credit_holders(compute, lattice);
+        if rehold {
+            lattice.find_nearest_holders();
+        }
+        self.device.credit_holders(compute, lattice, (!rehold).then_some(&regrouped));
         Ok(())
+    }
+
+    /// Notes that these bricks' links or elements have changed.
+    fn note_edit(&mut self, bricks: &BrickSet) {
+        self.edits.cells.add_all(bricks);
+        self.surface.recut.add_all(bricks);
     }
 
     /// Brings the whole mirror up to date, and returns all the bricks.
@@ -202,8 +223,12 @@ impl Chainmail {
 }
 
 impl Model for Chainmail {
-    fn grab(&mut self, compute: &mut Compute, tool: usize, reach: &Shape, pose: DAffine3) -> Result<usize> {
-        self.take_hold(compute, tool, reach, pose)
+    fn tear(&mut self, compute: &mut Compute) -> Result<bool> {
+        self.tear_links(compute)
+    }
+
+    fn grab(&mut self, compute: &mut Compute, grasp: &Grasp) -> Result<usize> {
+        self.take_hold(compute, grasp)
     }
 
     fn holds(&self, tool: usize) -> bool {
@@ -218,8 +243,12 @@ impl Model for Chainmail {
         self.drag_grips(compute, pose_of)
     }
 
-    fn cut(&mut self, compute: &mut Compute, strokes: &[Stroke]) -> Result<Vec<usize>> {
-        self.sweep_blades(compute, strokes)
+    fn cut(&mut self, compute: &mut Compute, strokes: &[Stroke], swaths: &[Swath]) -> Result<Vec<usize>> {
+        self.cut_and_carve(compute, strokes, swaths)
+    }
+
+    fn join(&mut self, compute: &mut Compute, links: &[Link]) -> Result<usize> {
+        self.relink(compute, links)
     }
 
     fn fly(&mut self, compute: &mut Compute, seconds: f64) -> Result<bool> {
@@ -242,7 +271,10 @@ impl Model for Chainmail {
             &mut self.state;
         self.surface.moved.add_all(&bricks_of(lattice, &pieces.end_step(&self.physics)));
         settling.findings.restless.extend(presses.unsettled(settling.tolerance()));
-        let plan = settling.plan(lattice, &disturbed, self.relax_sweeps);
+        // Momentum would carry links on through their dead range.
+        let plastic = self.physics.settings.tissues.iter().any(|tissue| tissue.dead_range > 0.0);
+        let gain = self.relaxation.gain.or(plastic.then_some(settling::RATE_SHARE));
+        let plan = settling.plan(lattice, &disturbed, Relaxation { gain, ..self.relaxation });
         if let Some(plan) = &plan {
             halted.add_all(&plan.fell_asleep);
             self.device.halt(compute, &halted);
@@ -257,6 +289,9 @@ impl Model for Chainmail {
                 *stamp,
                 settling.tolerance(),
             );
+            if self.physics.settings.tears() {
+                self.device.find_loads(compute, &self.physics, &plan.measured);
+            }
             self.confinement.flip_marks(compute, &mut self.device.slabs);
             self.device.sample(compute, &probes.iter().map(|probe| probe.site).collect::<Vec<_>>());
             outline.unread.add_all(&plan.measured);
@@ -280,11 +315,18 @@ impl Model for Chainmail {
     }
 
     fn conclude(&mut self) {
-        let State { lattice, pieces, settling, probes, outline, presses, .. } = &mut self.state;
+        let State { lattice, pieces, settling, probes, outline, presses, strained, .. } = &mut self.state;
         outline.absorb(lattice);
         self.confinement.conclude(presses);
         if self.measured {
             self.device.samples().for_each(|(at, displacement)| probes[at].displacement = displacement);
+            for (brick, loads) in self.device.take_loads() {
+                if loads.any > 1.0 || loads.taut > 0.0 {
+                    strained.insert(brick, loads);
+                } else {
+                    strained.remove(&brick);
+                }
+            }
             settling.absorb(
                 self.device.findings(),
                 self.physics.settings.gravity != DVec3::ZERO && pieces.any_held(),

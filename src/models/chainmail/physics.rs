@@ -3,11 +3,12 @@
 //! Kernels count lengths in cells and moduli in the first tissue's Young's modulus, so `f32` serves a
 //! body of any size or stiffness.
 
-use glam::{DMat3, DVec3};
+use glam::{DMat3, DVec3, Vec3};
 
-use crate::geometry::lattice::Lattice;
+use crate::geometry::lattice::{Lattice, Link};
+use crate::kernels::curves::Curve;
 use crate::kernels::springs::Material;
-use crate::models::{Settings, Tissue};
+use crate::models::{Law, Settings, Tissue};
 
 pub(super) struct Physics {
     pub settings: Settings,
@@ -31,6 +32,8 @@ impl Physics {
                 grow: ((tissue.stretch[1] - 1.0) / 2.0) as f32,
                 shear: (tissue.shear / 2.0) as f32,
                 density: tissue.density as f32,
+                frailty: tissue.frailty as f32,
+                curve: curve_of(tissue),
             }
         };
         let shortest_side = lattice.spacing().min_element();
@@ -56,13 +59,13 @@ impl Physics {
 
     /// A kernel's force on a piece that is turned by `turn`, in newtons along the world's axes.
     pub fn world_force(&self, force: DVec3, turn: &DMat3) -> DVec3 {
-        let sides = glam::Vec3::from(self.spacing).as_dvec3() * self.shortest_side;
+        let sides = Vec3::from(self.spacing).as_dvec3() * self.shortest_side;
         *turn * (self.axes * (force / sides)) * self.newtons()
     }
 
     /// From the world's axes to the lattice's, for a piece that is turned by `turn`. Lengths are kept.
     pub fn lattice_from_world(&self, turn: &DMat3) -> DMat3 {
-        let sides = glam::Vec3::from(self.spacing).as_dvec3() * self.shortest_side;
+        let sides = Vec3::from(self.spacing).as_dvec3() * self.shortest_side;
         DMat3::from_diagonal(sides) * self.axes.inverse() * turn.transpose()
     }
 
@@ -77,11 +80,46 @@ impl Physics {
         self.settings.tissues[material].density * self.cell_volume
     }
 
+    /// For the kernels' `curved`.
+    pub fn curved(&self) -> u32 {
+        self.settings.tissues.iter().any(Tissue::is_curved).into()
+    }
+
+    /// The least and the most by which a link's upper end may be displaced beyond its lower, in cells.
+    pub fn limits(&self, lattice: &Lattice, link: Link) -> [Vec3; 2] {
+        let [one, other] = lattice.ends(link).map(|end| &self.materials[lattice.cell(end).material()]);
+        let slide = (one.shear + other.shear) * self.spacing[link.axis] / Vec3::from(self.spacing);
+        let (mut least, mut most) = (-slide, slide);
+        (least[link.axis], most[link.axis]) = (-one.shrink - other.shrink, one.grow + other.grow);
+        [least, most]
+    }
+
     /// The most that a link can span along each axis, in cells.
     pub fn link_reach(&self) -> DVec3 {
         let most = |limit: fn(&Tissue) -> f64| self.settings.tissues.iter().map(limit).fold(0.0, f64::max);
-        let spacing = glam::Vec3::from(self.spacing).as_dvec3();
+        let spacing = Vec3::from(self.spacing).as_dvec3();
         (most(|tissue| tissue.shear) * spacing.max_element() / spacing)
             .max(DVec3::splat(most(|it| it.stretch[1])))
     }
+}
+
+fn curve_of(tissue: &Tissue) -> Curve {
+    let mut curve = Curve::default();
+    curve.knots[0] = tissue.dead_range as f32;
+    let points = match &tissue.law {
+        Law::Linear => &[[1.0, tissue.young]][..],
+        Law::Table(points) => points,
+        Law::Quadratic => {
+            let most = (tissue.stretch[1] - 1.0).max(1.0 - tissue.stretch[0]).max(tissue.shear);
+            return Curve { quadratic: 1.0, steepest: (2.0 * most).max(1e-3) as f32, ..curve };
+        }
+    };
+    let (mut last, mut last_slope) = ([0.0; 2], 0.0);
+    for (knot, &point) in points.iter().enumerate() {
+        let slope = (point[1] - last[1]) / (point[0] - last[0]) / tissue.young;
+        (curve.knots[knot], curve.bends[knot]) =
+            ((last[0] + tissue.dead_range) as f32, (slope - last_slope) as f32);
+        (curve.steepest, last, last_slope) = (curve.steepest.max(slope as f32), point, slope);
+    }
+    Curve { knot_count: points.len() as u32, ..curve }
 }

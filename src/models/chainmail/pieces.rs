@@ -1,17 +1,23 @@
 //! The frame of each piece. A held piece's stands still; a loose one's moves as a rigid body.
 
+use std::collections::BTreeMap;
+
 use glam::{DAffine3, DMat3, DVec3, Vec3};
 use rayon::prelude::*;
 
 use super::mirror::Mirror;
 use super::physics::Physics;
 use crate::contact::{Deflection, Inertia, MassProperties, Rigid};
-use crate::geometry::lattice::{BrickSet, Lattice, lowest_holder};
+use crate::geometry::lattice::{BrickSet, Lattice, Site, lowest_holder};
 use crate::kernels::lattice::Cell;
 
 /// A piece that lies on something is at rest once it has been slower than this, in cells a second, for this long.
 const STILL_SPEED: f64 = 0.05;
 const STILL_SECONDS: f64 = 0.1;
+
+/// Taking elements from a piece's sums is not exact, as they have moved since. Below this share of its mass it
+/// is summed anew.
+const REWEIGHED: f64 = 0.8;
 
 #[derive(Clone)]
 struct Piece {
@@ -27,6 +33,9 @@ struct Piece {
 #[derive(Clone)]
 struct Flight {
     rigid: Rigid,
+    /// In its own frame; and its mass when its elements were last summed.
+    total: MassProperties,
+    weighed: f64,
     /// Whether contacts bore on it in the last step. It then coasts, so that blades do not find it sunk into
     /// what it lies on, and its weight waits for the contacts' solve.
     supported: bool,
@@ -59,7 +68,7 @@ impl Pieces {
             holder: Cell::PINNED,
             flight: None,
         };
-        Self { pieces: vec![piece; lattice.piece_count() as usize] }
+        Self { pieces: vec![piece; lattice.piece_slots() as usize] }
     }
 
     pub fn frame(&self, piece: u32) -> &DAffine3 {
@@ -125,10 +134,10 @@ impl Pieces {
             }
         }
         let mut regrouped = Regrouped::default();
-        for ((piece, holder), split) in self.pieces.iter_mut().zip(holders).zip(split) {
+        for (((piece, holder), split), number) in self.pieces.iter_mut().zip(holders).zip(split).zip(0..) {
             let held = holder != Cell::FREE;
             let turned = (std::mem::replace(&mut piece.holder, holder) != Cell::FREE) != held;
-            piece.flight.take_if(|_| held);
+            piece.flight.take_if(|_| held || lattice.piece_size(number) == 0);
             regrouped.flying.push(!held && (turned || split));
             regrouped.turned.push(turned);
         }
@@ -180,7 +189,61 @@ impl Pieces {
                 ),
             };
             let supported = piece.flight.as_ref().is_some_and(|flight| flight.supported);
-            piece.flight = Some(Flight { rigid, supported, still_for: 0.0, coasted: None });
+            piece.flight =
+                Some(Flight { rigid, total, weighed: total.mass, supported, still_for: 0.0, coasted: None });
+        }
+    }
+
+    /// Takes elements that are about to go from their loose pieces. Returns those that need `launch` again.
+    pub fn lighten(
+        &mut self,
+        lattice: &Lattice,
+        physics: &Physics,
+        mirror: &Mirror,
+        removed: &[Site],
+    ) -> Vec<u32> {
+        let mut losses = BTreeMap::new();
+        for &site in removed.iter().filter(|&&site| !self.is_held(lattice.piece(site))) {
+            let point = lattice.rest_from_lattice.transform_point3(mirror.position(lattice, site));
+            let loss = losses.entry(lattice.piece(site)).or_insert(MassProperties::ZERO);
+            loss.add_point(-physics.cell_mass(lattice.cell(site).material()), point);
+        }
+        let too_light = |(number, loss): (u32, MassProperties)| {
+            let Piece { frame, flight: Some(Flight { rigid, total, weighed, still_for, .. }), .. } =
+                &mut self.pieces[number as usize]
+            else {
+                return Some(number);
+            };
+            total.add(&loss);
+            if total.mass < REWEIGHED * *weighed {
+                return Some(number);
+            }
+            *rigid = Rigid::new(
+                total,
+                lattice.rest_from_lattice.matrix3,
+                frame,
+                |at| rigid.velocity_at(at),
+                rigid.spin(),
+            );
+            *still_for = 0.0;
+            None
+        };
+        losses.into_iter().filter_map(too_light).collect()
+    }
+
+    /// Of two pieces that are joined, the one that ranks higher keeps its frame.
+    pub fn rank(&self, lattice: &Lattice, piece: u32) -> (bool, bool, u32) {
+        (self.is_pinned(piece), self.is_held(piece), lattice.piece_size(piece))
+    }
+
+    /// The first takes the second's holder and momentum. If it is loose, it needs `launch` again.
+    pub fn merge(&mut self, kept: u32, merged: u32) {
+        let merged = &mut self.pieces[merged as usize];
+        let (holder, flight) = (std::mem::replace(&mut merged.holder, Cell::FREE), merged.flight.take());
+        let kept = &mut self.pieces[kept as usize];
+        kept.holder = lowest_holder(kept.holder, holder);
+        if let (Some(own), Some(other)) = (&mut kept.flight, flight) {
+            own.rigid.absorb(&other.rigid);
         }
     }
 
@@ -219,10 +282,11 @@ impl Pieces {
         self.pieces[piece as usize].flight.as_ref().map(|flight| flight.rigid.mass())
     }
 
-    pub fn inertia(&self, piece: u32) -> Option<Inertia> {
+    pub fn inertia(&self, physics: &Physics, piece: u32) -> Option<Inertia> {
         let piece = &self.pieces[piece as usize];
         let flight = piece.flight.as_ref()?;
-        Some(flight.coasted.as_ref()?.0.inertia(&piece.frame_at_step_start, flight.supported))
+        let gravity = if flight.supported { physics.settings.gravity } else { DVec3::ZERO };
+        Some(flight.coasted.as_ref()?.0.inertia(&piece.frame_at_step_start, gravity))
     }
 
     pub fn deflect(&mut self, physics: &Physics, piece: u32, mut deflection: Deflection) {

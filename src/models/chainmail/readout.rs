@@ -37,11 +37,11 @@ impl Readout for Chainmail {
     }
 
     fn element_count(&self) -> usize {
-        self.element_count
+        self.state.lattice.element_count()
     }
 
     fn dofs(&self) -> usize {
-        3 * self.element_count
+        3 * self.element_count()
     }
 
     fn force_on_pins(&self) -> DVec3 {
@@ -66,10 +66,13 @@ impl Readout for Chainmail {
     }
 
     fn own_readings(&self) -> Vec<(&'static str, f64)> {
-        vec![
+        let torn =
+            self.physics.settings.tears().then_some(("torn_links", self.state.tearing.torn_links as f64));
+        let always = [
             ("unbalanced", self.unbalanced_force()),
             ("awake_bricks", self.state.settling.awake.len() as f64),
-        ]
+        ];
+        always.into_iter().chain(torn).collect()
     }
 
     fn is_settled(&self) -> bool {
@@ -77,7 +80,7 @@ impl Readout for Chainmail {
     }
 
     fn warnings(&self, name: &str) -> Vec<String> {
-        if self.is_settled() || self.relax_sweeps == 0 {
+        if self.is_settled() || self.relaxation.sweeps == 0 || self.relaxation.gain.is_some() {
             return Vec::new();
         }
         let cure = if self.state.settling.is_at_precision_limit() {
@@ -105,13 +108,17 @@ impl Readout for Chainmail {
         self.state.probes[probe].position(&self.state.lattice, &self.state.pieces)
     }
 
+    fn probe_site(&self, probe: usize) -> Site {
+        self.state.probes[probe].site
+    }
+
     fn part_bounds(&mut self, compute: &mut Compute) -> Result<Vec<Bounds>> {
         let State { lattice, mirror, pieces, .. } = &mut self.state;
         let shared = lattice.brick_ids().filter(|&brick| lattice.brick(brick).parts.len() > 1).collect();
         mirror.fetch_bounds(compute, &self.device)?;
         mirror.fetch(compute, &self.device, &shared)?;
         let (frames, mut all) = (pieces.world_from_lattice(lattice), Vec::new());
-        for brick in lattice.brick_ids() {
+        for brick in lattice.brick_ids().filter(|&brick| !lattice.brick(brick).is_empty()) {
             for (index, part) in lattice.brick(brick).parts.iter().enumerate() {
                 let sites = lattice.sites(brick).filter(|&site| lattice.cell(site).part() == index);
                 let bounds = match shared.contains(brick) {
@@ -130,16 +137,15 @@ impl Readout for Chainmail {
         wanted: &dyn Fn(Bounds) -> bool,
     ) -> Result<Vec<(Site, DVec3)>> {
         let State { lattice, mirror, pieces, .. } = &mut self.state;
-        mirror.fetch_bounds(compute, &self.device)?;
+        mirror.update_bounds(compute, &self.device, lattice, &self.edits.dragged)?;
         let frames = pieces.world_from_lattice(lattice);
-        let near = |&brick: &u32| {
-            let bounds = mirror.bounds(lattice, brick);
-            lattice
-                .brick(brick)
-                .parts
-                .iter()
-                .any(|part| wanted(bounds.transformed(&frames[part.piece as usize])))
-        };
+        let near =
+            |&brick: &u32| {
+                let bounds = mirror.bounds(lattice, brick);
+                lattice.brick(brick).parts.iter().any(|part| {
+                    part.cell_count > 0 && wanted(bounds.transformed(&frames[part.piece as usize]))
+                })
+            };
         let bricks: BrickSet = lattice.brick_ids().filter(near).collect();
         mirror.fetch(compute, &self.device, &bricks)?;
         let centre = |site: Site| {

@@ -6,6 +6,7 @@
 use super::device::Findings;
 use crate::geometry::lattice::{BrickSet, Lattice};
 use crate::geometry::shape::Bounds;
+use crate::kernels::lattice::SIDE;
 use crate::kernels::measure::FACE_LINKS;
 
 /// While tools move, a brick sleeps if its urge is under a share of the largest link force: this, over
@@ -24,9 +25,19 @@ const MEMORY: f64 = 1e-3;
 /// The same for sleep while tools move, so that the end of a poke is as local as its start.
 const LIVE_MEMORY: f32 = 0.05;
 /// Of the largest stable rate.
-const RATE_SHARE: f32 = 0.85;
+pub(super) const RATE_SHARE: f32 = 0.85;
 /// The sweeps that a disturbance takes to cross a brick.
 const SWEEPS_PER_BRICK: u32 = 32;
+
+/// How a body is asked to relax.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Relaxation {
+    /// In each step.
+    pub sweeps: u32,
+    /// The share of the way to balance that an element goes in a sweep, with no momentum. `None` is as fast as
+    /// can be.
+    pub gain: Option<f32>,
+}
 
 #[derive(Debug, Clone, Copy)]
 pub(super) struct Sweeps {
@@ -88,7 +99,8 @@ impl Settling {
     }
 
     /// `None` if all is asleep and will stay so.
-    pub fn plan(&mut self, lattice: &Lattice, disturbed: &BrickSet, count: u32) -> Option<Plan> {
+    pub fn plan(&mut self, lattice: &Lattice, disturbed: &BrickSet, relaxation: Relaxation) -> Option<Plan> {
+        let count = relaxation.sweeps;
         let mut seeds = disturbed.clone();
         seeds.add_all(&self.findings.restless);
         let awake = if count == 0 {
@@ -106,8 +118,11 @@ impl Settling {
             let each = (AIM * self.load() / lattice.bricks.len() as f64) as f32 / (2.0 * FACE_LINKS);
             each.min(AIM as f32 * self.peak())
         } else {
+            // A sheet's brick spreads its force over one row of links, and not over a face.
+            let rows = if lattice.flat_axis.is_some() { SIDE as f32 } else { 1.0 };
             (LIVE_SHARE / count as f32).min(MOST_SHARE)
                 * self.findings.peak.max(LIVE_MEMORY * self.highest_peak)
+                / rows
         };
         self.judged_thoroughly = self.thorough;
         let judged_by = std::mem::replace(&mut self.judged_by, tolerance);
@@ -136,7 +151,11 @@ impl Settling {
         let mut measured = lattice.spread(&self.awake, 1);
         measured.add_all(&lattice.spread(disturbed, 1));
         measured.add_all(&fell_asleep);
-        Some(Plan { fell_asleep, measured, sweeps: Sweeps::damped_for(self.softest.exp2(), count) })
+        let sweeps = match relaxation.gain {
+            Some(gain) => Sweeps { count, rate: gain, momentum: 0.0 },
+            None => Sweeps::damped_for(self.softest.exp2(), count),
+        };
+        Some(Plan { fell_asleep, measured, sweeps })
     }
 
     pub fn tolerance(&self) -> f32 {
@@ -190,5 +209,6 @@ impl Settling {
 fn softest_by_extent(lattice: &Lattice, awake: &BrickSet) -> f32 {
     let origins = awake.iter().map(|brick| lattice.brick(brick).origin.as_dvec3());
     let length = Bounds::of(origins).size().max_element().max(0.0) + 8.0;
-    ((std::f64::consts::FRAC_PI_2 / length).powi(2) / 6.0).log2() as f32
+    let links = if lattice.flat_axis.is_some() { 4.0 } else { 6.0 };
+    ((std::f64::consts::FRAC_PI_2 / length).powi(2) / links).log2() as f32
 }

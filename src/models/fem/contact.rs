@@ -17,6 +17,9 @@ use crate::kernels::fem::place;
 const FIRMNESS: f64 = 10.0;
 /// The most that it is over a loose piece's inertia. In `f32` the solver could not tell more from infinite.
 const MOST_FIRMNESS: f64 = 2000.0;
+/// A loose piece that is this much stiffer than its inertia meets contacts as a rigid body. The solver would lose
+/// its motion as a whole in the rounding of its strain.
+const HARD: f64 = 5000.0;
 
 impl Fem {
     /// At the start of the step.
@@ -56,7 +59,11 @@ impl Collider for Fem {
             let end = if self.before.is_some() { end } else { start.plus(travel) };
             Extent { piece, response: Response::Elastic, brick: None, start, end, travel, moving: true }
         };
-        (0..).zip(self.motions().iter().zip(&self.state.totals.motions)).map(extent).collect()
+        (0..)
+            .zip(self.motions().iter().zip(&self.state.totals.motions))
+            .filter(|(_, (then, _))| then.mass > 0.0)
+            .map(extent)
+            .collect()
     }
 
     fn carrier(&self, site: Site) -> Option<Carrier> {
@@ -116,14 +123,34 @@ impl Collider for Fem {
         let (motion, physics) = (Some(&self.motions()[piece as usize]).filter(|it| !it.held)?, &self.physics);
         let [kick, nudge] =
             motion.kick_and_nudge(if motion.weighs() { DVec3::ZERO } else { physics.gravity });
+        let centre = physics.origin + motion.centre * physics.length;
+        let mut coasting = DAffine3 { translation: (kick + nudge) * physics.length, ..DAffine3::ZERO };
+        let softest = physics.substances.iter().map(|it| it.shear / it.mass).fold(f64::MAX, f64::min);
+        let is_hard = softest > HARD * motion.extremes[0].size().max_element().powi(2);
+        if is_hard {
+            let [x, y, z] = DVec3::AXES.map(|axis| motion.spin.cross(axis));
+            let translation =
+                coasting.translation + motion.velocity * physics.length - motion.spin.cross(centre);
+            coasting = DAffine3::from_cols(x, y, z, translation);
+        }
         Some(Inertia {
-            share: motion.drag / (motion.mass + motion.drag),
+            share: if is_hard { 1.0 } else { motion.drag / (motion.mass + motion.drag) },
             mass: motion.mass * physics.kilograms(),
-            centre: physics.origin + motion.centre * physics.length,
+            centre,
             inverse_inertia: motion.inverse_inertia / (physics.kilograms() * physics.length.powi(2)),
-            weighs: motion.weighs(),
-            coasting: DAffine3 { translation: (kick + nudge) * physics.length, ..DAffine3::ZERO },
+            gravity: if motion.weighs() { physics.settings.gravity } else { DVec3::ZERO },
+            coasting,
         })
+    }
+
+    fn cell_frames(&mut self, compute: &mut Compute, sites: &[Site]) -> Result<Vec<[DAffine3; 2]>> {
+        self.fetch(compute)?;
+        let State { lattice, hierarchy, nodes, .. } = &self.state;
+        let frame = |&site: &Site| {
+            let element = &hierarchy.levels[0].elements[hierarchy.element_of(site) as usize];
+            [self.grid.cell_frame(lattice, site, &self.physics.corners(element, nodes)); 2]
+        };
+        Ok(sites.iter().map(frame).collect())
     }
 
     fn elastic(&mut self) -> Option<&mut dyn Elastic> {

@@ -1,6 +1,8 @@
 //! The lattice's cells, as blocks that are counted from its lowest one.
 
-use glam::IVec3;
+use glam::{DAffine3, DVec3, IVec3};
+
+use super::physics::interpolate;
 
 use crate::geometry::disjoint_sets::DisjointSets;
 use crate::geometry::lattice::{Lattice, NO_BRICK, Site};
@@ -55,6 +57,14 @@ impl Grid {
     pub fn locate(&self, lattice: &Lattice, site: Site) -> (IVec3, IVec3) {
         let index = lattice.index(site) - self.low;
         (index >> self.side.ilog2(), index & (self.side - 1))
+    }
+
+    /// Takes a point from a cell's centre, in cells, to where the corners of its element have it.
+    pub fn cell_frame(&self, lattice: &Lattice, site: Site, corners: &[DVec3; 8]) -> DAffine3 {
+        let place = self.locate(lattice, site).1.as_dvec3() + 0.5;
+        let at = |step: DVec3| interpolate(corners, (place + step) / f64::from(self.side));
+        let [x, y, z] = DVec3::AXES.map(|step| at(step) - at(DVec3::ZERO));
+        DAffine3::from_cols(x, y, z, at(DVec3::ZERO))
     }
 
     /// A block's elements from the place `first` on, in order.

@@ -5,10 +5,10 @@ use rayon::prelude::*;
 use xxhash_rust::xxh3::xxh3_128;
 
 use super::grid::{Grid, Member};
-use super::holds::Holds;
+use super::holds::{Body, Holds};
 use super::level::{Bridge, Level, block_of, ordered};
 use super::matrices::{self, Shared};
-use super::physics::Physics;
+
 use crate::geometry::disjoint_sets::DisjointSets;
 use crate::geometry::lattice::{Lattice, Site};
 use crate::kernels::fem::element::{NONE, Span, System, Tissue};
@@ -24,6 +24,8 @@ pub(super) struct Hierarchy {
     pub owners: Vec<Owners>,
     /// By simulated element: one of its cells.
     pub samples: Vec<Site>,
+    /// By simulated element: that of its frailest cell.
+    pub frailties: Vec<f32>,
     pub tissues: Shared<u128, Tissue>,
     pub systems: Shared<u128, System>,
 }
@@ -37,6 +39,7 @@ impl Hierarchy {
             levels: dims.map(Level::new).collect(),
             owners: vec![[[NONE, 0]; CELLS]; lattice.bricks.len()],
             samples: Vec::new(),
+            frailties: Vec::new(),
             tissues: Shared::new(),
             systems: Shared::new(),
         }
@@ -46,12 +49,18 @@ impl Hierarchy {
         self.owners[site.brick as usize][site.cell][0]
     }
 
-    /// Splits these blocks' elements where the lattice is cut. Returns each new vertex's old one, in order.
-    pub fn split(&mut self, lattice: &Lattice, grid: &Grid, physics: &Physics, blocks: &[IVec3]) -> Vec<u32> {
+    /// Finds these blocks' elements anew, after links have changed, or cells if `carved`. Returns each new
+    /// vertex's old one, in order.
+    pub fn repart(
+        &mut self,
+        Body { lattice, grid, physics }: Body,
+        blocks: &[IVec3],
+        carved: bool,
+    ) -> Vec<u32> {
         let found: Vec<_> = blocks.par_iter().map(|&block| grid.parts(lattice, block)).collect();
         let mut parts: Vec<(u32, Vec<Member>)> = Vec::new();
         for (&block, found) in blocks.iter().zip(found) {
-            if found.len() > self.levels[0].block(block).elements.len() {
+            if carved || found.len() != self.levels[0].block(block).elements.len() {
                 let were_in: Vec<u32> = found.iter().map(|part| self.element_of(part[0].site)).collect();
                 parts.extend(self.levels[0].number(block, &were_in).into_iter().zip(found));
             }
@@ -70,7 +79,10 @@ impl Hierarchy {
             )
         });
         self.samples.resize(self.levels[0].elements.len(), Site { brick: 0, cell: 0 });
+        self.frailties.resize(self.samples.len(), 0.0);
         for ((id, part), tissue) in parts.iter().zip(tissues) {
+            let frailties = part.iter().map(|it| physics.settings.tissues[material(it)].frailty);
+            self.frailties[*id as usize] = frailties.fold(0.0, f64::max) as f32;
             (self.levels[0].elements.edit(*id).tissue, self.samples[*id as usize]) = (tissue, part[0].site);
             part.iter().for_each(|it| {
                 self.owners[it.site.brick as usize][it.site.cell] = [*id, material(it) as u32]
@@ -114,6 +126,15 @@ impl Hierarchy {
                 unreachable!("the range has two items")
             };
             coarsen(fine, coarse, &mut self.systems, &blocks);
+        }
+        self.forget_unused_matrices();
+    }
+
+    /// Each edit makes new ones, which would fill the buffers in a long run.
+    fn forget_unused_matrices(&mut self) {
+        if self.systems.is_overgrown() || self.tissues.is_overgrown() {
+            self.systems.keep(&mut self.levels, |element| &mut element.system);
+            self.tissues.keep(&mut self.levels[..1], |element| &mut element.tissue);
         }
     }
 }

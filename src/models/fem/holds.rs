@@ -1,7 +1,9 @@
-//! Pins and grabs: stiff springs on the corners of the fine cells that they cover.
+//! Pins, tacks and grabs: stiff springs on the corners of the fine cells that they cover.
 //!
 //! They act on the composite element through its interpolation, so they hold where the user put them at
 //! any level, and the multigrid restricts them as it does any other stiffness.
+
+use std::collections::BTreeMap;
 
 use glam::{DAffine3, DVec3, IVec3};
 
@@ -10,7 +12,7 @@ use super::hierarchy::Hierarchy;
 use super::level::block_of;
 use super::physics::{Physics, interpolate};
 use crate::compute::Patched;
-use crate::geometry::lattice::Lattice;
+use crate::geometry::lattice::{Lattice, Site};
 use crate::geometry::shape::{Bounds, Shape};
 use crate::kernels::fem::element::{Element, Hold, NONE, Node, corners_from, holds_of, weights_at};
 use crate::kernels::lattice::ones;
@@ -31,6 +33,8 @@ pub(super) fn holder_of(tool: usize) -> u32 {
 #[derive(Clone)]
 struct Grip {
     holder: u32,
+    /// Whether it is a pin or a tack, and not a grab.
+    firm: bool,
     element: u32,
     /// Each cell, with a bit for each of its corners.
     cells: Vec<(Member, u8)>,
@@ -55,24 +59,20 @@ pub(super) struct Holds {
 }
 
 impl Holds {
-    /// Takes the cells' corners that are not pinned and are in `reach`, which is in the holder's frame. Returns how many.
+    /// Takes the cells' corners that are in `reach`, which is in the holder's frame, unless a pin or a tack has
+    /// them. A `firm` holder takes them away from grabs. Returns how many cells.
     pub fn take(
         &mut self,
         body: Body,
         hierarchy: &Hierarchy,
         nodes: &[Node],
-        holder: u32,
+        (holder, firm): (u32, bool),
         (reach, pose): (&Shape, DAffine3),
     ) -> usize {
         let (margin, side, mut taken) = (body.lattice.rounding_margin(), f64::from(body.grid.side), 0);
         let (inverse, sought) = (pose.inverse(), reach.bounds().grown(DVec3::splat(margin)));
-        let mut held = std::collections::HashMap::new();
-        for (member, mask) in
-            self.grips.iter().filter(|grip| grip.holder == PINS).flat_map(|grip| &grip.cells)
-        {
-            *held.entry((member.site.brick, member.site.cell)).or_insert(0u8) |= mask;
-        }
-        for (id, element) in (0..).zip(hierarchy.levels[0].elements.iter()) {
+        let held = self.firm_corners();
+        for (id, element) in hierarchy.levels[0].living() {
             let anchors = body.physics.corners(element, nodes).map(|corner| inverse.transform_point3(corner));
             if !Bounds::of(anchors).overlaps(sought) {
                 continue;
@@ -85,7 +85,7 @@ impl Holds {
                     )
                 };
                 let mask = (0..8).filter(inside).fold(0, |mask, at| mask | 1 << at);
-                (member, mask & !held.get(&(member.site.brick, member.site.cell)).unwrap_or(&0))
+                (member, mask & !held.get(&member.site).unwrap_or(&0))
             };
             let members = body.grid.members(body.lattice, block_of(element), IVec3::ZERO);
             let cells: Vec<_> = members
@@ -95,10 +95,28 @@ impl Holds {
                 .collect();
             taken += cells.len();
             if !cells.is_empty() {
-                self.grips.push(Grip { holder, element: id, cells, anchors, pose });
+                self.grips.push(Grip { holder, firm, element: id, cells, anchors, pose });
             }
         }
+        if firm && self.grips.iter().any(|grip| !grip.firm) {
+            let held = self.firm_corners();
+            for grip in self.grips.iter_mut().filter(|grip| !grip.firm) {
+                grip.cells
+                    .iter_mut()
+                    .for_each(|(member, mask)| *mask &= !held.get(&member.site).unwrap_or(&0));
+                grip.cells.retain(|&(_, mask)| mask != 0);
+            }
+            self.grips.retain(|grip| !grip.cells.is_empty());
+        }
         taken
+    }
+
+    fn firm_corners(&self) -> BTreeMap<Site, u8> {
+        let mut held = BTreeMap::new();
+        for (member, mask) in self.grips.iter().filter(|grip| grip.firm).flat_map(|grip| &grip.cells) {
+            *held.entry(member.site).or_default() |= mask;
+        }
+        held
     }
 
     pub fn holds(&self, holder: u32) -> bool {
@@ -118,8 +136,9 @@ impl Holds {
         self.grips.retain(|grip| grip.holder != holder);
     }
 
-    /// Hands each held cell to the element that now has it.
-    pub fn follow_splits(&mut self, hierarchy: &Hierarchy, blocks: &[IVec3]) {
+    /// Hands each held cell to the element that now has it, if it is still there. Returns whether any grip changed.
+    pub fn follow_edits(&mut self, lattice: &Lattice, hierarchy: &Hierarchy, blocks: &[IVec3]) -> bool {
+        let mut changed = false;
         let (mut fragments, key) = (Vec::new(), |it: &IVec3| (it.z, it.y, it.x));
         for grip in &mut self.grips {
             if blocks
@@ -130,8 +149,11 @@ impl Holds {
                 .is_ok()
             {
                 let owner = |(member, _): &(Member, u8)| hierarchy.element_of(member.site);
+                let count = grip.cells.len();
+                grip.cells.retain(|(member, _)| lattice.cell(member.site).is_solid());
                 let mut moved: Vec<_> =
                     grip.cells.extract_if(.., |cell| owner(cell) != grip.element).collect();
+                changed |= grip.cells.len() != count;
                 moved.sort_by_key(owner);
                 let runs = moved.chunk_by(|one, other| owner(one) == owner(other));
                 fragments.extend(runs.map(|cells| Grip {
@@ -143,6 +165,7 @@ impl Holds {
         }
         self.grips.retain(|grip| !grip.cells.is_empty());
         self.grips.extend(fragments);
+        changed
     }
 
     /// Writes the records anew, and chains each element to its own.
@@ -170,7 +193,7 @@ impl Holds {
             let element = elements.edit(grip.element);
             let record = Hold {
                 stiffness,
-                goal: grip.goal(body.physics, element),
+                goal: grip.goal(body, element),
                 holder: grip.holder,
                 next: element.first_hold,
             };
@@ -179,16 +202,11 @@ impl Holds {
     }
 
     /// The records must be up to date.
-    pub fn move_grabs(
-        &mut self,
-        physics: &Physics,
-        elements: &[Element],
-        pose_of: &dyn Fn(usize) -> DAffine3,
-    ) {
-        for (at, grip) in (0..).zip(&mut self.grips).filter(|(_, grip)| grip.holder != PINS) {
+    pub fn move_grabs(&mut self, body: Body, elements: &[Element], pose_of: &dyn Fn(usize) -> DAffine3) {
+        for (at, grip) in (0..).zip(&mut self.grips).filter(|(_, grip)| !grip.firm) {
             let pose = pose_of((grip.holder - holder_of(0)) as usize);
             if std::mem::replace(&mut grip.pose, pose) != pose {
-                self.records.edit(at).goal = grip.goal(physics, &elements[grip.element as usize]);
+                self.records.edit(at).goal = grip.goal(body, &elements[grip.element as usize]);
             }
         }
     }
@@ -207,9 +225,10 @@ impl Holds {
 }
 
 impl Grip {
-    fn goal(&self, physics: &Physics, element: &Element) -> [[f32; 8]; 3] {
+    fn goal(&self, Body { lattice, physics, .. }: Body, element: &Element) -> [[f32; 8]; 3] {
         corners_from(|at| {
-            ((self.pose.transform_point3(self.anchors[at]) - physics.rest_corner(element, at))
+            (lattice
+                .in_plane(self.pose.transform_point3(self.anchors[at]) - physics.rest_corner(element, at))
                 / physics.length)
                 .as_vec3()
         })

@@ -1,13 +1,14 @@
 //! The body's step: solved alone, or jointly with what it touches.
 
-use glam::{Vec3, Vec4};
+use glam::{DVec3, Vec3};
 
+use super::physics::widen;
 use super::solver::{Terms, fresh_solver};
 use super::totals::padded;
 use super::{Fem, State};
 use crate::Result;
 use crate::compute::{Buffer, Compute};
-use crate::contact::{Deflection, Elastic, Heft, Joint, Port};
+use crate::contact::{Collider, Deflection, Elastic, Heft, Joint, Port};
 use crate::kernels::fem::element::{CONVERGED, Params, Solver, Span, weights_at};
 use crate::kernels::fem::load::Drift;
 use crate::kernels::fem::{descend, spread, tap};
@@ -47,7 +48,7 @@ impl Ports {
 impl Fem {
     /// Goes back to the start of the step if it has left it, and sends each piece's drift.
     fn restart(&mut self, compute: &mut Compute, touching: &[bool]) {
-        let (State { totals, nodes, .. }, device) = (&mut self.state, &mut self.device);
+        let (State { lattice, totals, nodes, .. }, device) = (&mut self.state, &mut self.device);
         match &self.before {
             Some(before) => {
                 compute.copy(&device.start, 0, &mut device.nodes, 0, nodes.len());
@@ -62,7 +63,28 @@ impl Fem {
             .zip(touching)
             .map(|(it, touching)| it.next_drift(self.physics.gravity, touching))
             .collect();
+        for vector in self.ports.drifts.iter_mut().flat_map(|it| [&mut it.kick, &mut it.nudge]) {
+            *vector = padded(lattice.in_plane(widen(*vector)));
+        }
         compute.fill(&mut device.drifts, &self.ports.drifts);
+    }
+
+    /// Adds what contacts did to pieces as wholes to their drifts.
+    fn deflect(&mut self, compute: &mut Compute, pieces: &[(u32, Deflection)], converged: bool) {
+        for &(piece, deflection) in pieces {
+            let Deflection { force, shift, twist } = deflection.within(&self.state.lattice);
+            // A rigid piece's weight is in its shift, and its drift has the fall too.
+            let counted_twice =
+                self.inertia(piece).is_some_and(|it| it.share == 1.0 && it.gravity != DVec3::ZERO);
+            let shift =
+                shift / self.physics.length - if counted_twice { self.physics.gravity } else { DVec3::ZERO };
+            let drift = &mut self.ports.drifts[piece as usize];
+            (drift.kick, drift.twist) = (padded(widen(drift.kick) + shift), padded(twist));
+            self.state.totals.motions[piece as usize].push(force / self.physics.newtons(), converged);
+        }
+        if !pieces.is_empty() {
+            compute.fill(&mut self.device.drifts, &self.ports.drifts);
+        }
     }
 
     fn connect(&mut self, compute: &mut Compute, joint: &Joint, ports: &[Port]) {
@@ -108,8 +130,9 @@ impl Fem {
 }
 
 impl Elastic for Fem {
-    fn solve_alone(&mut self, compute: &mut Compute) -> Result<()> {
+    fn solve_alone(&mut self, compute: &mut Compute, pieces: &[(u32, Deflection)]) -> Result<()> {
         self.restart(compute, &[]);
+        self.deflect(compute, pieces, true);
         compute.write(&mut self.solver, 0, &[fresh_solver(self.state.totals.elastic)]);
         self.device.begin(compute, &self.solver);
         // It takes one pass more to see that it is done, and some are spare.
@@ -173,14 +196,7 @@ impl Elastic for Fem {
     }
 
     fn finish(&mut self, compute: &mut Compute, solved: Solver, pieces: &[(u32, Deflection)]) -> Result<()> {
-        for &(piece, Deflection { force, shift, twist }) in pieces {
-            let drift = &mut self.ports.drifts[piece as usize];
-            drift.kick = (Vec4::from(drift.kick) + Vec4::from(padded(shift / self.physics.length))).into();
-            drift.twist = padded(twist);
-            self.state.totals.motions[piece as usize]
-                .push(force / self.physics.newtons(), solved.done == CONVERGED);
-        }
-        compute.fill(&mut self.device.drifts, &self.ports.drifts);
+        self.deflect(compute, pieces, solved.done == CONVERGED);
         compute.write(&mut self.solver, 0, &[solved]);
         // A joint solve that misses its tolerance is contact's to report.
         (self.state.iterations, self.converged) = (solved.iterations, true);

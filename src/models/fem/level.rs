@@ -1,13 +1,15 @@
 //! One level of composite elements: one for each connected part of each block (Wu et al. 2013).
 //!
-//! A cut only ever splits elements and vertices. One fragment keeps the old number and the others are
-//! appended, so nothing is renumbered.
+//! Nothing is renumbered. Of what splits, one fragment keeps the old number and the others are appended. An
+//! element that is carved away or merged stays in the list, where no vertex uses it; and so does a vertex, with
+//! no uses.
 
 use glam::IVec3;
 use rayon::prelude::*;
 
 use crate::compute::Patched;
 use crate::geometry::disjoint_sets::DisjointSets;
+use crate::geometry::lattice::BrickSet;
 use crate::kernels::fem::element::{Element, NONE, Span};
 use crate::kernels::surface::member_coords;
 
@@ -34,6 +36,11 @@ pub(super) struct Level {
     pub vertices: Patched<Span>,
     pub uses: Patched<u32>,
     pub children: Patched<u32>,
+    /// The elements that are gone, and the count of such vertices.
+    gone: BrickSet,
+    gone_vertices: usize,
+    /// The vertices of elements that have just gone.
+    orphans: Vec<u32>,
 }
 
 /// In the order of z, then y, then x, with no repeats.
@@ -58,7 +65,23 @@ impl Level {
             vertices: Patched::default(),
             uses: Patched::default(),
             children: Patched::default(),
+            gone: BrickSet::default(),
+            gone_vertices: 0,
+            orphans: Vec::new(),
         }
+    }
+
+    /// The elements that are not gone, each with its number.
+    pub fn living(&self) -> impl Iterator<Item = (u32, &Element)> + Clone {
+        (0..).zip(self.elements.iter()).filter(|&(id, _)| !self.gone.contains(id))
+    }
+
+    pub fn element_count(&self) -> usize {
+        self.elements.len() - self.gone.len()
+    }
+
+    pub fn vertex_count(&self) -> usize {
+        self.vertices.len() - self.gone_vertices
     }
 
     fn slot(&self, place: IVec3) -> Option<usize> {
@@ -97,8 +120,13 @@ impl Level {
                 self.elements.append(&[self.elements.get(old as usize).copied().unwrap_or(blank)])
             });
         }
-        if !ids.is_empty() {
-            self.block_mut(place).elements.clone_from(&ids);
+        let block = self.block_mut(place);
+        block.bridges.clear();
+        for id in
+            std::mem::replace(&mut block.elements, ids.clone()).into_iter().filter(|id| !ids.contains(id))
+        {
+            self.gone.insert(id);
+            self.orphans.extend(self.elements[id as usize].vertices);
         }
         ids
     }
@@ -126,25 +154,29 @@ impl Level {
             ordered(changed.iter().flat_map(|&place| (0..8).map(move |at| place + member_coords(at))));
         let found: Vec<_> =
             corners.par_iter().with_min_len(64).map(|&corner| self.groups_at(corner)).collect();
-        let mut sources = Vec::new();
-        for groups in found {
-            let mut taken = Vec::new();
-            for uses in groups {
-                let old = self.elements[uses[0] as usize / 8].vertices[uses[0] as usize % 8];
-                let keeps = old != NONE && !taken.contains(&old);
-                taken.push(old);
-                if keeps && self.vertices[old as usize].of(&self.uses) == uses {
-                    continue;
-                }
-                let span = Span { start: self.uses.append(&uses), count: uses.len() as u32 };
-                if keeps {
-                    *self.vertices.edit(old) = span;
-                } else {
-                    let vertex = self.vertices.append(&[span]);
-                    uses.iter().for_each(|&it| self.elements.edit(it / 8).vertices[it as usize % 8] = vertex);
-                    sources.push(old);
+        let (mut sources, mut doubtful, mut kept) =
+            (Vec::new(), std::mem::take(&mut self.orphans), BrickSet::default());
+        for uses in found.into_iter().flatten() {
+            let old = self.elements[uses[0] as usize / 8].vertices[uses[0] as usize % 8];
+            let keeps = old != NONE && kept.insert(old);
+            if keeps && self.vertices[old as usize].of(&self.uses) == uses {
+                continue;
+            }
+            let span = Span { start: self.uses.append(&uses), count: uses.len() as u32 };
+            let vertex = if keeps { old } else { self.vertices.append(&[span]) };
+            *self.vertices.edit(vertex) = span;
+            sources.extend((!keeps).then_some(old));
+            for (id, corner) in uses.into_iter().map(|it| (it / 8, it as usize % 8)) {
+                let before = self.elements[id as usize].vertices[corner];
+                if before != vertex {
+                    doubtful.extend((before != NONE).then_some(before));
+                    self.elements.edit(id).vertices[corner] = vertex;
                 }
             }
+        }
+        for vertex in doubtful.into_iter().filter(|&vertex| kept.insert(vertex)) {
+            self.vertices.edit(vertex).count = 0;
+            self.gone_vertices += 1;
         }
         sources
     }

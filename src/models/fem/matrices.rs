@@ -9,12 +9,15 @@ use std::hash::Hash;
 use glam::{DMat3, DVec3, IVec3, Vec3};
 use rayon::prelude::*;
 
+use super::level::Level;
 use crate::compute::Patched;
-use crate::kernels::fem::element::{Matrix, System, Tissue, weights_at};
+use crate::kernels::fem::element::{Element, Matrix, System, Tissue, weights_at};
 use crate::kernels::surface::member_coords;
 
 /// Of the stiffness, against all but translation. It outweighs the rounding in a stiff element's rotations.
 const STEADYING: f32 = 3e-7;
+
+const SPARE_ITEMS: usize = 4096;
 
 /// A material in the kernels' units.
 #[derive(Debug, Clone, Copy)]
@@ -31,11 +34,31 @@ pub(super) struct Substance {
 pub(super) struct Shared<K, T> {
     pub items: Patched<T>,
     known: HashMap<K, u32>,
+    /// How many were in use when that was last known.
+    used: usize,
 }
 
 impl<K: Hash + Eq + Clone + Sync, T: bytemuck::Pod + Send + Sync> Shared<K, T> {
     pub fn new() -> Self {
-        Self { items: Patched::default(), known: HashMap::new() }
+        Self { items: Patched::default(), known: HashMap::new(), used: 0 }
+    }
+
+    pub fn is_overgrown(&self) -> bool {
+        self.items.len() > 2 * self.used + SPARE_ITEMS
+    }
+
+    /// Keeps only the items that these levels' elements refer to, and renumbers them. It forgets all keys, since
+    /// some are made of those numbers.
+    pub fn keep(&mut self, levels: &mut [Level], number: impl Fn(&mut Element) -> &mut u32) {
+        let (old, mut numbers) = (std::mem::take(&mut self.items), HashMap::new());
+        for elements in levels.iter_mut().map(|level| &mut level.elements) {
+            for id in 0..elements.len() as u32 {
+                let number = number(elements.edit(id));
+                *number =
+                    *numbers.entry(*number).or_insert_with(|| self.items.append(&[old[*number as usize]]));
+            }
+        }
+        (self.known, self.used) = (HashMap::new(), self.items.len());
     }
 
     /// The item for each key. `make` is given the items so far, and the place of a new key.

@@ -2,6 +2,7 @@
 //! and Westermann (2013).
 
 mod contact;
+mod editing;
 mod grid;
 mod hierarchy;
 mod holds;
@@ -11,6 +12,7 @@ mod matrices;
 mod physics;
 mod readout;
 mod solver;
+mod tearing;
 mod totals;
 mod tracks;
 
@@ -27,13 +29,13 @@ use self::physics::Physics;
 use self::readout::Skin;
 use self::solver::Device;
 use self::totals::{Gauge, Motion, Totals};
-use self::tracks::Paths;
-use super::{Model, Saved, Settings};
+
+use super::{Grasp, Model, Saved, Settings};
 use crate::Result;
 use crate::compute::{Buffer, Compute, Patched, Reads};
-use crate::geometry::lattice::{Blades, BrickSet, Lattice, Site, Stroke};
+use crate::geometry::lattice::{BrickSet, Lattice, Link, Site, Stroke, Swath, Tearing};
 use crate::geometry::shape::Shape;
-use crate::kernels::fem::element::{Element, Node, Solver};
+use crate::kernels::fem::element::{Element, Node, Solver, Vector};
 
 /// With no level given, the finest with no more blocks of material than this.
 const LIVE_ELEMENTS: usize = 3000;
@@ -59,6 +61,9 @@ struct State {
     probes: Vec<(Site, DVec3, [Node; 8])>,
     iterations: u32,
     missed_solves: u32,
+    /// By element, if it can tear: what the kernel `stretch` found after the last step.
+    strains: Vec<Vector>,
+    tearing: Tearing,
 }
 
 pub(crate) struct Fem {
@@ -68,6 +73,7 @@ pub(crate) struct Fem {
     device: Device,
     solver: Buffer<Solver>,
     partial: Buffer<f32>,
+    strains: Buffer<Vector>,
     ports: Ports,
     /// Once the step has been taken, what is needed to take it again: the totals at its start.
     before: Option<Totals>,
@@ -83,10 +89,13 @@ pub(crate) struct Fem {
     pub tolerance: f32,
 }
 
+/// Roughly.
+pub(crate) fn element_count(lattice: &Lattice, level: u32) -> usize {
+    lattice.element_count() >> (level * if lattice.flat_axis.is_some() { 2 } else { 3 })
+}
+
 pub(crate) fn live_level(lattice: &Lattice) -> u32 {
-    (0..HIGHEST_LEVEL)
-        .find(|level| lattice.element_count() >> (3 * level) <= LIVE_ELEMENTS)
-        .unwrap_or(HIGHEST_LEVEL)
+    (0..HIGHEST_LEVEL).find(|&level| element_count(lattice, level) <= LIVE_ELEMENTS).unwrap_or(HIGHEST_LEVEL)
 }
 
 impl Fem {
@@ -109,11 +118,11 @@ impl Fem {
             blocks
         };
         let blocks = ordered(lattice.brick_ids().flat_map(in_brick));
-        let mut nodes = vec![Node::default(); hierarchy.split(&lattice, &grid, &physics, &blocks).len()];
         let (body, mut holds) =
             (Body { lattice: &lattice, grid: &grid, physics: &physics }, Holds::default());
+        let mut nodes = vec![Node::default(); hierarchy.repart(body, &blocks, false).len()];
         for pin in pins {
-            holds.take(body, &hierarchy, &nodes, PINS, (pin, DAffine3::IDENTITY));
+            holds.take(body, &hierarchy, &nodes, (PINS, true), (pin, DAffine3::IDENTITY));
         }
         holds.record(body, &mut hierarchy.levels[0].elements);
         hierarchy.rebuild_above(&holds, &blocks);
@@ -121,7 +130,7 @@ impl Fem {
 
         let (device, motions) = (
             Device::new(compute, &hierarchy.levels),
-            vec![Motion::default(); lattice.piece_count() as usize],
+            vec![Motion::default(); lattice.piece_slots() as usize],
         );
         let mut state = State {
             probes: probes
@@ -137,6 +146,8 @@ impl Fem {
             totals: Totals { motions, ..Totals::default() },
             iterations: 0,
             missed_solves: 0,
+            strains: Vec::new(),
+            tearing: Tearing::default(),
         };
         state.nodes.append(&nodes);
         let mut body = Self {
@@ -146,6 +157,7 @@ impl Fem {
             device,
             solver: compute.zeroed(1),
             partial: compute.zeroed(0),
+            strains: compute.zeroed(0),
             ports: Ports::new(compute),
             before: None,
             converged: true,
@@ -183,18 +195,18 @@ impl Fem {
         self.device.sync(compute, &self.physics, &mut self.state);
         let State { hierarchy, holds, totals, .. } = &mut self.state;
         self.gauge.get_or_insert_with(|| {
-            Gauge::new(compute, &hierarchy.levels[0].elements, &holds.records, &mut totals.motions)
+            Gauge::new(compute, &hierarchy.levels[0], &holds.records, &mut totals.motions)
         });
     }
 
     /// Reads the solver's state, and the totals and probes that go with it, in one wait.
     fn measure(&mut self, compute: &mut Compute) -> Result<Solver> {
-        let State { hierarchy, totals, probes, nodes, stale, .. } = &mut self.state;
+        let State { lattice, hierarchy, totals, probes, nodes, stale, .. } = &mut self.state;
         let (mut solver, mut reads) = ([Solver::default()], Reads::default());
         let gauge = self.gauge.as_mut().expect("`sync` makes it");
         gauge.measure(compute, &self.physics, (&mut self.device, &self.solver), &totals.motions, &mut reads);
         reads.add(&self.solver, 0, &mut solver);
-        for (site, _, nodes) in probes {
+        for (site, _, nodes) in probes.iter_mut().filter(|probe| lattice.cell(probe.0).is_solid()) {
             let vertices = hierarchy.levels[0].elements[hierarchy.element_of(*site) as usize].vertices;
             vertices
                 .iter()
@@ -224,42 +236,12 @@ impl Fem {
             self.gauge = None;
         }
     }
-
-    /// Follows new cuts in these blocks. New vertices move as those that they came from, so no energy is added.
-    fn split(&mut self, blocks: &[IVec3]) {
-        let State { lattice, hierarchy, holds, nodes, totals, .. } = &mut self.state;
-        let element_count = hierarchy.samples.len();
-        for source in hierarchy.split(lattice, &self.grid, &self.physics, blocks) {
-            nodes.append(&[nodes[source as usize]]);
-        }
-        holds.follow_splits(hierarchy, blocks);
-        // A fragment starts as a copy of its element, holds and all.
-        if hierarchy.levels[0].elements[element_count..]
-            .iter()
-            .any(|it| holds.records.get(it.first_hold as usize).is_some())
-        {
-            holds.record(
-                Body { lattice, grid: &self.grid, physics: &self.physics },
-                &mut hierarchy.levels[0].elements,
-            );
-        }
-        hierarchy.rebuild_above(holds, blocks);
-        let parents = lattice.split_pieces().parents;
-        for &parent in &parents {
-            let motion = totals.motions[parent as usize].split();
-            totals.motions.push(motion);
-        }
-        if !parents.is_empty() || hierarchy.samples.len() > element_count {
-            self.number_pieces();
-            self.gauge = None;
-        }
-    }
 }
 
 /// Gives the pieces that no pin holds the body's velocity, and its spin about their centre of mass.
 fn throw(body: Body, hierarchy: &Hierarchy, holds: &Holds, nodes: &mut [Node]) {
     let (physics, piece) = (body.physics, |id: usize| body.lattice.piece(hierarchy.samples[id]) as usize);
-    let mut pinned = vec![false; body.lattice.piece_count() as usize];
+    let mut pinned = vec![false; body.lattice.piece_slots() as usize];
     holds.elements_of(PINS).into_iter().for_each(|id| pinned[piece(id as usize)] = true);
     let loose = hierarchy.levels[0].elements.iter().enumerate().filter(|&(id, _)| !pinned[piece(id)]);
     let corners = loose.flat_map(|(_, element)| (0..8).map(move |at| (element, at)));
@@ -277,12 +259,17 @@ fn throw(body: Body, hierarchy: &Hierarchy, holds: &Holds, nodes: &mut [Node]) {
 }
 
 impl Model for Fem {
-    fn grab(&mut self, compute: &mut Compute, tool: usize, reach: &Shape, pose: DAffine3) -> Result<usize> {
+    fn tear(&mut self, compute: &mut Compute) -> Result<bool> {
+        self.tear_links(compute)
+    }
+
+    fn grab(&mut self, compute: &mut Compute, grasp: &Grasp) -> Result<usize> {
         self.fetch(compute)?;
         let State { lattice, hierarchy, holds, nodes, .. } = &mut self.state;
-        let body = Body { lattice, grid: &self.grid, physics: &self.physics };
-        let count = holds.take(body, hierarchy, nodes, holder_of(tool), (reach, pose));
-        self.rehold(&self.state.holds.elements_of(holder_of(tool)));
+        let (body, holder) =
+            (Body { lattice, grid: &self.grid, physics: &self.physics }, holder_of(grasp.tool));
+        let count = holds.take(body, hierarchy, nodes, (holder, grasp.is_tack), (&grasp.reach, grasp.pose));
+        self.rehold(&self.state.holds.elements_of(holder));
         Ok(count)
     }
 
@@ -302,49 +289,33 @@ impl Model for Fem {
     }
 
     fn drag(&mut self, _: &mut Compute, pose_of: &dyn Fn(usize) -> DAffine3) -> Result<()> {
-        self.state.holds.move_grabs(&self.physics, &self.state.hierarchy.levels[0].elements, pose_of);
+        let State { lattice, hierarchy, holds, .. } = &mut self.state;
+        holds.move_grabs(
+            Body { lattice, grid: &self.grid, physics: &self.physics },
+            &hierarchy.levels[0].elements,
+            pose_of,
+        );
         Ok(())
     }
 
-    fn cut(&mut self, compute: &mut Compute, strokes: &[Stroke]) -> Result<Vec<usize>> {
-        if strokes.is_empty() {
-            self.state.nodes_at_last_cut = None;
-            return Ok(Vec::new());
-        }
-        self.fetch(compute)?;
-        let lattice = &self.state.lattice;
-        let paths = Paths::new(Body { lattice, grid: &self.grid, physics: &self.physics }, &self.state);
-        let blades = Blades::new(
-            lattice,
-            &paths,
-            strokes,
-            &vec![[lattice.rest_from_lattice; 2]; lattice.piece_count() as usize],
-        );
-        let (cuts, counts) = blades.cuts(lattice, &paths, &blades.bricks_near(lattice, &paths).0);
-        if !cuts.is_empty() {
-            let ends = cuts.iter().flat_map(|cut| [cut.lower, lattice.across(cut.lower, 2 * cut.axis + 1)]);
-            let blocks = ordered(ends.map(|site| self.grid.locate(lattice, site).0));
-            let bricks = self.state.lattice.cut(&cuts);
-            self.split(&blocks);
-            let side = self.grid.side;
-            let outdated = blocks
-                .iter()
-                .flat_map(|block| self.grid.bricks_between(block * side, (block + 1) * side - 1))
-                .collect();
-            self.outdated.add_all(&outdated);
-            if let Some(skin) = &mut self.skin {
-                skin.note_cut(&bricks, &outdated);
-            }
-        }
-        (self.state.nodes_at_last_cut, self.cutting) = (Some(self.state.nodes.to_vec()), true);
-        Ok(counts)
+    fn cut(&mut self, compute: &mut Compute, strokes: &[Stroke], swaths: &[Swath]) -> Result<Vec<usize>> {
+        self.cut_and_carve(compute, strokes, swaths)
+    }
+
+    fn join(&mut self, compute: &mut Compute, links: &[Link]) -> Result<usize> {
+        self.relink(compute, links).map(|()| links.len())
     }
 
     /// Contact has had it solved.
-    fn advance(&mut self, _: &mut Compute) {
+    fn advance(&mut self, compute: &mut Compute) {
+        self.find_strains(compute);
         self.state.missed_solves += u32::from(!self.converged);
         (self.cutting, self.before) = (false, None);
         self.skin.iter_mut().for_each(|skin| skin.moved = true);
+    }
+
+    fn request<'a>(&'a mut self, reads: &mut Reads<'a>, _: bool) {
+        reads.add(&self.strains, 0, &mut self.state.strains);
     }
 
     fn save(&mut self, compute: &mut Compute) -> Result<Saved> {

@@ -16,7 +16,7 @@ use crate::geometry::shape::Bounds;
 use crate::kernels::fem::element::{Params, Shape};
 use crate::kernels::fem::follow::{self, Owners, distortion, slope_at};
 use crate::kernels::surface::member_coords;
-use crate::models::{Elements, Readout, Settings};
+use crate::models::{Elements, Readout, Settings, Tissue};
 
 /// A body counts as settled once its kinetic energy is under this share of its elastic energy.
 const STILL: f64 = 1e-7;
@@ -34,7 +34,7 @@ pub(super) struct Skin {
 
 impl Skin {
     fn new(compute: &mut Compute, lattice: &Lattice, settings: &Settings) -> Self {
-        let slabs = Slabs::new(compute, lattice, &vec![[0.0; 3]; lattice.piece_count() as usize]);
+        let slabs = Slabs::new(compute, lattice, &vec![[0.0; 3]; lattice.piece_slots() as usize]);
         Self {
             owners: slabs.iter().map(|slab| compute.zeroed(slab.slot_count())).collect(),
             moduli: compute
@@ -54,7 +54,11 @@ impl Skin {
 
 impl Fem {
     fn force_on(&self, holder: u32) -> DVec3 {
-        self.state.totals.forces.get(&holder).map_or(DVec3::ZERO, |force| force * self.physics.newtons())
+        self.state
+            .totals
+            .forces
+            .get(&holder)
+            .map_or(DVec3::ZERO, |&force| self.state.lattice.in_plane(force) * self.physics.newtons())
     }
 
     /// A point of a cell's cube, in its element's.
@@ -69,11 +73,11 @@ impl Readout for Fem {
     }
 
     fn element_count(&self) -> usize {
-        self.state.hierarchy.samples.len()
+        self.state.hierarchy.levels[0].element_count()
     }
 
     fn dofs(&self) -> usize {
-        3 * self.state.nodes.len()
+        3 * self.state.hierarchy.levels[0].vertex_count()
     }
 
     fn force_on_pins(&self) -> DVec3 {
@@ -89,7 +93,12 @@ impl Readout for Fem {
     }
 
     fn own_readings(&self) -> Vec<(&'static str, f64)> {
-        vec![("level", self.grid.side.ilog2().into()), ("iterations", self.state.iterations.into())]
+        let torn =
+            self.physics.settings.tears().then_some(("torn_links", self.state.tearing.torn_links as f64));
+        [("level", self.grid.side.ilog2().into()), ("iterations", self.state.iterations.into())]
+            .into_iter()
+            .chain(torn)
+            .collect()
     }
 
     fn is_settled(&self) -> bool {
@@ -102,17 +111,26 @@ impl Readout for Fem {
             "the solver missed its tolerance in {count} steps of body \"{name}\", so its forces and motion may be off: \
              lower `dt` or `level`, or narrow the range of its `young`, or take `poisson` further from 0.5"
         );
-        let spacing = self.state.lattice.spacing();
+        let straight = format!(
+            "body \"{name}\" is `fem`, which is linear, so it ignores `curve` and `dead_range`: use `chainmail` for those"
+        );
+        // A sheet does not bend across its thickness.
+        let mut spacing = self.state.lattice.spacing();
+        self.state.lattice.flat_axis.into_iter().for_each(|axis| spacing[axis] = spacing[(axis + 1) % 3]);
         let lopsided = format!(
             "the cells of body \"{name}\" are {:.0} times as long as they are wide, which stiffens it in bending: \
              give it a `cell_size`",
             spacing.max_element() / spacing.min_element()
         );
-        [(count > 0, warning), (spacing.max_element() > 4.0 * spacing.min_element(), lopsided)]
-            .into_iter()
-            .filter(|it| it.0)
-            .map(|it| it.1)
-            .collect()
+        [
+            (count > 0, warning),
+            (spacing.max_element() > 4.0 * spacing.min_element(), lopsided),
+            (self.physics.settings.tissues.iter().any(Tissue::is_curved), straight),
+        ]
+        .into_iter()
+        .filter(|it| it.0)
+        .map(|it| it.1)
+        .collect()
     }
 
     fn probe_position(&self, probe: usize) -> DVec3 {
@@ -128,6 +146,10 @@ impl Readout for Fem {
         start + moved * self.physics.length
     }
 
+    fn probe_site(&self, probe: usize) -> Site {
+        self.state.probes[probe].0
+    }
+
     fn part_bounds(&mut self, compute: &mut Compute) -> Result<Vec<Bounds>> {
         self.fetch(compute)?;
         let (State { lattice, hierarchy, nodes, .. }, side) = (&self.state, f64::from(self.grid.side));
@@ -135,14 +157,14 @@ impl Readout for Fem {
             let members = self
                 .grid
                 .members(lattice, block_of(element), IVec3::ZERO)
-                .filter(|it| hierarchy.element_of(it.site) == id as u32);
+                .filter(|it| hierarchy.element_of(it.site) == id);
             let (filled, corners) = (
                 Bounds::of(members.map(|it| (it.place.as_dvec3() + 0.5) / side)),
                 self.physics.corners(element, nodes),
             );
             Bounds::of(filled.corners().map(|at| interpolate(&corners, at)))
         };
-        Ok(hierarchy.levels[0].elements.par_iter().enumerate().map(bounds).collect())
+        Ok(hierarchy.levels[0].living().collect::<Vec<_>>().into_par_iter().map(bounds).collect())
     }
 
     fn cells_in(
@@ -152,7 +174,7 @@ impl Readout for Fem {
     ) -> Result<Vec<(Site, DVec3)>> {
         self.fetch(compute)?;
         let (State { lattice, hierarchy, nodes, .. }, mut cells) = (&self.state, Vec::new());
-        for (id, element) in (0..).zip(hierarchy.levels[0].elements.iter()) {
+        for (id, element) in hierarchy.levels[0].living() {
             let corners = self.physics.corners(element, nodes);
             if wanted(Bounds::of(corners)) {
                 let members =
@@ -170,7 +192,7 @@ impl Readout for Fem {
         let (State { lattice, hierarchy, .. }, device) = (&self.state, &self.device);
         let skin = self.skin.get_or_insert_with(|| Skin::new(compute, lattice, &self.physics.settings));
         let (outdated, recut) = (std::mem::take(&mut skin.outdated), &skin.surface.recut);
-        skin.slabs.update(compute, lattice, recut, recut, &vec![[0.0; 3]; lattice.piece_count() as usize]);
+        skin.slabs.update(compute, lattice, recut, recut, &vec![[0.0; 3]; lattice.piece_slots() as usize]);
         for (slab, owners) in skin.slabs.iter().zip(&mut skin.owners) {
             for (brick, slot) in slab.slots_of(&outdated) {
                 compute.write(owners, slot as usize, &hierarchy.owners[brick as usize..][..1]);
@@ -257,7 +279,13 @@ impl Readout for Fem {
     fn hash(&mut self, compute: &mut Compute, hasher: &mut Xxh3) -> Result<()> {
         self.fetch(compute)?;
         hasher.update(bytemuck::cast_slice(&self.state.lattice.cells));
-        hasher.update(bytemuck::cast_slice(&self.state.nodes));
+        let used = self
+            .state
+            .nodes
+            .iter()
+            .zip(self.state.hierarchy.levels[0].vertices.iter())
+            .filter(|it| it.1.count > 0);
+        used.for_each(|(node, _)| hasher.update(bytemuck::bytes_of(node)));
         Ok(())
     }
 }

@@ -60,6 +60,8 @@ pub(super) struct Device {
     stages: Vec<Stage>,
     /// The body's length in elements.
     span: i32,
+    /// The mode of `diagonal`.
+    flatness: u32,
     systems: Buffer<System>,
     pub tissues: Buffer<Tissue>,
     pub holds: Buffer<Hold>,
@@ -90,6 +92,7 @@ impl Device {
         Self {
             stages: levels.iter().map(stage).collect(),
             span: levels[0].dims.max_element(),
+            flatness: 0,
             systems: compute.zeroed(0),
             tissues: compute.zeroed(0),
             holds: compute.zeroed(0),
@@ -125,6 +128,7 @@ impl Device {
                 .chain([&mut stage.right, &mut stage.solution])
                 .for_each(|it| compute.reserve(it, vertices));
         }
+        self.flatness = state.lattice.flat_axis.map_or(0, |axis| axis as u32 + 1);
         state.hierarchy.systems.items.sync(compute, &mut self.systems);
         state.hierarchy.tissues.items.sync(compute, &mut self.tissues);
         state.holds.records.sync(compute, &mut self.holds);
@@ -154,7 +158,7 @@ impl Device {
             }
             diagonal::run(
                 compute,
-                &it.by_vertex,
+                &Params { mode: self.flatness, ..it.by_vertex },
                 (&it.vertices, &it.uses, &it.elements, &self.systems, &it.frames),
                 &mut it.inverses,
             );

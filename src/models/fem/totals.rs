@@ -4,11 +4,12 @@ use std::collections::BTreeMap;
 
 use glam::{DMat3, DVec3, DVec4, Vec4};
 
+use super::level::Level;
 use super::physics::Physics;
 use super::solver::Device;
 use crate::compute::{Buffer, Compute, Reads};
 use crate::geometry::shape::Bounds;
-use crate::kernels::fem::element::{Element, Hold, Params, Solver, Span, holds_of};
+use crate::kernels::fem::element::{Hold, Params, Solver, Span, holds_of};
 use crate::kernels::fem::load::Drift;
 use crate::kernels::fem::sums::{self, ADDED_ROWS, ELEMENTS_PER_JOB, Job, Sums};
 
@@ -29,8 +30,8 @@ pub(super) struct Motion {
     /// Around its vertices, and around their velocities.
     pub extremes: [Bounds; 2],
     pub centre: DVec3,
-    velocity: DVec3,
-    spin: DVec3,
+    pub velocity: DVec3,
+    pub spin: DVec3,
     /// Where a loose piece's centre should be, and how fast, since it was last whole.
     flight: Option<[DVec3; 2]>,
 }
@@ -77,7 +78,7 @@ impl Motion {
         self.supported = force != DVec3::ZERO;
     }
 
-    /// Its motion is now that of a whole that it is only a part of.
+    /// Its motion is now that of a whole that it is only a part of, or the other way round.
     pub fn split(&mut self) -> Self {
         (self.flight, self.measured) = (None, false);
         *self
@@ -111,10 +112,10 @@ pub(super) struct Gauge {
 
 impl Gauge {
     /// Also notes which pieces are held.
-    pub fn new(compute: &mut Compute, elements: &[Element], holds: &[Hold], motions: &mut [Motion]) -> Self {
+    pub fn new(compute: &mut Compute, level: &Level, holds: &[Hold], motions: &mut [Motion]) -> Self {
         motions.iter_mut().for_each(|motion| motion.held = false);
         let mut entries = Vec::new();
-        for (id, element) in (0u32..).zip(elements) {
+        for (id, element) in level.living() {
             entries.push((0, element.piece, id));
             entries.extend(holds_of(element, holds).map(|hold| (hold.holder, 0, id)));
             motions[element.piece as usize].held |= holds_of(element, holds).next().is_some();
@@ -191,6 +192,11 @@ impl Gauge {
         for (motion, ([mass, momentum, angular, squares, products, _], origin, [arms, velocities])) in
             totals.motions.iter_mut().zip(pieces)
         {
+            if mass.w == 0.0 {
+                // It has been carved away, or joined to another.
+                *motion = Motion { measured: true, ..Motion::default() };
+                continue;
+            }
             let (arm, velocity) = (mass.truncate() / mass.w, momentum.truncate() / mass.w);
             let [[xx, yy, zz], [xy, yz, zx]] = [
                 (squares.truncate() - mass.w * arm * arm).to_array(),

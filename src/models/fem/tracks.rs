@@ -1,12 +1,12 @@
-//! Where the fine cells are, for blades.
+//! Where the fine cells are, for blades and carves.
 
-use glam::{DAffine3, DVec3};
+use glam::{DAffine3, DMat3, DVec3};
 
 use super::State;
 use super::holds::Body;
 use super::level::block_of;
 use super::physics::interpolate;
-use crate::geometry::lattice::{Site, Tracks};
+use crate::geometry::lattice::{Lattice, Site, Tracks};
 use crate::geometry::shape::Bounds;
 use crate::kernels::fem::element::Node;
 
@@ -36,8 +36,8 @@ impl<'a> Paths<'a> {
                 .map(|it| body.physics.corners(it, nodes).map(|at| inverse.transform_point3(at)));
             let (corners, mut bounds) =
                 (corners.collect::<Vec<_>>(), vec![Bounds::EMPTY; body.lattice.bricks.len()]);
-            for (element, corners) in level.elements.iter().zip(&corners) {
-                let (first, own) = (block_of(element) * body.grid.side, Bounds::of(*corners));
+            for (id, element) in level.living() {
+                let (first, own) = (block_of(element) * body.grid.side, Bounds::of(corners[id as usize]));
                 for brick in body.grid.bricks_between(first, first + body.grid.side - 1) {
                     bounds[brick as usize] = bounds[brick as usize].union(own);
                 }
@@ -54,6 +54,19 @@ impl<'a> Paths<'a> {
 }
 
 impl Tracks for Paths<'_> {
+    fn bricks_near(&self, sought: &[Bounds]) -> Vec<u32> {
+        let near = |&brick: &u32| {
+            let (then, now) = self.bounds(brick);
+            sought.iter().any(|it| it.overlaps(then.unwrap_or(now).union(now)))
+        };
+        self.body.lattice.brick_ids().filter(near).collect()
+    }
+
+    fn edges(&self, lattice: &Lattice, site: Site) -> DMat3 {
+        let corners = &self.now.corners[self.state.hierarchy.element_of(site) as usize];
+        self.body.grid.cell_frame(lattice, site, corners).matrix3
+    }
+
     fn bounds(&self, brick: u32) -> (Option<Bounds>, Bounds) {
         (self.then.as_ref().map(|then| then.bounds[brick as usize]), self.now.bounds[brick as usize])
     }

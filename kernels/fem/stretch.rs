@@ -1,0 +1,39 @@
+//! Finds each element's greatest principal strain, and its direction in the rest shape. Twin: stretch.wgsl.
+
+use glam::{Mat3, Vec3};
+
+use super::element::{Element, Node, Params, Shape, Tissue, Vector, corner, for_each, outer};
+use crate::compute::{Native, kernel};
+
+/// Squaring a matrix this often leaves only its greatest eigenvector.
+const SQUARINGS: usize = 8;
+
+kernel! {
+    "stretch",
+    includes ["shape", "element"],
+    reads(elements: Element, tissues: Tissue, nodes: Node),
+    writes(strains: Vector)
+}
+
+/// Each of `strains` is the direction, and then the strain.
+fn native(
+    _: Native,
+    params: &Params,
+    (elements, tissues, nodes): (&[Element], &[Tissue], &[Node]),
+    strains: &mut [Vector],
+) {
+    for_each(strains, params.count, |index, found| {
+        let gradients = &tissues[elements[index].tissue as usize].gradients;
+        let shape = Shape::of(params.edges(), &elements[index], gradients, nodes);
+        let slope: Mat3 = (0..8).map(|at| outer(shape.unturned(at, Vec3::ZERO), corner(gradients, at))).sum();
+        let strain = (slope + slope.transpose()) * 0.5;
+        let size = Vec3::new(strain.x_axis.length(), strain.y_axis.length(), strain.z_axis.length()).length();
+        let mut power = strain * (1.0 / (size + 1e-12)) + Mat3::IDENTITY;
+        for _ in 0..SQUARINGS {
+            power *= power;
+            power *= 1.0 / power.diagonal().element_sum();
+        }
+        let direction = power.col(power.diagonal().max_position()).normalize();
+        *found = direction.extend(direction.dot(strain * direction)).into();
+    });
+}

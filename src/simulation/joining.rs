@@ -1,0 +1,145 @@
+//! What tools do across bodies: a join links and stitches them, and a blade cuts those stitches.
+
+use std::collections::BTreeSet;
+use std::time::Instant;
+
+use glam::DVec3;
+
+use super::tooling::Pass;
+use super::world::{World, colliders, milliseconds_since};
+use crate::Result;
+use crate::contact::{Anchor, Stitch};
+use crate::geometry::disjoint_sets::DisjointSets;
+use crate::geometry::lattice::{Site, Swath};
+use crate::geometry::shape::Bounds;
+use crate::kernels::lattice::Cell;
+use crate::tools::join::{self, Opening, WIDEST_WOUND};
+use crate::tools::{Kind, Motion, Tool, swath};
+
+impl World {
+    /// Follows each body's own part in a stretch.
+    pub(super) fn work_on_seams(&mut self, motions: &[Motion]) -> Result<()> {
+        let started = Instant::now();
+        if !self.contacts.stitches().is_empty() {
+            let stroke = |(index, tool): (usize, &Tool)| {
+                let pass = if matches!(tool.kind, Kind::Scissors) { Pass::Placing } else { Pass::Moving };
+                let mut stroke = pass.stroke(tool.kind, &motions[index])?;
+                stroke.continues &= !motions[index].starts;
+                Some((index, stroke))
+            };
+            let (blades, strokes): (Vec<_>, Vec<_>) =
+                self.tools.iter().enumerate().filter_map(stroke).unzip();
+            let strokes: Vec<_> =
+                strokes.into_iter().zip(blades.iter().map(|&tool| &self.tools[tool].acts_on[..])).collect();
+            let counts =
+                self.contacts.cut_stitches(&mut self.compute, &mut colliders(&mut self.bodies), &strokes)?;
+            blades.into_iter().zip(counts).for_each(|(tool, count)| self.tools[tool].effect += count);
+        }
+        for (tool, motion) in motions.iter().enumerate() {
+            if let (Kind::Join(shape), Some(poses)) = (self.tools[tool].kind, &motion.poses) {
+                self.tools[tool].effect += self.join(tool, &swath(shape, poses.each_ref(), false))?;
+            }
+        }
+        self.phases.cut += milliseconds_since(started);
+        Ok(())
+    }
+
+    /// Returns how many links and stitches it made.
+    fn join(&mut self, tool: usize, swath: &Swath) -> Result<usize> {
+        let mut openings = Vec::new();
+        for index in
+            (0..self.bodies.len()).filter(|&index| self.tools[tool].acts_on[index]).collect::<Vec<_>>()
+        {
+            openings.extend(self.openings(index, swath)?);
+        }
+        let pairs =
+            join::pair(&openings, &self.bodies.iter().map(|body| body.lattice()).collect::<Vec<_>>(), swath);
+        let mut count = pairs.stitches.len();
+        self.contacts.sew(pairs.stitches.into_iter().map(|ends| self.stitch(ends)).collect());
+        for (index, body) in self.bodies.iter_mut().enumerate() {
+            let links: Vec<_> = pairs.links.iter().filter(|it| it.0 == index).map(|it| it.1).collect();
+            if !links.is_empty() {
+                count += body.join(&mut self.compute, &links)?;
+            }
+        }
+        Ok(count)
+    }
+
+    /// Rising by key: a body's missing links that have no stitch, in the swath and around it.
+    fn openings(&mut self, index: usize, swath: &Swath) -> Result<Vec<Opening>> {
+        let body = &mut self.bodies[index];
+        let margin = (WIDEST_WOUND + 1.0) * body.lattice().spacing().max_element();
+        let near = |bounds: Bounds| swath.covers(bounds.centre(), margin + bounds.size().length() / 2.0);
+        let cells = body.cells_in(&mut self.compute, &near)?;
+        let lattice = body.lattice();
+        let rim = Cell::LINKS & !lattice.flat_axis.map_or(0, |axis| 3 << (2 * axis));
+        let wanted = |&(site, centre): &(Site, DVec3)| {
+            !lattice.cell(site).0 & rim != 0 && swath.covers(centre, margin)
+        };
+        let mut sites: Vec<Site> = cells.into_iter().filter(wanted).map(|(site, _)| site).collect();
+        sites.sort_unstable();
+        let (frames, lattice) = (body.cell_frames(&mut self.compute, &sites)?, body.lattice());
+        let anchors = self.contacts.stitches().iter().flat_map(|it| it.anchors).filter(|it| it.body == index);
+        let stitched: BTreeSet<_> = anchors.map(|it| (it.site, it.direction)).collect();
+        let mut openings = Vec::new();
+        for (site, [_, frame]) in sites.into_iter().zip(frames) {
+            let missing = (0..6).filter(|&way| {
+                (!lattice.cell(site).0 & rim) >> way & 1 == 1 && !stitched.contains(&(site, way))
+            });
+            openings.extend(
+                missing.map(|way| {
+                    Opening::new(index, site, lattice.brick(site.brick).face(site.cell, way), frame)
+                }),
+            );
+        }
+        Ok(openings)
+    }
+
+    /// It holds both cells to the point half-way between their faces, so it starts with no force.
+    fn stitch(&self, ends: [&Opening; 2]) -> Stitch {
+        let (middle, metres) = (ends[0].point.midpoint(ends[1].point), self.scene.file.units.metres());
+        let (mut area, mut stress) = (f64::MAX, f64::INFINITY);
+        let anchors = ends.map(|&Opening { body, site, direction, frame, .. }| {
+            let lattice = self.bodies[body].lattice();
+            let (tissue, length) = (
+                &self.bodies[body].settings().tissues[lattice.cell(site).material()],
+                lattice.spacing()[direction / 2],
+            );
+            (area, stress) = (
+                area.min(lattice.cell_volume() / length * metres * metres),
+                stress.min(tissue.young / tissue.frailty),
+            );
+            Anchor {
+                body,
+                site,
+                direction,
+                offset: frame.inverse().transform_point3(middle),
+                firmness: 2.0 * tissue.young / (length * metres),
+            }
+        });
+        Stitch { anchors, area, strength: stress * area, seen_at: None }
+    }
+
+    /// By the lattice's own numbers: a body's pieces as users count them, from 0 and with those that are stitched
+    /// together as one; and their count.
+    pub fn piece_labels(&self, index: usize) -> (Vec<u32>, u32) {
+        let lattice = self.bodies[index].lattice();
+        let mut sets = DisjointSets::new(lattice.piece_slots() as usize);
+        for anchors in self
+            .contacts
+            .stitches()
+            .iter()
+            .map(|it| it.anchors)
+            .filter(|it| it.iter().all(|it| it.body == index))
+        {
+            sets.join(lattice.piece(anchors[0].site) as usize, lattice.piece(anchors[1].site) as usize);
+        }
+        let (mut labels, mut count) = (Vec::new(), 0);
+        for piece in 0..lattice.piece_slots() {
+            let root = sets.root(piece as usize);
+            labels.push(labels.get(root).copied().unwrap_or(count));
+            count += u32::from(root == piece as usize && lattice.piece_size(piece) > 0);
+        }
+        (labels, count)
+    }
+}
