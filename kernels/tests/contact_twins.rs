@@ -241,7 +241,7 @@ fn solve(compute: &mut Compute, outputs: &mut Outputs) {
     }
     // A goal this high ends the solve.
     let mut ending = compute.upload(&[Solver {
-        product: 1.0,
+        product: 1e3,
         alpha: -0.5,
         goal: 1e9,
         iterations: 2,

@@ -226,7 +226,7 @@ fn bodies(world: &World) -> Value {
             "elements": body.element_count(),
             "dofs": body.dofs(),
             "pieces": world.piece_labels(index).1,
-            "mass": body.settings().mass_of(lattice),
+            "mass": body.settings().mass_of(lattice) + 0.0,
             "volume": lattice.element_count() as f64 * lattice.cell_volume(),
             "settled": body.is_settled(),
         });

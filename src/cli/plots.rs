@@ -39,15 +39,13 @@ impl Table<'_> {
     }
 
     fn against_time(&self, title: String, quantity: &str, vectors: &[DVec3]) -> Panel {
-        let line = |(axis, name): (usize, &str)| Line {
+        let line = |name: &str, value: &dyn Fn(DVec3) -> f64| Line {
             name: name.into(),
-            points: self.rows.iter().zip(vectors).map(|(row, vector)| (row[0], vector[axis])).collect(),
+            points: self.rows.iter().zip(vectors).map(|(row, &vector)| (row[0], value(vector))).collect(),
         };
-        Panel {
-            title,
-            axes: ["time (s)".into(), quantity.into()],
-            lines: ["x", "y", "z"].into_iter().enumerate().map(line).collect(),
-        }
+        let mut lines = vec![line("size", &DVec3::length)];
+        lines.extend(["x", "y", "z"].into_iter().enumerate().map(|(axis, name)| line(name, &|it| it[axis])));
+        Panel { title, axes: ["time (s)".into(), quantity.into()], lines }
     }
 
     fn forces(&self, world: &World) -> Vec<Panel> {

@@ -29,14 +29,14 @@ const SIGNS: [f64; 2] = [1.0, -1.0];
 fn wishes(touch: &mut Touch, yielding: bool) -> [f64; 2] {
     let by_obstacle = touch.sides[1].is_none();
     let allowed = (-touch.start.dot(touch.outward)).max(if by_obstacle { 0.0 } else { ALLOWED * touch.cell });
+    let allowed = if yielding { allowed } else { allowed.max(touch.slack) };
     let (excess, mut approach) = (touch.depth() - allowed, [0.0; 2]);
     for (at, _) in touch.sides_that(Response::Held) {
         approach[at] = (-SIGNS[at] * touch.motions[at].dot(touch.outward)).max(0.0);
     }
     match (yielding, by_obstacle) {
         _ if excess < TRIFLE * touch.cell => [0.0; 2],
-        // A stitch drags the other side along, but has no limit that would stop a grab.
-        (false, _) if touch.is_stitch() => [0.0; 2],
+        (false, _) if touch.is_stitch() && (touch.is_dynamic() || approach == [0.0; 2]) => [0.0; 2],
         (false, true) => [excess, 0.0],
         (false, false) => approach.map(|own| own * (excess / (approach[0] + approach[1])).min(1.0)),
         (true, false) if !touch.is_dynamic() && !std::mem::replace(&mut touch.yielded, true) => {

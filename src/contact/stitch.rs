@@ -35,6 +35,8 @@ pub(crate) struct Stitch {
     pub area: f64,
     /// The force at which it tears, in newtons.
     pub strength: f64,
+    /// How far it stretches before it stops a grab, if it cannot tear.
+    pub slack: f64,
     /// Its middle when blades last cut, if any are in use.
     pub seen_at: Option<DVec3>,
 }
@@ -114,6 +116,7 @@ impl Stitch {
             area: self.area / rules.metres.powi(2),
             stiffness: self.area * rules.metres / compliance,
             boost: 1.0,
+            slack: if self.strength.is_finite() { f64::INFINITY } else { self.slack },
             friction: 0.0,
             cell,
             force: DVec3::ZERO,

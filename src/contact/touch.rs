@@ -53,6 +53,8 @@ pub(super) struct Touch {
     pub stiffness: f64,
     pub boost: f64,
     pub friction: f64,
+    /// Of a stitch: see `Stitch`.
+    pub slack: f64,
     /// The shortest side of either's cells.
     pub cell: f64,
     /// On the sample, in newtons.
@@ -142,6 +144,7 @@ impl Touch {
             force: last.map_or(DVec3::ZERO, |it| it.force),
             unsolved: true,
             yielded: false,
+            slack: 0.0,
             relaxed: DVec3::ZERO,
             drift: last.map_or(DVec3::ZERO, |it| it.drift),
         }

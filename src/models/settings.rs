@@ -37,6 +37,21 @@ impl Tissue {
         self.law != Law::Linear || self.dead_range > 0.0
     }
 
+    /// In pascals, by its curve.
+    pub fn stress_at(&self, strain: f64) -> f64 {
+        let strain = (strain - self.dead_range).max(0.0);
+        match &self.law {
+            Law::Linear => self.young * strain,
+            Law::Quadratic => self.young * strain * strain,
+            Law::Table(points) => {
+                let next = points.partition_point(|point| point[0] < strain).min(points.len() - 1);
+                let ([from, low], [to, high]) =
+                    (next.checked_sub(1).map_or([0.0; 2], |at| points[at]), points[next]);
+                low + (high - low) * (strain - from) / (to - from)
+            }
+        }
+    }
+
     pub fn shear_modulus(&self) -> f64 {
         self.young / (2.0 + 2.0 * self.poisson)
     }

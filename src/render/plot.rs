@@ -78,22 +78,39 @@ fn draw(
 ) -> std::result::Result<(), Box<dyn std::error::Error>> {
     let (points, scaled) =
         (|| panel.lines.iter().flat_map(|line| &line.points), |pixels: u32| pixels * OVERSAMPLING);
+    let (across, up) = (span(points().map(|it| it.0), 0.0), span(points().map(|it| it.1), 0.05));
     let mut chart = ChartBuilder::on(area)
         .caption(&panel.title, (FONT, scaled(20)))
         .margin(scaled(12))
         .margin_right(scaled(24))
         .x_label_area_size(scaled(42))
         .y_label_area_size(scaled(72))
-        .build_cartesian_2d(span(points().map(|it| it.0), 0.0), span(points().map(|it| it.1), 0.05))?;
-    let number = |value: &f64| rounded(value + 0.0, 4);
+        .build_cartesian_2d(across.clone(), up.clone())?;
+    // The tick at zero may miss it by rounding.
+    let [number_across, number_up] = [&across, &up].map(|range| {
+        let least = 1e-9 * (range.end - range.start);
+        move |value: &f64| rounded(if value.abs() < least { 0.0 } else { *value }, 4)
+    });
+    let crowding = |right: bool, top: bool| {
+        let near = |range: &std::ops::Range<f64>, value: f64, far: bool| {
+            ((value - range.start) / (range.end - range.start) - f64::from(far)).abs() < 0.3
+        };
+        points().filter(|it| near(&across, it.0, right) && near(&up, it.1, top)).count()
+    };
+    let corners = [
+        (crowding(false, true), SeriesLabelPosition::UpperLeft),
+        (crowding(true, true), SeriesLabelPosition::UpperRight),
+        (crowding(true, false), SeriesLabelPosition::LowerRight),
+        (crowding(false, false), SeriesLabelPosition::LowerLeft),
+    ];
     chart
         .configure_mesh()
         .x_desc(&panel.axes[0])
         .y_desc(&panel.axes[1])
         .x_labels(8)
         .y_labels(7)
-        .x_label_formatter(&number)
-        .y_label_formatter(&number)
+        .x_label_formatter(&number_across)
+        .y_label_formatter(&number_up)
         .label_style((FONT, scaled(15)))
         .max_light_lines(0)
         .bold_line_style(RGBColor(222, 222, 222).stroke_width(OVERSAMPLING))
@@ -112,7 +129,7 @@ fn draw(
     }
     chart
         .configure_series_labels()
-        .position(SeriesLabelPosition::UpperLeft)
+        .position(corners.into_iter().min_by_key(|it| it.0).map_or(SeriesLabelPosition::UpperLeft, |it| it.1))
         .label_font((FONT, scaled(15)))
         .legend_area_size(scaled(20))
         .background_style(WHITE.mix(0.8))

@@ -206,7 +206,6 @@ fn each_rule_names_its_key() {
         ("tools.0.half_size=[1, 1, 0]", "each entry of `half_size`"),
         ("tools.0.path=[]", "1 or more"),
         ("tools.0.path=[{t=0, at=[0,0,0]}]", "2 or more keys"),
-        ("tools.0.kind=tack", "one key"),
         ("tools.1.kind=scissors", "3 points"),
         ("bodies.0.slice.index=1", "`slice` is only for"),
         ("bodies.0.chainmail.gain=1", "above 0 and below 1"),

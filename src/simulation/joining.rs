@@ -13,6 +13,7 @@ use crate::geometry::disjoint_sets::DisjointSets;
 use crate::geometry::lattice::{Site, Swath};
 use crate::geometry::shape::Bounds;
 use crate::kernels::lattice::Cell;
+use crate::scene::Model;
 use crate::tools::join::{self, Opening, WIDEST_WOUND};
 use crate::tools::{Kind, Motion, Tool, swath};
 
@@ -98,26 +99,35 @@ impl World {
     /// It holds both cells to the point half-way between their faces, so it starts with no force.
     fn stitch(&self, ends: [&Opening; 2]) -> Stitch {
         let (middle, metres) = (ends[0].point.midpoint(ends[1].point), self.scene.file.units.metres());
-        let (mut area, mut stress) = (f64::MAX, f64::INFINITY);
+        let (mut area, mut strength, mut slack) = (f64::MAX, f64::INFINITY, 0.0);
         let anchors = ends.map(|&Opening { body, site, direction, frame, .. }| {
-            let lattice = self.bodies[body].lattice();
+            let (lattice, is_curved) =
+                (self.bodies[body].lattice(), self.scene.file.bodies[body].model == Model::Chainmail);
             let (tissue, length) = (
                 &self.bodies[body].settings().tissues[lattice.cell(site).material()],
                 lattice.spacing()[direction / 2],
             );
-            (area, stress) = (
-                area.min(lattice.cell_volume() / length * metres * metres),
-                stress.min(tissue.young / tissue.frailty),
-            );
+            let stress =
+                |strain: f64| if is_curved { tissue.stress_at(strain) } else { tissue.young * strain };
+            // A stitch is straight, so it takes the slope to where the curve ends.
+            let limit = (tissue.stretch[1] - 1.0).min(tissue.frailty.recip()).max(tissue.dead_range + 0.01);
+            let modulus = (stress(limit) / limit).max(1e-3 * tissue.young);
+            area = area.min(lattice.cell_volume() / length * metres * metres);
+            strength = strength.min(if tissue.frailty > 0.0 {
+                stress(tissue.frailty.recip())
+            } else {
+                f64::INFINITY
+            });
+            slack += (tissue.stretch[1] - 1.0) * length / 2.0;
             Anchor {
                 body,
                 site,
                 direction,
                 offset: frame.inverse().transform_point3(middle),
-                firmness: 2.0 * tissue.young / (length * metres),
+                firmness: 2.0 * modulus / (length * metres),
             }
         });
-        Stitch { anchors, area, strength: stress * area, seen_at: None }
+        Stitch { anchors, area, strength: strength * area, slack, seen_at: None }
     }
 
     /// By the lattice's own numbers: a body's pieces as users count them, from 0 and with those that are stitched

@@ -9,7 +9,9 @@ use crate::kernels::surface::{Face, unpack_normal};
 /// In cells: how far apart two faces may be, if they were once linked, and if they never were.
 pub(crate) const WIDEST_WOUND: f64 = 2.0;
 const WIDEST_SEAM: f64 = 1.0;
-/// The greatest products of two directions, for the same two cases.
+/// In cells: a face that has slid further along its cut is nearer to another partner.
+const LONGEST_SLIDE: f64 = 0.75;
+/// The greatest products of two directions, if they were once linked, and if they never were.
 const OPPOSITE: f64 = -0.9;
 const FACING: f64 = -0.5;
 /// In cells: the least that the other cell's centre is ahead, so that the two sides of a thin wall do not pair.
@@ -73,7 +75,12 @@ pub(crate) fn pair<'a>(openings: &'a [Opening], lattices: &[&Lattice], swath: &S
         let partner = (own.body, lattices[own.body].facing(own.site, own.direction)?, own.direction ^ 1);
         let other = openings.binary_search_by_key(&partner, Opening::key).ok()?;
         let near = gap([at, other]) <= WIDEST_WOUND * lattices[own.body].spacing().max_element();
-        (near && own.way.dot(openings[other].way) < OPPOSITE).then_some([at, other])
+        let slide = (openings[other].point - own.point)
+            .reject_from_normalized((own.normal - openings[other].normal).normalize_or(own.way));
+        (near
+            && slide.length() <= LONGEST_SLIDE * lattices[own.body].spacing().max_element()
+            && own.way.dot(openings[other].way) < OPPOSITE)
+            .then_some([at, other])
     };
     let healed: Vec<_> =
         openings.iter().enumerate().filter(|(_, it)| it.direction % 2 == 1).filter_map(healed).collect();

@@ -114,6 +114,9 @@ fn plots_need_no_adapter_and_show_their_lines() {
             png::Decoder::new(file).read_info().unwrap().next_frame(&mut pixels).unwrap().buffer_size(),
             pixels.len()
         );
-        assert!(pixels.chunks(3).filter(|it| *it == [213, 94, 0]).count() > 300 * panels, "{name}");
+        assert!(
+            pixels.chunks(3).filter(|it| *it == [213, 94, 0] || *it == [0, 158, 115]).count() > 300 * panels,
+            "{name}"
+        );
     }
 }

@@ -99,3 +99,21 @@ fn a_tear_goes_square_to_the_pull_from_a_straight_notch_and_from_a_slanted_one()
         assert!((far_end - 32.0).abs() < 7.0, "{model} at a slant of {slant} ends at {far_end}");
     }
 }
+
+#[test]
+fn an_even_bar_tears_though_its_greatest_strain_is_where_it_is_held() {
+    let body = block([20, 6, 6], json!({ "model": "fem", "pins": [slab(0, -1.0, 1.0)] }));
+    let hand = pull("hand", [20.0, 3.0, 3.0], [6.0, 0.0, 0.0], 1.0, json!({ "half_size": [1, 9, 9] }));
+    let keys = json!({ "materials": { "m": { "tear_strain": 0.1, "poisson": 0 } }, "tools": [hand], "duration": 0.5 });
+    assert!((2.0..=3.0).contains(&read(&run(CPU, body, keys), "b.pieces")));
+}
+
+#[test]
+fn shearing_leaves_no_dust() {
+    for model in MODELS {
+        let body = block([10, 10, 8], json!({ "model": model, "pins": [slab(2, -1.0, 0.6)] }));
+        let hand = pull("hand", [5.0, 5.0, 8.0], [6.0, 0.0, 2.0], 0.5, json!({ "half_size": [9, 9, 0.6] }));
+        let shares = shares(&mut pulled(CPU, body, 0.1, &[hand]));
+        assert_eq!(shares.len(), 2, "{model}: {shares:?}");
+    }
+}

@@ -39,7 +39,7 @@ pub(super) fn run(rig: &Rig, results: &mut Results) -> Result<()> {
     let mut lines = Vec::new();
     for ((material, limits), lap) in materials.into_iter().flat_map(|it| [(it, 50), (it, 100)]) {
         let (name, mut best) = (format!("{material}, round a square of {lap}"), [f64::INFINITY; SIDES.len()]);
-        for _ in 0..2 {
+        for _ in 0..3 {
             for (side, best) in SIDES.into_iter().zip(&mut best) {
                 *best = best.min(lap_ms(rig, side, limits, lap)? / f64::from(4 * lap));
             }

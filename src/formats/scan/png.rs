@@ -22,7 +22,19 @@ pub(super) fn has_extension(path: &Path) -> bool {
 }
 
 pub(super) fn read(path: &Path) -> crate::Result<Scan> {
-    super::stack::read_slices(path, &[path])
+    let mut scan = super::stack::read_slices(path, &[path])?;
+    // A picture by itself is meant to be looked at, so what counts is what shows, and not how that is stored.
+    let Look { pixels, samples, has_palette, .. } = Look::of(path).map_err(|flaw| flaw.in_file(path))?;
+    let pixels = pixels.chunks(samples);
+    if samples % 2 == 0
+        && pixels.clone().any(|pixel| pixel[samples - 1] < 128)
+        && pixels.clone().any(|pixel| pixel[samples - 1] >= 128)
+    {
+        scan.values = pixels.map(|pixel| pixel[samples - 1].into()).collect();
+    } else if has_palette {
+        scan.values = pixels.map(|pixel| grey(pixel[0].into(), pixel[1].into(), pixel[2].into())).collect();
+    }
+    Ok(scan)
 }
 
 pub(super) fn read_slice(path: &Path) -> Result<Slice, Flaw> {
@@ -33,20 +45,40 @@ pub(super) fn read_slice(path: &Path) -> Result<Slice, Flaw> {
     codec::without_panic("PNG", || decode(&bytes))
 }
 
-/// Of a file that `read` has accepted.
+/// A picture as it is shown: grey or red, green and blue, and perhaps alpha, in a byte each.
+struct Look {
+    size: [usize; 2],
+    pixels: Vec<u8>,
+    samples: usize,
+    has_palette: bool,
+}
+
+impl Look {
+    /// Of a file that `read_slice` has accepted.
+    fn of(path: &Path) -> Result<Self, Flaw> {
+        let bytes = voxels::read_whole(path)?;
+        let mut decoder = Decoder::new_with_limits(Cursor::new(&bytes), Limits { bytes: usize::MAX });
+        decoder.set_ignore_text_chunk(true);
+        decoder.set_ignore_iccp_chunk(true);
+        decoder.set_transformations(Transformations::normalize_to_color8());
+        codec::without_panic("PNG", || {
+            let mut reader = decoder.read_info()?;
+            let mut pixels = vec![0; reader.output_buffer_size().ok_or(DecodingError::LimitsExceeded)?];
+            let frame = reader.next_frame(&mut pixels)?;
+            let (size, has_palette) = (
+                [frame.width as usize, frame.height as usize],
+                reader.info().color_type == ColorType::Indexed,
+            );
+            Ok(Self { size, pixels, samples: frame.color_type.samples(), has_palette })
+        })
+    }
+}
+
 pub(super) fn read_colors(path: &Path) -> Result<[Scan; 3], Flaw> {
-    let bytes = voxels::read_whole(path)?;
-    let mut decoder = Decoder::new_with_limits(Cursor::new(&bytes), Limits { bytes: usize::MAX });
-    decoder.set_ignore_text_chunk(true);
-    decoder.set_ignore_iccp_chunk(true);
-    decoder.set_transformations(Transformations::normalize_to_color8());
-    let mut reader = decoder.read_info()?;
-    let mut pixels = vec![0; reader.output_buffer_size().ok_or(DecodingError::LimitsExceeded)?];
-    let frame = codec::without_panic("PNG", || Ok(reader.next_frame(&mut pixels)?))?;
-    let (dims, samples) = ([frame.width as usize, frame.height as usize, 1], frame.color_type.samples());
+    let Look { size: [width, height], pixels, samples, .. } = Look::of(path)?;
     Ok([0, 1, 2].map(|channel| {
         let values = pixels.chunks(samples).map(|pixel| pixel[if samples < 3 { 0 } else { channel }].into());
-        Scan { dims, values: values.collect(), ras_from_voxel: DAffine3::IDENTITY }
+        Scan { dims: [width, height, 1], values: values.collect(), ras_from_voxel: DAffine3::IDENTITY }
     }))
 }
 

@@ -44,11 +44,11 @@ impl Lattice {
         });
         Some(Self {
             flat_axis: solid.flat_axis(),
-            ..Self::link(solid.rest_from_lattice(), occupied.collect())?
+            ..Self::linked(solid.rest_from_lattice(), occupied.collect())?
         })
     }
 
-    fn link(rest_from_lattice: DAffine3, occupied: Vec<(IVec3, Occupancy)>) -> Option<Self> {
+    fn linked(rest_from_lattice: DAffine3, occupied: Vec<(IVec3, Occupancy)>) -> Option<Self> {
         let ids: HashMap<IVec3, u32> = occupied.iter().map(|(origin, _)| *origin).zip(0..).collect();
         let info = |(origin, _): &(IVec3, Occupancy)| BrickInfo {
             origin: *origin,
@@ -98,7 +98,7 @@ impl Lattice {
         let occupied = self.brick_ids().into_par_iter().filter_map(kept).collect();
         Self {
             flat_axis: self.flat_axis,
-            ..Self::link(self.rest_from_lattice, occupied).expect("a piece has an element")
+            ..Self::linked(self.rest_from_lattice, occupied).expect("a piece has an element")
         }
     }
 

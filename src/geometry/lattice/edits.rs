@@ -59,6 +59,14 @@ impl Lattice {
         [lower, self.across(lower, 2 * axis + 1)]
     }
 
+    /// An element's, which must exist or have existed.
+    pub fn link(&self, site: Site, direction: usize) -> Link {
+        Link {
+            lower: if direction % 2 == 1 { site } else { self.across(site, direction) },
+            axis: direction / 2,
+        }
+    }
+
     fn cell_mut(&mut self, site: Site) -> &mut Cell {
         &mut self.cells[site.brick as usize][site.cell]
     }

@@ -31,7 +31,7 @@ use parts::{BrickPart, Bridge};
 pub(crate) use slabs::{Slab, Slabs};
 pub(crate) use solid::{Ball, Crossing, Cuboid, ScanSolid, Selection, Solid};
 pub(crate) use surface::{Page, Patch, Surface};
-pub(crate) use tearing::{Overload, STEERING_REACH, Tearing};
+pub(crate) use tearing::{Overload, STEERING_REACH, Strained, Tearing};
 pub(crate) use tracks::{ChunkBounds, Tracks};
 
 use super::shape::Bounds;

@@ -4,7 +4,7 @@
 //! relief. So a tear is a plane, square to the greatest strain. It runs wherever tissue on that plane is past
 //! its strain, and another starts only once the relief has had time to get there.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeSet, VecDeque};
 
 use glam::{DMat3, DVec3};
 
@@ -21,7 +21,10 @@ pub(crate) const STEERING_REACH: f64 = 8.0;
 /// In cells, beyond an overload's own radius: how near a cut must be for a tear to carry it on.
 const NOTCH_REACH: f64 = 1.6;
 /// Of the greatest overloads: how many are tried for a tear that breaks something.
-const MOST_STARTS: usize = 8;
+const MOST_STARTS: usize = 32;
+/// A crumb is at most this share of its body, and at most this many cells.
+const CRUMB_SHARE: f64 = 0.08;
+const LARGEST_CRUMB: usize = 2000;
 
 /// Tissue that is past its strain.
 #[derive(Clone, Copy)]
@@ -35,6 +38,19 @@ pub(crate) struct Overload {
     pub radius: f64,
     /// That of its greatest strain: a unit vector, by its lengths along the lattice's axes.
     pub direction: DVec3,
+}
+
+/// What a model knows of its overloads.
+pub(crate) trait Strained {
+    /// The cells whose links must break to relieve these.
+    fn cells_of(&self, overloads: &[Overload]) -> Vec<Site>;
+
+    /// A symmetric matrix whose greatest eigenvector is the best normal for a tear, judged within
+    /// `STEERING_REACH`; along the lattice's axes.
+    fn strain_around(&self, overload: &Overload) -> DMat3;
+
+    /// What holds a cell, if anything does.
+    fn holder(&self, site: Site) -> Option<u32>;
 }
 
 #[derive(Clone, Copy)]
@@ -54,15 +70,13 @@ pub(crate) struct Tearing {
 }
 
 impl Tearing {
-    /// The links that break in this step. Relief travels `speed` cells in a step. `cells_of` gives the cells whose
-    /// links must break to relieve some overloads, and `strain_around` sums the strain within `STEERING_REACH` of
-    /// one, along the lattice's axes.
+    /// The links that break in this step. Relief travels `speed` cells in a step.
     pub fn step(
         &mut self,
         lattice: &Lattice,
-        (mut overloads, speed): (Vec<Overload>, f64),
-        cells_of: impl Fn(&[Overload]) -> Vec<Site>,
-        strain_around: impl Fn(&Overload) -> DMat3,
+        tissue: &impl Strained,
+        mut overloads: Vec<Overload>,
+        speed: f64,
     ) -> Vec<Cut> {
         overloads.sort_by(|one, other| other.load.total_cmp(&one.load));
         let tear = |plane: Plane| {
@@ -73,19 +87,33 @@ impl Tearing {
                         <= (it.radius + 1e-3) * gradient.abs().element_sum()
             };
             let relieved: Vec<Overload> = overloads.iter().filter(on_plane).copied().collect();
-            Some((plane, crossing(lattice, &cells_of(&relieved), plane))).filter(|it| !it.1.is_empty())
+            let mut cuts = crossing(lattice, &tissue.cells_of(&relieved), plane);
+            // What one grab or the pins hold moves as one, so no tear in it could relieve anything.
+            cuts.retain(|cut| {
+                let [one, other] = lattice.ends(cut.link).map(|end| tissue.holder(end));
+                one.is_none() || one != other
+            });
+            spare_crumbs(lattice, tissue, &mut cuts);
+            Some((plane, cuts)).filter(|it| !it.1.is_empty())
         };
         let waited = |greatest: &Overload| {
             let reach = f64::from(self.age) * speed;
             self.last.is_none_or(|last| self.age > 0 && last.point.distance(greatest.centre) <= reach)
         };
-        let starts =
-            overloads.iter().take(if overloads.first().is_some_and(waited) { MOST_STARTS } else { 0 });
+        let count = if overloads.first().is_some_and(waited) { MOST_STARTS } else { 0 };
+        // In an even pull, all of the greatest may lie where they are held.
+        let unheld = overloads.iter().skip(count).filter(|it| tissue.holder(it.site).is_none()).take(count);
+        let starts = overloads.iter().take(count).chain(unheld);
         let planes = starts.flat_map(|it| {
             // Beside the tip of a notch the strain is askew, and a tear square to it would veer off.
-            let direction = greatest_near(strain_around(it), it.direction);
-            let notch = notch_at(lattice, it, &cells_of(&[*it]), direction);
-            notch.into_iter().chain([direction, it.direction].map(|direction| plane_at(it.centre, direction)))
+            let direction = greatest_near(tissue.strain_around(it), it.direction);
+            let notch = notch_at(lattice, it, &tissue.cells_of(&[*it]), direction);
+            let behind = it.centre - DVec3::AXES[direction.abs().max_position()] * 2.0 * it.radius;
+            notch.into_iter().chain([
+                plane_at(it.centre, direction),
+                plane_at(it.centre, it.direction),
+                plane_at(behind, direction),
+            ])
         });
         let Some((plane, cuts)) = self.last.into_iter().chain(planes).find_map(tear) else {
             self.age = self.age.saturating_add(1);
@@ -101,6 +129,33 @@ impl Tearing {
         (self.age, self.torn_links) = (0, self.torn_links + cuts.len());
         cuts
     }
+}
+
+/// Leaves a link to each small part that nothing holds and that these cuts would set free.
+fn spare_crumbs(lattice: &Lattice, tissue: &impl Strained, cuts: &mut Vec<Cut>) {
+    let most = ((CRUMB_SHARE * lattice.element_count() as f64) as usize).min(LARGEST_CRUMB);
+    let (mut broken, mut sound): (BTreeSet<Link>, _) =
+        (cuts.iter().map(|cut| cut.link).collect(), BTreeSet::new());
+    for (link, start) in cuts.iter().flat_map(|cut| lattice.ends(cut.link).map(|end| (cut.link, end))) {
+        if !broken.contains(&link) {
+            continue;
+        }
+        let (mut found, mut front) = (BTreeSet::from([start]), VecDeque::from([start]));
+        while let Some(site) = front.pop_front_if(|site| {
+            found.len() <= most && !sound.contains(site) && tissue.holder(*site).is_none()
+        }) {
+            let ways = (0..6).filter(|&way| {
+                lattice.cell(site).is_linked(way) && !broken.contains(&lattice.link(site, way))
+            });
+            front.extend(ways.map(|way| lattice.across(site, way)).filter(|&next| found.insert(next)));
+        }
+        if !front.is_empty() {
+            sound.extend(found);
+        } else if lattice.ends(link).iter().any(|end| !found.contains(end)) {
+            broken.remove(&link);
+        }
+    }
+    cuts.retain(|cut| broken.contains(&cut.link));
 }
 
 /// The direction of the greatest principal strain, by power iteration from a guess.
@@ -145,7 +200,7 @@ fn crossing(lattice: &Lattice, cells: &[Site], plane: Plane) -> Vec<Cut> {
         for way in (0..6).filter(|&way| lattice.cell(site).is_linked(way)) {
             let other = lattice.across(site, way);
             if (height(site) > 0.0) != (height(other) > 0.0) {
-                links.insert(Link { lower: if way % 2 == 1 { site } else { other }, axis: way / 2 });
+                links.insert(lattice.link(site, way));
             }
         }
     }

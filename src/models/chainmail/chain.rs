@@ -52,6 +52,7 @@ impl<'a> Chain<'a> {
         physics: &'a Physics,
         mirror: &'a mut Mirror,
     ) -> Self {
+        let undo = std::mem::take(&mut mirror.scratch);
         Self {
             compute,
             device,
@@ -59,7 +60,7 @@ impl<'a> Chain<'a> {
             physics,
             mirror,
             wave: Wave::new(),
-            undo: Vec::new(),
+            undo,
             touched: BrickSet::default(),
             pending: vec![0; lattice.bricks.len()],
             fetch_rings: 2,
@@ -70,6 +71,7 @@ impl<'a> Chain<'a> {
 
     /// The bricks that have moved.
     pub fn finish(self) -> BrickSet {
+        self.mirror.scratch = self.undo;
         self.changed
     }
 

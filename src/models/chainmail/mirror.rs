@@ -5,6 +5,7 @@ use std::collections::BTreeMap;
 use glam::{DVec3, Vec3};
 
 use super::device::Device;
+use super::wave::Heights;
 use crate::Result;
 use crate::compute::{Buffer, Compute, Reads, pick_mut, split_mut};
 use crate::geometry::lattice::{BrickSet, ChunkBounds, Lattice, Site, Slabs};
@@ -27,6 +28,8 @@ pub(super) struct Mirror {
     stale_blocks: BrickSet,
     stale_tallies: BrickSet,
     chunks: ChunkBounds,
+    /// Empty. A chain borrows its room, since fresh memory would cost as much as the chain.
+    pub scratch: Vec<(u32, Heights)>,
     /// While a blade or a carve is in use: the bricks that may have moved across it since it last cut.
     pub memories: Option<BTreeMap<u32, Memory>>,
 }
@@ -39,6 +42,7 @@ impl Mirror {
             stale_blocks: BrickSet::default(),
             stale_tallies: BrickSet::default(),
             chunks: ChunkBounds::new(lattice),
+            scratch: Vec::new(),
             memories: None,
         }
     }

@@ -6,7 +6,8 @@ use rayon::prelude::*;
 use super::{Chainmail, State};
 use crate::Result;
 use crate::compute::Compute;
-use crate::geometry::lattice::{BrickSet, Link, Overload, STEERING_REACH, Site};
+use crate::geometry::lattice::{BrickSet, Link, Overload, STEERING_REACH, Site, Strained};
+use crate::kernels::lattice::Cell;
 use crate::kernels::strain::{TAUT, principal};
 
 /// In cells: a grab that limits keep further from its goal tears what is taut.
@@ -40,18 +41,13 @@ impl Chainmail {
             links.filter_map(|link| body.overload(link, &stuck))
         };
         let overloads = suspects.to_vec().into_par_iter().flat_map_iter(in_brick).collect();
-        let (lattice, mut tearing) = (&self.state.lattice, self.state.tearing.clone());
-        let ends = |it: &Overload| {
-            let axis = (it.centre - lattice.index(it.site).as_dvec3()).max_position();
-            lattice.ends(Link { lower: it.site, axis })
-        };
+        let mut tearing = self.state.tearing.clone();
         let speed = if self.relaxation.sweeps == 0 {
             f64::INFINITY
         } else {
             RELIEF_SPEED * f64::from(self.relaxation.sweeps)
         };
-        let cells_of = |overloads: &[Overload]| overloads.iter().flat_map(ends).collect();
-        let cuts = tearing.step(lattice, (overloads, speed), cells_of, |it| self.strain_around(it));
+        let cuts = tearing.step(&self.state.lattice, self, overloads, speed);
         self.state.tearing = tearing;
         let changed = self.state.lattice.cut(&cuts);
         self.note_edit(&changed);
@@ -69,30 +65,12 @@ impl Chainmail {
         self.gap(link) * Vec3::from(self.physics.spacing) / self.physics.spacing[link.axis]
     }
 
-    fn strain_around(&self, overload: &Overload) -> DMat3 {
-        let (lattice, mut slope) = (&self.state.lattice, DMat3::ZERO);
-        let sites = lattice.around(overload.site.brick).flat_map(|brick| lattice.sites(brick));
-        for lower in sites.filter(|&site| lattice.piece(site) == lattice.piece(overload.site)) {
-            for axis in (0..3).filter(|axis| lattice.cell(lower).is_linked(2 * axis + 1)) {
-                let middle = lattice.index(lower).as_dvec3() + DVec3::AXES[axis] / 2.0;
-                if middle.distance(overload.centre) <= STEERING_REACH * overload.radius {
-                    *slope.col_mut(axis) += self.strain(Link { lower, axis }).as_dvec3();
-                }
-            }
-        }
-        slope + slope.transpose()
-    }
-
     /// The squared strains of an element's links, summed.
     fn stir_at(&self, site: Site) -> f32 {
         let lattice = &self.state.lattice;
-        let link = |way: usize| Link {
-            lower: if way % 2 == 1 { site } else { lattice.across(site, way) },
-            axis: way / 2,
-        };
         (0..6)
             .filter(|&way| lattice.cell(site).is_linked(way))
-            .map(|way| self.strain(link(way)).length_squared())
+            .map(|way| self.strain(lattice.link(site, way)).length_squared())
             .sum()
     }
 
@@ -102,6 +80,9 @@ impl Chainmail {
             return None;
         }
         let (ends, strain) = (lattice.ends(link), self.strain(link));
+        if self.holder(lower).is_some() && self.holder(lower) == self.holder(ends[1]) {
+            return None;
+        }
         let [frailty, other] = ends.map(|end| self.physics.materials[lattice.cell(end).material()].frailty);
         let (frailty, slide) = (frailty.max(other), strain - Vec3::AXES[axis] * strain[axis]);
         let greatest = principal(strain[axis], slide.length_squared());
@@ -119,7 +100,38 @@ impl Chainmail {
             load: load.into(),
             centre: lattice.index(lower).as_dvec3() + DVec3::AXES[axis] / 2.0,
             radius: 0.5,
-            direction: (Vec3::AXES[axis] * greatest + slide / 2.0).as_dvec3().normalize(),
+            direction: DVec3::AXES[axis],
         })
+    }
+}
+
+impl Strained for Chainmail {
+    fn cells_of(&self, overloads: &[Overload]) -> Vec<Site> {
+        let lattice = &self.state.lattice;
+        let link = |it: &Overload| Link {
+            lower: it.site,
+            axis: (it.centre - lattice.index(it.site).as_dvec3()).max_position(),
+        };
+        overloads.iter().flat_map(|it| lattice.ends(link(it))).collect()
+    }
+
+    /// A slide loads only the links that it is across, so the best tear is the one that the most force crosses.
+    fn strain_around(&self, overload: &Overload) -> DMat3 {
+        let (lattice, mut slope) = (&self.state.lattice, DMat3::ZERO);
+        let sites = lattice.around(overload.site.brick).flat_map(|brick| lattice.sites(brick));
+        for lower in sites.filter(|&site| lattice.piece(site) == lattice.piece(overload.site)) {
+            for axis in (0..3).filter(|axis| lattice.cell(lower).is_linked(2 * axis + 1)) {
+                let middle = lattice.index(lower).as_dvec3() + DVec3::AXES[axis] / 2.0;
+                if middle.distance(overload.centre) <= STEERING_REACH * overload.radius {
+                    *slope.col_mut(axis) += self.strain(Link { lower, axis }).as_dvec3();
+                }
+            }
+        }
+        (0..3).for_each(|axis| slope.col_mut(axis)[axis] = slope.col(axis)[axis].max(0.0));
+        slope.transpose() * slope
+    }
+
+    fn holder(&self, site: Site) -> Option<u32> {
+        Some(self.state.lattice.cell(site).holder()).filter(|&holder| holder != Cell::FREE)
     }
 }

@@ -119,6 +119,14 @@ impl Holds {
         held
     }
 
+    /// By cell that has a held corner: one of its holders.
+    pub fn holders(&self) -> BTreeMap<Site, u32> {
+        self.grips
+            .iter()
+            .flat_map(|grip| grip.cells.iter().map(|(member, _)| (member.site, grip.holder)))
+            .collect()
+    }
+
     pub fn holds(&self, holder: u32) -> bool {
         self.grips.iter().any(|grip| grip.holder == holder)
     }

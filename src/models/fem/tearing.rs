@@ -1,15 +1,16 @@
 //! Finds the elements that are past their strain.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
-use glam::{DMat3, DVec3, IVec3};
+use glam::{DMat3, DVec3, DVec4, IVec3};
 
 use super::level::{block_of, ordered};
 use super::physics::widen;
 use super::{Fem, State};
 use crate::Result;
 use crate::compute::Compute;
-use crate::geometry::lattice::{Overload, STEERING_REACH, Site};
+use crate::geometry::lattice::{Overload, STEERING_REACH, Site, Strained};
+use crate::kernels::fem::element::Element;
 use crate::kernels::fem::stretch;
 
 impl Fem {
@@ -25,69 +26,98 @@ impl Fem {
     }
 
     pub(super) fn tear_links(&mut self, compute: &mut Compute) -> Result<bool> {
-        let (State { lattice, hierarchy, strains, tearing, .. }, grid) = (&mut self.state, &self.grid);
+        let (State { lattice, hierarchy, holds, strains, .. }, settings) =
+            (&self.state, &self.physics.settings);
         if strains.is_empty() {
             return Ok(false);
         }
-        let (settings, side) = (&self.physics.settings, f64::from(grid.side));
-        let direction_of = |id: usize| {
-            (lattice.rest_from_lattice.matrix3.transpose() * widen(strains[id]) / lattice.spacing())
-                .normalize_or(DVec3::X)
-        };
-        let overloads = hierarchy.levels[0].living().filter_map(|(id, element)| {
-            let (strain, site) = (strains[id as usize], hierarchy.samples[id as usize]);
-            let load = f64::from(strain[3] * hierarchy.frailties[id as usize]);
+        let overload = |(id, element): (u32, &Element)| {
+            let load = f64::from(strains[id as usize][3] * hierarchy.frailties[id as usize]);
             (load > 1.0).then(|| {
-                let own = grid
+                let own = self
+                    .grid
                     .members(lattice, block_of(element), IVec3::ZERO)
                     .filter(|it| hierarchy.element_of(it.site) == id);
-                let sum: glam::DVec4 = own.map(|it| lattice.index(it.site).as_dvec3().extend(1.0)).sum();
-
+                let sum: DVec4 = own.map(|it| lattice.index(it.site).as_dvec3().extend(1.0)).sum();
+                let (site, radius) = (hierarchy.samples[id as usize], f64::from(self.grid.side) / 2.0);
                 Overload {
                     site,
                     load,
                     centre: sum.truncate() / sum.w,
-                    radius: side / 2.0,
-                    direction: direction_of(id as usize),
+                    radius,
+                    direction: self.direction_of(id),
                 }
             })
-        });
-        // An element can only open once all those that share its vertices are cut too.
-        let cells_of = |overloads: &[Overload]| -> Vec<Site> {
-            let pieces: BTreeSet<u32> = overloads.iter().map(|it| lattice.piece(it.site)).collect();
-            let around = |it: &Overload| {
-                let block = grid.locate(lattice, it.site).0;
-                (0..27).map(move |at| block + IVec3::new(at % 3, at / 3 % 3, at / 9) - 1)
-            };
-            let blocks = ordered(overloads.iter().flat_map(around).filter(|block| block.min_element() >= 0));
-            let cells = blocks
-                .into_iter()
-                .flat_map(|block| grid.members(lattice, block, IVec3::ZERO))
-                .map(|it| it.site);
-            let tears = |site: Site| settings.tissues[lattice.cell(site).material()].frailty > 0.0;
-            cells.filter(|&site| tears(site) && pieces.contains(&lattice.piece(site))).collect()
         };
-        let strain_around = |it: &Overload| {
-            let (level, block, reach) =
-                (&hierarchy.levels[0], grid.locate(lattice, it.site).0, STEERING_REACH as i32 / 2);
-            let steps = (-reach..=reach).flat_map(|z| {
-                (-reach..=reach).flat_map(move |y| (-reach..=reach).map(move |x| IVec3::new(x, y, z)))
-            });
-            let near = steps.flat_map(|step| &level.block(block + step).elements).map(|&id| id as usize);
-            let own = near.filter(|&id| level.elements[id].piece == lattice.piece(it.site));
-            let tensor = |id: usize| {
-                let (way, strain) = (direction_of(id), f64::from(strains[id][3]).max(0.0));
-                DMat3::from_cols(way * way.x, way * way.y, way * way.z) * strain
-            };
-            own.map(tensor).sum()
+        let overloads: Vec<Overload> = hierarchy.levels[0].living().filter_map(overload).collect();
+        let tissue = Held {
+            body: self,
+            holders: if overloads.is_empty() { BTreeMap::new() } else { holds.holders() },
         };
         let sound = settings.tissues.iter().map(|it| (it.young / it.density).sqrt()).fold(f64::MAX, f64::min);
-        let speed = sound * settings.dt / (self.physics.length * settings.metres);
-        let cuts = tearing.step(lattice, (overloads.collect(), speed), cells_of, strain_around);
+        let mut tearing = self.state.tearing.clone();
+        let cuts = tearing.step(
+            lattice,
+            &tissue,
+            overloads,
+            sound * settings.dt / (self.physics.length * settings.metres),
+        );
+        self.state.tearing = tearing;
         if !cuts.is_empty() {
             self.fetch(compute)?;
             self.break_links(&cuts);
         }
         Ok(!cuts.is_empty())
+    }
+
+    /// Of an element's greatest strain, along the lattice's axes.
+    fn direction_of(&self, element: u32) -> DVec3 {
+        let State { lattice, strains, .. } = &self.state;
+        (lattice.rest_from_lattice.matrix3.transpose() * widen(strains[element as usize]) / lattice.spacing())
+            .normalize_or(DVec3::X)
+    }
+}
+
+/// A body, with what holds each of its held cells.
+struct Held<'a> {
+    body: &'a Fem,
+    holders: BTreeMap<Site, u32>,
+}
+
+/// The blocks within `reach` of a cell's.
+fn blocks_around(body: &Fem, site: Site, reach: i32) -> impl Iterator<Item = IVec3> + use<> {
+    let (first, side) = (body.grid.locate(&body.state.lattice, site).0 - reach, 2 * reach + 1);
+    let blocks =
+        (0..side.pow(3)).map(move |at| first + IVec3::new(at % side, at / side % side, at / side / side));
+    blocks.filter(|block| block.min_element() >= 0)
+}
+
+impl Strained for Held<'_> {
+    /// An element can only open once all those that share its vertices are cut too.
+    fn cells_of(&self, overloads: &[Overload]) -> Vec<Site> {
+        let Fem { grid, physics, state: State { lattice, .. }, .. } = self.body;
+        let pieces: BTreeSet<u32> = overloads.iter().map(|it| lattice.piece(it.site)).collect();
+        let blocks = ordered(overloads.iter().flat_map(|it| blocks_around(self.body, it.site, 1)));
+        let cells =
+            blocks.into_iter().flat_map(|block| grid.members(lattice, block, IVec3::ZERO)).map(|it| it.site);
+        let tears = |site: Site| physics.settings.tissues[lattice.cell(site).material()].frailty > 0.0;
+        cells.filter(|&site| tears(site) && pieces.contains(&lattice.piece(site))).collect()
+    }
+
+    fn strain_around(&self, overload: &Overload) -> DMat3 {
+        let State { lattice, hierarchy, strains, .. } = &self.body.state;
+        let (level, blocks) =
+            (&hierarchy.levels[0], blocks_around(self.body, overload.site, STEERING_REACH as i32 / 2));
+        let near = blocks.flat_map(|block| level.block(block).elements.iter().copied());
+        let tensor = |id: u32| {
+            let way = self.body.direction_of(id);
+            DMat3::from_cols(way * way.x, way * way.y, way * way.z)
+                * f64::from(strains[id as usize][3]).max(0.0)
+        };
+        near.filter(|&id| level.elements[id as usize].piece == lattice.piece(overload.site)).map(tensor).sum()
+    }
+
+    fn holder(&self, site: Site) -> Option<u32> {
+        self.holders.get(&site).copied()
     }
 }

@@ -34,10 +34,17 @@ fn kinds() -> [(Vec<u8>, [f32; 2]); 6] {
 #[test]
 fn every_kind_of_png_gives_one_value_for_each_pixel() {
     for (bytes, expected) in kinds() {
-        let scan = read_bytes("a.PNG", &bytes).unwrap();
+        let scan = read_folder(&[("a.PNG", bytes.clone()), ("b.PNG", bytes)]).unwrap();
         assert_placed(&scan, [[1.0, 0.0, 0.0], [0.0, 1.0, 0.0], [0.0, 0.0, 1.0], [0.0; 3]]);
-        assert_eq!((scan.dims, scan.values), ([2, 1, 1], expected.into()));
+        assert_eq!((scan.dims, scan.values), ([2, 1, 2], expected.repeat(2)));
     }
+}
+
+#[test]
+fn a_picture_by_itself_counts_as_it_looks() {
+    let [sixteen_bits, _, cut_out, _, _, palette] =
+        kinds().map(|(bytes, _)| read_bytes("a.png", &bytes).unwrap().values);
+    assert_eq!([sixteen_bits, cut_out, palette], [[258.0, 65280.0], [0.0, 255.0], [0.299 * 80.0, 0.0]]);
 }
 
 #[test]
