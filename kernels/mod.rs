@@ -3,6 +3,7 @@
 pub(crate) mod contact;
 pub(crate) mod curves;
 pub(crate) mod fem;
+pub(crate) mod inside;
 pub(crate) mod lattice;
 pub(crate) mod springs;
 pub(crate) mod surface;

@@ -84,7 +84,8 @@ fn pose((_, _, cells, parts, frames, current, _): Inputs, brick: &Brick, vertex:
     let local = offset + moved / count + gradient * (offset - centre / count);
     let in_lattice = ((IVec3::from(brick.origin) + corner).as_vec3() - 0.5) + local;
 
-    let columns = &frames[parts[brick.first_part as usize + part].piece as usize].columns;
+    let piece = parts[brick.first_part as usize + part].piece;
+    let columns = &frames[piece as usize].columns;
     let axes = Mat3::from_cols_slice(columns);
     // Scaled so that a normal stays in range whatever the unit of length, and outward in a mirror.
     let Mat3 { x_axis: x, y_axis: y, z_axis: z } = axes * (Mat3::IDENTITY + gradient) / axes.x_axis.length();
@@ -93,5 +94,6 @@ fn pose((_, _, cells, parts, frames, current, _): Inputs, brick: &Brick, vertex:
         position: (axes * in_lattice + Vec3::from_slice(&columns[9..])).into(),
         normal_matrix: cofactors.to_cols_array(),
         stress: 0.0,
+        piece,
     }
 }

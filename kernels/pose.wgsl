@@ -65,7 +65,8 @@ fn pose(slot: u32, vertex: Vertex) -> Posed {
     let origin = vec3i(bricks[slot].origin[0], bricks[slot].origin[1], bricks[slot].origin[2]);
     let in_lattice = (vec3f(origin + corner) - 0.5) + local;
 
-    let c = frames[parts[bricks[slot].first_part + part].piece].columns;
+    let piece = parts[bricks[slot].first_part + part].piece;
+    let c = frames[piece].columns;
     let axes = mat3x3f(c[0], c[1], c[2], c[3], c[4], c[5], c[6], c[7], c[8]);
     let position = axes * in_lattice + vec3f(c[9], c[10], c[11]);
     // Scaled so that a normal stays in range whatever the unit of length, and outward in a mirror.
@@ -75,7 +76,7 @@ fn pose(slot: u32, vertex: Vertex) -> Posed {
     let x = cross(bent[1], bent[2]) * handedness;
     let y = cross(bent[2], bent[0]) * handedness;
     let z = cross(bent[0], bent[1]) * handedness;
-    return Posed(array(position.x, position.y, position.z), array(x.x, x.y, x.z, y.x, y.y, y.z, z.x, z.y, z.z), 0.0);
+    return Posed(array(position.x, position.y, position.z), array(x.x, x.y, x.z, y.x, y.y, y.z, z.x, z.y, z.z), 0.0, piece);
 }
 
 @compute @workgroup_size(LANES)

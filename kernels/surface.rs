@@ -108,6 +108,7 @@ layout! {
         normal_matrix: [f32; 9],
         /// Von Mises, in pascals, if the model has any.
         stress: f32,
+ piece: u32,
     }
 }
 

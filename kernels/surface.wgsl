@@ -4,7 +4,7 @@
 struct Face { bits: u32, normal: u32 }
 struct Vertex { offset: array<f32, 3>, place: u32, normal: u32, color: u32 }
 struct Quad { vertices: array<u32, 4>, face: Face }
-struct Posed { position: array<f32, 3>, normal_matrix: array<f32, 9>, stress: f32 }
+struct Posed { position: array<f32, 3>, normal_matrix: array<f32, 9>, stress: f32, piece: u32 }
 
 const SMOOTH = 0u;
 const CUT = 2u;

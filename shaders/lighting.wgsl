@@ -9,6 +9,7 @@ const FULLY_OPEN = 0xffffffffu;
 
 @fragment
 fn relief(point: Point) -> @location(0) vec2u {
+    if point.hidden > 0.0 { discard; }
     return vec2u(pack_normal(facing_normal(point)), bitcast<u32>(dot(point.position - view.eye, view.forward)));
 }
 
@@ -75,4 +76,10 @@ fn blur(@builtin(position) at: vec4f) -> @location(0) u32 {
         sum += vec3f(openness_at(pixel), 1.0) * (1.0 - smoothstep(0.02, 0.06, abs(distance_at(pixel) - here)));
     }
     return pack2x16unorm(sum.xy / sum.z);
+}
+
+// In place of `occlude` and `blur`, for a quick frame.
+@fragment
+fn leave_open() -> @location(0) u32 {
+    return FULLY_OPEN;
 }

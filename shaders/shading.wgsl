@@ -41,6 +41,7 @@ fn toned(color: vec3f) -> vec3f {
 
 @fragment
 fn shade_tissue(point: Point) -> @location(0) vec4f {
+    if point.hidden > 0.0 { discard; }
     let grey = point.color.a;
     let dark = point.color.rgb * point.color.rgb * 0.45 + point.color.rgb * 0.08;
     let light = mix(point.color.rgb, vec3f(1.0, 0.93, 0.82), 0.45);

@@ -24,8 +24,12 @@ struct View {
 struct Page {
     origin: vec3f,
     scale: f32,
-    // In x: the share of the colour map that a pascal takes, or 0 for the materials' own colours.
-    per_pascal: vec4f,
+    // The share of the colour map that a pascal takes, or 0.
+    per_pascal: f32,
+    // If it is coloured by piece, what is added to their numbers; else negative.
+    first_piece: f32,
+    // See `Volume`.
+    clip: vec4f,
     stops: array<vec4f, 5>,
 }
 
@@ -42,6 +46,8 @@ struct Point {
     @location(2) color: vec4f,
     // For tissue, 1 on a cut. For a prop, how metallic it is, or -1 to fade with distance.
     @location(3) finish: f32,
+    // Positive on the side that the clipping plane hides.
+    @location(4) hidden: f32,
 }
 
 @vertex
@@ -55,22 +61,27 @@ fn tissue_vertex(@builtin(vertex_index) index: u32) -> Point {
     let normal = mat3x3f(m[0], m[1], m[2], m[3], m[4], m[5], m[6], m[7], m[8]) * rest_normal;
     let position = page.origin + page.scale * vec3f(posed[at].position[0], posed[at].position[1], posed[at].position[2]);
     var color = unpack4x8unorm(vertices[at].color);
-    if page.per_pascal.x > 0.0 {
-        let place = 3.999 * saturate(posed[at].stress * page.per_pascal.x);
+    if page.per_pascal > 0.0 {
+        let place = 3.999 * saturate(posed[at].stress * page.per_pascal);
         color = mix(page.stops[u32(place)], page.stops[u32(place) + 1u], fract(place));
+    } else if page.first_piece >= 0.0 {
+        // Steps of the golden angle keep the hues of any few pieces apart.
+        let hue = 0.55 + 0.618034 * (f32(posed[at].piece) + page.first_piece);
+        color = vec4f(0.6 + 0.3 * cos(6.2832 * (hue + vec3f(0.0, 0.333, 0.667))), color.a);
     }
     return Point(
         view.clip_from_stage * vec4f(position, 1.0),
         position,
         safe_normalize(normal),
         vec4f(pow(color.rgb + 1e-6, vec3f(2.2)), color.a),
-        f32(face_finish(face) == CUT && page.per_pascal.x == 0.0),
+        f32(face_finish(face) == CUT && page.per_pascal == 0.0 && page.first_piece < 0.0),
+        dot(page.clip, vec4f(position, 1.0)),
     );
 }
 
 @vertex
 fn prop_vertex(@location(0) position: vec3f, @location(1) normal: vec3f, @location(2) color: vec4f, @location(3) finish: f32) -> Point {
-    return Point(view.clip_from_stage * vec4f(position, 1.0), position, normal, color, finish);
+    return Point(view.clip_from_stage * vec4f(position, 1.0), position, normal, color, finish, -1.0);
 }
 
 // One triangle that covers the picture, behind all else.

@@ -42,6 +42,8 @@ mod render;
 mod scene;
 mod simulation;
 mod tools;
+#[cfg(feature = "viewer")]
+mod viewer;
 
 #[doc(hidden)]
 pub use cli::main as command_line;

@@ -70,6 +70,7 @@ fn native(_: Native, params: &Params, inputs: Inputs, posed: &mut [Posed]) {
                     * edges.determinant().signum())
                 .to_cols_array(),
                 stress,
+                piece: element.piece,
             };
         }
     });

@@ -54,6 +54,7 @@ fn follow(job: u32, vertex: Vertex) -> Posed {
         array(position.x, position.y, position.z),
         array(n[0].x, n[0].y, n[0].z, n[1].x, n[1].y, n[1].z, n[2].x, n[2].y, n[2].z),
         moduli[owner.y] * distortion(strain),
+        elements[owner.x].piece,
     );
 }
 

@@ -2,13 +2,17 @@
 
 mod contact_twins;
 mod fem_twins;
+mod inside_twins;
 mod sources;
 mod twins;
 
 use super::*;
 use crate::compute::Kernel;
 
-static KERNELS: [&Kernel; 39] = [
+static KERNELS: [&Kernel; 42] = [
+    &inside::locate_cells::KERNEL,
+    &inside::locate_in_elements::KERNEL,
+    &inside::splat::KERNEL,
     &strain::KERNEL,
     &fem::stretch::KERNEL,
     &confine::KERNEL,

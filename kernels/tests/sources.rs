@@ -134,6 +134,8 @@ fn the_layout_check_sees_the_padding_of_a_vec3() {
 #[test]
 fn the_view_has_the_layout_of_the_drawing_shaders() {
     let (module, _) = validated("drawing", render::SOURCE);
-    let view = module.types.iter().find(|(_, it)| it.name.as_deref() == Some("View")).unwrap().0;
-    assert_eq!(mismatch(&module, view, render::View::SHAPE), None);
+    for (name, shape) in [("View", render::View::SHAPE), ("Volume", render::Volume::SHAPE)] {
+        let declared = module.types.iter().find(|(_, it)| it.name.as_deref() == Some(name)).unwrap().0;
+        assert_eq!(mismatch(&module, declared, shape), None);
+    }
 }

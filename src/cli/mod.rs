@@ -3,10 +3,12 @@
 mod animation;
 mod bench;
 mod info;
+mod input;
 mod outputs;
 mod plots;
 mod run;
 mod starter;
+mod view;
 
 use std::io::{ErrorKind, Write};
 use std::num::NonZeroUsize;
@@ -15,6 +17,8 @@ use std::process::ExitCode;
 
 use clap::{Args, Parser, ValueEnum};
 
+#[cfg(all(test, feature = "viewer"))]
+pub(crate) use self::view::open;
 use crate::simulation::Sources;
 use crate::{Backend, Error, Options, Result, Scene, formats};
 
@@ -23,6 +27,8 @@ use crate::{Backend, Error, Options, Result, Scene, formats};
 enum Command {
     /// Run a scene headless, and write pictures, forces and meshes
     Run(run::Run),
+    /// Open a window, to pull and cut with the mouse
+    View(view::View),
     /// Print a commented starter scene that holds, pulls and cuts a file
     New {
         /// A scan or a mesh
@@ -136,6 +142,7 @@ impl Machine {
 pub fn main() -> ExitCode {
     let outcome = match Command::parse() {
         Command::Run(run) => run.execute(),
+        Command::View(view) => view.execute(),
         Command::New { file, model, threshold } => {
             starter::scene_for(&file, model, threshold.value, &mut Sources::default())
                 .and_then(|text| print(text.trim_end()))

@@ -1,31 +1,20 @@
 //! `sectile run`.
 
-use std::path::{Path, PathBuf};
 use std::time::Instant;
 
 use indicatif::{ProgressBar, ProgressStyle};
 
+use super::input::{self, Input};
 use super::outputs::{self, Record};
-use super::{FileKind, Machine, Threshold, starter, tell};
+use super::{Machine, tell};
 use crate::numbers::{grouped, rounded};
 use crate::simulation::{Sources, milliseconds_since};
-use crate::{Backend, Error, Result, Scene, Simulation};
-
-const DEMO: &str = include_str!("../../scenes/demo.toml");
+use crate::{Backend, Result, Simulation};
 
 #[derive(clap::Args)]
 pub(super) struct Run {
-    /// A scene file; or a scan or a mesh, which gets the starter scene [default: the built-in demo]
-    #[arg(value_name = "SCENE or FILE")]
-    input: Option<PathBuf>,
-    /// The folder to write to
-    #[arg(long, short, value_name = "DIR", default_value = "out")]
-    out: PathBuf,
-    /// Change a key of the scene, as in materials.tissue.young=2e4
-    #[arg(long = "set", value_name = "KEY=VALUE")]
-    overrides: Vec<String>,
     #[command(flatten)]
-    threshold: Threshold,
+    input: Input,
     #[command(flatten)]
     machine: Machine,
 }
@@ -33,10 +22,12 @@ pub(super) struct Run {
 impl Run {
     pub fn execute(&self) -> Result<()> {
         let (started, options) = (Instant::now(), self.machine.options());
-        let mut sources = Sources::default();
-        let scene = options.thread_pool()?.install(|| self.scene(&mut sources))?;
+        let (mut sources, Input { file, out, overrides, threshold }) = (Sources::default(), &self.input);
+        let scene = options
+            .thread_pool()?
+            .install(|| input::scene(file.as_deref(), threshold.value, overrides, &mut sources))?;
         let mut simulation = Simulation::build(&scene, &options, options.limits(), sources)?;
-        outputs::prepare(&self.out)?;
+        outputs::prepare(out)?;
         self.introduce(&simulation);
 
         let mut record = Record::new(&mut simulation, milliseconds_since(started))?;
@@ -54,9 +45,9 @@ impl Run {
         ));
 
         let replay_progress = || self.progress("animating step", scene.step_count());
-        let written = record.write(&mut simulation, &self.out, replay_progress)?;
+        let written = record.write(&mut simulation, out, replay_progress)?;
         written.warnings.iter().for_each(|warning| tell(format_args!("warning: {warning}")));
-        self.machine.say(format_args!("wrote {} in {}", written.files.join(", "), self.out.display()));
+        self.machine.say(format_args!("wrote {} in {}", written.files.join(", "), out.display()));
         Ok(())
     }
 
@@ -66,26 +57,6 @@ impl Run {
             progress.set_style(style);
         }
         progress.with_message(label)
-    }
-
-    fn scene(&self, sources: &mut Sources) -> Result<Scene> {
-        match &self.input {
-            Some(file) if FileKind::guess(file).is_some() => {
-                let text = starter::scene_for(file, Default::default(), self.threshold.value, sources)?;
-                Scene::parse(
-                    &text,
-                    &format!("<the starter scene for {}>", file.display()),
-                    Path::new(""),
-                    &self.overrides,
-                )
-            }
-            _ if self.threshold.value.is_some() => Err(Error::input(
-                "`--threshold` is for a scan that is run with no scene",
-                "use `--set bodies.NAME.threshold=VALUE`",
-            )),
-            Some(file) => Scene::load_with(file, &self.overrides),
-            None => Scene::parse(DEMO, "<the demo>", Path::new(""), &self.overrides),
-        }
     }
 
     fn introduce(&self, simulation: &Simulation) {

@@ -2,9 +2,11 @@
 
 use std::marker::PhantomData;
 
+use std::ops::Range;
+
 use bytemuck::Pod;
+use glam::UVec3;
 use wgpu::BufferUsages;
-use wgpu::util::DeviceExt;
 
 use super::memory::HostMemory;
 use super::{Gpu, byte_offset};
@@ -65,16 +67,88 @@ impl<T: Pod> Buffer<T> {
         }
     }
 
-    /// What a shader binds to see the first `len` items: this very buffer if it is on the GPU, else a copy.
-    pub fn for_drawing(&self, gpu: &Gpu, len: usize) -> wgpu::Buffer {
+    pub fn is_on_device(&self) -> bool {
+        matches!(self.memory, Memory::Device(_))
+    }
+
+    /// Copies a box of a grid, whose rows and layers are `pitch` items and rows apart, to the same place in a
+    /// texture. Kernels that write it must have been submitted. Returns the bytes that came from the host.
+    pub fn copy_to_texture(
+        &self,
+        gpu: &Gpu,
+        texture: &wgpu::Texture,
+        pitch: [u32; 2],
+        [first, size]: [UVec3; 2],
+    ) -> u64 {
+        let layout = wgpu::TexelCopyBufferLayout {
+            offset: byte_offset::<T>(first.dot(UVec3::new(1, pitch[0], pitch[0] * pitch[1])) as usize),
+            bytes_per_row: Some(pitch[0] * size_of::<T>() as u32),
+            rows_per_image: Some(pitch[1]),
+        };
+        let target = wgpu::TexelCopyTextureInfo {
+            origin: wgpu::Origin3d { x: first.x, y: first.y, z: first.z },
+            ..texture.as_image_copy()
+        };
+        let extent = wgpu::Extent3d { width: size.x, height: size.y, depth_or_array_layers: size.z };
         match &self.memory {
-            Memory::Device(buffer) => buffer.clone(),
-            Memory::Host(_) => gpu.device.create_buffer_init(&wgpu::util::BufferInitDescriptor {
-                label: Some(std::any::type_name::<T>()),
-                contents: bytemuck::cast_slice(&self.host()[..len]),
-                usage: BufferUsages::STORAGE,
-            }),
+            Memory::Host(memory) => {
+                gpu.queue.write_texture(target, memory.bytes(), layout, extent);
+                byte_offset::<T>(size.element_product() as usize)
+            }
+            Memory::Device(buffer) => {
+                let mut encoder = gpu.device.create_command_encoder(&Default::default());
+                encoder.copy_buffer_to_texture(wgpu::TexelCopyBufferInfo { buffer, layout }, target, extent);
+                gpu.queue.submit([encoder.finish()]);
+                0
+            }
         }
+    }
+}
+
+/// What a shader binds to see a buffer: that very buffer if it is on the GPU, else a copy that is patched.
+#[derive(Default)]
+pub(crate) struct Drawable {
+    copy: Option<wgpu::Buffer>,
+    stale: Vec<Range<usize>>,
+}
+
+impl Drawable {
+    /// Notes that these items have been written.
+    pub fn outdate(&mut self, items: Range<usize>) {
+        if self.copy.is_some() {
+            self.stale.push(items);
+        }
+    }
+
+    /// Also adds the bytes that it uploads to `sent`. Only the first `len` items are in use.
+    pub fn bind<T: Pod>(
+        &mut self,
+        gpu: &Gpu,
+        (buffer, len): (&Buffer<T>, usize),
+        sent: &mut u64,
+    ) -> wgpu::Buffer {
+        if buffer.is_on_device() {
+            return buffer.device().clone();
+        }
+        let copy = self.copy.get_or_insert_with(|| {
+            self.stale.push(0..len);
+            Buffer::<T>::on_device(gpu, buffer.len()).device().clone()
+        });
+        self.stale.sort_by_key(|items| items.start);
+        self.stale.dedup_by(|next, run| {
+            let joins = next.start <= run.end;
+            run.end = if joins { run.end.max(next.end) } else { run.end };
+            joins
+        });
+        for items in self.stale.drain(..).filter(|items| !items.is_empty()) {
+            *sent += byte_offset::<T>(items.len());
+            gpu.queue.write_buffer(
+                copy,
+                byte_offset::<T>(items.start),
+                bytemuck::cast_slice(&buffer.host()[items]),
+            );
+        }
+        copy.clone()
     }
 }
 

@@ -23,7 +23,11 @@ pub(crate) struct Adapter {
     pub software: bool,
     pub max_binding_mib: u64,
     #[serde(skip)]
-    handle: wgpu::Adapter,
+    pub handle: wgpu::Adapter,
+    /// A window's surface must come from this.
+    #[serde(skip)]
+    #[cfg_attr(not(feature = "viewer"), expect(dead_code, reason = "only a window needs it"))]
+    pub instance: wgpu::Instance,
 }
 
 impl Adapter {
@@ -62,6 +66,7 @@ impl Adapter {
                 driver: format!("{} {}", info.driver, info.driver_info).trim().to_owned(),
                 max_binding_mib: handle.limits().max_storage_buffer_binding_size >> 20,
                 handle,
+                instance: instance.clone(),
             }
         };
         pollster::block_on(instance.enumerate_adapters(backends))
@@ -116,6 +121,10 @@ impl Gpu {
         let failure = Arc::new(OnceLock::new());
         let (on_error, on_loss) = (failure.clone(), failure.clone());
         device.on_uncaptured_error(Arc::new(move |error| {
+            // A window that is resized while a step is being submitted tries again, and nothing is lost.
+            if error.to_string().contains("reconfiguring the Surface") {
+                return;
+            }
             on_error.get_or_init(|| match error {
                 wgpu::Error::OutOfMemory { .. } => "the GPU ran out of memory".to_owned(),
                 other => format!("the GPU refused a command: {other}"),

@@ -17,7 +17,7 @@ use bytemuck::Pod;
 use fearless_simd::Level;
 use serde::Serialize;
 
-pub(crate) use buffer::{Buffer, Reads};
+pub(crate) use buffer::{Buffer, Drawable, Reads};
 pub(crate) use gpu::{Adapter, Gpu};
 pub(crate) use kernel::{Binding, Kernel, Layout, Native, Shape, kernel, layout, pick_mut, split_mut};
 pub(crate) use memory::prefetch;

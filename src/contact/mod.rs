@@ -110,6 +110,13 @@ impl Contacts {
         *self = Self { state: state.clone(), ..Self::new(compute, bodies, self.rules) };
     }
 
+    /// See `Rules::finest`.
+    pub fn set_finest(&mut self, compute: &Compute, bodies: &[&mut dyn Collider], finest: f64) {
+        if std::mem::replace(&mut self.rules.finest, finest) != finest {
+            self.restore(compute, bodies, &self.state.clone());
+        }
+    }
+
     /// Moves elastic bodies and rigid pieces through the step, and tells held pieces what to relax against.
     /// Returns the milliseconds spent searching.
     pub fn step(

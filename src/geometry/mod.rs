@@ -3,6 +3,7 @@
 pub(crate) mod disjoint_sets;
 pub(crate) mod lattice;
 pub(crate) mod phantom;
+pub(crate) mod resampling;
 pub(crate) mod scan;
 pub(crate) mod shape;
 pub(crate) mod sweep;

@@ -10,11 +10,12 @@ use std::sync::Arc;
 use glam::{DAffine3, DVec3};
 use xxhash_rust::xxh3::Xxh3;
 
-pub(crate) use self::settings::{Law, Settings, Tissue};
+pub(crate) use self::settings::{Law, Relaxation, Settings, Tissue};
 use crate::Result;
 use crate::compute::{Compute, Reads};
 use crate::contact::Collider;
 use crate::geometry::lattice::{Lattice, Link, Site, Stroke, Surface, Swath};
+use crate::geometry::resampling::Locating;
 use crate::geometry::shape::{Bounds, Shape};
 
 /// A body's points and cells, in the same order on either back end. Lengths are in the scene's units.
@@ -74,6 +75,13 @@ pub(crate) trait Model: Readout + Any + Send {
     /// Asks for results that `advance` did not wait for, and for what a blade will need if one is `cutting`.
     fn request<'a>(&'a mut self, _reads: &mut Reads<'a>, _cutting: bool) {}
     fn conclude(&mut self) {}
+    /// Goes on from where it is with other materials, between two steps. Its cells keep their material indices.
+    #[cfg_attr(
+        not(feature = "viewer"),
+        expect(dead_code, reason = "only the viewer changes a running scene")
+    )]
+    fn retune(&mut self, compute: &mut Compute, settings: Settings) -> Result<()>;
+
     fn save(&mut self, compute: &mut Compute) -> Result<Saved>;
     fn restore(&mut self, compute: &mut Compute, saved: &Saved);
 }
@@ -91,6 +99,13 @@ pub(crate) trait Readout: Collider {
     /// Those that only this model has.
     fn own_readings(&self) -> Vec<(&'static str, f64)>;
     fn is_settled(&self) -> bool;
+
+    /// How many elements the last step worked on, if it lets any sleep.
+    #[cfg(feature = "viewer")]
+    fn awake_elements(&self) -> Option<usize> {
+        None
+    }
+
     /// What seems amiss in the body of this name, if the run ends here.
     fn warnings(&self, name: &str) -> Vec<String>;
 
@@ -113,6 +128,10 @@ pub(crate) trait Readout: Collider {
     ) -> Result<Vec<(Site, DVec3)>>;
     /// The surface as it now is. Its positions are from the returned origin, so that `f32` holds them well.
     fn surface(&mut self, compute: &mut Compute) -> Result<(&Surface, &Lattice, DVec3)>;
+    /// Writes the centres of the bricks that have changed since it was last asked. Returns each with a box around
+    /// them, in the grid.
+    fn locate_cells(&mut self, compute: &mut Compute, into: &mut Locating) -> Result<Vec<(u32, Bounds)>>;
+
     fn elements(&mut self, compute: &mut Compute) -> Result<Elements>;
     /// Adds its links and its motion.
     fn hash(&mut self, compute: &mut Compute, hasher: &mut Xxh3) -> Result<()>;

@@ -57,10 +57,21 @@ impl Tissue {
     }
 }
 
+/// How a `chainmail` body is asked to relax.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Relaxation {
+    /// In each step.
+    pub sweeps: u32,
+    /// The share of the way to balance that an element goes in a sweep, with no momentum. `None` is as fast as
+    /// can be.
+    pub gain: Option<f32>,
+}
+
 #[derive(Debug, Clone)]
 pub(crate) struct Settings {
     /// By the cells' material index.
     pub tissues: Vec<Tissue>,
+    pub relaxation: Relaxation,
     pub dt: f64,
     /// In a unit of length. Gravity is in that unit too.
     pub metres: f64,

@@ -3,10 +3,15 @@
 //! Shaders work in *stage* coordinates: the world, shifted and scaled so that the subject fills the unit
 //! ball. Their constants then suit a body of any size, anywhere.
 
+#[cfg(feature = "viewer")]
+mod steering;
+
 use glam::camera::rh::proj::directx::{orthographic, perspective};
 use glam::camera::rh::view::look_to_mat4;
-use glam::{DVec2, DVec3, Vec3};
+use glam::{DAffine3, DVec2, DVec3, Vec3};
 
+#[cfg(feature = "viewer")]
+pub(crate) use self::steering::Ray;
 use crate::compute::layout;
 use crate::geometry::shape::Bounds;
 
@@ -42,6 +47,7 @@ pub(crate) struct Incision {
     pub blade: DVec3,
 }
 
+#[derive(Clone, PartialEq)]
 pub(crate) struct Camera {
     pub size: [u32; 2],
     centre: DVec3,
@@ -50,6 +56,10 @@ pub(crate) struct Camera {
     /// Right, up and backward.
     axes: [DVec3; 3],
     half_view: f64,
+    /// From the eye to the point that it looks at.
+    depth: f64,
+    /// What stays up in the picture.
+    upright: DVec3,
 }
 
 impl Camera {
@@ -72,11 +82,7 @@ impl Camera {
     pub fn framing(points: &[DVec3], [from, up]: [DVec3; 2], size: [u32; 2], zoom: f64) -> Self {
         let bounds = Bounds::of(points.iter().copied());
         let (centre, radius) = (bounds.centre(), bounds.size().length() / 2.0);
-        let back = (from / from.abs().max_element()).normalize();
-        let spare = if up.z == 0.0 { DVec3::Z } else { DVec3::Y };
-        let right = if back.dot(up).abs() > 0.999 { spare } else { up }.cross(back).normalize();
-        let up = back.cross(right);
-
+        let (upright, [right, up, back]) = (up, axes_for(from, up));
         // Each side of the view is a plane. Slide it in until it touches, and stand where the planes meet.
         let slopes = DVec2::new(f64::from(size[0]) / f64::from(size[1]), 1.0) * HALF_VIEW * FILL;
         let (mut low, mut high) = (DVec2::INFINITY, DVec2::NEG_INFINITY);
@@ -86,7 +92,44 @@ impl Camera {
         }
         let (middle, distance) = ((low + high) / 2.0, ((high - low) / (2.0 * slopes)).max_element());
         let eye = right * middle.x + up * middle.y + back * distance.max(1.3);
-        Self { size, centre, radius, eye, axes: [right, up, back], half_view: HALF_VIEW / zoom }
+        Self {
+            size,
+            centre,
+            radius,
+            eye,
+            axes: [right, up, back],
+            half_view: HALF_VIEW / zoom,
+            depth: eye.dot(back),
+            upright,
+        }
+    }
+
+    pub fn backward(&self) -> DVec3 {
+        self.axes[2]
+    }
+
+    /// The direction along an axis that is nearest to `backward`.
+    pub fn nearest_axis(&self) -> DVec3 {
+        let axis = self.backward().abs().max_position();
+        DVec3::AXES[axis] * self.backward()[axis].signum()
+    }
+
+    /// The point of the world that it looks at.
+    pub fn focus(&self) -> DVec3 {
+        self.centre + (self.eye - self.backward() * self.depth) * self.radius
+    }
+
+    pub fn distance(&self) -> f64 {
+        self.depth * self.radius
+    }
+
+    pub fn aim(&mut self, focus: DVec3, distance: f64) {
+        self.depth = distance / self.radius;
+        self.eye = (focus - self.centre) / self.radius + self.backward() * self.depth;
+    }
+
+    pub(super) fn world_from_stage(&self) -> DAffine3 {
+        DAffine3::from_translation(self.centre) * DAffine3::from_scale(DVec3::splat(self.radius))
     }
 
     pub fn to_stage(&self, point: DVec3) -> Vec3 {
@@ -107,8 +150,9 @@ impl Camera {
         let light_eye = to_light * 2.0 * LIT_RADIUS;
         let light_from_stage = orthographic(-LIT_RADIUS, LIT_RADIUS, -LIT_RADIUS, LIT_RADIUS, 0.0, 40.0)
             * look_to_mat4(light_eye, -to_light, up);
-        let clip_from_stage = perspective(2.0 * half_view.atan(), width / height, 0.1 * eye.length(), 60.0)
-            * look_to_mat4(eye, -back, up);
+        let clip_from_stage =
+            perspective(2.0 * half_view.atan(), width / height, 0.1 * self.depth as f32, 60.0 + eye.length())
+                * look_to_mat4(eye, -back, up);
         let camera = View {
             clip_from_stage: clip_from_stage.to_cols_array(),
             light_from_stage: light_from_stage.to_cols_array(),
@@ -133,4 +177,12 @@ impl Camera {
             },
         ]
     }
+}
+
+/// Right, up and backward, for a camera in the direction `from`.
+fn axes_for(from: DVec3, upright: DVec3) -> [DVec3; 3] {
+    let (back, spare) =
+        ((from / from.abs().max_element()).normalize(), if upright.z == 0.0 { DVec3::Z } else { DVec3::Y });
+    let right = if back.dot(upright).abs() > 0.999 { spare } else { upright }.cross(back).normalize();
+    [right, back.cross(right), back]
 }

@@ -6,7 +6,7 @@ use super::Picture;
 use crate::numbers::significant;
 
 /// In sRGB, evenly from no stress to the top of the scale. Lightness rises all the way.
-pub(super) const STOPS: [[f32; 4]; 5] = [
+pub(crate) const STOPS: [[f32; 4]; 5] = [
     [0.2, 0.2, 0.55, 0.0],
     [0.13, 0.5, 0.72, 0.0],
     [0.25, 0.72, 0.55, 0.0],

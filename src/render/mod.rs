@@ -4,6 +4,8 @@
 //! occlusion, which the last, multisampled pass shades with.
 
 mod camera;
+mod cast;
+mod interior;
 mod legend;
 mod pipelines;
 mod plot;
@@ -13,7 +15,6 @@ use std::ops::Range;
 use std::path::Path;
 use std::sync::Arc;
 
-use glam::DVec3;
 use wgpu::util::DeviceExt;
 use wgpu::{
     BindGroup, BindGroupLayout, BindingResource, BufferUsages, RenderPipeline, TextureFormat, TextureUsages,
@@ -23,15 +24,21 @@ use wgpu::{
 #[cfg(test)]
 pub(crate) use camera::View;
 pub(crate) use camera::{Camera, Incision};
+pub(crate) use cast::{Cast, Contents, Paint, Tissue};
+#[cfg(test)]
+pub(crate) use interior::Volume;
+pub(crate) use interior::{Interior, Transfer};
 pub(crate) use legend::top_of_scale;
 #[cfg(test)]
 pub(crate) use pipelines::SOURCE;
-use pipelines::{COLOR, DEPTH, OPENNESS, Pipelines, PropVertex, RELIEF, SAMPLES};
+use pipelines::{COLOR, DEPTH, OPENNESS, Pipelines, RELIEF, SAMPLES};
 pub(crate) use plot::{Line, Panel, plot};
 pub(crate) use props::Props;
+#[cfg(feature = "viewer")]
+pub(crate) use {camera::Ray, legend::STOPS};
 
 use crate::compute::Gpu;
-use crate::geometry::lattice::Page;
+
 use crate::{Result, formats};
 
 const SHADOW_SIZE: [u32; 2] = [1024; 2];
@@ -57,43 +64,48 @@ impl Picture {
     }
 }
 
-/// Some of a body's surface, whose positions are from `origin`.
-pub(crate) struct Tissue<'a> {
-    pub page: &'a Page,
-    pub origin: DVec3,
-    /// If it is coloured by stress: the top of the scale, in pascals.
-    pub top_stress: Option<f64>,
+/// A render pass that counts its draw calls.
+struct Pass<'a> {
+    pass: wgpu::RenderPass<'a>,
+    calls: &'a mut u32,
 }
 
-/// What there is to draw, bound.
-struct Cast {
-    pages: Vec<(BindGroup, Vec<Range<u32>>)>,
-    props: wgpu::Buffer,
-    opaque: Range<u32>,
-    translucent: Range<u32>,
-}
-
-impl Cast {
-    fn draw_solids(&self, pass: &mut wgpu::RenderPass, tissue: &RenderPipeline, props: &RenderPipeline) {
-        pass.set_pipeline(tissue);
-        for (page, runs) in &self.pages {
-            pass.set_bind_group(2, page, &[]);
-            runs.iter().for_each(|quads| pass.draw(6 * quads.start..6 * quads.end, 0..1));
-        }
-        self.draw_props(pass, props, &self.opaque);
+impl Pass<'_> {
+    fn draw(&mut self, vertices: Range<u32>) {
+        self.pass.draw(vertices, 0..1);
+        *self.calls += 1;
     }
 
-    fn draw_props(&self, pass: &mut wgpu::RenderPass, pipeline: &RenderPipeline, corners: &Range<u32>) {
+    fn cover(&mut self, pipeline: &RenderPipeline) {
+        self.pass.set_pipeline(pipeline);
+        self.draw(0..3);
+    }
+
+    fn draw_tissue(&mut self, cast: &Cast, pipeline: &RenderPipeline) {
+        self.pass.set_pipeline(pipeline);
+        for (page, runs) in &cast.pages {
+            self.pass.set_bind_group(2, page, &[]);
+            runs.iter().for_each(|quads| self.draw(6 * quads.start..6 * quads.end));
+        }
+    }
+
+    fn draw_props(&mut self, cast: &Cast, pipeline: &RenderPipeline, corners: &Range<u32>) {
         if !corners.is_empty() {
-            pass.set_pipeline(pipeline);
-            pass.set_vertex_buffer(0, self.props.slice(..));
-            pass.draw(corners.clone(), 0..1);
+            self.pass.set_pipeline(pipeline);
+            self.pass.set_vertex_buffer(0, cast.props.slice(..));
+            self.draw(corners.clone());
         }
     }
+}
+
+/// A picture on the device.
+pub(crate) struct Frame {
+    pub texture: wgpu::Texture,
+    pub draw_calls: u32,
 }
 
 pub(crate) struct Renderer {
-    gpu: Arc<Gpu>,
+    pub gpu: Arc<Gpu>,
     pipelines: Pipelines,
 }
 
@@ -102,77 +114,64 @@ impl Renderer {
         Self { pipelines: Pipelines::new(&gpu.device), gpu }
     }
 
-    pub fn draw(&self, camera: &Camera, tissues: &[Tissue], props: &Props) -> Result<Picture> {
+    pub fn picture(&self, camera: &Camera, cast: &Cast) -> Result<Picture> {
         self.gpu.check()?;
-        let (pipelines, size, cast) = (&self.pipelines, camera.size, self.cast(camera, tissues, props));
-        let [view, light_view] = camera.views().map(|view| {
-            self.bind(&pipelines.view, [self.buffer(&[view], BufferUsages::UNIFORM).as_entire_binding()])
-        });
-        let images =
-            |first, second| self.bind(&pipelines.images, [first, second].map(BindingResource::TextureView));
-        let mut encoder = self.gpu.device.create_command_encoder(&Default::default());
+        self.read_back(&self.draw(camera, cast, true).texture)
+    }
 
-        let [relief, light_relief] = [(&view, size), (&light_view, SHADOW_SIZE)].map(|(view, size)| {
-            let (target, depth) = (self.image(size, RELIEF, 1), self.image(size, DEPTH, 1));
-            let mut pass = begin(&mut encoder, view, &target, None, Some(&depth));
-            cast.draw_solids(&mut pass, &pipelines.tissue_relief, &pipelines.prop_relief);
-            target
+    /// Submits a frame, and does not wait for it. With no `shadows` the surface is drawn once, and not three times.
+    pub fn draw(&self, camera: &Camera, cast: &Cast, shadows: bool) -> Frame {
+        let (pipelines, size, mut calls) = (&self.pipelines, camera.size, 0);
+        let [view, light_view] = camera.views().map(|view| {
+            self.bind(&pipelines.view, 0, [self.buffer(&[view], BufferUsages::UNIFORM).as_entire_binding()])
         });
+        let images = |first, second| {
+            self.bind(&pipelines.images, 0, [first, second].map(BindingResource::TextureView))
+        };
+        let mut encoder = self.gpu.device.create_command_encoder(&Default::default());
+        let mut relief_for = |view: &BindGroup, size: [u32; 2]| {
+            let (target, depth) = (self.image(size, RELIEF, 1), self.image(size, DEPTH, 1));
+            let mut pass = begin(&mut encoder, &mut calls, view, (&target, None), Some(&depth));
+            if shadows {
+                pass.draw_tissue(cast, &pipelines.tissue_relief);
+            }
+            pass.draw_props(cast, &pipelines.prop_relief, &cast.opaque);
+            target
+        };
+        let (relief, light_relief) =
+            (relief_for(&view, size), shadows.then(|| relief_for(&light_view, SHADOW_SIZE)));
         let [noisy, openness] = [(); 2].map(|()| self.image(size, OPENNESS, 1));
-        for (pipeline, input, target) in
-            [(&pipelines.occlude, &light_relief, &noisy), (&pipelines.blur, &noisy, &openness)]
-        {
-            let mut pass = begin(&mut encoder, &view, target, None, None);
-            pass.set_bind_group(1, &images(&relief, input), &[]);
-            pass.set_pipeline(pipeline);
-            pass.draw(0..3, 0..1);
+        let passes = match &light_relief {
+            Some(light) => vec![(&pipelines.occlude, light, &noisy), (&pipelines.blur, &noisy, &openness)],
+            None => vec![(&pipelines.leave_open, &relief, &openness)],
+        };
+        for (pipeline, input, target) in passes {
+            let mut pass = begin(&mut encoder, &mut calls, &view, (target, None), None);
+            pass.pass.set_bind_group(1, &images(&relief, input), &[]);
+            pass.cover(pipeline);
         }
 
         let (samples, depth, color) =
             (self.image(size, COLOR, SAMPLES), self.image(size, DEPTH, SAMPLES), self.image(size, COLOR, 1));
-        let mut pass = begin(&mut encoder, &view, &samples, Some(&color), Some(&depth));
-        pass.set_bind_group(1, &images(&relief, &openness), &[]);
-        pass.set_pipeline(&pipelines.backdrop);
-        pass.draw(0..3, 0..1);
-        cast.draw_solids(&mut pass, &pipelines.tissue, &pipelines.prop);
-        cast.draw_props(&mut pass, &pipelines.translucent_prop, &cast.translucent);
-        drop(pass);
-        self.read_back(encoder, color.texture())
-    }
-
-    fn cast(&self, camera: &Camera, tissues: &[Tissue], props: &Props) -> Cast {
-        let page = |&Tissue { page, origin, top_stress }: &Tissue| {
-            let placement = camera.to_stage(origin).extend(camera.stage_scale());
-            let per_pascal = top_stress.map_or(0.0, |top| (1.0 / top) as f32);
-            let buffers = [
-                self.buffer(
-                    &[&[placement.into(), [per_pascal; 4]][..], &legend::STOPS].concat(),
-                    BufferUsages::UNIFORM,
-                ),
-                page.quads.for_drawing(&self.gpu, page.quads_used as usize),
-                page.vertices.for_drawing(&self.gpu, page.vertices_used as usize),
-                page.posed.for_drawing(&self.gpu, page.vertices_used as usize),
-            ];
-            (
-                self.bind(&self.pipelines.page, buffers.each_ref().map(|it| it.as_entire_binding())),
-                page.quad_runs(),
-            )
-        };
-        let vertex = |corner: &props::Corner| -> PropVertex {
-            let (at, normal, props::Look([r, g, b, a], finish)) =
-                (camera.to_stage(corner.position), corner.normal.as_vec3(), corner.look);
-            [at.x, at.y, at.z, normal.x, normal.y, normal.z, r, g, b, a, finish]
-        };
-        let vertices: Vec<PropVertex> = props.opaque.iter().chain(&props.translucent).map(vertex).collect();
-        Cast {
-            pages: tissues.iter().map(page).collect(),
-            props: self.buffer(&vertices, BufferUsages::VERTEX),
-            opaque: 0..props.opaque.len() as u32,
-            translucent: props.opaque.len() as u32..vertices.len() as u32,
+        let mut pass = begin(&mut encoder, &mut calls, &view, (&samples, Some(&color)), Some(&depth));
+        pass.pass.set_bind_group(1, &images(&relief, &openness), &[]);
+        pass.cover(&pipelines.backdrop);
+        pass.draw_tissue(cast, &pipelines.tissue);
+        pass.draw_props(cast, &pipelines.prop, &cast.opaque);
+        for (group, pipeline) in [(&cast.section, &pipelines.section), (&cast.volume, &pipelines.march)] {
+            if let Some(group) = group {
+                pass.pass.set_bind_group(2, group, &[]);
+                pass.cover(pipeline);
+            }
         }
+        pass.draw_props(cast, &pipelines.translucent_prop, &cast.translucent);
+        drop(pass);
+        self.gpu.queue.submit([encoder.finish()]);
+        Frame { texture: color.texture().clone(), draw_calls: calls }
     }
 
-    fn read_back(&self, mut encoder: wgpu::CommandEncoder, texture: &wgpu::Texture) -> Result<Picture> {
+    fn read_back(&self, texture: &wgpu::Texture) -> Result<Picture> {
+        let mut encoder = self.gpu.device.create_command_encoder(&Default::default());
         let (width, height) = (texture.width(), texture.height());
         let row_bytes = (4 * width).next_multiple_of(wgpu::COPY_BYTES_PER_ROW_ALIGNMENT);
         let buffer = &self.gpu.device.create_buffer(&wgpu::BufferDescriptor {
@@ -219,8 +218,13 @@ impl Renderer {
         texture.create_view(&Default::default())
     }
 
-    fn bind<const N: usize>(&self, layout: &BindGroupLayout, resources: [BindingResource; N]) -> BindGroup {
-        let entries: Vec<_> = (0..)
+    fn bind<const N: usize>(
+        &self,
+        layout: &BindGroupLayout,
+        first: u32,
+        resources: [BindingResource; N],
+    ) -> BindGroup {
+        let entries: Vec<_> = (first..)
             .zip(resources)
             .map(|(binding, resource)| wgpu::BindGroupEntry { binding, resource })
             .collect();
@@ -235,11 +239,11 @@ impl Renderer {
 /// A pass on cleared targets. In a relief, a distance of zero then means that nothing is there.
 fn begin<'a>(
     encoder: &'a mut wgpu::CommandEncoder,
+    calls: &'a mut u32,
     view: &BindGroup,
-    target: &TextureView,
-    resolve_target: Option<&TextureView>,
+    (target, resolve_target): (&TextureView, Option<&TextureView>),
     depth: Option<&TextureView>,
-) -> wgpu::RenderPass<'a> {
+) -> Pass<'a> {
     let ops =
         wgpu::Operations { load: wgpu::LoadOp::Clear(wgpu::Color::TRANSPARENT), store: wgpu::StoreOp::Store };
     let depth_ops = Some(wgpu::Operations { load: wgpu::LoadOp::Clear(1.0), store: wgpu::StoreOp::Discard });
@@ -258,5 +262,5 @@ fn begin<'a>(
         ..Default::default()
     });
     pass.set_bind_group(0, view, &[]);
-    pass
+    Pass { pass, calls }
 }

@@ -6,6 +6,7 @@ pub(crate) const SOURCE: &str = concat!(
     include_str!("../../shaders/stage.wgsl"),
     include_str!("../../shaders/lighting.wgsl"),
     include_str!("../../shaders/shading.wgsl"),
+    include_str!("../../shaders/inside.wgsl"),
     include_str!("../../kernels/surface.wgsl"),
 );
 
@@ -16,6 +17,8 @@ pub(super) const RELIEF: TextureFormat = TextureFormat::Rg32Uint;
 pub(super) const OPENNESS: TextureFormat = TextureFormat::R32Uint;
 pub(super) const COLOR: TextureFormat = TextureFormat::Rgba8UnormSrgb;
 pub(super) const SAMPLES: u32 = 4;
+/// The volume's bindings share a group with a page's.
+pub(super) const FIRST_OF_VOLUME: u32 = 4;
 
 /// A prop's vertex: position, normal, colour and finish.
 pub(super) type PropVertex = [f32; 11];
@@ -24,14 +27,18 @@ pub(super) struct Pipelines {
     pub view: BindGroupLayout,
     pub images: BindGroupLayout,
     pub page: BindGroupLayout,
+    pub volume: BindGroupLayout,
     pub tissue_relief: RenderPipeline,
     pub prop_relief: RenderPipeline,
     pub occlude: RenderPipeline,
     pub blur: RenderPipeline,
+    pub leave_open: RenderPipeline,
     pub backdrop: RenderPipeline,
     pub tissue: RenderPipeline,
     pub prop: RenderPipeline,
     pub translucent_prop: RenderPipeline,
+    pub section: RenderPipeline,
+    pub march: RenderPipeline,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -40,13 +47,16 @@ enum Geometry {
     Props,
     TranslucentProps,
     Screen,
+    /// Both cover the screen too, and read the volume.
+    Section,
+    Rays,
 }
 
 impl Pipelines {
     pub fn new(device: &Device) -> Self {
-        let layout = |visibility, types: &[BindingType]| {
+        let layout = |visibility, first: u32, types: &[BindingType]| {
             let entry = |(binding, &ty)| wgpu::BindGroupLayoutEntry { binding, visibility, ty, count: None };
-            let entries: Vec<_> = (0..).zip(types).map(entry).collect();
+            let entries: Vec<_> = (first..).zip(types).map(entry).collect();
             device
                 .create_bind_group_layout(&wgpu::BindGroupLayoutDescriptor { label: None, entries: &entries })
         };
@@ -58,9 +68,17 @@ impl Pipelines {
             view_dimension: wgpu::TextureViewDimension::D2,
             multisampled: false,
         };
-        let view = layout(wgpu::ShaderStages::VERTEX_FRAGMENT, &[uniform]);
-        let images = layout(wgpu::ShaderStages::FRAGMENT, &[image, image]);
-        let page = layout(wgpu::ShaderStages::VERTEX, &[uniform, storage, storage, storage]);
+        let view = layout(wgpu::ShaderStages::VERTEX_FRAGMENT, 0, &[uniform]);
+        let images = layout(wgpu::ShaderStages::FRAGMENT, 0, &[image, image]);
+        let page = layout(wgpu::ShaderStages::VERTEX, 0, &[uniform, storage, storage, storage]);
+
+        let voxels = BindingType::Texture {
+            sample_type: wgpu::TextureSampleType::Float { filterable: true },
+            view_dimension: wgpu::TextureViewDimension::D3,
+            multisampled: false,
+        };
+        let sampler = BindingType::Sampler(wgpu::SamplerBindingType::Filtering);
+        let volume = layout(wgpu::ShaderStages::FRAGMENT, FIRST_OF_VOLUME, &[uniform, voxels, sampler]);
 
         let source = wgpu::ShaderSource::Wgsl(SOURCE.into());
         let module =
@@ -76,14 +94,18 @@ impl Pipelines {
             let groups = [
                 Some(&view),
                 (format != RELIEF).then_some(&images),
-                (geometry == Geometry::Tissue).then_some(&page),
+                match geometry {
+                    Geometry::Tissue => Some(&page),
+                    Geometry::Section | Geometry::Rays => Some(&volume),
+                    _ => None,
+                },
             ];
             let (vertex, buffers): (_, &[_]) = match geometry {
                 Geometry::Tissue => ("tissue_vertex", &[]),
                 Geometry::Props | Geometry::TranslucentProps => ("prop_vertex", &props),
-                Geometry::Screen => ("screen_vertex", &[]),
+                Geometry::Screen | Geometry::Section | Geometry::Rays => ("screen_vertex", &[]),
             };
-            let solid = matches!(geometry, Geometry::Tissue | Geometry::Props);
+            let solid = matches!(geometry, Geometry::Tissue | Geometry::Props | Geometry::Section);
             let blend =
                 (format == COLOR && geometry != Geometry::Tissue).then_some(wgpu::BlendState::ALPHA_BLENDING);
             device.create_render_pipeline(&wgpu::RenderPipelineDescriptor {
@@ -107,7 +129,11 @@ impl Pipelines {
                 depth_stencil: (format != OPENNESS).then(|| wgpu::DepthStencilState {
                     format: DEPTH,
                     depth_write_enabled: Some(solid),
-                    depth_compare: Some(wgpu::CompareFunction::LessEqual),
+                    depth_compare: Some(if geometry == Geometry::Rays {
+                        wgpu::CompareFunction::Always
+                    } else {
+                        wgpu::CompareFunction::LessEqual
+                    }),
                     stencil: Default::default(),
                     bias: Default::default(),
                 }),
@@ -134,13 +160,17 @@ impl Pipelines {
             prop_relief: pipeline(Geometry::Props, "relief", RELIEF),
             occlude: pipeline(Geometry::Screen, "occlude", OPENNESS),
             blur: pipeline(Geometry::Screen, "blur", OPENNESS),
+            leave_open: pipeline(Geometry::Screen, "leave_open", OPENNESS),
             backdrop: pipeline(Geometry::Screen, "backdrop", COLOR),
             tissue: pipeline(Geometry::Tissue, "shade_tissue", COLOR),
             prop: pipeline(Geometry::Props, "shade_prop", COLOR),
             translucent_prop: pipeline(Geometry::TranslucentProps, "shade_prop", COLOR),
+            section: pipeline(Geometry::Section, "section", COLOR),
+            march: pipeline(Geometry::Rays, "march", COLOR),
             view,
             images,
             page,
+            volume,
         }
     }
 }

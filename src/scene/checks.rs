@@ -4,11 +4,12 @@ use std::collections::BTreeSet;
 
 use super::problem::{Checked, Problem, one_of, suggest};
 use super::source::Source;
-use super::{Body, Cuboid, Curve, Key, Material, Region, SceneFile, Tool, ToolKind, names};
+use super::{Body, Cuboid, Curve, Key, Material, Region, SceneFile, Tool, ToolKind, View, names};
 use crate::kernels::curves::MOST_KNOTS;
 
 const MAX_STEPS: u64 = 10_000_000;
-const MAX_GRABS: usize = 100;
+pub(crate) const MAX_GRABS: usize = 100;
+pub(crate) const MAX_STOPS: usize = 8;
 const HAS_VOLUME: &str = "a grab, a tack, a push, a carve or a join";
 const NEEDS_VOXELS: &str = "a body with a `scan` or a `phantom`";
 
@@ -37,22 +38,74 @@ pub(super) fn check(file: &SceneFile, source: &Source) -> Checked {
             check_body_exists(&body_names, name, "bodies", format!("tools.{index}.bodies.{entry}"))?;
         }
     }
-    if let Some((index, _)) = file
-        .tools
-        .iter()
-        .enumerate()
-        .filter(|(_, it)| matches!(it.kind, ToolKind::Grab | ToolKind::Tack))
-        .nth(MAX_GRABS)
-    {
-        let title = format!("`tools` may have at most {MAX_GRABS} grabs and tacks");
-        return Err(Problem::new(format!("tools.{index}"), title, "one too many", "use fewer, larger ones"));
-    }
+    check_grab_count(file)?;
     for (index, probe) in file.probes.iter().enumerate() {
         check_body_exists(&body_names, &probe.body, "body", format!("probes.{index}.body"))?;
     }
-    if file.view.from.is_some_and(|from| from.iter().all(|component| component.abs() < 1e-12)) {
+    check_view(&file.view)
+}
+
+/// One with no path may hold at any time.
+fn check_grab_count(file: &SceneFile) -> Checked {
+    let mut events = Vec::new();
+    for (index, tool) in
+        file.tools.iter().enumerate().filter(|(_, it)| matches!(it.kind, ToolKind::Grab | ToolKind::Tack))
+    {
+        events.push((tool.path.first().map_or(0.0, |key| key.t), 1, index));
+        events.extend(tool.path.last().filter(|_| tool.kind == ToolKind::Grab).map(|key| (key.t, -1, index)));
+    }
+    events.sort_by(|one, other| one.0.total_cmp(&other.0).then(one.1.cmp(&other.1)));
+    let mut holding = 0;
+    for (_, change, index) in events {
+        holding += change;
+        if holding > MAX_GRABS as i32 {
+            let title = format!("`tools` may have at most {MAX_GRABS} grabs and tacks at a time");
+            return Err(Problem::new(
+                format!("tools.{index}"),
+                title,
+                "one too many",
+                "use fewer, larger ones",
+            ));
+        }
+    }
+    Ok(())
+}
+
+fn check_view(view: &View) -> Checked {
+    let is_zero = |vector: [f64; 3]| vector.iter().all(|component| component.abs() < 1e-12);
+    if view.from.is_some_and(is_zero) {
         let help = "give the direction from the bodies to the camera, such as [1, -1, 1]";
         return Err(Problem::new("view.from", "`from` must not be zero", "this has no direction", help));
+    }
+    if view.clip.is_some_and(|clip| is_zero(clip.normal)) {
+        let help = "give the direction of the side to hide, such as [0, -1, 0]";
+        return Err(Problem::new(
+            "view.clip.normal",
+            "`normal` must not be zero",
+            "this has no direction",
+            help,
+        ));
+    }
+    if let Some([low, high]) = view.window.filter(|[low, high]| *low as f32 >= *high as f32) {
+        return Err(Problem::new(
+            "view.window",
+            "`window` must be [black, white]",
+            format!("{low} is not below {high}"),
+            "put the lower value first",
+        ));
+    }
+    if view
+        .transfer
+        .as_ref()
+        .is_some_and(|stops| stops.len() > MAX_STOPS || stops.windows(2).any(|it| it[0].value >= it[1].value))
+    {
+        let title = format!("`transfer` must have 2 to {MAX_STOPS} stops, by rising `value`");
+        return Err(Problem::new(
+            "view.transfer",
+            title,
+            "",
+            "sort them, and keep those where the colour or the opacity turns",
+        ));
     }
     Ok(())
 }

@@ -16,6 +16,9 @@ mod validate;
 use std::fmt::Display;
 use std::path::{Path, PathBuf};
 
+#[cfg(feature = "viewer")]
+pub(crate) use self::checks::MAX_GRABS;
+pub(crate) use self::checks::MAX_STOPS;
 use self::problem::Problem;
 use self::source::Source;
 pub(crate) use self::types::*;
@@ -60,6 +63,21 @@ impl Scene {
         Ok(Scene { file, source, folder: folder.into() })
     }
 
+    /// A changed copy, which is checked as a file is.
+    #[cfg(feature = "viewer")]
+    pub(crate) fn with_file(&self, file: SceneFile) -> Result<Scene> {
+        Self::parse(&written(&file)?, "<the open scene>", &self.folder, &[])
+    }
+
+    /// The text of a changed copy of its file, with absolute paths so that it works wherever it is saved.
+    #[cfg(feature = "viewer")]
+    pub(crate) fn text_of(&self, mut file: SceneFile) -> Result<String> {
+        for path in file.bodies.iter_mut().flat_map(|body| [&mut body.scan, &mut body.mesh]).flatten() {
+            *path = std::path::absolute(self.resolve(path)).unwrap_or_else(|_| self.resolve(path));
+        }
+        written(&file)
+    }
+
     /// The JSON Schema of the scene file.
     pub(crate) fn schema() -> serde_json::Value {
         schema::SCHEMA.clone()
@@ -86,4 +104,26 @@ impl Scene {
     ) -> Error {
         self.source.error(&Problem::new(place, title, label, help))
     }
+}
+
+/// Each key of a path takes one line.
+#[cfg(feature = "viewer")]
+fn written(file: &SceneFile) -> Result<String> {
+    let failed =
+        |cause| Error::input(format!("the scene cannot be written: {cause}"), "give its files Unicode names");
+    let mut text = toml::to_string(&SceneFile { tools: Vec::new(), ..file.clone() }).map_err(failed)?;
+    for tool in &file.tools {
+        text += &format!(
+            "\n[[tools]]\n{}",
+            toml::to_string(&Tool { path: Vec::new(), ..tool.clone() }).map_err(failed)?
+        );
+        let keys = tool
+            .path
+            .iter()
+            .map(|key| toml::Value::try_from(key).map(|key| format!("  {key},\n")).map_err(failed));
+        if !tool.path.is_empty() {
+            text += &format!("path = [\n{}]\n", keys.collect::<Result<String>>()?);
+        }
+    }
+    Ok(text)
 }

@@ -30,6 +30,11 @@ fn drop_nulls(schema: &mut Schema) {
     {
         *kind = kind[0].take();
     }
+    if schema.get("anyOf").is_some_and(|choices| choices[1]["type"] == "null")
+        && let Some(Value::Object(present)) = schema.remove("anyOf").map(|mut choices| choices[0].take())
+    {
+        present.into_iter().for_each(|(key, value)| _ = schema.insert(key, value));
+    }
     match schema.get_mut("default") {
         Some(Value::Null) => drop(schema.remove("default")),
         Some(Value::Object(defaults)) => defaults.retain(|_, value| !value.is_null()),

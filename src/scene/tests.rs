@@ -206,7 +206,8 @@ fn each_rule_names_its_key() {
         ("tools.0.half_size=[1, 1, 0]", "each entry of `half_size`"),
         ("tools.0.path=[]", "1 or more"),
         ("tools.0.path=[{t=0, at=[0,0,0]}]", "2 or more keys"),
-        ("tools.1.kind=scissors", "3 points"),
+        ("tools=[{name='a', kind='scissors', path=[{t=0, edge=[[0,0,0], [1,1,1]]}]}]", "3 points"),
+        ("tools=[{name='a', kind='tack', radius=1, path=[{t=0, at=[0,0,0]}, {t=1, at=[0,0,0]}]}]", "one key"),
         ("bodies.0.slice.index=1", "`slice` is only for"),
         ("bodies.0.chainmail.gain=1", "above 0 and below 1"),
         ("materials.tissue.tear_strain=0", "`tear_strain`"),
@@ -223,6 +224,12 @@ fn each_rule_names_its_key() {
         ("tools.1.bodies.0=lever", "did you mean `liver`?"),
         ("probes.tip.body=lever", "did you mean `liver`?"),
         ("view.from=[0, 0, 0]", "`from`"),
+        ("view.clip={point=[0, 0, 0], normal=[0, 0, 0]}", "`normal`"),
+        ("view.window=[5, 5]", "[black, white]"),
+        (
+            "view.transfer=[{value=2, color='#ffffff', opacity=1}, {value=1, color='#ffffff', opacity=1}]",
+            "rising",
+        ),
         ("view.size=[640, 8]", "from 64 to 4096"),
     ] {
         assert_refused(parse(SCENE, &[change]), &[words, change]);
@@ -239,6 +246,12 @@ fn counts_are_limited() {
     assert!(with(255, material).is_ok() && with(99, grab).is_ok());
     assert_refused(with(256, material), &["at most 256"]);
     assert_refused(with(100, grab), &["at most 100"]);
+    let in_turn = |i| {
+        format!(
+            "[[tools]]\nname = 'g{i}'\nkind = 'grab'\nradius = 1\npath = [{{ t = {i}, at = [0, 0, 0] }}, {{ t = {i}.5, at = [0, 0, 0] }}]\n"
+        )
+    };
+    assert!(with(300, in_turn).is_ok());
 }
 
 #[test]
@@ -246,7 +259,6 @@ fn what_this_version_lacks_is_refused_with_what_it_has() {
     for (change, instead) in [
         ("bodies.0.model=shell", "`chainmail`"),
         ("bodies.0.shell.levels=2", "`chainmail`"),
-        ("view.mode=volume", "`surface`"),
         ("output.write=['scan']", "`animation` or `plots`"),
         ("output.every=0.1", "steps.csv"),
     ] {

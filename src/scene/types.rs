@@ -20,7 +20,7 @@ const MIN_LENGTH: f64 = 1e-9;
 const MAX_SCAN_VALUE: f64 = 3.4e38;
 
 /// A Sectile scene: bodies, the tools that act on them, and what to write.
-#[derive(Clone, Debug, Deserialize, Serialize, JsonSchema)]
+#[derive(Clone, Debug, PartialEq, Deserialize, Serialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 #[schemars(title = "Sectile scene")]
 pub(crate) struct SceneFile {
@@ -54,7 +54,7 @@ pub(crate) struct SceneFile {
     #[schemars(length(min = 1))]
     pub bodies: Vec<Body>,
     /// The tools, each a [[tools]] table. Default none.
-    #[serde(default)]
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub tools: Vec<Tool>,
     /// Points whose motion is written to steps.csv, each a [[probes]] table. Default none.
     #[serde(default)]
@@ -200,7 +200,7 @@ impl From<Color> for String {
 }
 
 /// A soft body. Its shape is exactly one of scan, phantom, mesh, box and sphere.
-#[derive(Clone, Debug, Deserialize, Serialize, JsonSchema)]
+#[derive(Clone, Debug, PartialEq, Deserialize, Serialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub(crate) struct Body {
     /// Names the body's files and columns. Unique among bodies, tools and probes.
@@ -289,7 +289,7 @@ pub(crate) enum Keep {
     Largest,
 }
 
-#[derive(Clone, Copy, Debug, Deserialize, Serialize, JsonSchema)]
+#[derive(Clone, Copy, Debug, PartialEq, Deserialize, Serialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub(crate) struct Slice {
     /// The axis of the scan's own grid that the slice is across. Default "z".
@@ -300,7 +300,7 @@ pub(crate) struct Slice {
     pub index: u32,
 }
 
-#[derive(Clone, Copy, Debug, Default, Deserialize, Serialize, JsonSchema)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Deserialize, Serialize, JsonSchema)]
 #[serde(rename_all = "lowercase")]
 pub(crate) enum Axis {
     /// The first index of a voxel.
@@ -359,7 +359,7 @@ pub(crate) struct Sphere {
 }
 
 /// A part of a body with a material of its own. An element must meet every selector given.
-#[derive(Clone, Debug, Deserialize, Serialize, JsonSchema)]
+#[derive(Clone, Debug, PartialEq, Deserialize, Serialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub(crate) struct Region {
     /// The name of the material.
@@ -378,7 +378,7 @@ pub(crate) struct Region {
 }
 
 /// Holds still what is inside it: element centres in chainmail, cell corners in fem. Exactly one of box and sphere.
-#[derive(Clone, Debug, Deserialize, Serialize, JsonSchema)]
+#[derive(Clone, Debug, PartialEq, Deserialize, Serialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub(crate) struct Pin {
     /// A box, in world coordinates.
@@ -389,7 +389,7 @@ pub(crate) struct Pin {
 }
 
 /// Acts from its first key to its last, and moves linearly between keys.
-#[derive(Clone, Debug, Deserialize, Serialize, JsonSchema)]
+#[derive(Clone, Debug, PartialEq, Deserialize, Serialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub(crate) struct Tool {
     /// Names the tool's columns. Unique among bodies, tools and probes.
@@ -450,7 +450,7 @@ impl ToolKind {
 }
 
 /// Where a tool is at one time.
-#[derive(Clone, Debug, Deserialize, Serialize, JsonSchema)]
+#[derive(Clone, Debug, PartialEq, Deserialize, Serialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub(crate) struct Key {
     /// The time, in seconds from the start.
@@ -466,7 +466,7 @@ pub(crate) struct Key {
 }
 
 /// Follows one point of a body.
-#[derive(Clone, Debug, Deserialize, Serialize, JsonSchema)]
+#[derive(Clone, Debug, PartialEq, Deserialize, Serialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub(crate) struct Probe {
     /// Names the probe's columns. Unique among bodies, tools and probes.
@@ -477,7 +477,7 @@ pub(crate) struct Probe {
     pub at: Vec3,
 }
 
-#[derive(Clone, Debug, Deserialize, Serialize, JsonSchema)]
+#[derive(Clone, Debug, PartialEq, Deserialize, Serialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub(crate) struct View {
     /// What is drawn. Default "surface".
@@ -490,11 +490,100 @@ pub(crate) struct View {
     /// Magnification; above 1 is closer. Default 1, which frames the action.
     #[schemars(range(min = 1e-3, max = 1e3))]
     pub zoom: f64,
+    /// The point that the camera looks at, in scene units. Default: what frames the action.
+    #[schemars(inner(range(min = -1e15, max = 1e15)))]
+    pub focus: Option<Vec3>,
+    /// From the camera to that point, in scene units. Default: what frames the action.
+    #[schemars(range(min = MIN_LENGTH))]
+    pub distance: Option<f64>,
+    /// Which tools are drawn. Default "all".
+    pub tools: ShownTools,
+    /// A plane that hides what is in front of it, and shows the scan's values where it meets a body. Default: none,
+    /// but for a slice one through the middle.
+    pub clip: Option<Clip>,
+    /// The colours and opacities of a volume, and the greys of a slice. Default: "ct-tissue" for a CT, else "mri".
+    pub preset: Option<Preset>,
+    /// The scan values that are black and white on a slice. The preset's colours move with them. Default: the preset's.
+    #[schemars(inner(range(min = -MAX_SCAN_VALUE, max = MAX_SCAN_VALUE)))]
+    pub window: Option<[f64; 2]>,
+    /// In place of the preset's colours and opacities: 2 to 8 stops, by rising value.
+    #[schemars(length(min = 2))]
+    pub transfer: Option<Vec<Stop>>,
+    /// Multiplies the opacity of a volume. Default 1.
+    #[schemars(range(min = 1e-3, max = 1e3))]
+    pub opacity: f64,
+}
+
+impl View {
+    /// Whether it needs the deformed scan.
+    pub(crate) fn shows_inside(&self) -> bool {
+        matches!(self.mode, ViewMode::Volume | ViewMode::Slice) || self.clip.is_some()
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, Serialize, JsonSchema)]
+#[serde(rename_all = "lowercase")]
+pub(crate) enum ShownTools {
+    /// Those that act, and blades and scissors where they last were.
+    All,
+    /// Only those that act.
+    Acting,
+    /// None.
+    None,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Deserialize, Serialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct Clip {
+    /// Any point of the plane, in scene units.
+    #[schemars(inner(range(min = -1e15, max = 1e15)))]
+    pub point: Vec3,
+    /// Towards the side that is hidden.
+    pub normal: Vec3,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, Serialize, JsonSchema)]
+#[serde(rename_all = "kebab-case")]
+pub(crate) enum Preset {
+    /// Soft tissue, vessels and bone, by Hounsfield units.
+    CtTissue,
+    /// Bone, within a faint skin.
+    CtBone,
+    /// From the darkest to the brightest of any scan.
+    Mri,
+}
+
+/// One point of a transfer function.
+#[derive(Clone, Copy, Debug, PartialEq, Deserialize, Serialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct Stop {
+    /// A scan value.
+    #[schemars(range(min = -MAX_SCAN_VALUE, max = MAX_SCAN_VALUE))]
+    pub value: f64,
+    /// Its colour, as "#rrggbb".
+    #[schemars(with = "String", extend("format" = "color", "pattern" = "^#[0-9a-fA-F]{6}$"))]
+    pub color: Color,
+    /// How much light a layer of it stops, that is a hundredth of the bodies' diagonal thick.
+    #[schemars(range(min = 0, max = 1))]
+    pub opacity: f64,
 }
 
 impl Default for View {
     fn default() -> Self {
-        Self { mode: ViewMode::Surface, size: [1280, 960], from: None, zoom: 1.0 }
+        Self {
+            mode: ViewMode::Surface,
+            size: [1280, 960],
+            from: None,
+            zoom: 1.0,
+            focus: None,
+            distance: None,
+            tools: ShownTools::All,
+            clip: None,
+            preset: None,
+            window: None,
+            transfer: None,
+            opacity: 1.0,
+        }
     }
 }
 
@@ -505,9 +594,15 @@ pub(crate) enum ViewMode {
     Surface,
     /// Von Mises stress as a colour map, with a legend. Only fem bodies have any.
     Stress,
+    /// The deformed scan as a translucent volume.
+    Volume,
+    /// The surface behind a plane, and the scan's grey values on it.
+    Slice,
+    /// Each piece in a colour of its own.
+    Pieces,
 }
 
-#[derive(Clone, Debug, Deserialize, Serialize, JsonSchema)]
+#[derive(Clone, Debug, PartialEq, Deserialize, Serialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub(crate) struct Output {
     /// What is written besides report.json and steps.csv. Default ["picture", "surface"].

@@ -20,8 +20,6 @@ pub(super) fn key_cure(place: &str, key: &str) -> Option<&'static str> {
 pub(super) fn is_value(key: &str, word: &str) -> bool {
     matches!(
         (key, word),
-        ("model", "springs" | "shell" | "shape-matching")
-            | ("mode", "volume" | "slice" | "pieces")
-            | ("write", "scan" | "checkpoint")
+        ("model", "springs" | "shell" | "shape-matching") | ("write", "scan" | "checkpoint")
     )
 }

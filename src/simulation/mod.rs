@@ -1,6 +1,9 @@
 //! The public face of a running scene.
 
+#[cfg(feature = "viewer")]
+mod by_hand;
 mod feeling;
+mod inside;
 mod joining;
 mod memory;
 mod options;
@@ -14,6 +17,7 @@ mod tests;
 mod tooling;
 mod world;
 
+use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
 use glam::DVec3;
@@ -24,6 +28,8 @@ pub use options::{Backend, Options};
 pub(crate) use sources::Sources;
 pub(crate) use survey::Survey;
 pub(crate) use world::{World, colliders, milliseconds_since};
+#[cfg(feature = "viewer")]
+pub(crate) use {portrait::Shot, world::Phases};
 
 use crate::compute::{Counters, Gpu, Limits};
 use crate::geometry::lattice::Mesh;
@@ -37,7 +43,7 @@ use crate::{Error, Result, Scene, contact};
 pub struct Simulation {
     pub(crate) world: World,
     pool: ThreadPool,
-    renderer: Option<Renderer>,
+    renderer: Option<Arc<Renderer>>,
     identity: u64,
 }
 
@@ -58,10 +64,22 @@ impl Simulation {
     }
 
     pub(crate) fn build(scene: &Scene, options: &Options, limits: Limits, sources: Sources) -> Result<Self> {
+        Self::build_for(None, scene, (options, limits), sources)
+    }
+
+    /// It draws with this renderer, and on the GPU back end it runs on that one's device.
+    pub(crate) fn build_for(
+        renderer: Option<Arc<Renderer>>,
+        scene: &Scene,
+        (options, limits): (&Options, Limits),
+        sources: Sources,
+    ) -> Result<Self> {
         static CREATED: AtomicU64 = AtomicU64::new(0);
         let pool = options.thread_pool()?;
-        let world = pool.install(|| World::new(scene, sources, || options.compute(limits)))?;
-        Ok(Self { world, pool, renderer: None, identity: CREATED.fetch_add(1, Ordering::Relaxed) })
+        let world = pool.install(|| {
+            World::new(scene, sources, || options.compute(limits, renderer.as_ref().map(|it| it.gpu.clone())))
+        })?;
+        Ok(Self { world, pool, renderer, identity: CREATED.fetch_add(1, Ordering::Relaxed) })
     }
 
     /// Runs `work` on this simulation's threads.
@@ -240,7 +258,8 @@ impl Simulation {
     ) -> Result<R> {
         let renderer = match &mut self.renderer {
             Some(renderer) => renderer,
-            none => none.insert(Renderer::new(self.world.compute.gpu().cloned().map_or_else(Gpu::open, Ok)?)),
+            none => none
+                .insert(Renderer::new(self.world.compute.gpu().cloned().map_or_else(Gpu::open, Ok)?).into()),
         };
         self.pool.install(|| work(&mut self.world, renderer))
     }

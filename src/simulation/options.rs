@@ -1,6 +1,7 @@
 //! Where a simulation runs.
 
 use std::num::NonZeroUsize;
+use std::sync::Arc;
 
 use rayon::{ThreadPool, ThreadPoolBuilder};
 use serde::Serialize;
@@ -39,12 +40,17 @@ impl Options {
         Limits { binding_bytes: bytes, ..Limits::default() }
     }
 
-    pub(crate) fn compute(&self, limits: Limits) -> Result<Compute> {
+    /// `gpu` is the device to use, if one is open already.
+    pub(crate) fn compute(&self, limits: Limits, gpu: Option<Arc<Gpu>>) -> Result<Compute> {
         let on_gpu = match self.backend {
             Backend::Auto => Adapter::all().first().is_some_and(|adapter| !adapter.software),
             chosen => chosen == Backend::Gpu,
         };
-        Ok(if on_gpu { Compute::on_gpu(Gpu::open()?, limits) } else { Compute::native(limits) })
+        Ok(if on_gpu {
+            Compute::on_gpu(gpu.map_or_else(Gpu::open, Ok)?, limits)
+        } else {
+            Compute::native(limits)
+        })
     }
 
     pub(crate) fn thread_pool(&self) -> Result<ThreadPool> {

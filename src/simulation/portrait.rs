@@ -4,8 +4,10 @@ use glam::DVec3;
 
 use super::world::World;
 use crate::geometry::shape::Bounds;
-use crate::render::{Camera, Incision, Picture, Props, Renderer, Tissue, top_of_scale};
-use crate::scene::{Model, ViewMode};
+use crate::render::{
+    Camera, Cast, Contents, Incision, Paint, Picture, Props, Renderer, Tissue, top_of_scale,
+};
+use crate::scene::{Clip, Model, ShownTools, ViewMode};
 use crate::tools::{Kind, Tool, frame_of};
 use crate::{Result, formats};
 
@@ -13,25 +15,31 @@ use crate::{Result, formats};
 pub(super) const IN_SIGHT: f64 = 3.0;
 
 /// What stays the same from one frame of an animation to the next.
+#[derive(Clone)]
 pub(crate) struct Shot {
-    camera: Camera,
+    pub camera: Camera,
     /// Holds the bodies. The tools and the floor are sized to suit it.
-    stage: Bounds,
-    top_stress: Option<f64>,
+    pub stage: Bounds,
+    pub top_stress: Option<f64>,
 }
 
 impl World {
     pub fn draw(&mut self, renderer: &Renderer) -> Result<Picture> {
+        let shot = self.shot()?;
+        self.draw_shot(renderer, &shot)
+    }
+
+    /// Of the bodies as they now are.
+    pub fn shot(&mut self) -> Result<Shot> {
         let (mut boxes, home, top_stress) = (self.part_boxes()?, self.home(), self.top_stress()?);
-        // What has fallen far away would shrink the rest to a dot. If all of it has, the camera follows.
-        let reach = DVec3::splat(IN_SIGHT * home.size().length());
         if boxes.is_empty() {
             boxes.push(home);
         }
+        // What has fallen far away would shrink the rest to a dot. If all of it has, the camera follows.
+        let reach = DVec3::splat(IN_SIGHT * home.size().length());
         let anchor = if boxes.iter().any(|it| it.overlaps(home.grown(reach))) { home } else { boxes[0] };
         boxes.retain(|it| it.overlaps(anchor.grown(reach)));
-        let shot = self.shot_of(&boxes, &self.tools, self.scene.file.view.size, top_stress);
-        self.draw_shot(renderer, &shot)
+        Ok(self.shot_of(&boxes, &self.tools, self.scene.file.view.size, top_stress))
     }
 
     /// Small boxes that together hold all the bodies.
@@ -47,7 +55,7 @@ impl World {
     }
 
     /// The box around all bodies as they were placed.
-    pub(super) fn home(&self) -> Bounds {
+    pub fn home(&self) -> Bounds {
         self.homes
             .iter()
             .zip(&self.bodies)
@@ -56,7 +64,7 @@ impl World {
     }
 
     /// The top of a scale that suits the stresses as they now are, if the view shows stress.
-    pub(super) fn top_stress(&mut self) -> Result<Option<f64>> {
+    pub fn top_stress(&mut self) -> Result<Option<f64>> {
         if self.scene.file.view.mode != ViewMode::Stress {
             return Ok(None);
         }
@@ -81,32 +89,65 @@ impl World {
         let (best, up) =
             self.facing_sheet().unwrap_or_else(|| (Camera::best_direction(self.incision()), DVec3::Z));
         let from = view.from.map_or(best, DVec3::from);
-        let landmarks = props_of(tools, stage, stage).landmarks;
+        let landmarks = props_of(tools, view.tools, stage, stage).landmarks;
         let subjects: Vec<_> = boxes.iter().flat_map(|bounds| bounds.corners()).chain(landmarks).collect();
         // The legend takes the right of the picture.
         let room = if top_stress.is_some() { 0.8 } else { 1.0 };
-        Shot { camera: Camera::framing(&subjects, [from, up], size, view.zoom * room), stage, top_stress }
+        let mut camera = Camera::framing(&subjects, [from, up], size, view.zoom * room);
+        if view.focus.is_some() || view.distance.is_some() {
+            camera.aim(
+                view.focus.map_or(camera.focus(), DVec3::from),
+                view.distance.unwrap_or(camera.distance()),
+            );
+        }
+        Shot { camera, stage, top_stress }
+    }
+
+    /// The view's own; or for a slice, across the middle of the bodies, along the axis that best faces the camera.
+    pub fn clip(&self, shot: &Shot) -> Option<Clip> {
+        let (view, normal) = (&self.scene.file.view, shot.camera.nearest_axis());
+        view.clip.or((view.mode == ViewMode::Slice)
+            .then(|| Clip { point: self.home().centre().into(), normal: normal.into() }))
     }
 
     pub fn draw_shot(&mut self, renderer: &Renderer, shot: &Shot) -> Result<Picture> {
         let on_stage = self.part_boxes()?.into_iter().filter(|it| it.overlaps(shot.stage));
-        let bodies = on_stage.reduce(Bounds::union).unwrap_or(shot.stage);
-        let mut props = props_of(&self.tools, shot.stage, bodies);
-        if let Some(height) = self.scene.file.floor {
-            props.add_floor(height);
-        }
-        let mut tissues = Vec::new();
-        for (body, spec) in self.bodies.iter_mut().zip(&self.scene.file.bodies) {
-            let (surface, _, origin) = body.surface(&mut self.compute)?;
-            let top_stress = shot.top_stress.filter(|_| spec.model == Model::Fem);
-            tissues.extend(surface.pages.iter().map(|page| Tissue { page, origin, top_stress }));
-        }
-        self.compute.finish()?;
-        let mut picture = renderer.draw(&shot.camera, &tissues, &props)?;
+        let cast = self.cast(renderer, shot, on_stage.reduce(Bounds::union).unwrap_or(shot.stage))?;
+        let mut picture = renderer.picture(&shot.camera, &cast)?;
         if let Some(top) = shot.top_stress {
             picture.add_legend(top);
         }
         Ok(picture)
+    }
+
+    /// Brings what the view shows up to date, and binds it. Tools lead away from the box `bodies`.
+    pub fn cast(&mut self, renderer: &Renderer, shot: &Shot, bodies: Bounds) -> Result<Cast> {
+        let (view, clip) = (self.scene.file.view.clone(), self.clip(shot));
+        // A blade in the viewer's hand points at the eye, so its cursor stands in for it.
+        let (own, by_hand) = self.tools.split_at(self.scene.file.tools.len());
+        let tools = own.iter().chain(by_hand.iter().filter(|tool| !matches!(tool.kind, Kind::Blade)));
+        let mut props = props_of(tools, view.tools, shot.stage, bodies);
+        if let Some(height) = self.scene.file.floor {
+            props.add_floor(height);
+        }
+        let interior = view.shows_inside().then(|| self.interior(renderer)).transpose()?;
+        let (mut tissues, mut first_piece) = (Vec::new(), 0);
+        for (body, spec) in
+            self.bodies.iter_mut().zip(&self.scene.file.bodies).filter(|_| view.mode != ViewMode::Volume)
+        {
+            let (surface, _, origin) = body.surface(&mut self.compute)?;
+            let paint = match shot.top_stress.filter(|_| spec.model == Model::Fem) {
+                Some(top) => Paint::Stress { top },
+                None if view.mode == ViewMode::Pieces => Paint::Pieces { first: first_piece },
+                None => Paint::Own,
+            };
+            tissues.extend(surface.pages.iter().map(|page| Tissue { page, origin, paint }));
+            // Not the count of its pieces, or a cut would repaint the bodies after it.
+            first_piece += 5;
+        }
+        self.compute.finish()?;
+        let contents = Contents { tissues, props, interior, clip, is_volume: view.mode == ViewMode::Volume };
+        Ok(renderer.cast(&shot.camera, &contents))
     }
 
     /// If all bodies are sheets: the direction from the first to a camera that faces it, and which way is up.
@@ -140,9 +181,17 @@ impl World {
     }
 }
 
-fn props_of(tools: &[Tool], stage: Bounds, bodies: Bounds) -> Props {
+fn props_of<'a>(
+    tools: impl IntoIterator<Item = &'a Tool>,
+    shown: ShownTools,
+    stage: Bounds,
+    bodies: Bounds,
+) -> Props {
     let mut props = Props::around(stage, bodies);
-    for tool in tools {
+    for tool in tools
+        .into_iter()
+        .filter(|tool| shown == ShownTools::All || shown == ShownTools::Acting && tool.engaged)
+    {
         match (tool.kind, &tool.last_poses) {
             (Kind::Grab(reach), Some([pose, _])) if tool.engaged => props.add_grab(&reach, &frame_of(pose)),
             (Kind::Push(shape), Some([pose, _])) if tool.engaged => props.add_push(&shape, &frame_of(pose)),

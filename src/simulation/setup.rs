@@ -14,9 +14,9 @@ use crate::geometry::phantom::{phantom, phantom_dims};
 use crate::geometry::scan::Scan;
 use crate::geometry::shape::{Bounds, Shape};
 use crate::geometry::voxelise::{MeshSolid, default_cell_size};
-use crate::models::chainmail::{Chainmail, Relaxation};
+use crate::models::chainmail::Chainmail;
 use crate::models::fem::{self, Fem};
-use crate::models::{Law, Model, Settings, Tissue};
+use crate::models::{Law, Model, Relaxation, Settings, Tissue};
 use crate::numbers::{grouped, rounded};
 use crate::scene::{self, Curve, Keep, Scene, ToolKind};
 use crate::tools::{Kind, Tool};
@@ -37,8 +37,12 @@ impl<'a> BodySetup<'a> {
         Self { scene, index, body: &scene.file.bodies[index] }
     }
 
-    /// The body placed, painted and pinned.
-    pub fn lattice(&self, sources: &mut Sources, budget: &mut Budget) -> Result<Lattice> {
+    /// The body placed, painted and pinned; and the scan whose voxels are its cells, if there is one.
+    pub fn lattice(
+        &self,
+        sources: &mut Sources,
+        budget: &mut Budget,
+    ) -> Result<(Lattice, Option<Arc<Scan>>)> {
         let (mut lattice, scan) = match (shape_of(self.body.cuboid, self.body.sphere), &self.body.mesh) {
             (Some(shape), _) => (self.fill(shape, budget)?, None),
             (None, Some(path)) => (self.voxelise(path, sources, budget)?, None),
@@ -74,7 +78,7 @@ impl<'a> BodySetup<'a> {
                 return Err(self.error("fem.level", title, label, "raise `level` or `cell_size`"));
             }
         }
-        Ok(lattice)
+        Ok((lattice, scan))
     }
 
     fn level(&self, lattice: &Lattice) -> u32 {
@@ -85,11 +89,7 @@ impl<'a> BodySetup<'a> {
     pub fn model(&self, compute: &mut Compute, lattice: Lattice, probes: &[DVec3]) -> Result<Box<dyn Model>> {
         let settings = self.settings(&lattice);
         Ok(match self.body.model {
-            scene::Model::Chainmail => {
-                let scene::Chainmail { relax_sweeps, gain } = self.body.chainmail;
-                let relaxation = Relaxation { sweeps: relax_sweeps, gain: gain.map(|it| it as f32) };
-                Box::new(Chainmail::new(compute, lattice, settings, relaxation, probes)?)
-            }
+            scene::Model::Chainmail => Box::new(Chainmail::new(compute, lattice, settings, probes)?),
             scene::Model::Fem => {
                 let pins: Vec<Shape> =
                     self.body.pins.iter().filter_map(|pin| shape_of(pin.cuboid, pin.sphere)).collect();
@@ -99,7 +99,7 @@ impl<'a> BodySetup<'a> {
         })
     }
 
-    fn settings(&self, lattice: &Lattice) -> Settings {
+    pub fn settings(&self, lattice: &Lattice) -> Settings {
         let file = &self.scene.file;
         let tissue = |name: &str| {
             let material = &file.materials[name];
@@ -138,6 +138,10 @@ impl<'a> BodySetup<'a> {
         };
         Settings {
             tissues: self.materials().into_iter().map(tissue).collect(),
+            relaxation: Relaxation {
+                sweeps: self.body.chainmail.relax_sweeps,
+                gain: self.body.chainmail.gain.map(|it| it as f32),
+            },
             dt: file.dt,
             metres: file.units.metres(),
             gravity: lattice.in_plane(DVec3::from(file.gravity) / file.units.metres()),
@@ -378,17 +382,27 @@ pub(super) fn extent(scene: &Scene, bounds: Bounds) -> String {
     format!("{}, {}, {} {}", span(0), span(1), span(2), scene.file.units.symbol())
 }
 
-pub(super) fn contact_rules(scene: &Scene, tools: &[Tool]) -> Rules {
-    let width = |tool: &Tool| match tool.kind {
+pub(super) fn contact_rules(scene: &Scene) -> Rules {
+    let (file, metres) = (&scene.file, scene.file.units.metres());
+    Rules {
+        dt: file.dt,
+        metres,
+        gravity: DVec3::from(file.gravity) / metres,
+        tissue: file.contact,
+        finest: finest(&[]),
+    }
+}
+
+/// See `Rules::finest`. A push counts once it has started, so that one that is added later changes nothing before.
+pub(super) fn finest(tools: &[Tool]) -> f64 {
+    let width = |tool: &Tool| match (tool.kind, &tool.last_poses) {
         // A plate is thin, but nothing slips by it for that.
-        Kind::Push(shape) => {
+        (Kind::Push(shape), Some(_)) => {
             Some(shape.bounds().size()).map(|it| it.element_sum() - it.min_element() - it.max_element())
         }
         _ => None,
     };
-    let (file, metres) = (&scene.file, scene.file.units.metres());
-    let finest = tools.iter().filter_map(width).fold(f64::MAX, f64::min) / 3.0;
-    Rules { dt: file.dt, metres, gravity: DVec3::from(file.gravity) / metres, tissue: file.contact, finest }
+    tools.iter().filter_map(width).fold(f64::MAX, f64::min) / 3.0
 }
 
 pub(super) fn tool(scene: &Scene, tool: &scene::Tool) -> Tool {

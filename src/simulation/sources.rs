@@ -9,8 +9,10 @@ use crate::geometry::triangles::Triangles;
 use crate::geometry::voxelise::repaired;
 use crate::{Result, formats};
 
-#[derive(Default)]
+#[derive(Default, Clone)]
 pub(crate) struct Sources {
+    /// Whether a simulation keeps its scans, in case its view comes to show them.
+    pub(super) kept: bool,
     scans: Vec<(PathBuf, Arc<Scan>)>,
     surfaces: Vec<(PathBuf, Arc<Triangles>)>,
     /// The last resampling: of what, to which cell size, and whether as labels.
@@ -18,6 +20,11 @@ pub(crate) struct Sources {
 }
 
 impl Sources {
+    #[cfg(feature = "viewer")]
+    pub fn keeping(self) -> Self {
+        Self { kept: true, ..self }
+    }
+
     pub fn scan(&mut self, path: &Path) -> Result<Arc<Scan>> {
         once(&mut self.scans, path, formats::read_scan)
     }

@@ -1,16 +1,19 @@
 //! The bodies and tools, and the step that they take together.
 
 use std::any::Any;
+use std::sync::Arc;
 use std::time::Instant;
 
 use glam::DVec3;
 use serde::Serialize;
 
+use super::inside::Inside;
 use super::memory::Budget;
 use super::setup::{self, BodySetup};
 use super::sources::Sources;
 use crate::compute::{Compute, Reads};
 use crate::contact::{Collider, Contacts, Obstacle, ObstacleId};
+use crate::geometry::scan::Scan;
 use crate::geometry::shape::Bounds;
 use crate::haptics::Feed;
 use crate::models::Model;
@@ -34,6 +37,9 @@ pub(crate) struct World {
     pub bodies: Vec<Box<dyn Model>>,
     /// By body: around its elements' centres as it was placed.
     pub homes: Vec<Bounds>,
+    /// By body, if it has one and it may be shown.
+    pub scans: Vec<Option<Arc<Scan>>>,
+    pub(super) inside: Option<Inside>,
     pub tools: Vec<Tool>,
     pub contacts: Contacts,
     pub feeds: Vec<Feed>,
@@ -51,8 +57,11 @@ impl World {
     ) -> Result<Self> {
         let mut budget = Budget::of_this_machine();
         let setups: Vec<_> = (0..scene.file.bodies.len()).map(|index| BodySetup::new(scene, index)).collect();
-        let lattices =
-            setups.iter().map(|it| it.lattice(&mut sources, &mut budget)).collect::<Result<Vec<_>>>()?;
+        let (lattices, mut scans): (Vec<_>, Vec<_>) =
+            setups.iter().map(|it| it.lattice(&mut sources, &mut budget)).collect::<Result<_>>()?;
+        if !sources.kept && !scene.file.view.shows_inside() {
+            scans.fill(None);
+        }
         drop(sources);
         let mut compute = compute()?;
         let mut bodies = Vec::new();
@@ -62,12 +71,14 @@ impl World {
             bodies.push(setup.model(&mut compute, lattice, &probes)?);
         }
         let tools: Vec<Tool> = scene.file.tools.iter().map(|tool| setup::tool(scene, tool)).collect();
-        let contacts = Contacts::new(&compute, &colliders(&mut bodies), setup::contact_rules(scene, &tools));
+        let contacts = Contacts::new(&compute, &colliders(&mut bodies), setup::contact_rules(scene));
         Ok(Self {
             scene: scene.clone(),
             compute,
             homes: bodies.iter().map(|body| body.lattice().rest_bounds()).collect(),
             bodies,
+            scans,
+            inside: None,
             tools,
             contacts,
             feeds: Vec::new(),
@@ -98,6 +109,7 @@ impl World {
         }
 
         let solving = Instant::now();
+        self.contacts.set_finest(&self.compute, &colliders(&mut self.bodies), setup::finest(&self.tools));
         let searching_ms =
             self.contacts.step(&mut self.compute, &mut colliders(&mut self.bodies), obstacles)?;
         self.bodies.iter_mut().for_each(|body| body.advance(&mut self.compute));
@@ -131,6 +143,16 @@ impl World {
                 }
             }
         }
+    }
+
+    /// Goes on from where it is with a scene that differs in its materials and its `chainmail` settings.
+    #[cfg(feature = "viewer")]
+    pub fn retune(&mut self, scene: Scene) -> Result<()> {
+        for (index, body) in self.bodies.iter_mut().enumerate() {
+            body.retune(&mut self.compute, BodySetup::new(&scene, index).settings(body.lattice()))?;
+        }
+        (self.scene, self.inside) = (scene, None);
+        Ok(())
     }
 
     fn check_finite(&self) -> Result<()> {

@@ -136,6 +136,20 @@ impl Tool {
         self.path.first().map(|key| &key.1)
     }
 
+    /// Adds a key to its path. While it stands still, its last key moves on instead.
+    #[cfg(feature = "viewer")]
+    pub fn extend(&mut self, time: f64, pose: Pose) {
+        match &mut self.path[..] {
+            [.., before, last] if before.1 == pose && last.1 == pose => last.0 = time,
+            _ => self.path.push((time, pose)),
+        }
+    }
+
+    #[cfg(feature = "viewer")]
+    pub fn keys(&self) -> &[(f64, Pose)] {
+        &self.path
+    }
+
     /// Sends it to `pose` in the next step, or puts it away.
     pub fn command(&mut self, pose: Option<Pose>) {
         self.command = Some(pose);

@@ -12,6 +12,7 @@ mod falling;
 mod fem;
 mod haptics;
 mod inputs;
+mod inside;
 mod joining;
 mod pictures;
 mod random;

@@ -8,6 +8,7 @@ mod edits;
 mod fem;
 mod kernels;
 mod linear;
+mod live;
 mod loading;
 mod steps;
 
@@ -20,7 +21,7 @@ use serde_json::json;
 
 use super::{Machine, print};
 use crate::compute::Adapter;
-use crate::numbers::rounded;
+use crate::numbers::{grouped, rounded};
 use crate::render::{Panel, plot};
 use crate::simulation::milliseconds_since;
 use crate::{Backend, Error, Options, Result, Scene, Simulation};
@@ -47,6 +48,8 @@ enum Suite {
     Fem,
     /// Finding contacts, growing the distance field, many bodies, and force queries
     Contact,
+    /// A step of a local grab or cut in a scan, with all that the viewer then does before it draws
+    Live,
 }
 
 #[derive(clap::Args)]
@@ -60,6 +63,9 @@ pub(super) struct Bench {
     /// Draw the linear suite's timings in this PNG file
     #[arg(long, value_name = "FILE")]
     plot: Option<PathBuf>,
+    /// The scan for the live suite [default: the demo's]
+    #[arg(long, value_name = "FILE")]
+    scan: Option<PathBuf>,
     #[command(flatten)]
     machine: Machine,
 }
@@ -95,8 +101,16 @@ struct Target {
     at_most: f64,
 }
 
+#[derive(Serialize)]
+struct Count {
+    what: String,
+    on: String,
+    count: u64,
+}
+
 #[derive(Default)]
 struct Results {
+    counts: Vec<Count>,
     timings: Vec<Timing>,
     targets: Vec<Target>,
     panels: Vec<Panel>,
@@ -105,6 +119,10 @@ struct Results {
 impl Results {
     fn time(&mut self, what: impl Into<String>, rig: &Rig, ms: f64) {
         self.timings.push(Timing { what: what.into(), on: rig.name.clone(), ms });
+    }
+
+    fn count(&mut self, what: String, rig: &Rig, count: u64) {
+        self.counts.push(Count { what, on: rig.name.clone(), count });
     }
 
     fn target(&mut self, what: &str, rig: &Rig, value: f64, at_most: f64) {
@@ -141,6 +159,7 @@ impl Bench {
                     Suite::Load if !skipped && !rig.is_gpu() => loading::run(rig, &mut results)?,
                     Suite::Fem => fem::run(rig, &mut results)?,
                     Suite::Contact => contact::run(rig, &mut results)?,
+                    Suite::Live if !skipped => live::run(rig, self.scan.as_deref(), &mut results)?,
                     _ => {}
                 }
             }
@@ -154,7 +173,7 @@ impl Bench {
         );
         if self.json {
             return print(
-                json!({ "cpu": cpu, "gpu": gpu, "timings": results.timings, "targets": results.targets }),
+                json!({ "cpu": cpu, "gpu": gpu, "timings": results.timings, "counts": results.counts, "targets": results.targets }),
             );
         }
         print(format_args!("cpu: {cpu}"))?;
@@ -204,6 +223,12 @@ fn table(rigs: &[Rig], results: &Results) -> String {
                 rigs.iter().map(|rig| format!("{:>14}", on(rig).map_or("".into(), |it| rounded(it.ms, 3))));
             text += format!("\n{:52}{}", timing.what, cells.collect::<String>()).trim_end();
         }
+    }
+    if !results.counts.is_empty() {
+        text += "\n\ncounts";
+    }
+    for Count { what, on, count } in &results.counts {
+        text += &format!("\n{what:52}{on:>14}{:>14}", grouped(*count as usize));
     }
     text += &format!("\n\n{:52}{:>14}{:>14}{:>14}", "targets", "on", "measured", "at most");
     for Target { what, on, value, at_most } in &results.targets {

@@ -5,10 +5,11 @@
 
 use std::collections::{BTreeMap, HashMap};
 use std::ops::Range;
+use std::sync::{Mutex, PoisonError};
 
 use super::{BrickSet, Lattice, NO_BRICK, Slab, Slabs};
 use crate::Result;
-use crate::compute::{Buffer, Compute, Reads};
+use crate::compute::{Buffer, Compute, Drawable, Gpu, Reads};
 use crate::kernels::surface::{Face, Posed, Quad, Vertex};
 use crate::kernels::{contour, count_vertices};
 
@@ -36,6 +37,8 @@ pub(crate) struct Page {
     pub quads_used: u32,
     /// By brick.
     pub(super) patches: BTreeMap<u32, Patch>,
+    /// For the quads, the vertices and their poses.
+    drawables: Mutex<[Drawable; 3]>,
 }
 
 impl Page {
@@ -49,7 +52,18 @@ impl Page {
             vertices_used: 0,
             quads_used: 0,
             patches: BTreeMap::new(),
+            drawables: Mutex::default(),
         }
+    }
+
+    /// What a shader binds: the quads, the vertices and their poses. Adds the bytes that it uploads to `sent`.
+    pub fn for_drawing(&self, gpu: &Gpu, sent: &mut u64) -> [wgpu::Buffer; 3] {
+        let [quads, vertices, posed] = &mut *self.drawables.lock().unwrap_or_else(PoisonError::into_inner);
+        [
+            quads.bind(gpu, (&self.quads, self.quads_used as usize), sent),
+            vertices.bind(gpu, (&self.vertices, self.vertices_used as usize), sent),
+            posed.bind(gpu, (&self.posed, self.vertices_used as usize), sent),
+        ]
     }
 
     fn has_room(&self, vertices: u32, quads: usize) -> bool {
@@ -72,9 +86,13 @@ impl Page {
 
 pub(crate) struct Surface {
     pub pages: Vec<Page>,
-    /// Bricks whose links have changed, and bricks that have moved, since the last update.
+    /// Bricks whose links have changed, and bricks that have moved, since they were last collected.
     pub recut: BrickSet,
     pub moved: BrickSet,
+    /// The same, as far as the surface has yet to follow; and both, as far as `take_changed` has yet to.
+    uncontoured: BrickSet,
+    unposed: BrickSet,
+    changed: BrickSet,
     palette: Buffer<u32>,
 }
 
@@ -85,8 +103,24 @@ impl Surface {
             pages: Vec::new(),
             recut: lattice.brick_ids().collect(),
             moved: BrickSet::default(),
+            uncontoured: BrickSet::default(),
+            unposed: BrickSet::default(),
+            changed: BrickSet::default(),
             palette: compute.upload(&palette),
         }
+    }
+
+    fn collect(&mut self) {
+        for (news, due) in [(&mut self.recut, &mut self.uncontoured), (&mut self.moved, &mut self.unposed)] {
+            due.add_all(news);
+            self.changed.add_all(&std::mem::take(news));
+        }
+    }
+
+    /// The bricks that have been edited or have moved since this was last called.
+    pub fn take_changed(&mut self) -> BrickSet {
+        self.collect();
+        std::mem::take(&mut self.changed)
     }
 
     /// Brings the surface up to date. `pose` moves some patches of a page, in the order of their vertices.
@@ -98,6 +132,7 @@ impl Surface {
         slabs: &Slabs,
         mut pose: impl FnMut(&mut Compute, usize, &[(u32, &Patch)], &Buffer<Vertex>, &mut Buffer<Posed>),
     ) -> Result<()> {
+        self.collect();
         let redo = self.drop_outdated(lattice);
         let lists: Vec<Vec<u32>> = slabs.iter().map(|slab| slab.own_of(&redo)).collect();
         for (index, counts) in count(compute, slabs, &lists)?.into_iter().enumerate() {
@@ -106,7 +141,7 @@ impl Surface {
         }
 
         // A vertex follows cells of the bricks around its own.
-        let mut moved = lattice.surround(&std::mem::take(&mut self.moved));
+        let mut moved = lattice.surround(&std::mem::take(&mut self.unposed));
         moved.add_all(&redo);
         for page in &mut self.pages {
             let mut patches: Vec<_> = page
@@ -116,6 +151,15 @@ impl Surface {
                 .filter(|it| moved.contains(it.0))
                 .collect();
             patches.sort_by_key(|(_, patch)| patch.vertices.start);
+            let [quads, vertices, posed] = page.drawables.get_mut().unwrap_or_else(PoisonError::into_inner);
+            for &(brick, patch) in &patches {
+                let widen = |range: &Range<u32>| range.start as usize..range.end as usize;
+                posed.outdate(widen(&patch.vertices));
+                if redo.contains(brick) {
+                    quads.outdate(widen(&patch.quads));
+                    vertices.outdate(widen(&patch.vertices));
+                }
+            }
             if !patches.is_empty() {
                 pose(compute, page.slab, &patches, &page.vertices, &mut page.posed);
             }
@@ -125,7 +169,7 @@ impl Surface {
 
     /// Forgets the patches that cuts have outdated, and returns the bricks that need new ones.
     fn drop_outdated(&mut self, lattice: &Lattice) -> BrickSet {
-        let mut redo = lattice.surround(&std::mem::take(&mut self.recut));
+        let mut redo = lattice.surround(&std::mem::take(&mut self.uncontoured));
         self.pages.retain_mut(|page| {
             page.patches.retain(|&brick, _| !redo.contains(brick));
             let live: usize = page.patches.values().map(|patch| patch.quads.len()).sum();

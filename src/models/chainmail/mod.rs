@@ -32,10 +32,10 @@ use outline::Outline;
 use physics::Physics;
 use pieces::{Pieces, bricks_of};
 use probe::Probe;
-pub(crate) use settling::Relaxation;
+
 use settling::Settling;
 
-use super::{Grasp, Model, Saved, Settings};
+use super::{Grasp, Model, Relaxation, Saved, Settings};
 use crate::Result;
 use crate::compute::{Buffer, Compute, Reads};
 use crate::geometry::lattice::{BrickSet, Lattice, Link, Stroke, Surface, Swath, Tearing};
@@ -95,7 +95,7 @@ const CARRIED_AT_ALL: f32 = 1e-3;
 
 pub(crate) struct Chainmail {
     physics: Physics,
-    relaxation: Relaxation,
+
     state: State,
     edits: Edits,
     device: Device,
@@ -112,7 +112,7 @@ impl Chainmail {
         compute: &mut Compute,
         mut lattice: Lattice,
         settings: Settings,
-        relaxation: Relaxation,
+
         probes: &[DVec3],
     ) -> Result<Self> {
         lattice.find_nearest_holders();
@@ -138,7 +138,6 @@ impl Chainmail {
         };
         let (device, surface) = Self::equip(compute, &physics, &state);
         let mut body = Self {
-            relaxation,
             physics,
             state,
             edits: Edits::default(),
@@ -200,6 +199,8 @@ impl Chainmail {
                 .iter_mut()
                 .for_each(|it| it.add_all(&reloaded));
         }
+        // Their vertices have a new piece.
+        self.surface.moved.add_all(&regrouped);
         self.device.slabs.update(compute, lattice, &cells, &regrouped, &pieces.kernel_gravity(&self.physics));
         if rehold {
             lattice.find_nearest_holders();
@@ -273,8 +274,9 @@ impl Model for Chainmail {
         settling.findings.restless.extend(presses.unsettled(settling.tolerance()));
         // Momentum would carry links on through their dead range.
         let plastic = self.physics.settings.tissues.iter().any(|tissue| tissue.dead_range > 0.0);
-        let gain = self.relaxation.gain.or(plastic.then_some(settling::RATE_SHARE));
-        let plan = settling.plan(lattice, &disturbed, Relaxation { gain, ..self.relaxation });
+        let gain = self.physics.settings.relaxation.gain.or(plastic.then_some(settling::RATE_SHARE));
+        let plan =
+            settling.plan(lattice, &disturbed, Relaxation { gain, ..self.physics.settings.relaxation });
         if let Some(plan) = &plan {
             halted.add_all(&plan.fell_asleep);
             self.device.halt(compute, &halted);
@@ -332,6 +334,15 @@ impl Model for Chainmail {
                 self.physics.settings.gravity != DVec3::ZERO && pieces.any_held(),
             );
         }
+    }
+
+    fn retune(&mut self, compute: &mut Compute, settings: Settings) -> Result<()> {
+        let saved = self.save(compute)?;
+        self.physics = Physics::new(settings, &self.state.lattice);
+        self.restore(compute, &saved);
+        self.edits.cells = self.state.lattice.brick_ids().collect();
+        self.edits.reweighed = (0..self.state.lattice.piece_slots()).collect();
+        Ok(())
     }
 
     fn save(&mut self, compute: &mut Compute) -> Result<Saved> {

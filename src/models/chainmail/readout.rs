@@ -7,7 +7,9 @@ use super::{Chainmail, State};
 use crate::Result;
 use crate::compute::Compute;
 use crate::geometry::lattice::{BrickSet, Lattice, Patch, Site, Surface};
+use crate::geometry::resampling::Locating;
 use crate::geometry::shape::Bounds;
+use crate::kernels::inside::locate_cells;
 use crate::kernels::lattice::Cell;
 use crate::kernels::pose::{self, Frame};
 use crate::models::{Elements, Readout, Settings};
@@ -75,12 +77,21 @@ impl Readout for Chainmail {
         always.into_iter().chain(torn).collect()
     }
 
+    #[cfg(feature = "viewer")]
+    fn awake_elements(&self) -> Option<usize> {
+        let parts = self.state.settling.awake.iter().flat_map(|brick| &self.state.lattice.brick(brick).parts);
+        Some(parts.map(|part| part.cell_count as usize).sum())
+    }
+
     fn is_settled(&self) -> bool {
         self.state.settling.is_settled()
     }
 
     fn warnings(&self, name: &str) -> Vec<String> {
-        if self.is_settled() || self.relaxation.sweeps == 0 || self.relaxation.gain.is_some() {
+        if self.is_settled()
+            || self.physics.settings.relaxation.sweeps == 0
+            || self.physics.settings.relaxation.gain.is_some()
+        {
             return Vec::new();
         }
         let cure = if self.state.settling.is_at_precision_limit() {
@@ -188,6 +199,31 @@ impl Readout for Chainmail {
             },
         )?;
         Ok((&self.surface, lattice, origin))
+    }
+
+    fn locate_cells(&mut self, compute: &mut Compute, into: &mut Locating) -> Result<Vec<(u32, Bounds)>> {
+        let State { lattice, mirror, pieces, .. } = &mut self.state;
+        let mut changed = self.surface.take_changed();
+        changed.extend(lattice.brick_ids().filter(|_| into.all));
+        let frames: Vec<DAffine3> =
+            pieces.world_from_lattice(lattice).into_iter().map(|it| into.grid_from_world * it).collect();
+        let frame = |frame: &DAffine3| Frame { columns: frame.to_cols_array().map(|it| it as f32) };
+        let uploaded = compute.upload(&frames.iter().map(frame).collect::<Vec<_>>());
+        for (slab, current) in self.device.slabs.iter().zip(&self.device.current) {
+            let job =
+                |brick: u32| locate_cells::Job { slot: slab.own_slot(brick), brick: into.first + brick };
+            let jobs = compute.upload(&slab.own_of(&changed).into_iter().map(job).collect::<Vec<_>>());
+            let inputs = (&jobs, &slab.bricks, &slab.cells, &slab.parts, &uploaded, current);
+            locate_cells::run(compute, &pose::Params { groups: jobs.len() as u32 }, inputs, into.centres);
+        }
+        mirror.fetch_bounds(compute, &self.device)?;
+        let bounds = |brick: u32| {
+            let parts = lattice.brick(brick).parts.iter().filter(|part| part.cell_count > 0);
+            parts
+                .map(|part| mirror.bounds(lattice, brick).transformed(&frames[part.piece as usize]))
+                .fold(Bounds::EMPTY, Bounds::union)
+        };
+        Ok(changed.iter().map(|brick| (brick, bounds(brick))).collect())
     }
 
     fn elements(&mut self, compute: &mut Compute) -> Result<Elements> {

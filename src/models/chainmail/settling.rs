@@ -8,6 +8,7 @@ use crate::geometry::lattice::{BrickSet, Lattice};
 use crate::geometry::shape::Bounds;
 use crate::kernels::lattice::SIDE;
 use crate::kernels::measure::FACE_LINKS;
+use crate::models::Relaxation;
 
 /// While tools move, a brick sleeps if its urge is under a share of the largest link force: this, over
 /// the sweeps in a step. That keeps a poke local, and more sweeps make it as exact as is wanted.
@@ -28,16 +29,6 @@ const LIVE_MEMORY: f32 = 0.05;
 pub(super) const RATE_SHARE: f32 = 0.85;
 /// The sweeps that a disturbance takes to cross a brick.
 const SWEEPS_PER_BRICK: u32 = 32;
-
-/// How a body is asked to relax.
-#[derive(Debug, Clone, Copy)]
-pub(crate) struct Relaxation {
-    /// In each step.
-    pub sweeps: u32,
-    /// The share of the way to balance that an element goes in a sweep, with no momentum. `None` is as fast as
-    /// can be.
-    pub gain: Option<f32>,
-}
 
 #[derive(Debug, Clone, Copy)]
 pub(super) struct Sweeps {

@@ -42,10 +42,10 @@ impl Chainmail {
         };
         let overloads = suspects.to_vec().into_par_iter().flat_map_iter(in_brick).collect();
         let mut tearing = self.state.tearing.clone();
-        let speed = if self.relaxation.sweeps == 0 {
+        let speed = if self.physics.settings.relaxation.sweeps == 0 {
             f64::INFINITY
         } else {
-            RELIEF_SPEED * f64::from(self.relaxation.sweeps)
+            RELIEF_SPEED * f64::from(self.physics.settings.relaxation.sweeps)
         };
         let cuts = tearing.step(&self.state.lattice, self, overloads, speed);
         self.state.tearing = tearing;

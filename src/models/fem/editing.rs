@@ -5,7 +5,8 @@ use std::collections::BTreeMap;
 use glam::Vec4;
 
 use super::holds::Body;
-use super::level::ordered;
+use super::level::{block_of, ordered};
+use super::physics::Physics;
 use super::tracks::Paths;
 use super::{Fem, State};
 use crate::Result;
@@ -13,9 +14,10 @@ use crate::compute::Compute;
 use crate::geometry::disjoint_sets::DisjointSets;
 use crate::geometry::lattice::{Blades, BrickSet, Cut, Link, Site, Stroke, Swath, carvings};
 use crate::kernels::fem::element::Node;
+use crate::models::Settings;
 
 impl Fem {
-    fn paths(&self) -> Paths<'_> {
+    pub(super) fn paths(&self) -> Paths<'_> {
         Paths::new(
             Body { lattice: &self.state.lattice, grid: &self.grid, physics: &self.physics },
             &self.state,
@@ -57,6 +59,19 @@ impl Fem {
         }
         (self.state.nodes_at_last_cut, self.cutting) = (Some(self.state.nodes.to_vec()), true);
         Ok(counts)
+    }
+
+    pub(super) fn remake_matrices(&mut self, settings: Settings) {
+        let State { lattice, hierarchy, holds, totals, .. } = &mut self.state;
+        self.physics = Physics::new(settings, lattice, &self.grid);
+        let body = Body { lattice, grid: &self.grid, physics: &self.physics };
+        let blocks = ordered(hierarchy.levels[0].living().map(|(_, element)| block_of(element)));
+        hierarchy.forget_matrices();
+        hierarchy.repart(body, &blocks, true);
+        holds.record(body, &mut hierarchy.levels[0].elements);
+        hierarchy.rebuild_above(holds, &blocks);
+        totals.motions.iter_mut().for_each(|motion| _ = motion.split());
+        (self.gauge, self.skin) = (None, None);
     }
 
     /// The nodes must have been fetched.

@@ -127,15 +127,16 @@ impl Hierarchy {
             };
             coarsen(fine, coarse, &mut self.systems, &blocks);
         }
-        self.forget_unused_matrices();
+        // Each edit makes new ones, which would fill the buffers in a long run.
+        if self.systems.is_overgrown() || self.tissues.is_overgrown() {
+            self.forget_matrices();
+        }
     }
 
-    /// Each edit makes new ones, which would fill the buffers in a long run.
-    fn forget_unused_matrices(&mut self) {
-        if self.systems.is_overgrown() || self.tissues.is_overgrown() {
-            self.systems.keep(&mut self.levels, |element| &mut element.system);
-            self.tissues.keep(&mut self.levels[..1], |element| &mut element.tissue);
-        }
+    /// Keeps those that are in use, but shares them with no new element.
+    pub fn forget_matrices(&mut self) {
+        self.systems.keep(&mut self.levels, |element| &mut element.system);
+        self.tissues.keep(&mut self.levels[..1], |element| &mut element.tissue);
     }
 }
 

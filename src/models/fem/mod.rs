@@ -318,6 +318,13 @@ impl Model for Fem {
         reads.add(&self.strains, 0, &mut self.state.strains);
     }
 
+    fn retune(&mut self, compute: &mut Compute, settings: Settings) -> Result<()> {
+        self.fetch(compute)?;
+        self.remake_matrices(settings);
+        self.sync(compute);
+        Ok(())
+    }
+
     fn save(&mut self, compute: &mut Compute) -> Result<Saved> {
         self.fetch(compute)?;
         Ok(Arc::new(self.state.clone()))

@@ -1,6 +1,6 @@
 //! What can be read from a body between steps.
 
-use glam::{DVec3, IVec3, Vec3};
+use glam::{DAffine3, DVec3, IVec3, Vec3};
 use rayon::prelude::*;
 use xxhash_rust::xxh3::Xxh3;
 
@@ -11,10 +11,12 @@ use super::{Fem, State};
 use crate::Result;
 use crate::compute::{Buffer, Compute};
 use crate::geometry::disjoint_sets::DisjointSets;
-use crate::geometry::lattice::{BrickSet, Lattice, Patch, Site, Slabs, Surface};
+use crate::geometry::lattice::{BrickSet, Lattice, Patch, Site, Slabs, Surface, Tracks};
+use crate::geometry::resampling::Locating;
 use crate::geometry::shape::Bounds;
 use crate::kernels::fem::element::{Params, Shape};
 use crate::kernels::fem::follow::{self, Owners, distortion, slope_at};
+use crate::kernels::inside::locate_in_elements;
 use crate::kernels::surface::member_coords;
 use crate::models::{Elements, Readout, Settings, Tissue};
 
@@ -44,6 +46,28 @@ impl Skin {
             moved: true,
             slabs,
         }
+    }
+
+    /// Makes it if there is none, and sends it what edits have changed.
+    fn updated<'a>(
+        skin: &'a mut Option<Self>,
+        compute: &mut Compute,
+        state: &State,
+        settings: &Settings,
+    ) -> &'a mut Self {
+        let State { lattice, hierarchy, .. } = state;
+        let skin = skin.get_or_insert_with(|| Self::new(compute, lattice, settings));
+        let (outdated, recut) = (std::mem::take(&mut skin.outdated), &skin.surface.recut);
+        skin.slabs.update(compute, lattice, recut, recut, &vec![[0.0; 3]; lattice.piece_slots() as usize]);
+        for (slab, owners) in skin.slabs.iter().zip(&mut skin.owners) {
+            for (brick, slot) in slab.slots_of(&outdated) {
+                compute.write(owners, slot as usize, &hierarchy.owners[brick as usize..][..1]);
+            }
+        }
+        if std::mem::take(&mut skin.moved) {
+            skin.surface.moved.extend(lattice.brick_ids());
+        }
+        skin
     }
 
     pub fn note_cut(&mut self, recut: &BrickSet, outdated: &BrickSet) {
@@ -189,18 +213,8 @@ impl Readout for Fem {
     }
 
     fn surface(&mut self, compute: &mut Compute) -> Result<(&Surface, &Lattice, DVec3)> {
-        let (State { lattice, hierarchy, .. }, device) = (&self.state, &self.device);
-        let skin = self.skin.get_or_insert_with(|| Skin::new(compute, lattice, &self.physics.settings));
-        let (outdated, recut) = (std::mem::take(&mut skin.outdated), &skin.surface.recut);
-        skin.slabs.update(compute, lattice, recut, recut, &vec![[0.0; 3]; lattice.piece_slots() as usize]);
-        for (slab, owners) in skin.slabs.iter().zip(&mut skin.owners) {
-            for (brick, slot) in slab.slots_of(&outdated) {
-                compute.write(owners, slot as usize, &hierarchy.owners[brick as usize..][..1]);
-            }
-        }
-        if std::mem::take(&mut skin.moved) {
-            skin.surface.moved.extend(lattice.brick_ids());
-        }
+        let (lattice, device) = (&self.state.lattice, &self.device);
+        let skin = Skin::updated(&mut self.skin, compute, &self.state, &self.physics.settings);
         skin.surface.update(compute, lattice, &skin.slabs, |compute, slab, patches, vertices, posed| {
             let job = |&(brick, patch): &(u32, &Patch)| follow::Job {
                 neighbours: skin.slabs[slab].records[skin.slabs[slab].own_slot(brick) as usize].neighbours,
@@ -223,6 +237,39 @@ impl Readout for Fem {
             follow::run(compute, &params, inputs, posed);
         })?;
         Ok((&skin.surface, lattice, self.physics.origin))
+    }
+
+    fn locate_cells(&mut self, compute: &mut Compute, into: &mut Locating) -> Result<Vec<(u32, Bounds)>> {
+        self.fetch(compute)?;
+        let (lattice, physics) = (&self.state.lattice, &self.physics);
+        let skin = Skin::updated(&mut self.skin, compute, &self.state, &physics.settings);
+        let mut changed = skin.surface.take_changed();
+        changed.extend(lattice.brick_ids().filter(|_| into.all));
+        let frame = into.grid_from_world
+            * DAffine3::from_translation(physics.origin)
+            * DAffine3::from_scale(DVec3::splat(physics.length));
+        for (slab, owners) in skin.slabs.iter().zip(&skin.owners) {
+            let job = |brick: u32| locate_in_elements::Job {
+                frame: frame.to_cols_array().map(|it| it as f32),
+                origin: (lattice.brick(brick).origin - self.grid.low).into(),
+                slot: slab.own_slot(brick),
+                brick: into.first + brick,
+            };
+            let jobs = compute.upload(&slab.own_of(&changed).into_iter().map(job).collect::<Vec<_>>());
+            let params =
+                Params { groups: jobs.len() as u32, mode: self.grid.side.ilog2(), ..physics.params(0) };
+            let inputs = (&jobs, &slab.cells, owners, self.device.elements(), &self.device.nodes);
+            locate_in_elements::run(compute, &params, inputs, into.centres);
+        }
+        let (paths, grid_from_lattice) = (self.paths(), into.grid_from_world * lattice.rest_from_lattice);
+        let bounds = |brick: u32| {
+            if lattice.brick(brick).is_empty() {
+                Bounds::EMPTY
+            } else {
+                paths.bounds(brick).1.transformed(&grid_from_lattice)
+            }
+        };
+        Ok(changed.iter().map(|brick| (brick, bounds(brick))).collect())
     }
 
     fn elements(&mut self, compute: &mut Compute) -> Result<Elements> {

@@ -1,0 +1,56 @@
+//! How cells' centres lie in a buffer. Twin: centres.wgsl.
+
+use glam::Vec3;
+
+use crate::kernels::lattice::CELLS;
+
+/// By cell of a brick: x and y; then z, its value (12 bits) and the code of its radius (4), which is 0 if it is
+/// not there. Lengths are in voxels of the grid.
+pub(crate) type Centres = [[u32; 2]; CELLS];
+
+pub(crate) const HIGHEST_VALUE: u32 = 0xfff;
+/// The greatest radius; and the most voxels along the grid, which leaves room for cells beyond it.
+pub(crate) const WIDEST: f32 = 4.04;
+pub(crate) const LONGEST_SIDE: u32 = 896;
+/// Positions are kept in these parts of a voxel, from this far before the grid.
+const PARTS: f32 = 64.0;
+const BEFORE: f32 = 64.0;
+/// Of a cell that is a voxel wide. It reaches its six neighbours, and so leaves no holes.
+const LEAST_RADIUS: f32 = 1.2;
+
+/// A cell with a value, that is not there yet.
+pub(crate) fn with_value(value: u32) -> [u32; 2] {
+    [0, value << 16]
+}
+
+pub(super) fn absent(old: [u32; 2]) -> [u32; 2] {
+    with_value(old[1] >> 16 & HIGHEST_VALUE)
+}
+
+/// `width` is the cell's longest side as it now is.
+pub(super) fn moved(old: [u32; 2], position: Vec3, width: f32) -> [u32; 2] {
+    let fine = ((position + BEFORE) * PARTS).round();
+    if !(fine.cmpge(Vec3::ZERO).all() && fine.cmple(Vec3::splat(65535.0)).all()) {
+        return absent(old);
+    }
+    let (fine, code) = (fine.as_uvec3(), (8.0 * width.max(1.0).log2() + 0.9).ceil().min(15.0) as u32);
+    [fine.x | fine.y << 16, absent(old)[1] | fine.z | code << 28]
+}
+
+/// Its position, its radius and its value, if it is there.
+#[inline]
+pub(crate) fn unpacked([low, high]: [u32; 2]) -> Option<(Vec3, f32, u32)> {
+    const RADII: [f32; 8] = [
+        1.0,
+        1.090_507_7,
+        1.189_207_1,
+        1.296_839_6,
+        std::f32::consts::SQRT_2,
+        1.542_210_8,
+        1.681_792_9,
+        1.834_008_1,
+    ];
+    let step = (high >> 28).checked_sub(1)? as usize;
+    let position = glam::UVec3::new(low & 0xffff, low >> 16, high & 0xffff).as_vec3() / PARTS - BEFORE;
+    Some((position, LEAST_RADIUS * RADII[step % 8] * (1 + step / 8) as f32, high >> 16 & HIGHEST_VALUE))
+}

@@ -1,0 +1,8 @@
+//! The kernels that resample the deformed scan on a fixed grid. A model puts its cells' *centres* in that grid,
+//! and `splat` spreads their values over it.
+
+pub(crate) mod centres;
+
+pub(crate) mod locate_cells;
+pub(crate) mod locate_in_elements;
+pub(crate) mod splat;

@@ -1,0 +1,107 @@
+//! What a frame of the viewer costs, with a tool at work on a small part of a scan.
+
+use std::path::Path;
+use std::time::Instant;
+
+use glam::DVec3;
+
+use super::{Results, Rig};
+use crate::cli::input;
+use crate::cli::outputs::Spread;
+use crate::compute::Adapter;
+use crate::scene::{ShownTools, ViewMode};
+use crate::simulation::{Sources, milliseconds_since};
+use crate::{Result, Simulation};
+
+const STEPS: u32 = 20;
+const FRAME_MS: f64 = 16.0;
+/// In cells: the grab's radius and how far it lifts; the cut's length and depth.
+const RADIUS: f64 = 4.0;
+const LIFT: f64 = 4.0;
+const LENGTH: f64 = 30.0;
+const DEPTH: f64 = 10.0;
+
+pub(super) fn run(rig: &Rig, scan: Option<&Path>, results: &mut Results) -> Result<()> {
+    if Adapter::all().is_empty() {
+        return Ok(());
+    }
+    let mut sources = Sources::default();
+    let mut scene = input::scene(scan, None, &["tools=[]".into()], &mut sources)?;
+    let cell = Simulation::build(&scene, &rig.options, rig.options.limits(), sources.clone())?.world.bodies
+        [0]
+    .lattice()
+    .spacing()
+    .max_element();
+    let tools = format!(
+        "tools=[{{ name = 'grab', kind = 'grab', radius = {} }}, {{ name = 'cut', kind = 'blade' }}]",
+        RADIUS * cell
+    );
+    scene = input::scene(scan, None, &[tools], &mut sources)?;
+    scene.file.view.tools = ShownTools::Acting;
+    for (mode, name) in [(ViewMode::Surface, "surface"), (ViewMode::Volume, "volume")] {
+        scene.file.view.mode = mode;
+        let mut simulation = Simulation::build(&scene, &rig.options, rig.options.limits(), sources.clone())?;
+        let (top, start) = (summit(&mut simulation)?, simulation.save()?);
+        let shot = simulation.with_world(|world| world.shot())?;
+        for tool in ["grab", "cut"] {
+            let (mut best, mut bytes, mut tiles) = (f64::INFINITY, [0; 2], 0);
+            for _ in 0..if rig.is_gpu() { 1 } else { 3 } {
+                simulation.restore(&start)?;
+                let mut times = Vec::new();
+                for step in 0..=STEPS {
+                    let share = f64::from(step) / f64::from(STEPS);
+                    let along = top + DVec3::new(0.3, (share - 0.5) * LENGTH, 0.0) * cell;
+                    match tool {
+                        "grab" => simulation.move_grab(
+                            tool,
+                            (top + DVec3::Z * LIFT * cell * share).into(),
+                            [0.0; 3],
+                        )?,
+                        _ => simulation.move_blade(
+                            tool,
+                            &[-DEPTH, DEPTH].map(|z| (along + DVec3::Z * z * cell).into()),
+                        )?,
+                    }
+                    let started = Instant::now();
+                    simulation.step()?;
+                    let effort = simulation
+                        .with_renderer(|world, renderer| world.cast(renderer, &shot, shot.stage))?
+                        .effort;
+                    times.push(milliseconds_since(started));
+                    (bytes, tiles) = ([effort.tissue_bytes, effort.other_bytes], effort.resampled_tiles);
+                    // As a frame would, this sends off what was uploaded.
+                    simulation.with_renderer(|_, renderer| {
+                        renderer.gpu.queue.submit([]);
+                        renderer.gpu.wait()
+                    })?;
+                }
+                // The first step builds the whole surface.
+                best = best.min(Spread::of(times.split_off(1)).p95);
+            }
+            let what = format!("local {tool}, with its {name}");
+            if mode == ViewMode::Surface && !rig.is_gpu() {
+                results.target(&format!("{what}: ms for a step"), rig, best, FRAME_MS);
+            }
+            results.time(format!("step of a {what}"), rig, best);
+            results.count(format!("{what}: bytes of tissue uploaded"), rig, bytes[0]);
+            results.count(format!("{what}: other bytes uploaded"), rig, bytes[1]);
+            if mode == ViewMode::Volume {
+                results.count(format!("{what}: tiles resampled"), rig, tiles as u64);
+            }
+        }
+        let calls = simulation.with_renderer(|world, renderer| {
+            Ok(renderer.draw(&shot.camera, &world.cast(renderer, &shot, shot.stage)?, true).draw_calls)
+        })?;
+        results.count(format!("draw calls in a frame of the {name}"), rig, calls.into());
+    }
+    Ok(())
+}
+
+/// The highest element over the middle of the first body.
+fn summit(simulation: &mut Simulation) -> Result<DVec3> {
+    let (name, middle) =
+        (simulation.world.scene.file.bodies[0].name.clone(), simulation.world.home().centre());
+    let height = |at: &DVec3| at.z - (*at - middle).truncate().length();
+    let points = simulation.elements(&name)?.positions.into_iter().map(DVec3::from);
+    Ok(points.max_by(|one, other| height(one).total_cmp(&height(other))).unwrap_or(middle))
+}

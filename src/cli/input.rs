@@ -1,0 +1,49 @@
+//! From the arguments of `run` and `view` to a scene.
+
+use std::path::{Path, PathBuf};
+
+use super::{FileKind, Threshold, starter};
+use crate::simulation::Sources;
+use crate::{Error, Result, Scene};
+
+const DEMO: &str = include_str!("../../scenes/demo.toml");
+
+#[derive(clap::Args)]
+pub(super) struct Input {
+    /// A scene file; or a scan or a mesh, which gets the starter scene [default: the built-in demo]
+    #[arg(value_name = "SCENE or FILE")]
+    pub file: Option<PathBuf>,
+    /// The folder to write to
+    #[arg(long, short, value_name = "DIR", default_value = "out")]
+    pub out: PathBuf,
+    /// Change a key of the scene, as in materials.tissue.young=2e4
+    #[arg(long = "set", value_name = "KEY=VALUE")]
+    pub overrides: Vec<String>,
+    #[command(flatten)]
+    pub threshold: Threshold,
+}
+
+pub(super) fn scene(
+    file: Option<&Path>,
+    threshold: Option<f32>,
+    overrides: &[String],
+    sources: &mut Sources,
+) -> Result<Scene> {
+    match file {
+        Some(file) if FileKind::guess(file).is_some() => {
+            let text = starter::scene_for(file, Default::default(), threshold, sources)?;
+            Scene::parse(
+                &text,
+                &format!("<the starter scene for {}>", file.display()),
+                Path::new(""),
+                overrides,
+            )
+        }
+        _ if threshold.is_some() => Err(Error::input(
+            "`--threshold` is for a scan that is run with no scene",
+            "use `--set bodies.NAME.threshold=VALUE`",
+        )),
+        Some(file) => Scene::load_with(file, overrides),
+        None => Scene::parse(DEMO, "<the demo>", Path::new(""), overrides),
+    }
+}

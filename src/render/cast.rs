@@ -1,0 +1,135 @@
+//! Binds what there is to draw.
+
+use std::ops::Range;
+
+use glam::{DVec3, UVec3};
+use wgpu::{BindGroup, BindingResource, BufferUsages, TextureUsages};
+
+use super::interior::{Interior, plane_of};
+use super::pipelines::{FIRST_OF_VOLUME, PropVertex};
+use super::{Camera, Props, Renderer, legend, props};
+use crate::geometry::lattice::Page;
+use crate::scene::Clip;
+
+#[derive(Clone, Copy)]
+pub(crate) enum Paint {
+    Own,
+    /// With the top of the scale, in pascals.
+    Stress {
+        top: f64,
+    },
+    /// With what is added to their numbers.
+    Pieces {
+        first: u32,
+    },
+}
+
+/// Some of a body's surface, whose positions are from `origin`.
+pub(crate) struct Tissue<'a> {
+    pub page: &'a Page,
+    pub origin: DVec3,
+    pub paint: Paint,
+}
+
+pub(crate) struct Contents<'a> {
+    pub tissues: Vec<Tissue<'a>>,
+    pub props: Props,
+    /// It shows on the clipping plane, and all through if `is_volume`.
+    pub interior: Option<Interior>,
+    pub clip: Option<Clip>,
+    pub is_volume: bool,
+}
+
+/// What was done to make a cast.
+#[derive(Debug, Clone, Copy, Default)]
+pub(crate) struct Effort {
+    /// Bytes from the host: of the bodies' surface and voxels; and of the tools, the floor and the settings.
+    pub tissue_bytes: u64,
+    pub other_bytes: u64,
+    pub resampled_tiles: usize,
+}
+
+/// It serves any camera with the subject of the one that it was made for, on any thread.
+pub(crate) struct Cast {
+    pub(super) pages: Vec<(BindGroup, Vec<Range<u32>>)>,
+    pub(super) props: wgpu::Buffer,
+    pub(super) opaque: Range<u32>,
+    pub(super) translucent: Range<u32>,
+    pub(super) section: Option<BindGroup>,
+    pub(super) volume: Option<BindGroup>,
+    /// The scan values that are black and white, if it shows any.
+    #[cfg_attr(not(feature = "viewer"), expect(dead_code, reason = "only the viewer's sliders need it"))]
+    pub window: Option<[f32; 2]>,
+    pub effort: Effort,
+}
+
+impl Renderer {
+    pub fn volume_texture(&self, dims: UVec3) -> wgpu::Texture {
+        self.gpu.device.create_texture(&wgpu::TextureDescriptor {
+            label: Some("deformed scan"),
+            size: wgpu::Extent3d { width: dims.x, height: dims.y, depth_or_array_layers: dims.z },
+            mip_level_count: 1,
+            sample_count: 1,
+            dimension: wgpu::TextureDimension::D3,
+            format: wgpu::TextureFormat::Rg16Float,
+            usage: TextureUsages::TEXTURE_BINDING | TextureUsages::COPY_DST,
+            view_formats: &[],
+        })
+    }
+
+    pub fn cast(&self, camera: &Camera, contents: &Contents) -> Cast {
+        let (Contents { tissues, props, interior, clip, is_volume }, mut effort) =
+            (contents, Effort::default());
+        let page = |&Tissue { page, origin, paint }: &Tissue| {
+            let paint = match paint {
+                Paint::Own => [0.0, -1.0, 0.0, 0.0],
+                Paint::Stress { top } => [(1.0 / top) as f32, -1.0, 0.0, 0.0],
+                Paint::Pieces { first } => [0.0, first as f32, 0.0, 0.0],
+            };
+            let head =
+                [camera.to_stage(origin).extend(camera.stage_scale()).into(), paint, plane_of(*clip, camera)];
+            let settings = self.buffer(&[&head[..], &legend::STOPS].concat(), BufferUsages::UNIFORM);
+            let [quads, vertices, posed] = page.for_drawing(&self.gpu, &mut effort.tissue_bytes);
+            effort.other_bytes += settings.size();
+            let buffers = [&settings, &quads, &vertices, &posed].map(|it| it.as_entire_binding());
+            (self.bind(&self.pipelines.page, 0, buffers), page.quad_runs())
+        };
+        let pages = tissues.iter().map(page).collect();
+        let volume = interior.as_ref().map(|interior| {
+            let settings = self.buffer(&[interior.uniform(camera, *clip)], BufferUsages::UNIFORM);
+            let (voxels, filter) =
+                (interior.texture.create_view(&Default::default()), wgpu::FilterMode::Linear);
+            let sampler = self.gpu.device.create_sampler(&wgpu::SamplerDescriptor {
+                mag_filter: filter,
+                min_filter: filter,
+                ..Default::default()
+            });
+            effort.tissue_bytes += interior.sent;
+            (effort.other_bytes, effort.resampled_tiles) =
+                (effort.other_bytes + settings.size(), interior.resampled_tiles);
+            let resources = [
+                settings.as_entire_binding(),
+                BindingResource::TextureView(&voxels),
+                BindingResource::Sampler(&sampler),
+            ];
+            self.bind(&self.pipelines.volume, FIRST_OF_VOLUME, resources)
+        });
+        let vertex = |corner: &props::Corner| -> PropVertex {
+            let (at, normal, props::Look([r, g, b, a], finish)) =
+                (camera.to_stage(corner.position), corner.normal.as_vec3(), corner.look);
+            [at.x, at.y, at.z, normal.x, normal.y, normal.z, r, g, b, a, finish]
+        };
+        let vertices: Vec<PropVertex> = props.opaque.iter().chain(&props.translucent).map(vertex).collect();
+        effort.other_bytes += size_of_val(&vertices[..]) as u64;
+        Cast {
+            pages,
+            props: self.buffer(&vertices, BufferUsages::VERTEX),
+            opaque: 0..props.opaque.len() as u32,
+            translucent: props.opaque.len() as u32..vertices.len() as u32,
+            section: volume.clone().filter(|_| clip.is_some()),
+            volume: volume.filter(|_| *is_volume),
+            window: interior.as_ref().map(|it| it.transfer.window),
+            effort,
+        }
+    }
+}

@@ -1,0 +1,89 @@
+//! The window of `sectile view`.
+//!
+//! A worker thread owns the simulation. The window sends it commands, and draws the last thing that it published,
+//! so neither waits for the other.
+
+mod app;
+mod canvas;
+mod cursors;
+mod hand;
+mod histogram;
+mod instruments;
+mod panels;
+mod saving;
+mod screen;
+mod session;
+mod shown;
+#[cfg(test)]
+mod tests;
+mod toolbar;
+mod worker;
+
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use eframe::{egui, egui_wgpu};
+
+use crate::compute::Gpu;
+use crate::render::Renderer;
+use crate::simulation::Sources;
+use crate::{Error, Options, Result, Scene};
+
+const RUN_INSTEAD: &str = "use `sectile run`, which needs none and writes pictures";
+
+/// What to open. No file means the demo.
+#[derive(Clone, Default)]
+pub(crate) struct Request {
+    pub file: Option<PathBuf>,
+    pub threshold: Option<f32>,
+    pub overrides: Vec<String>,
+}
+
+pub(crate) struct Launch {
+    pub request: Request,
+    pub opener: fn(&Request, &mut Sources) -> Result<Scene>,
+    pub options: Options,
+    /// The folder that it saves to.
+    pub out: PathBuf,
+}
+
+/// Returns when the window is closed.
+pub(crate) fn show(launch: Launch) -> Result<()> {
+    let is_set = |name| std::env::var_os(name).is_some_and(|value| !value.is_empty());
+    if cfg!(all(unix, not(target_os = "macos")))
+        && !["DISPLAY", "WAYLAND_DISPLAY", "WAYLAND_SOCKET"].into_iter().any(is_set)
+    {
+        return Err(Error::failure("there is no display to open a window on", RUN_INSTEAD));
+    }
+    let gpu = Gpu::open()?;
+    let existing = egui_wgpu::WgpuSetupExisting {
+        instance: gpu.adapter.instance.clone(),
+        adapter: gpu.adapter.handle.clone(),
+        device: gpu.device.clone(),
+        queue: gpu.queue.clone(),
+    };
+    let options = eframe::NativeOptions {
+        viewport: egui::ViewportBuilder::default()
+            .with_inner_size([1360.0, 860.0])
+            .with_min_inner_size([720.0, 480.0])
+            .with_icon(egui::IconData::default())
+            .with_drag_and_drop(true),
+        wgpu_options: egui_wgpu::WgpuConfiguration {
+            wgpu_setup: egui_wgpu::WgpuSetup::Existing(existing),
+            ..Default::default()
+        },
+        ..Default::default()
+    };
+    let create = |context: &eframe::CreationContext| {
+        let app = app::App::new(
+            &context.egui_ctx,
+            context.wgpu_render_state.clone(),
+            Arc::new(Renderer::new(gpu)),
+            launch,
+        );
+        Ok(Box::new(app) as Box<dyn eframe::App>)
+    };
+    eframe::run_native("Sectile", options, Box::new(create)).map_err(|cause| {
+        Error::failure(format!("cannot open a window on this display: {cause}"), RUN_INSTEAD)
+    })
+}

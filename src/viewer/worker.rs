@@ -1,0 +1,421 @@
+//! The thread that loads, steps and saves.
+
+use std::path::Path;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::mpsc::{self, Receiver, RecvTimeoutError, Sender};
+use std::sync::{Arc, Mutex, PoisonError};
+use std::thread::JoinHandle;
+use std::time::{Duration, Instant};
+
+use eframe::egui;
+
+use super::hand::{Hand, Setting};
+use super::histogram::Histogram;
+use super::saving::Keepsake;
+use super::session::{Change, Session};
+use super::shown::{Costs, Forces, Live, Shown, Subject};
+use super::{Launch, Request};
+use crate::render::{Camera, Ray, Renderer};
+use crate::scene::{SceneFile, ShownTools};
+use crate::simulation::{Shot, Sources, milliseconds_since};
+use crate::{Result, Scene};
+
+/// In seconds. Steps are paced to the scene's `dt`, but a tool would lag behind the pointer if that were longer.
+const SLOWEST_PACE: f64 = 1.0 / 30.0;
+
+pub(super) enum Command {
+    Open(Request),
+    /// Changes the open scene to this.
+    Configure(Box<SceneFile>),
+    /// The picture's size in pixels, for the next framing.
+    Resize([u32; 2]),
+    /// Frames the bodies, from the direction of this camera.
+    Frame(Camera),
+    Hover(Ray),
+    Press(Setting, Ray),
+    Drag(Ray),
+    Release {
+        lock: bool,
+    },
+    Unlock,
+    Play(bool),
+    Step,
+    Undo,
+    Reset,
+    Save(Keepsake, Camera),
+    /// Tests look at the simulation through this.
+    #[cfg(test)]
+    Inspect(Box<dyn FnOnce(&mut Session) + Send>),
+}
+
+struct Shared {
+    shown: Mutex<Shown>,
+    /// Whether the window has drawn the last scene that was published. Until it has, no new one is made.
+    taken: AtomicBool,
+}
+
+/// The window's end.
+pub(super) struct Link {
+    commands: Option<Sender<Command>>,
+    shared: Arc<Shared>,
+    thread: Option<JoinHandle<()>>,
+    pub sent: u64,
+}
+
+impl Link {
+    pub fn start(context: egui::Context, renderer: Arc<Renderer>, launch: Launch) -> Self {
+        let ((commands, inbox), shared) =
+            (mpsc::channel(), Arc::new(Shared { shown: Mutex::default(), taken: true.into() }));
+        let worker = Worker {
+            context,
+            renderer,
+            launch,
+            shared: shared.clone(),
+            shown: Shown { playing: true, ..Shown::default() },
+            open: None,
+            size: [1024, 768],
+            framings: 0,
+        };
+        let thread = std::thread::spawn(move || worker.run(&inbox));
+        Self { commands: Some(commands), shared, thread: Some(thread), sent: 0 }
+    }
+
+    pub fn send(&mut self, command: Command) {
+        self.sent += u64::from(self.commands.as_ref().is_some_and(|it| it.send(command).is_ok()));
+    }
+
+    pub fn latest(&self) -> Shown {
+        let mut shown = self.shared.shown.lock().unwrap_or_else(PoisonError::into_inner).clone();
+        self.shared.taken.store(true, Ordering::Relaxed);
+        if self.thread.as_ref().is_some_and(JoinHandle::is_finished) {
+            shown.notice = Some((u64::MAX, Err("error: the simulation has stopped\n  = help: see the terminal for the cause, and start again".into())));
+        }
+        shown
+    }
+}
+
+impl Drop for Link {
+    /// A file that is being saved is finished first.
+    fn drop(&mut self) {
+        self.commands = None;
+        self.thread.take().map(JoinHandle::join);
+    }
+}
+
+struct Open {
+    session: Session,
+    /// The scan or the mesh, if the scene is its starter.
+    starter: Option<Request>,
+    subject: Arc<Subject>,
+    shot: Shot,
+    forces: Forces,
+    costs: Costs,
+    /// Whether it differs from what was last published.
+    changed: bool,
+}
+
+struct Worker {
+    context: egui::Context,
+    renderer: Arc<Renderer>,
+    launch: Launch,
+    shared: Arc<Shared>,
+    shown: Shown,
+    open: Option<Open>,
+    size: [u32; 2],
+    framings: u64,
+}
+
+impl Worker {
+    fn run(mut self, inbox: &Receiver<Command>) {
+        let mut due = Instant::now();
+        loop {
+            let wait = if self.wants_a_step() {
+                due.saturating_duration_since(Instant::now())
+            } else {
+                Duration::MAX
+            };
+            let first = match inbox.recv_timeout(wait) {
+                Err(RecvTimeoutError::Disconnected) => return,
+                first => first.ok(),
+            };
+            let commands: Vec<Command> = first.into_iter().chain(inbox.try_iter()).collect();
+            let had_commands = !commands.is_empty();
+            self.obey_all(commands);
+            if self.wants_a_step() && Instant::now() >= due {
+                let dt = self.open.as_ref().map_or(0.0, |it| it.session.world().scene.file.dt);
+                due = Instant::now() + Duration::from_secs_f64(dt.min(SLOWEST_PACE));
+                let outcome = self.stepping(Session::step);
+                self.report(outcome);
+            }
+            self.shown.idle = !self.wants_a_step();
+            let is_wanted = self.shown.idle || self.shared.taken.load(Ordering::Relaxed);
+            let outcome = if is_wanted { self.take_stock() } else { Ok(()) };
+            self.report(outcome);
+            if is_wanted || had_commands {
+                self.publish();
+            }
+        }
+    }
+
+    /// While it is paused, time moves only as a tool does.
+    fn wants_a_step(&self) -> bool {
+        self.open.as_ref().is_some_and(|Open { session, .. }| {
+            session.hand.as_ref().is_some_and(Hand::wants_a_step)
+                || self.shown.playing && !session.is_at_rest()
+        })
+    }
+
+    /// Of a run of hovers or of changes, only the last matters.
+    fn obey_all(&mut self, commands: Vec<Command>) {
+        let mut commands = commands.into_iter().peekable();
+        while let Some(command) = commands.next() {
+            self.shown.done += 1;
+            if !matches!(
+                (&command, commands.peek()),
+                (Command::Hover(_), Some(Command::Hover(_)))
+                    | (Command::Configure(_), Some(Command::Configure(_)))
+            ) {
+                let outcome = self.obey(command);
+                self.shown.busy = None;
+                self.report(outcome);
+            }
+        }
+    }
+
+    fn obey(&mut self, command: Command) -> Result<()> {
+        match (command, &mut self.open) {
+            (Command::Open(request), _) => return self.open_file(request),
+            (Command::Resize(size), _) => self.size = size,
+            (Command::Play(playing), _) => self.shown.playing = playing,
+            (_, None) => {}
+            (Command::Configure(file), _) => return self.configure(*file),
+            (Command::Frame(camera), Some(open)) => {
+                open.shot = framed(&mut open.session, self.size, Some(&camera))?;
+                (self.framings, open.changed) = (self.framings + 1, true);
+            }
+            (Command::Hover(ray), Some(open)) => {
+                self.shown.depth = open.session.simulation.with_world(|world| world.pick(&ray, 0.0))?
+            }
+            (Command::Press(setting, ray), Some(open)) => {
+                if !open.session.press(setting, ray)? {
+                    self.shown.missed = self.shown.done;
+                }
+            }
+            (Command::Drag(ray), Some(open)) => {
+                open.session.hand.iter_mut().for_each(|hand| hand.move_to(ray))
+            }
+            (Command::Release { lock }, _) => return self.stepping(|session| session.release(lock)),
+            (Command::Unlock, _) => return self.stepping(Session::unlock_all),
+            (Command::Step, _) => {
+                self.shown.playing = false;
+                return self.stepping(Session::step);
+            }
+            (Command::Undo, _) => return self.stepping(Session::undo),
+            (Command::Reset, Some(open)) => {
+                (open.forces, open.changed) = (Forces::default(), true);
+                if !open.session.reset()? {
+                    let scene = open.session.world().scene.clone();
+                    return self.rebuild(&scene);
+                }
+            }
+            (Command::Save(keepsake, camera), Some(open)) => {
+                let text = keepsake.save(&mut open.session, (&open.shot, &camera), &self.launch.out)?;
+                self.notify(Ok(text));
+            }
+            #[cfg(test)]
+            (Command::Inspect(look), Some(open)) => look(&mut open.session),
+        }
+        Ok(())
+    }
+
+    /// Does something that may move time either way. If it fails, all stops where it is.
+    fn stepping(&mut self, work: impl FnOnce(&mut Session) -> Result<()>) -> Result<()> {
+        let Some(Open { session, forces, costs, changed, .. }) = &mut self.open else { return Ok(()) };
+        let (phases, steps) = (session.world().phases, session.world().steps);
+        *changed = true;
+        work(session).inspect_err(|_| (self.shown.playing, session.hand) = (false, None))?;
+        if session.world().steps > steps {
+            costs.add_step(session.world(), phases);
+            forces.add_step(session.world());
+        }
+        forces.trim(session.world());
+        self.shown.depth = session.hand.as_ref().map_or(self.shown.depth, |hand| hand.depth);
+        Ok(())
+    }
+
+    fn open_file(&mut self, request: Request) -> Result<()> {
+        let name = request.file.as_deref().map(|file| file.file_name().map_or(file, Path::new));
+        let title = name.map_or("the demo".to_owned(), |name| name.display().to_string());
+        self.announce(format!("Opening {title}"));
+        let mut sources = Sources::default();
+        let mut scene =
+            self.launch.options.thread_pool()?.install(|| (self.launch.opener)(&request, &mut sources))?;
+        if scene.file.view.tools == ShownTools::All {
+            scene.file.view.tools = ShownTools::Acting;
+        }
+        let histograms = self.histograms(&scene, &mut sources)?;
+        let mut session = Session::new(&scene, sources, &self.renderer, &self.launch.options)?;
+        let shot = framed(&mut session, self.size, None)?;
+        let number = self.open.as_ref().map_or(1, |it| it.subject.number + 1);
+        let subject = Arc::new(Subject {
+            title,
+            backend: backend_of(&session),
+            number,
+            cell: session.world().cell_size(),
+            lowest: session.world().home().min.z,
+            histograms,
+        });
+        let source = request.file.as_deref().and_then(|file| std::path::absolute(file).ok());
+        let starter = Some(request).filter(|_| source.is_some() && scene.file.bodies[0].scan == source);
+        self.open = Some(Open {
+            session,
+            starter,
+            subject,
+            shot,
+            forces: Forces::default(),
+            costs: Costs::default(),
+            changed: true,
+        });
+        (self.framings, self.shown.notice, self.shown.playing) = (self.framings + 1, None, true);
+        Ok(())
+    }
+
+    fn histograms(&self, scene: &Scene, sources: &mut Sources) -> Result<Vec<Option<Histogram>>> {
+        let of = |body: &crate::scene::Body| match (&body.scan, body.phantom) {
+            _ if body.labels.is_some() => Ok(None),
+            (Some(path), _) => sources.scan(&scene.resolve(path)).map(|scan| Some(Histogram::of(&scan))),
+            // Its values are alike at any size.
+            (None, longest) => {
+                Ok(longest.map(|it| Histogram::of(&crate::geometry::phantom::phantom(it.min(64)))))
+            }
+        };
+        scene.file.bodies.iter().map(of).collect()
+    }
+
+    fn configure(&mut self, mut file: SceneFile) -> Result<()> {
+        let Some(Open { session, starter, changed, .. }) = &mut self.open else { return Ok(()) };
+        let old = session.world().scene.clone();
+        let threshold = file.bodies[0].threshold.filter(|&it| Some(it) != old.file.bodies[0].threshold);
+        if let (Some(request), Some(threshold)) = (starter, threshold) {
+            // The pins must follow the body as it shrinks.
+            let request = Request { threshold: Some(threshold as f32), ..request.clone() };
+            let mut fresh = (self.launch.opener)(&request, &mut session.sources)?;
+            file.bodies[0].pins = std::mem::take(&mut fresh.file.bodies[0].pins);
+        }
+        let (change, scene) = (Change::between(&old.file, &file), old.with_file(file)?);
+        *changed = true;
+        match change {
+            Change::View => session.simulation.world.scene = scene,
+            Change::Materials if !session.is_untouched() => session.retune(scene)?,
+            _ => self.rebuild(&scene)?,
+        }
+        self.shown.notice.take_if(|(_, notice)| notice.is_err());
+        Ok(())
+    }
+
+    /// Starts again at t = 0, and leaves the camera alone.
+    fn rebuild(&mut self, scene: &Scene) -> Result<()> {
+        self.announce("Building".into());
+        let Some(open) = &mut self.open else { return Ok(()) };
+        let mut session =
+            Session::new(scene, open.session.sources.clone(), &self.renderer, &self.launch.options)?;
+        let (shot, old) = (framed(&mut session, self.size, Some(&open.shot.camera))?, &*open.subject);
+        let subject = Subject {
+            title: old.title.clone(),
+            backend: backend_of(&session),
+            cell: session.world().cell_size(),
+            lowest: session.world().home().min.z,
+            histograms: old.histograms.clone(),
+            ..*old
+        };
+        (open.session, open.shot, open.subject, open.forces, open.changed) =
+            (session, shot, subject.into(), Forces::default(), true);
+        Ok(())
+    }
+
+    /// Brings the surface up to date, and notes all that the window shows.
+    fn take_stock(&mut self) -> Result<()> {
+        let Some(Open { session, subject, shot, forces, costs, changed, .. }) =
+            self.open.as_mut().filter(|it| it.changed)
+        else {
+            return Ok(());
+        };
+        let started = Instant::now();
+        *changed = false;
+        let cast = session.simulation.with_renderer(|world, renderer| {
+            shot.top_stress = world.top_stress()?;
+            world.cast(renderer, shot, shot.stage)
+        })?;
+        costs.surface = milliseconds_since(started);
+        let world = session.world();
+        self.shown.live = Some(Arc::new(Live {
+            subject: subject.clone(),
+            file: world.scene.file.clone(),
+            cast,
+            shot: shot.clone(),
+            framings: self.framings,
+            time: world.time(),
+            can_undo: session.can_undo(),
+            locks: session.locks(),
+            recorded: session.recorded(),
+            forces: forces.plotted(),
+            costs: *costs,
+            elements: world.bodies.iter().map(|body| body.element_count()).sum(),
+            awake: world
+                .bodies
+                .iter()
+                .map(|body| body.awake_elements().unwrap_or(body.element_count()))
+                .sum(),
+            pieces: (0..world.bodies.len()).map(|body| world.piece_labels(body).1).sum(),
+        }));
+        self.shared.taken.store(false, Ordering::Relaxed);
+        Ok(())
+    }
+
+    fn announce(&mut self, doing: String) {
+        (self.shown.busy, self.shown.idle) = (Some(doing), false);
+        self.publish();
+    }
+
+    fn report(&mut self, outcome: Result<()>) {
+        if let Err(error) = outcome {
+            self.notify(Err(error.to_string()));
+        }
+    }
+
+    fn notify(&mut self, notice: std::result::Result<String, String>) {
+        self.shown.notice = Some((self.shown.done, notice));
+    }
+
+    fn publish(&self) {
+        self.shared.shown.lock().unwrap_or_else(PoisonError::into_inner).clone_from(&self.shown);
+        self.context.request_repaint();
+    }
+}
+
+/// As the scene says; or from the direction of `camera`, with all in view.
+fn framed(session: &mut Session, size: [u32; 2], camera: Option<&Camera>) -> Result<Shot> {
+    session.simulation.with_world(|world| {
+        let own = world.scene.file.view.clone();
+        let view = &mut world.scene.file.view;
+        view.size = size;
+        if view.distance.is_none() {
+            // This leaves room to pull.
+            view.zoom *= 0.85;
+        }
+        if let Some(camera) = camera {
+            (view.from, view.focus, view.distance, view.zoom) =
+                (Some(camera.backward().into()), None, None, 0.85);
+        }
+        let shot = world.shot();
+        world.scene.file.view = own;
+        shot
+    })
+}
+
+fn backend_of(session: &Session) -> String {
+    match session.world().compute.gpu() {
+        Some(gpu) => format!("GPU: {}", gpu.adapter),
+        None => format!("CPU, {} threads", session.simulation.thread_count()),
+    }
+}
