@@ -8,6 +8,9 @@ use crate::{Error, Result, Scene};
 
 const DEMO: &str = include_str!("../../scenes/demo.toml");
 
+/// What the viewer changes in a starter scene. The mouse takes the tools' place, and short steps keep up with it.
+pub(super) const BY_HAND: [&str; 2] = ["tools=[]", "bodies.0.chainmail.relax_sweeps=8"];
+
 #[derive(clap::Args)]
 pub(super) struct Input {
     /// A scene file; or a scan or a mesh, which gets the starter scene [default: the built-in demo]

@@ -26,7 +26,6 @@ impl View {
     }
 }
 
-/// A starter scene loses its tools, since the mouse takes their place.
 #[cfg(feature = "viewer")]
 pub(crate) fn open(
     request: &crate::viewer::Request,
@@ -34,7 +33,7 @@ pub(crate) fn open(
 ) -> Result<crate::Scene> {
     let (file, mut overrides) = (request.file.as_deref(), request.overrides.clone());
     if file.and_then(super::FileKind::guess).is_some() {
-        overrides.insert(0, "tools=[]".into());
+        overrides.splice(..0, super::input::BY_HAND.map(String::from));
     } else if let Some(file) =
         file.filter(|it| it.extension().is_none_or(|it| !it.eq_ignore_ascii_case("toml")))
     {

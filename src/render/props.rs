@@ -19,7 +19,7 @@ const TACK: Look = Look([0.9, 0.65, 0.05, 1.0], 0.1);
 const FLOOR: Look = Look([0.13, 0.15, 0.18, 1.0], -1.0);
 
 /// Around a round shape.
-const SEGMENTS: usize = 40;
+const SEGMENTS: usize = 32;
 
 #[derive(Clone, Copy)]
 pub(super) struct Corner {

@@ -26,7 +26,8 @@ pub(super) fn run(rig: &Rig, scan: Option<&Path>, results: &mut Results) -> Resu
         return Ok(());
     }
     let mut sources = Sources::default();
-    let mut scene = input::scene(scan, None, &["tools=[]".into()], &mut sources)?;
+    let mut overrides = input::BY_HAND.map(String::from).to_vec();
+    let mut scene = input::scene(scan, None, &overrides, &mut sources)?;
     let cell = Simulation::build(&scene, &rig.options, rig.options.limits(), sources.clone())?.world.bodies
         [0]
     .lattice()
@@ -36,10 +37,16 @@ pub(super) fn run(rig: &Rig, scan: Option<&Path>, results: &mut Results) -> Resu
         "tools=[{{ name = 'grab', kind = 'grab', radius = {} }}, {{ name = 'cut', kind = 'blade' }}]",
         RADIUS * cell
     );
-    scene = input::scene(scan, None, &[tools], &mut sources)?;
+    overrides.push(tools);
+    scene = input::scene(scan, None, &overrides, &mut sources)?;
     scene.file.view.tools = ShownTools::Acting;
-    for (mode, name) in [(ViewMode::Surface, "surface"), (ViewMode::Volume, "volume")] {
-        scene.file.view.mode = mode;
+    let (live, usual) = (scene.file.bodies[0].chainmail, Default::default());
+    for (mode, relaxing, name) in [
+        (ViewMode::Surface, live, "surface"),
+        (ViewMode::Surface, usual, "surface at 32 sweeps"),
+        (ViewMode::Volume, live, "volume"),
+    ] {
+        (scene.file.view.mode, scene.file.bodies[0].chainmail) = (mode, relaxing);
         let mut simulation = Simulation::build(&scene, &rig.options, rig.options.limits(), sources.clone())?;
         let (top, start) = (summit(&mut simulation)?, simulation.save()?);
         let shot = simulation.with_world(|world| world.shot())?;
@@ -79,12 +86,15 @@ pub(super) fn run(rig: &Rig, scan: Option<&Path>, results: &mut Results) -> Resu
                 best = best.min(Spread::of(times.split_off(1)).p95);
             }
             let what = format!("local {tool}, with its {name}");
+            results.time(format!("step of a {what}"), rig, best);
+            if relaxing != live {
+                continue;
+            }
             if mode == ViewMode::Surface && !rig.is_gpu() {
                 results.target(&format!("{what}: ms for a step"), rig, best, FRAME_MS);
             }
-            results.time(format!("step of a {what}"), rig, best);
-            results.count(format!("{what}: bytes of tissue uploaded"), rig, bytes[0]);
-            results.count(format!("{what}: other bytes uploaded"), rig, bytes[1]);
+            results.count(format!("{what}: tissue bytes up"), rig, bytes[0]);
+            results.count(format!("{what}: other bytes up"), rig, bytes[1]);
             if mode == ViewMode::Volume {
                 results.count(format!("{what}: tiles resampled"), rig, tiles as u64);
             }
