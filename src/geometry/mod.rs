@@ -7,6 +7,7 @@ pub(crate) mod resampling;
 pub(crate) mod scan;
 pub(crate) mod shape;
 pub(crate) mod sweep;
+pub(crate) mod tetra;
 pub(crate) mod tets;
 pub(crate) mod triangles;
 pub(crate) mod voxelise;

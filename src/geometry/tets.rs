@@ -3,11 +3,15 @@
 use std::collections::HashSet;
 
 use glam::DVec3;
+use rustc_hash::FxHashSet;
 
 use super::triangles::{Triangles, keep_used};
 
 /// The faces of an upright tetrahedron, seen from outside.
-const FACES: [[usize; 3]; 4] = [[1, 2, 3], [0, 3, 2], [0, 1, 3], [0, 2, 1]];
+pub(crate) const FACES: [[usize; 3]; 4] = [[1, 2, 3], [0, 3, 2], [0, 1, 3], [0, 2, 1]];
+
+/// Of the cube of its size: a tetrahedron with no more volume is flat.
+const FLAT: f64 = 1e-9;
 
 /// Tetrahedra. One is upright if its first three corners turn anticlockwise seen from the fourth.
 #[derive(Debug, Clone, Default, PartialEq)]
@@ -49,6 +53,30 @@ impl Tets {
             tet.swap(2, 3);
         }
         Tets { points: keep_used(&self.points, tets.as_flattened_mut()), tets }
+    }
+
+    /// The same, but also without the cells that could not be simulated. Returns the number of each of those, from 0,
+    /// with what was wrong with it.
+    pub(crate) fn repaired(&self) -> (Tets, Vec<(usize, &'static str)>) {
+        let (mut seen, mut faces, mut tets, mut flaws) = (FxHashSet::default(), FxHashSet::default(), Vec::new(), Vec::new());
+        for (number, &[a, b, c, d]) in self.tets.iter().enumerate() {
+            let (volume, corners) = (self.signed_volume([a, b, c, d]), [a, b, c, d].map(|it| self.points[it as usize]));
+            let tet = if volume < 0.0 { [a, b, d, c] } else { [a, b, c, d] };
+            let longest = corners.iter().map(|it| it.distance(corners[0])).fold(0.0, f64::max);
+            // A face, with the way that it turns: only the tetrahedron behind it may have it the other way.
+            let own = FACES.map(|face| face.map(|it| tet[it])).map(|[a, b, c]| (sorted([a, b, c]), (a < b) ^ (b < c) ^ (c < a)));
+            if volume.abs() <= FLAT * longest.powi(3) {
+                flaws.push((number, "flat"));
+            } else if !seen.insert(sorted(tet)) {
+                flaws.push((number, "repeated"));
+            } else if own.iter().any(|face| faces.contains(face)) {
+                flaws.push((number, "overlapping"));
+            } else {
+                faces.extend(own);
+                tets.push(tet);
+            }
+        }
+        (Tets { points: keep_used(&self.points, tets.as_flattened_mut()), tets }, flaws)
     }
 
     /// The faces of a cleaned mesh that belong to one tetrahedron, facing out, with only their points.

@@ -1,0 +1,184 @@
+//! The Multi-Triangulation: a graph of fragments, each of which takes one point out.
+//!
+//! A fragment is *applied* if its coarse tetrahedra stand in for its fine ones, and can be undone once no later
+//! one has taken those. An edit drops the fragments above the tetrahedra that it replaces. Decimation makes new
+//! ones there when they are wanted, and those keep to the new surface.
+
+use glam::{DMat3, DVec3, DVec4};
+
+use super::{NONE, TetMesh};
+
+/// What is left, after a step, of the detail that coarsening took from a point.
+const FADING: f64 = 0.8;
+
+#[derive(Clone, Default)]
+pub(super) struct Fragment {
+    pub point: u32,
+    /// The neighbour that it merges into.
+    pub into: u32,
+    pub fine: Vec<u32>,
+    pub coarse: Vec<u32>,
+    /// A length: the size of its cells, and more if it moves the surface.
+    pub error: f64,
+    /// The point follows these corners, with these weights, plus `detail`.
+    hosts: [u32; 4],
+    weights: DVec4,
+    detail: DVec3,
+    /// Its place in `applied`, if it is.
+    place: Option<usize>,
+}
+
+#[derive(Clone, Default)]
+pub(super) struct Fragments {
+    pub all: Vec<Fragment>,
+    unused: Vec<u32>,
+    /// In the order of applying, with `NONE` where one has been undone.
+    applied: Vec<u32>,
+    /// The urgency at which the last extraction stopped.
+    pub bar: f64,
+}
+
+impl Fragments {
+    pub fn applied(&self) -> impl DoubleEndedIterator<Item = u32> + '_ {
+        self.applied.iter().copied().filter(|&it| it != NONE)
+    }
+
+    pub fn is_applied(&self, fragment: u32) -> bool {
+        fragment != NONE && self.all[fragment as usize].place.is_some()
+    }
+}
+
+impl TetMesh {
+    /// Stores a fragment over a point's active tetrahedra, in place of any that they had.
+    pub(super) fn add_fragment(&mut self, (point, into): (u32, u32), coarse: Vec<u32>, error: f64) -> u32 {
+        let fine = self.active.star(point).to_vec();
+        fine.iter().for_each(|&tet| self.discard(self.tet(tet).taken_by));
+        let placed = |&tet: &u32| {
+            let [a, b, c, d] = self.rests(self.tet(tet).corners);
+            let along = DMat3::from_cols(b - a, c - a, d - a).inverse() * (self.point(point).rest - a);
+            (self.tet(tet).corners, DVec4::new(1.0 - along.element_sum(), along.x, along.y, along.z))
+        };
+        let best = coarse.iter().map(placed).max_by(|one, other| one.1.min_element().total_cmp(&other.1.min_element()));
+        let (hosts, weights) = best.expect("a fragment has coarse tetrahedra");
+        let id = self.fragments.unused.pop().unwrap_or(self.fragments.all.len() as u32);
+        fine.iter().for_each(|&tet| self.tets[tet as usize].taken_by = id);
+        coarse.iter().for_each(|&tet| self.tets[tet as usize].made_by = id);
+        let all = &mut self.fragments.all;
+        all.resize_with(all.len().max(id as usize + 1), Fragment::default);
+        all[id as usize] = Fragment { point, into, fine, coarse, error, hosts, weights, detail: DVec3::ZERO, place: None };
+        id
+    }
+
+    /// Its fine tetrahedra must be active.
+    pub(super) fn coarsen(&mut self, id: u32) {
+        let Fragment { point, hosts, weights, .. } = self.fragments.all[id as usize];
+        self.exchange(id, true);
+        let detail = self.point(point).position - self.blend(hosts, weights)[0];
+        let Fragments { all, applied, .. } = &mut self.fragments;
+        (all[id as usize].detail, all[id as usize].place) = (detail, Some(applied.len()));
+        applied.push(id);
+    }
+
+    /// Undoes a fragment, and first those that depend on it. Its point is already where it belongs.
+    pub(super) fn refine(&mut self, first: u32) {
+        let mut stack = vec![first];
+        while let Some(&id) = stack.last() {
+            let fragments = &self.fragments;
+            let mut takers = fragments.all[id as usize].coarse.iter().map(|&tet| self.tet(tet).taken_by);
+            if let Some(later) = takers.find(|&it| fragments.is_applied(it)) {
+                stack.push(later);
+                continue;
+            }
+            if let Some(place) = self.fragments.all[id as usize].place.take() {
+                self.fragments.applied[place] = NONE;
+                self.exchange(id, false);
+            }
+            stack.pop();
+        }
+    }
+
+    /// Makes one of the finest tetrahedra active, and drops the fragments above it, so that it can be edited.
+    pub(super) fn uncover(&mut self, tet: u32) {
+        let taker = self.tet(tet).taken_by;
+        if self.fragments.is_applied(taker) {
+            self.refine(taker);
+        }
+        self.discard(taker);
+    }
+
+    pub(super) fn uncover_star(&mut self, point: u32) {
+        self.finest.star(point).to_vec().into_iter().for_each(|tet| self.uncover(tet));
+    }
+
+    /// Makes a point active.
+    pub fn activate(&mut self, point: u32) {
+        for tet in self.finest.star(point).to_vec() {
+            if !self.active.has(point) && self.fragments.is_applied(self.tet(tet).taken_by) {
+                self.refine(self.tet(tet).taken_by);
+            }
+        }
+    }
+
+    /// Drops a fragment that is not applied, with all above it.
+    fn discard(&mut self, first: u32) {
+        let mut stack = Vec::from_iter(Some(first).filter(|&it| it != NONE));
+        while let Some(id) = stack.pop() {
+            let Fragment { fine, coarse, .. } = std::mem::take(&mut self.fragments.all[id as usize]);
+            if fine.is_empty() {
+                continue;
+            }
+            fine.iter().for_each(|&tet| self.tets[tet as usize].taken_by = NONE);
+            stack.extend(coarse.iter().map(|&tet| self.tet(tet).taken_by).filter(|&it| it != NONE));
+            self.unused_tets.extend(coarse);
+            self.fragments.unused.push(id);
+        }
+    }
+
+    /// Swaps a fragment's two sides in the active mesh, and keeps the momentum of its points.
+    fn exchange(&mut self, id: u32, to_coarse: bool) {
+        let fragment = std::mem::take(&mut self.fragments.all[id as usize]);
+        let (old, new) = if to_coarse { (&fragment.fine, &fragment.coarse) } else { (&fragment.coarse, &fragment.fine) };
+        let momentum = |mesh: &Self, tets: &[u32]| -> DVec3 {
+            let each = tets.iter().map(|&tet| mesh.tet(tet));
+            each.map(|tet| tet.corners.iter().map(|&it| mesh.point(it).velocity).sum::<DVec3>() * (tet.mass / 4.0)).sum()
+        };
+        let lost = momentum(self, old) - momentum(self, new);
+        let around = self.corners_of(&fragment.fine);
+old.iter().for_each(|&tet| self.active.remove(tet, self.tets[tet as usize].corners));
+        new.iter().for_each(|&tet| self.active.insert(tet, self.tets[tet as usize].corners));
+        self.touched.extend(&around);
+        // What is held would pass its share to its holder.
+        let change = lost / around.iter().map(|&point| self.mass(point)).sum::<f64>();
+        for point in around {
+            let point = &mut self.points[point as usize];
+            point.velocity += if point.holder == NONE { change } else { DVec3::ZERO };
+        }
+        self.fragments.all[id as usize] = fragment;
+    }
+
+    /// The position and the velocity.
+    fn blend(&self, hosts: [u32; 4], weights: DVec4) -> [DVec3; 2] {
+        let add = |[position, velocity]: [DVec3; 2], (host, weight): (u32, f64)| {
+            [position + self.point(host).position * weight, velocity + self.point(host).velocity * weight]
+        };
+        hosts.into_iter().zip(weights.to_array()).fold([DVec3::ZERO; 2], add)
+    }
+
+    /// Takes the points that are not active along with those that are, after a step. Held ones are left alone.
+    pub fn carry_riders(&mut self) {
+        let mut applied = std::mem::take(&mut self.fragments.applied);
+        applied.retain(|&it| it != NONE);
+        for (place, &id) in applied.iter().enumerate().rev() {
+            let fragment = &mut self.fragments.all[id as usize];
+            // A number that fades for ever would end as a denormal, which is slow.
+            let detail = if fragment.detail.abs().max_element() > 1e-9 { fragment.detail * FADING } else { DVec3::ZERO };
+            (fragment.detail, fragment.place) = (detail, Some(place));
+            let Fragment { point, hosts, weights, .. } = *fragment;
+            let ([position, velocity], point) = (self.blend(hosts, weights), &mut self.points[point as usize]);
+            if point.holder == NONE {
+                (point.position, point.velocity) = (position + detail, velocity);
+            }
+        }
+        self.fragments.applied = applied;
+    }
+}

@@ -1,0 +1,95 @@
+//! One conforming mesh: which tetrahedra each point has, and which faces are on the surface.
+
+use rustc_hash::FxHashSet;
+
+use crate::geometry::tets::FACES;
+
+/// Anticlockwise from outside, with its lowest point first.
+pub(crate) type Face = [u32; 3];
+
+#[derive(Clone, Default)]
+pub(crate) struct Layer {
+    stars: Vec<Vec<u32>>,
+    skin: FxHashSet<Face>,
+    /// By point: how many of those it is in.
+    skin_counts: Vec<u32>,
+    pub tet_count: usize,
+    pub point_count: usize,
+}
+
+pub(super) fn face([a, b, c]: [u32; 3]) -> Face {
+    match a.min(b).min(c) {
+        lowest if lowest == a => [a, b, c],
+        lowest if lowest == b => [b, c, a],
+        _ => [c, a, b],
+    }
+}
+
+pub(super) fn faces_of(corners: [u32; 4]) -> [Face; 4] {
+    FACES.map(|it| face(it.map(|corner| corners[corner])))
+}
+
+impl Layer {
+    pub(super) fn new(point_count: usize) -> Self {
+        Self { stars: vec![Vec::new(); point_count], skin_counts: vec![0; point_count], ..Self::default() }
+    }
+
+    pub(super) fn add_point(&mut self) {
+        self.stars.push(Vec::new());
+        self.skin_counts.push(0);
+    }
+
+    pub fn star(&self, point: u32) -> &[u32] {
+        &self.stars[point as usize]
+    }
+
+    pub fn has(&self, point: u32) -> bool {
+        !self.star(point).is_empty()
+    }
+
+    pub fn points(&self) -> impl Iterator<Item = u32> + '_ {
+        (0..self.stars.len() as u32).filter(|&point| self.has(point))
+    }
+
+    pub fn is_on_skin(&self, point: u32) -> bool {
+        self.skin_counts[point as usize] > 0
+    }
+
+    pub fn has_skin(&self, corners: [u32; 3]) -> bool {
+        self.skin.contains(&face(corners))
+    }
+
+    /// Sorted.
+    pub fn skin(&self) -> Vec<Face> {
+        let mut faces: Vec<Face> = self.skin.iter().copied().collect();
+        faces.sort_unstable();
+        faces
+    }
+
+    pub(super) fn insert(&mut self, tet: u32, corners: [u32; 4]) {
+        for corner in corners {
+            self.point_count += usize::from(!self.has(corner));
+            self.stars[corner as usize].push(tet);
+        }
+        faces_of(corners).into_iter().for_each(|face| self.add_face(face));
+        self.tet_count += 1;
+    }
+
+    pub(super) fn remove(&mut self, tet: u32, corners: [u32; 4]) {
+        for corner in corners {
+            let star = &mut self.stars[corner as usize];
+            star.swap_remove(star.iter().position(|&it| it == tet).expect("the tetrahedron is in this layer"));
+            self.point_count -= usize::from(star.is_empty());
+        }
+        faces_of(corners).into_iter().for_each(|[a, b, c]| self.add_face([a, c, b]));
+        self.tet_count -= 1;
+    }
+
+    /// A face and its reverse cancel, which leaves the surface.
+    fn add_face(&mut self, [a, b, c]: Face) {
+        let change = if self.skin.remove(&[a, c, b]) { -1 } else { self.skin.insert([a, b, c]).into() };
+        for corner in [a, b, c] {
+            self.skin_counts[corner as usize] = self.skin_counts[corner as usize].wrapping_add_signed(change);
+        }
+    }
+}
