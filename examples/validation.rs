@@ -27,16 +27,22 @@ fn grab(at: [f64; 3], half_size: &str, by: [f64; 3]) -> String {
     )
 }
 
-/// `level` is `None` for `chainmail`, whose pins and grabs hold cell centres and so must reach further.
-fn start(level: Option<u32>, material: &str, scene: &str, body: &str) -> Result<Simulation> {
-    let (model, body) = match level {
-        Some(level) => (format!("model = 'fem'\nfem.level = {level}"), body.to_owned()),
-        None => (
-            "chainmail.relax_sweeps = 400".to_owned(),
-            body.replace("[0, 1, 1]", "[0.004, 1, 1]").replace("[1, 1, 0]", "[1, 1, 0.004]"),
-        ),
+#[derive(Clone, Copy, PartialEq)]
+enum Model {
+    /// At this level.
+    Fem(u32),
+    /// Its pins and grabs hold cell centres, and so must reach further.
+    Chainmail,
+    Springs,
+}
+
+fn start(model: Model, material: &str, scene: &str, body: &str) -> Result<Simulation> {
+    let (model, body) = match model {
+        Model::Fem(level) => (format!("model = 'fem'\nfem.level = {level}"), body.to_owned()),
+        Model::Chainmail => ("chainmail.relax_sweeps = 400".to_owned(), body.replace("[0, 1, 1]", "[0.004, 1, 1]").replace("[1, 1, 0]", "[1, 1, 0.004]")),
+        Model::Springs => ("model = 'springs'".to_owned(), body.to_owned()),
     };
-    let text = format!(
+let text = format!(
         "version = 1\n{scene}\nmaterials.m = {{ density = 1000, {material} }}\n\
          materials.soft = {{ density = 1000, young = 1e7, poisson = 0.3 }}\n\
          [[bodies]]\nname = 'b'\nmaterial = 'm'\ncell_size = 0.00625\n{model}\n{body}"
@@ -46,18 +52,20 @@ fn start(level: Option<u32>, material: &str, scene: &str, body: &str) -> Result<
     Simulation::new(&Scene::from_toml(&text)?, &options)
 }
 
-fn at_rest(level: Option<u32>, material: &str, scene: &str, body: &str, column: &str) -> Result<f64> {
-    let mut simulation = start(level, material, &format!("dt = 0.1\nduration = 2\n{scene}"), body)?;
-    simulation.run()?;
+fn at_rest(model: Model, material: &str, scene: &str, body: &str, column: &str) -> Result<f64> {
+    // Long implicit steps damp by themselves.
+    let (timing, damping) = if model == Model::Springs { ("dt = 0.01\nduration = 0.5", 80) } else { ("dt = 0.1\nduration = 2", 2) };
+    let mut simulation = start(model, &format!("{material}, damping = {damping}"), &format!("{timing}\n{scene}"), body)?;
+simulation.run()?;
     simulation.reading(column)
 }
 
 /// From when the tip passes its place of rest, over two swings of 400 steps each.
-fn frequency(level: u32) -> Result<f64> {
+fn frequency(model: Model) -> Result<f64> {
     let mut simulation =
-        start(Some(level), "young = 1e8, poisson = 0.3, damping = 0", &format!("dt = 8e-5\n{WEIGHT}"), BEAM)?;
+        start(model, "young = 1e8, poisson = 0.3, damping = 0", &format!("dt = 8e-5\n{WEIGHT}"), BEAM)?;
     let mut crossings = Vec::new();
-    let (rest, mut last) = (at_rest(Some(level), "young = 1e8, poisson = 0.3", WEIGHT, BEAM, "tip.z")?, 1.0);
+    let (rest, mut last) = (at_rest(model, "young = 1e8, poisson = 0.3", WEIGHT, BEAM, "tip.z")?, 1.0);
     while crossings.len() < 5 {
         simulation.step()?;
         let above = simulation.reading("tip.z")? - rest;
@@ -71,11 +79,10 @@ fn row(
     case: &str,
     source: &str,
     reference: f64,
-    measure: impl Fn(Option<u32>) -> Result<Option<f64>>,
+    measure: impl Fn(Model) -> Result<Option<f64>>,
 ) -> Result<()> {
     print!("| {case} | {source} | {reference:.4} |");
-    for level in [Some(0), Some(1), Some(2), None] {
-        match measure(level)? {
+    for model in [Model::Fem(0), Model::Fem(1), Model::Fem(2), Model::Chainmail, Model::Springs] { match measure(model)? {
             Some(found) => print!(" {:+.1}% |", (1e3 * (found / reference - 1.0)).round() / 10.0 + 0.0),
             None => print!(" |"),
         }
@@ -86,8 +93,8 @@ fn row(
 
 fn main() -> Result<()> {
     println!("{INTRODUCTION}\nEach model's column is its error.\n");
-    println!("| Case | Against | Reference | `fem`, level 0 | level 1 | level 2 | `chainmail` |");
-    println!("| --- | --- | --- | --- | --- | --- | --- |");
+    println!("| Case | Against | Reference | `fem`, level 0 | level 1 | level 2 | `chainmail` | `springs` |");
+    println!("| --- | --- | --- | --- | --- | --- | --- | --- |");
     let two = format!(
         "{BEAM}\nregions = [{{ material = 'soft', box = {{ min = [0.2, 0, 0], max = [1, 1, 1] }} }}]"
     );
@@ -100,27 +107,27 @@ fn main() -> Result<()> {
     ];
     for (case, poisson, tools, body, reference) in sags {
         let (material, scene) = (format!("young = 1e8, poisson = {poisson}"), format!("{WEIGHT}\n{tools}"));
-        row(case, "scikit-fem", reference, |level| {
-            Ok(Some(50.0 - 1e3 * at_rest(level, &material, &scene, body, "tip.z")?))
+        row(case, "scikit-fem", reference, |model| {
+            Ok(Some(50.0 - 1e3 * at_rest(model, &material, &scene, body, "tip.z")?))
         })?;
     }
-    row("First frequency, Hz", "scikit-fem", 30.789_02, |level| level.map(frequency).transpose())?;
+    row("First frequency, Hz", "scikit-fem", 30.789_02, |model| (model != Model::Chainmail).then(|| frequency(model)).transpose())?;
 
-    let reach = |level: Option<u32>| if level.is_some() { 1e-4 } else { 4e-3 };
+    let reach = |model: Model| if model == Model::Chainmail { 4e-3 } else { 1e-4 };
     let cube = "box = { min = [0, 0, 0], max = [0.1, 0.1, 0.1] }\npins = [{ box = { min = [0, 0, 0], max = [1, 1, 0] } }]";
     let pressed = "Force to press a 0.1 m cube by 1 mm between bonded plates, at 100 kPa and ν = 0.49, N";
-    row(pressed, "scikit-fem", 12.196_02, |level| {
-        let plate = grab([0.05, 0.05, 0.1], &format!("[1, 1, {}]", reach(level)), [0.0, 0.0, -1e-3]);
-        at_rest(level, "young = 1e5, poisson = 0.49", &plate, cube, "hand.fz").map(Some)
+    row(pressed, "scikit-fem", 12.196_02, |model| {
+        let plate = grab([0.05, 0.05, 0.1], &format!("[1, 1, {}]", reach(model)), [0.0, 0.0, -1e-3]);
+        at_rest(model, "young = 1e5, poisson = 0.49", &plate, cube, "hand.fz").map(Some)
     })?;
-    row("Force to stretch the beam by 1%, at 100 kPa and ν = 0, N", "Hooke's law", 10.0, |level| {
-        let clamp = grab([0.4, 0.05, 0.05], &format!("[{}, 1, 1]", reach(level)), [4e-3, 0.0, 0.0]);
-        at_rest(level, "young = 1e5, poisson = 0", &clamp, BEAM, "b.pin_fx").map(Some)
+    row("Force to stretch the beam by 1%, at 100 kPa and ν = 0, N", "Hooke's law", 10.0, |model| {
+        let clamp = grab([0.4, 0.05, 0.05], &format!("[{}, 1, 1]", reach(model)), [4e-3, 0.0, 0.0]);
+        at_rest(model, "young = 1e5, poisson = 0", &clamp, BEAM, "b.pin_fx").map(Some)
     })?;
-    row("Stretch of the beam hung by its end, at 1 MPa and ν = 0, mm", "ρgL²/2E", 0.7848, |level| {
+    row("Stretch of the beam hung by its end, at 1 MPa and ν = 0, mm", "ρgL²/2E", 0.7848, |model| {
         let weight = WEIGHT.replace("[0, 0, -9.81]", "[9.81, 0, 0]");
-        Ok(Some(1e3 * at_rest(level, "young = 1e6, poisson = 0", &weight, BEAM, "tip.x")? - 400.0))
+        Ok(Some(1e3 * at_rest(model, "young = 1e6, poisson = 0", &weight, BEAM, "tip.x")? - 400.0))
     })?;
-    println!("\n`chainmail` holds the centres of its end cells, so its bodies are up to a cell shorter.");
+    println!("\n`chainmail` holds the centres of its end cells, so its bodies are up to a cell shorter. `springs` has one ν for all cases.");
     Ok(())
 }

@@ -5,4 +5,5 @@ pub(crate) mod centres;
 
 pub(crate) mod locate_cells;
 pub(crate) mod locate_in_elements;
+pub(crate) mod locate_in_tets;
 pub(crate) mod splat;

@@ -3,13 +3,22 @@
 mod contact_twins;
 mod fem_twins;
 mod inside_twins;
+mod network_twins;
 mod sources;
 mod twins;
 
 use super::*;
 use crate::compute::Kernel;
 
-static KERNELS: [&Kernel; 42] = [
+static KERNELS: [&Kernel; 50] = [
+    &inside::locate_in_tets::KERNEL,
+    &network::predict::KERNEL,
+    &network::correct::KERNEL,
+    &network::tension::KERNEL,
+    &network::drape::KERNEL,
+    &network::read_ports::KERNEL,
+    &network::exchange::KERNEL,
+    &network::kick::KERNEL,
     &inside::locate_cells::KERNEL,
     &inside::locate_in_elements::KERNEL,
     &inside::splat::KERNEL,

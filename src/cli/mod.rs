@@ -60,6 +60,7 @@ enum ModelName {
     #[default]
     Chainmail,
     Fem,
+    Springs,
 }
 
 #[derive(Args)]

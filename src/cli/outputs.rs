@@ -121,7 +121,9 @@ impl Record {
                 let cells = simulation.elements(name)?;
                 written.add(folder, &format!("{name}.vtu"), |out| {
                     let (points, moved, pieces) = (&cells.positions, &cells.displacements, &cells.pieces);
-                    if cells.hexahedra.is_empty() {
+                    if !cells.tetrahedra.is_empty() {
+                        vtu::write_tetrahedra(out, points, moved, pieces, &cells.tetrahedra, &cells.levels)
+                    } else if cells.hexahedra.is_empty() {
                         vtu::write_lines(out, points, moved, pieces, &cells.links)
                     } else {
                         vtu::write_hexahedra(out, points, moved, pieces, &cells.hexahedra, &cells.von_mises)
@@ -220,14 +222,14 @@ fn merge(into: &mut Value, more: Value) {
 
 fn bodies(world: &World) -> Value {
     let facts = world.bodies.iter().zip(&world.scene.file.bodies).enumerate().map(|(index, (body, spec))| {
-        let lattice = body.lattice();
+        let [volume, mass] = body.volume_and_mass();
         let mut facts = json!({
             "model": spec.model,
             "elements": body.element_count(),
             "dofs": body.dofs(),
             "pieces": world.piece_labels(index).1,
-            "mass": body.settings().mass_of(lattice) + 0.0,
-            "volume": lattice.element_count() as f64 * lattice.cell_volume(),
+            "mass": mass + 0.0,
+            "volume": volume,
             "settled": body.is_settled(),
         });
         body.own_readings().into_iter().for_each(|(key, value)| facts[key] = json!(value));

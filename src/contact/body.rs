@@ -132,6 +132,15 @@ pub(crate) trait Collider: Sync {
     /// inertia, and as things stand.
     fn cell_frames(&mut self, compute: &mut Compute, sites: &[Site]) -> Result<Vec<[DAffine3; 2]>>;
 
+    /// Cells with where their centres now are: all those in each of the body's boxes that is `wanted`.
+    fn cells_in(
+        &mut self,
+        compute: &mut Compute,
+        wanted: &dyn Fn(Bounds) -> bool,
+    ) -> Result<Vec<(Site, DVec3)>>;
+    /// A cell's Young's modulus, density and friction.
+    fn substance(&self, site: Site) -> [f64; 3];
+
     fn elastic(&mut self) -> Option<&mut dyn Elastic> {
         None
     }

@@ -31,6 +31,16 @@ pub(super) struct Point {
     pub place: Vec3,
 }
 
+impl Point {
+    /// `offset` is from the cell's centre, in cells.
+    pub fn at(collider: &dyn Collider, body: usize, site: Site, offset: DVec3) -> Self {
+        let within = |it: super::Carrier| {
+            ((collider.lattice().index(site) - it.first).as_dvec3() + 0.5 + offset) / f64::from(it.side)
+        };
+        Self { body, site, place: collider.carrier(site).map_or(DVec3::ZERO, within).as_vec3() }
+    }
+}
+
 #[derive(Clone, Copy)]
 pub(super) enum Met {
     Tissue(Point),

@@ -8,6 +8,7 @@ mod broad;
 mod detector;
 mod field;
 mod held;
+pub(crate) mod impulses;
 mod islands;
 mod obstacle;
 mod patch;
@@ -29,6 +30,7 @@ pub(crate) use self::body::{
 };
 use self::broad::Nearby;
 use self::detector::{Detector, Found, Met, Search};
+use self::impulses::{Burden, Impulses, Particles, Push};
 pub(crate) use self::obstacle::{Obstacle, ObstacleId, displacement_between};
 pub(crate) use self::rigid::{MassProperties, Rigid};
 use self::solve::JointSolver;
@@ -36,7 +38,7 @@ pub(crate) use self::stitch::{Anchor, Stitch};
 pub(crate) use self::touch::Rules;
 use self::touch::Touch;
 use crate::compute::{Buffer, Compute, Limits};
-use crate::geometry::lattice::{BrickSet, Site};
+use crate::geometry::lattice::BrickSet;
 use crate::kernels::contact::meet_tissue::{ENGULFED, PRESSED_ONLY};
 use crate::{Error, Result};
 
@@ -68,18 +70,11 @@ pub(crate) struct State {
     /// whether they still do.
     overlaps: BTreeMap<(usize, Option<usize>), bool>,
     missed_solves: u32,
+    impulses: Impulses,
+    /// What those put on the lattices in this step.
+    burdens: Vec<Burden>,
     /// Each push that has gone into a body, with that body.
     sunk: BTreeSet<(usize, usize)>,
-}
-
-/// One contact's force on an obstacle.
-pub(crate) struct Load {
-    pub body: usize,
-    pub site: Site,
-    /// Towards the obstacle.
-    pub normal: DVec3,
-    pub area: f64,
-    pub force: DVec3,
 }
 
 pub(crate) struct Contacts {
@@ -117,6 +112,29 @@ impl Contacts {
         }
     }
 
+    /// Moves the explicit bodies through the step, which must come first. `obstacles` are by those. Returns the
+    /// milliseconds spent searching.
+    pub fn step_particles(
+        &mut self,
+        compute: &mut Compute,
+        bodies: (&mut [&mut dyn Particles], &[&str]),
+        lattices: &mut [&mut dyn Collider],
+        obstacles: &[Obstacle],
+    ) -> Result<f64> {
+        if bodies.0.is_empty() {
+            return Ok(0.0);
+        }
+        for (index, body) in lattices.iter_mut().enumerate() {
+            let outdated = body.prepare(compute)?;
+            self.detector.outdate(index, &**body, &outdated);
+        }
+        let (burdens, searching_ms) =
+            self.state.impulses.step(compute, bodies, lattices, obstacles, &self.rules)?;
+        self.state.resewn |= !(burdens.is_empty() && self.state.burdens.is_empty());
+        self.state.burdens = burdens;
+        Ok(searching_ms)
+    }
+
     /// Moves elastic bodies and rigid pieces through the step, and tells held pieces what to relax against.
     /// Returns the milliseconds spent searching.
     pub fn step(
@@ -129,7 +147,7 @@ impl Contacts {
             || !self.state.started
             || obstacles != self.state.obstacles;
         self.state.obstacles = obstacles;
-        if !stirred && !bodies.iter().any(|body| body.is_moving()) {
+        if bodies.is_empty() || !stirred && !bodies.iter().any(|body| body.is_moving()) {
             return Ok(0.0);
         }
         for (index, body) in bodies.iter_mut().enumerate() {
@@ -147,6 +165,9 @@ impl Contacts {
         {
             self.state.touches.push(stitch.touch(frames, bodies, &self.rules, &history));
         }
+        self.state
+            .touches
+            .extend(self.state.burdens.iter().map(|it| Touch::bearing(it, bodies, &self.rules)));
         let (mut unmoved, mut searching_ms) = (vec![true; bodies.len()], 0.0);
         for round in 0..=MOST_ROUNDS {
             let mut due = round == 0;
@@ -330,19 +351,28 @@ impl Contacts {
 
     /// In newtons.
     pub fn force_on(&self, obstacle: ObstacleId) -> DVec3 {
-        self.loads_on(obstacle).map(|load| load.force).sum()
+        let on_lattices = self.touches_of(obstacle).map(|it| -it.force);
+        on_lattices
+            .chain(self.state.impulses.pushes.iter().filter(|it| it.obstacle == obstacle).map(|it| it.force))
+            .sum()
     }
 
-    pub fn loads_on(&self, obstacle: ObstacleId) -> impl Iterator<Item = Load> + '_ {
-        let loaded =
-            self.state.touches.iter().filter(move |it| it.key.3 == Some(obstacle) && it.force != DVec3::ZERO);
-        loaded.map(|it| Load {
-            body: it.key.0,
-            site: it.key.1,
+    fn touches_of(&self, obstacle: ObstacleId) -> impl Iterator<Item = &Touch> {
+        self.state.touches.iter().filter(move |it| it.key.3 == Some(obstacle) && it.force != DVec3::ZERO)
+    }
+
+    pub fn pushes_on(&self, obstacle: ObstacleId, bodies: &[&mut dyn Collider]) -> Vec<Push> {
+        let push = |it: &Touch| Push {
+            obstacle,
             normal: -it.outward,
             area: it.area,
+            young: bodies[it.key.0].substance(it.key.1)[0],
             force: -it.force,
-        })
+        };
+        self.touches_of(obstacle)
+            .map(push)
+            .chain(self.state.impulses.pushes.iter().filter(|it| it.obstacle == obstacle).copied())
+            .collect()
     }
 
     /// The host's time for distance fields so far.
@@ -353,6 +383,7 @@ impl Contacts {
     /// Of the contacts that bear any force.
     pub fn count(&self) -> usize {
         self.state.touches.iter().filter(|touch| touch.force != DVec3::ZERO && !touch.is_stitch()).count()
+            + self.state.impulses.count
     }
 
     pub fn warnings(&self, names: &[&str]) -> Vec<String> {

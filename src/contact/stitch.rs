@@ -81,7 +81,7 @@ impl Stitch {
         let sides = [0, 1].map(|at| {
             let (Anchor { body, site, offset, firmness, .. }, lattice) =
                 (self.anchors[at], bodies[self.anchors[at].body].lattice());
-            let (footing, carrier) = (bodies[body].footing(site, rules), bodies[body].carrier(site));
+            let footing = bodies[body].footing(site, rules);
             starts[at] = frames[at][0].transform_point3(offset);
             if let Some(last) = last.filter(|_| footing.response == Response::Held) {
                 motions[at] = starts[at] - (last.starts[at] + last.motions[at]);
@@ -95,11 +95,8 @@ impl Stitch {
             }
             .recip();
             cell = cell.min(lattice.spacing().min_element());
-            let place = carrier.map_or(DVec3::ZERO, |it| {
-                ((lattice.index(site) - it.first).as_dvec3() + 0.5 + offset) / f64::from(it.side)
-            });
             Some(Side {
-                point: Point { body, site, place: place.as_vec3() },
+                point: Point::at(&*bodies[body], body, site, offset),
                 piece: lattice.piece(site),
                 footing,
             })

@@ -4,6 +4,7 @@ use glam::{DVec3, Vec3A};
 
 use super::body::{Collider, Footing, Response};
 use super::detector::{Found, Met, Point};
+use super::impulses::Burden;
 use super::obstacle::ObstacleId;
 use crate::geometry::lattice::Site;
 use crate::kernels::contact::law::Spring;
@@ -23,6 +24,10 @@ const MOST_BOOST: f64 = 1e5;
 
 /// Added to the direction in a stitch's key.
 pub(super) const STITCHED: u8 = 8;
+
+/// The same for a burden. Its spring is stretched by this many cells, so that its force hardly changes.
+const BURDENED: u8 = 16;
+const BURDEN_REACH: f64 = 100.0;
 
 /// The sample's body, cell and direction, and the obstacle that it meets, if it is one.
 pub(super) type Key = (usize, Site, u8, Option<ObstacleId>);
@@ -147,6 +152,40 @@ impl Touch {
             slack: 0.0,
             relaxed: DVec3::ZERO,
             drift: last.map_or(DVec3::ZERO, |it| it.drift),
+        }
+    }
+
+    /// A stitch to a point far along the burden's force.
+    pub fn bearing(
+        &Burden { body, site, direction, offset, position, force }: &Burden,
+        bodies: &[&mut dyn Collider],
+        rules: &Rules,
+    ) -> Self {
+        let (lattice, (outward, size)) = (bodies[body].lattice(), force.normalize_and_length());
+        let (cell, point) = (lattice.spacing().min_element(), Point::at(&*bodies[body], body, site, offset));
+        let (side, start) = (
+            Side { point, piece: lattice.piece(site), footing: bodies[body].footing(site, rules) },
+            outward * (-BURDEN_REACH * cell),
+        );
+        Self {
+            key: (body, site, BURDENED + direction as u8, None),
+            sides: [Some(side), None],
+            starts: [position; 2],
+            motions: [DVec3::ZERO; 2],
+            outward,
+            start,
+            end: start,
+            area: cell * cell,
+            stiffness: size / (BURDEN_REACH * cell),
+            boost: 1.0,
+            friction: 0.0,
+            slack: f64::INFINITY,
+            cell,
+            force: DVec3::ZERO,
+            unsolved: true,
+            yielded: false,
+            drift: DVec3::ZERO,
+            relaxed: DVec3::ZERO,
         }
     }
 

@@ -1,4 +1,4 @@
-//! Points, with links or hexahedra, as a VTK unstructured grid.
+//! Points, with links, hexahedra or tetrahedra, as a VTK unstructured grid.
 //!
 //! Arrays are inline base64. Raw appended data would be a quarter smaller, but is not XML,
 //! and meshio misreads it for some array lengths.
@@ -9,6 +9,7 @@ use super::require;
 
 const VTK_VERTEX: u8 = 1;
 const VTK_LINE: u8 = 3;
+const VTK_TETRAHEDRON: u8 = 10;
 const VTK_HEXAHEDRON: u8 = 12;
 
 /// Writes a cell for each line, with the point data `displacement` and `piece`.
@@ -44,7 +45,28 @@ pub(crate) fn write_hexahedra(
         displacement,
         piece,
         (VTK_HEXAHEDRON, 8, hexahedra.as_flattened()),
-        Some(von_mises),
+        Some(("von_mises", von_mises)),
+    )
+}
+
+/// The same with tetrahedra, which have the cell data `level`.
+pub(crate) fn write_tetrahedra(
+    out: &mut dyn Write,
+    points: &[[f64; 3]],
+    displacement: &[[f64; 3]],
+    piece: &[u32],
+    tetrahedra: &[[u32; 4]],
+    levels: &[u32],
+) -> io::Result<()> {
+    require(levels.len() == tetrahedra.len(), "each cell needs its data")?;
+    let levels: Vec<f64> = levels.iter().map(|&it| it.into()).collect();
+    write_grid(
+        out,
+        points,
+        displacement,
+        piece,
+        (VTK_TETRAHEDRON, 4, tetrahedra.as_flattened()),
+        Some(("level", &levels)),
     )
 }
 
@@ -54,7 +76,7 @@ fn write_grid(
     displacement: &[[f64; 3]],
     piece: &[u32],
     (cell_type, cell_size, connectivity): (u8, usize, &[u32]),
-    von_mises: Option<&[f64]>,
+    cell_data: Option<(&str, &[f64])>,
 ) -> io::Result<()> {
     require(displacement.len() == points.len() && piece.len() == points.len(), "each point needs its data")?;
     require(points.len().max(connectivity.len()) <= i32::MAX as usize, "too many cells for 32-bit indices")?;
@@ -77,9 +99,9 @@ fn write_grid(
     write_array(out, r#"Name="offsets" type="Int32""#, &offsets)?;
     write_array(out, r#"Name="types" type="UInt8""#, &vec![cell_type; cell_count])?;
     writeln!(out, "</Cells>")?;
-    if let Some(von_mises) = von_mises {
-        writeln!(out, r#"<CellData Scalars="von_mises">"#)?;
-        write_array(out, r#"Name="von_mises" type="Float64""#, von_mises)?;
+    if let Some((name, values)) = cell_data {
+        writeln!(out, r#"<CellData Scalars="{name}">"#)?;
+        write_array(out, &format!(r#"Name="{name}" type="Float64""#), values)?;
         writeln!(out, "</CellData>")?;
     }
     writeln!(out, r#"<PointData Scalars="piece" Vectors="displacement">"#)?;

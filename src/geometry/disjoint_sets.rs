@@ -32,3 +32,13 @@ impl DisjointSets {
         (numbers, count)
     }
 }
+
+/// By item, how many before it are present; and how many are in all.
+pub(crate) fn ranks(present: impl Iterator<Item = bool>) -> (Vec<u32>, u32) {
+    let mut count = 0;
+    let rank = |is_present: bool| {
+        count += u32::from(is_present);
+        count - u32::from(is_present)
+    };
+    (present.map(rank).collect(), count)
+}

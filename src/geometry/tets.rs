@@ -58,13 +58,17 @@ impl Tets {
     /// The same, but also without the cells that could not be simulated. Returns the number of each of those, from 0,
     /// with what was wrong with it.
     pub(crate) fn repaired(&self) -> (Tets, Vec<(usize, &'static str)>) {
-        let (mut seen, mut faces, mut tets, mut flaws) = (FxHashSet::default(), FxHashSet::default(), Vec::new(), Vec::new());
+        let (mut seen, mut faces, mut tets, mut flaws) =
+            (FxHashSet::default(), FxHashSet::default(), Vec::new(), Vec::new());
         for (number, &[a, b, c, d]) in self.tets.iter().enumerate() {
-            let (volume, corners) = (self.signed_volume([a, b, c, d]), [a, b, c, d].map(|it| self.points[it as usize]));
+            let (volume, corners) =
+                (self.signed_volume([a, b, c, d]), [a, b, c, d].map(|it| self.points[it as usize]));
             let tet = if volume < 0.0 { [a, b, d, c] } else { [a, b, c, d] };
             let longest = corners.iter().map(|it| it.distance(corners[0])).fold(0.0, f64::max);
             // A face, with the way that it turns: only the tetrahedron behind it may have it the other way.
-            let own = FACES.map(|face| face.map(|it| tet[it])).map(|[a, b, c]| (sorted([a, b, c]), (a < b) ^ (b < c) ^ (c < a)));
+            let own = FACES
+                .map(|face| face.map(|it| tet[it]))
+                .map(|[a, b, c]| (sorted([a, b, c]), (a < b) ^ (b < c) ^ (c < a)));
             if volume.abs() <= FLAT * longest.powi(3) {
                 flaws.push((number, "flat"));
             } else if !seen.insert(sorted(tet)) {
@@ -77,6 +81,19 @@ impl Tets {
             }
         }
         (Tets { points: keep_used(&self.points, tets.as_flattened_mut()), tets }, flaws)
+    }
+
+    /// The one with the most tetrahedra.
+    pub(crate) fn largest_piece(&self) -> Tets {
+        let mut sets = super::disjoint_sets::DisjointSets::new(self.points.len());
+        self.tets.iter().for_each(|tet| tet.iter().for_each(|&it| sets.join(tet[0] as usize, it as usize)));
+        let (pieces, count) = sets.numbers();
+        let mut sizes = vec![0; count];
+        self.tets.iter().for_each(|tet| sizes[pieces[tet[0] as usize]] += 1);
+        let largest = (0..count).max_by_key(|&piece| sizes[piece]);
+        let mut tets: Vec<_> =
+            self.tets.iter().copied().filter(|tet| Some(pieces[tet[0] as usize]) == largest).collect();
+        Tets { points: keep_used(&self.points, tets.as_flattened_mut()), tets }
     }
 
     /// The faces of a cleaned mesh that belong to one tetrahedron, facing out, with only their points.

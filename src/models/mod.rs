@@ -2,7 +2,9 @@
 
 pub(crate) mod chainmail;
 pub(crate) mod fem;
+mod figure;
 mod settings;
+pub(crate) mod springs;
 
 use std::any::Any;
 use std::sync::Arc;
@@ -10,19 +12,23 @@ use std::sync::Arc;
 use glam::{DAffine3, DVec3};
 use xxhash_rust::xxh3::Xxh3;
 
+#[cfg(feature = "viewer")]
+pub(crate) use self::figure::Beam;
+pub(crate) use self::figure::{Figure, OnLattice};
 pub(crate) use self::settings::{Law, Relaxation, Settings, Tissue};
 use crate::Result;
 use crate::compute::{Compute, Reads};
-use crate::contact::Collider;
-use crate::geometry::lattice::{Lattice, Link, Site, Stroke, Surface, Swath};
+
+use crate::geometry::lattice::{Stroke, Swath};
 use crate::geometry::resampling::Locating;
 use crate::geometry::shape::{Bounds, Shape};
+use crate::geometry::tetra::Focus;
 
 /// A body's points and cells, in the same order on either back end. Lengths are in the scene's units.
 #[derive(Debug, Clone, Default)]
 #[non_exhaustive]
 pub struct Elements {
-    /// Where each point now is: an element's centre in `chainmail`, a cell's corner in `fem`.
+    /// Where each point now is: an element's centre in `chainmail`, a cell's corner in the others.
     pub positions: Vec<[f64; 3]>,
     /// From the rest shape as it was placed.
     pub displacements: Vec<[f64; 3]>,
@@ -34,6 +40,10 @@ pub struct Elements {
     pub hexahedra: Vec<[u32; 8]>,
     /// `fem`: the stress at each cell's centre, in pascals.
     pub von_mises: Vec<f64>,
+    /// `springs`: the tetrahedra that are being simulated, upright.
+    pub tetrahedra: Vec<[u32; 4]>,
+    /// `springs`: each one stands for up to 2 to this power of the finest.
+    pub levels: Vec<u32>,
 }
 
 /// A body's whole state between two steps.
@@ -51,9 +61,9 @@ pub(crate) struct Grasp {
 }
 
 /// A body's part in the step. First `tear`. For each stretch between the tools' keys: `release`, `grab`, `fly`,
-/// `drag`, `cut` and `join`. Then contact, which moves all that has inertia; and `advance`, `request`, one read
+/// `drag`, `cut` and joins. Then `attend`; contact, which moves all that has inertia; and `advance`, `request`, one read
 /// for all bodies, and `conclude`.
-pub(crate) trait Model: Readout + Any + Send {
+pub(crate) trait Model: Readout + Figure + Any + Send {
     /// Breaks what the last step has left past its strain, and returns whether there was any.
     fn tear(&mut self, compute: &mut Compute) -> Result<bool>;
 
@@ -69,17 +79,20 @@ pub(crate) trait Model: Readout + Any + Send {
     /// Returns how many links each stroke cut, and then how many elements each swath carved away.
     fn cut(&mut self, compute: &mut Compute, strokes: &[Stroke], swaths: &[Swath]) -> Result<Vec<usize>>;
 
-    /// Restores as many of these links as it can, the first ones first, and returns how many.
-    fn join(&mut self, compute: &mut Compute, links: &[Link]) -> Result<usize>;
+    /// Closes the cuts in a swath, if it is not `OnLattice`. Returns how many points it joined.
+    fn weld(&mut self, _swath: &Swath) -> usize {
+        0
+    }
+
+    /// Says where the tools are, in the world, once they are done for the step.
+    fn attend(&mut self, _tools: &[Focus]) {}
+
     fn advance(&mut self, compute: &mut Compute);
     /// Asks for results that `advance` did not wait for, and for what a blade will need if one is `cutting`.
     fn request<'a>(&'a mut self, _reads: &mut Reads<'a>, _cutting: bool) {}
     fn conclude(&mut self) {}
     /// Goes on from where it is with other materials, between two steps. Its cells keep their material indices.
-    #[cfg_attr(
-        not(feature = "viewer"),
-        expect(dead_code, reason = "only the viewer changes a running scene")
-    )]
+    #[cfg(feature = "viewer")]
     fn retune(&mut self, compute: &mut Compute, settings: Settings) -> Result<()>;
 
     fn save(&mut self, compute: &mut Compute) -> Result<Saved>;
@@ -87,7 +100,7 @@ pub(crate) trait Model: Readout + Any + Send {
 }
 
 /// What can be read from a body between steps. Forces are in newtons, and are those that the body exerts.
-pub(crate) trait Readout: Collider {
+pub(crate) trait Readout {
     fn settings(&self) -> &Settings;
     fn element_count(&self) -> usize;
     fn dofs(&self) -> usize;
@@ -117,17 +130,8 @@ pub(crate) trait Readout: Collider {
     /// Once its cell is carved away, a probe stays where it was.
     fn probe_position(&self, probe: usize) -> DVec3;
 
-    fn probe_site(&self, probe: usize) -> Site;
     /// Boxes in the world around all its cells' centres.
     fn part_bounds(&mut self, compute: &mut Compute) -> Result<Vec<Bounds>>;
-    /// Cells with where their centres now are: all those in each of the body's boxes that is `wanted`.
-    fn cells_in(
-        &mut self,
-        compute: &mut Compute,
-        wanted: &dyn Fn(Bounds) -> bool,
-    ) -> Result<Vec<(Site, DVec3)>>;
-    /// The surface as it now is. Its positions are from the returned origin, so that `f32` holds them well.
-    fn surface(&mut self, compute: &mut Compute) -> Result<(&Surface, &Lattice, DVec3)>;
     /// Writes the centres of the bricks that have changed since it was last asked. Returns each with a box around
     /// them, in the grid.
     fn locate_cells(&mut self, compute: &mut Compute, into: &mut Locating) -> Result<Vec<(u32, Bounds)>>;

@@ -72,6 +72,8 @@ pub(crate) struct Settings {
     /// By the cells' material index.
     pub tissues: Vec<Tissue>,
     pub relaxation: Relaxation,
+    /// The most tetrahedra that a `springs` body simulates at once.
+    pub budget: usize,
     pub dt: f64,
     /// In a unit of length. Gravity is in that unit too.
     pub metres: f64,

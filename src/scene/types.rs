@@ -216,7 +216,7 @@ pub(crate) struct Body {
     /// The built-in procedural scan, with this many voxels along its longest side.
     #[schemars(range(min = 16, max = 1024))]
     pub phantom: Option<u32>,
-    /// A surface or a volume mesh, relative to the scene file. The solid that it encloses is voxelised.
+    /// A surface or a volume mesh, relative to the scene file. The solid that it encloses is voxelised; springs take tetrahedra as they are.
     #[schemars(length(min = 1))]
     pub mesh: Option<PathBuf>,
     /// Multiplies a mesh's coordinates, to bring them into scene units. Default 1.
@@ -239,7 +239,8 @@ pub(crate) struct Body {
     #[serde(default)]
     pub keep: Keep,
     /// An element's edge, in scene units. A box or a sphere needs it. Default for a scan: its own voxels;
-    /// for a mesh: what gives about 250,000 elements.
+    /// for a mesh: what gives about 250,000 elements. For springs it is a typical edge, and the default gives about
+    /// 20,000 tetrahedra.
     #[schemars(range(min = MIN_LENGTH))]
     pub cell_size: Option<f64>,
     /// Degrees about x, then y, then z, around the centre of the body's bounds. Default none.
@@ -267,6 +268,9 @@ pub(crate) struct Body {
     /// Settings of the fem model.
     #[serde(default)]
     pub fem: Fem,
+    /// Settings of the springs model.
+    #[serde(default)]
+    pub springs: Springs,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize, Serialize, JsonSchema)]
@@ -277,6 +281,8 @@ pub(crate) enum Model {
     Chainmail,
     /// Composite finite elements: right forces and stresses, with inertia.
     Fem,
+    /// Masses and springs on tetrahedra: exact cuts, and detail where the tools are.
+    Springs,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize, Serialize, JsonSchema)]
@@ -338,6 +344,14 @@ pub(crate) struct Fem {
     pub level: Option<u32>,
 }
 
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize, Serialize, JsonSchema)]
+#[serde(default, deny_unknown_fields)]
+pub(crate) struct Springs {
+    /// The most tetrahedra that are simulated at once, the finest near the tools. Default: all.
+    #[schemars(range(min = 1, max = 1_000_000_000))]
+    pub budget: Option<u32>,
+}
+
 /// A box along the axes.
 #[derive(Clone, Copy, Debug, PartialEq, Deserialize, Serialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
@@ -377,7 +391,7 @@ pub(crate) struct Region {
     pub sphere: Option<Sphere>,
 }
 
-/// Holds still what is inside it: element centres in chainmail, cell corners in fem. Exactly one of box and sphere.
+/// Holds still what is inside it: element centres in chainmail, corners in the others. Exactly one of box and sphere.
 #[derive(Clone, Debug, PartialEq, Deserialize, Serialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub(crate) struct Pin {
@@ -600,6 +614,8 @@ pub(crate) enum ViewMode {
     Slice,
     /// Each piece in a colour of its own.
     Pieces,
+    /// The simulated tetrahedra of springs bodies, from red for the finest to violet.
+    Levels,
 }
 
 #[derive(Clone, Debug, PartialEq, Deserialize, Serialize, JsonSchema)]
@@ -622,7 +638,7 @@ pub(crate) enum Product {
     Picture,
     /// BODY.ply: the triangles around each piece.
     Surface,
-    /// BODY.vtu: elements and links for chainmail; hexahedra and their stress for fem.
+    /// BODY.vtu: elements and links for chainmail; hexahedra and their stress for fem; tetrahedra for springs.
     Cells,
     /// animation.png: the whole run as a looping APNG. Drawing it takes the steps a second time.
     Animation,

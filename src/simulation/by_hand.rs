@@ -4,7 +4,7 @@ use glam::DVec3;
 
 use super::setup;
 use super::world::World;
-use crate::geometry::shape::Bounds;
+use crate::models::Beam;
 use crate::render::Ray;
 use crate::{Result, scene};
 
@@ -20,7 +20,7 @@ impl World {
 
     /// The longest edge of any body's cells.
     pub fn cell_size(&self) -> f64 {
-        self.bodies.iter().map(|body| body.lattice().spacing().max_element()).fold(0.0, f64::max)
+        self.bodies.iter().map(|body| body.spacing().max_element()).fold(0.0, f64::max)
     }
 
     /// The depth at which a ball that flies along the ray first touches tissue that is not clipped away.
@@ -32,17 +32,10 @@ impl World {
             ray.origin + ray.direction * (ray.origin.distance(home.centre()) + 100.0 * home.size().length());
         let mut nearest = f64::INFINITY;
         for body in &mut self.bodies {
-            // Even a thin ray must not slip between cells that have been stretched apart.
-            let cell = body.lattice().spacing().max_element();
-            let reach = (radius + 0.5 * cell).max(cell);
-            let meets = |bounds: Bounds| bounds.grown(DVec3::splat(reach)).meets_segment(ray.origin, end);
-            for (_, centre) in body.cells_in(&mut self.compute, &meets)? {
-                let along = ray.direction.dot(centre - ray.origin);
-                let half_chord = reach * reach - centre.distance_squared(ray.origin + ray.direction * along);
-                if half_chord > 0.0 && along > 0.0 && shows(centre) {
-                    nearest = nearest.min(along - half_chord.sqrt() * (radius + 0.5 * cell) / reach);
-                }
-            }
+            nearest = nearest.min(
+                body.pick(&mut self.compute, &Beam { ends: [ray.origin, end], radius, shows: &shows })?
+                    .unwrap_or(nearest),
+            );
         }
         Ok(nearest.is_finite().then(|| nearest * ray.direction.dot(ray.forward)))
     }
@@ -53,9 +46,9 @@ impl World {
         let is_done = |tool: &crate::tools::Tool| tool.keys().last().is_none_or(|key| key.0 <= now);
         self.tools.iter().all(is_done)
             && self.bodies.iter().all(|body| {
-                let (lattice, density) = (body.lattice(), body.settings().tissues[0].density);
+                let (lattice, density) = (body.voxels(), body.settings().tissues[0].density);
                 let mass = lattice.element_count() as f64 * lattice.cell_volume() * metres.powi(3) * density;
-                let speed = STILL * lattice.spacing().min_element() * metres;
+                let speed = STILL * body.spacing().min_element() * metres;
                 body.energies()[0] <= 0.5 * mass * speed * speed
                     && (body.awake_elements().unwrap_or(0) == 0 || body.is_settled())
             })

@@ -2,7 +2,7 @@
 
 use glam::DVec3;
 
-use super::world::World;
+use super::world::{World, colliders};
 use crate::Result;
 use crate::contact::ObstacleId;
 use crate::geometry::shape::{Bounds, Shape};
@@ -43,11 +43,8 @@ impl World {
     fn cells_near(&mut self, tool: usize, meets: &dyn Fn(Bounds) -> bool) -> Result<Vec<(DVec3, f64, f64)>> {
         let mut cells = Vec::new();
         for (body, _) in self.bodies.iter_mut().zip(&self.tools[tool].acts_on).filter(|(_, acts)| **acts) {
-            let (reach, volume) =
-                (DVec3::splat(REACH * body.lattice().spacing().max_element()), body.lattice().cell_volume());
-            let found = body.cells_in(&mut self.compute, &|bounds| meets(bounds.grown(reach)))?;
-            let young = |site| body.settings().tissues[body.lattice().cell(site).material()].young;
-            cells.extend(found.into_iter().map(|(site, centre)| (centre, volume, young(site))));
+            let reach = DVec3::splat(REACH * body.spacing().max_element());
+            cells.extend(body.cells_near(&mut self.compute, &|bounds| meets(bounds.grown(reach)))?);
         }
         Ok(cells)
     }
@@ -62,7 +59,7 @@ impl World {
             return Surroundings::Nothing;
         };
         let (at, force) = (pose[0], self.force_on_tool(feed.tool));
-        let radius = reach.bounds().max.min_element().max(body.lattice().spacing().min_element());
+        let radius = reach.bounds().max.min_element().max(body.spacing().min_element());
         let stiffness =
             feed.stiffness.update(at, force, self.punch(radius, body.settings().tissues[0].young));
         Surroundings::Held { at, force, stiffness }
@@ -74,12 +71,12 @@ impl World {
         };
         // Each with its area, and that times Young's modulus.
         let mut sums = [(Wall::default(), 0.0, 0.0); 6];
-        for load in self.contacts.loads_on(ObstacleId::Tool(feed.tool)) {
-            let (body, (wall, area, young)) = (&self.bodies[load.body], &mut sums[slot(load.normal)]);
+        for load in self.contacts.pushes_on(ObstacleId::Tool(feed.tool), &colliders(&mut self.bodies)) {
+            let (wall, area, young) = &mut sums[slot(load.normal)];
             (wall.normal, wall.force) =
                 (wall.normal + load.normal * load.force.length(), wall.force + load.force);
             *area += load.area;
-            *young += load.area * body.settings().tissues[body.lattice().cell(load.site).material()].young;
+            *young += load.area * load.young;
         }
         let wall = |&(wall, area, young): &(Wall, f64, f64)| {
             let stiffness = self.punch((area / std::f64::consts::PI).sqrt(), young / area);

@@ -31,7 +31,7 @@ impl World {
     /// A body with no scan has its materials' brightness for values.
     fn new_inside(&mut self) -> Result<Inside> {
         let values_of = |index: usize| -> Vec<[f32; CELLS]> {
-            let (lattice, scan) = (self.bodies[index].lattice(), &self.scans[index]);
+            let (lattice, scan) = (self.bodies[index].voxels(), &self.scans[index]);
             let brightness =
                 |color: &[u8; 3]| Vec3::from(color.map(f32::from)).dot(Vec3::new(0.299, 0.587, 0.114));
             let shades: Vec<f32> = self.bodies[index].settings().colors().iter().map(brightness).collect();
@@ -105,7 +105,7 @@ impl World {
             for body in &mut self.bodies {
                 let own = body.locate_cells(&mut self.compute, &mut into)?;
                 changed.extend(own.into_iter().map(|(brick, bounds)| (into.first + brick, bounds)));
-                into.first += body.lattice().bricks.len() as u32;
+                into.first += body.voxels().bricks.len() as u32;
             }
             let (world_from_grid, room) = (grid.grid_from_world.inverse(), Shape::Box(grid.bounds()));
             let has_left = |(_, bounds): &(u32, Bounds)| {
@@ -139,8 +139,7 @@ impl World {
 
     /// Along the largest body's lattice, around all that is in sight.
     fn new_grid(&mut self, sight: Bounds, brick_count: usize) -> Result<Grid> {
-        let largest =
-            self.bodies.iter().map(|body| body.lattice()).max_by_key(|lattice| lattice.bricks.len());
+        let largest = self.bodies.iter().map(|body| body.voxels()).max_by_key(|lattice| lattice.bricks.len());
         let frame = largest.map_or(glam::DAffine3::IDENTITY, |lattice| lattice.rest_from_lattice);
         let seen = self
             .part_boxes()?

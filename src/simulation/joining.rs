@@ -6,7 +6,7 @@ use std::time::Instant;
 use glam::DVec3;
 
 use super::tooling::Pass;
-use super::world::{World, colliders, milliseconds_since};
+use super::world::{World, among, colliders, milliseconds_since};
 use crate::Result;
 use crate::contact::{Anchor, Stitch};
 use crate::geometry::disjoint_sets::DisjointSets;
@@ -24,14 +24,15 @@ impl World {
         if !self.contacts.stitches().is_empty() {
             let stroke = |(index, tool): (usize, &Tool)| {
                 let pass = if matches!(tool.kind, Kind::Scissors) { Pass::Placing } else { Pass::Moving };
-                let mut stroke = pass.stroke(tool.kind, &motions[index])?;
+                let mut stroke = pass.stroke(index, tool.kind, &motions[index])?;
                 stroke.continues &= !motions[index].starts;
                 Some((index, stroke))
             };
             let (blades, strokes): (Vec<_>, Vec<_>) =
                 self.tools.iter().enumerate().filter_map(stroke).unzip();
-            let strokes: Vec<_> =
-                strokes.into_iter().zip(blades.iter().map(|&tool| &self.tools[tool].acts_on[..])).collect();
+            let acts_on: Vec<_> =
+                blades.iter().map(|&tool| among(&self.on_lattices, &self.tools[tool].acts_on)).collect();
+            let strokes: Vec<_> = strokes.into_iter().zip(acts_on.iter().map(Vec::as_slice)).collect();
             let counts =
                 self.contacts.cut_stitches(&mut self.compute, &mut colliders(&mut self.bodies), &strokes)?;
             blades.into_iter().zip(counts).for_each(|(tool, count)| self.tools[tool].effect += count);
@@ -47,28 +48,36 @@ impl World {
 
     /// Returns how many links and stitches it made.
     fn join(&mut self, tool: usize, swath: &Swath) -> Result<usize> {
-        let mut openings = Vec::new();
-        for index in
-            (0..self.bodies.len()).filter(|&index| self.tools[tool].acts_on[index]).collect::<Vec<_>>()
-        {
+        let (mut openings, acts_on) = (Vec::new(), self.tools[tool].acts_on.clone());
+        for (index, _) in among(&self.on_lattices, &acts_on).into_iter().enumerate().filter(|it| it.1) {
             openings.extend(self.openings(index, swath)?);
         }
-        let pairs =
-            join::pair(&openings, &self.bodies.iter().map(|body| body.lattice()).collect::<Vec<_>>(), swath);
+        let pairs = join::pair(
+            &openings,
+            &self.on_lattices.iter().map(|&it| self.bodies[it].voxels()).collect::<Vec<_>>(),
+            swath,
+        );
         let mut count = pairs.stitches.len();
         self.contacts.sew(pairs.stitches.into_iter().map(|ends| self.stitch(ends)).collect());
-        for (index, body) in self.bodies.iter_mut().enumerate() {
+        for (index, body) in self.bodies.iter_mut().filter_map(|it| it.on_lattice()).enumerate() {
             let links: Vec<_> = pairs.links.iter().filter(|it| it.0 == index).map(|it| it.1).collect();
             if !links.is_empty() {
                 count += body.join(&mut self.compute, &links)?;
             }
         }
-        Ok(count)
+        Ok(count
+            + self
+                .bodies
+                .iter_mut()
+                .zip(acts_on)
+                .filter(|it| it.1)
+                .map(|(body, _)| body.weld(swath))
+                .sum::<usize>())
     }
 
     /// Rising by key: a body's missing links that have no stitch, in the swath and around it.
     fn openings(&mut self, index: usize, swath: &Swath) -> Result<Vec<Opening>> {
-        let body = &mut self.bodies[index];
+        let Some(body) = self.bodies[self.on_lattices[index]].on_lattice() else { return Ok(Vec::new()) };
         let margin = (WIDEST_WOUND + 1.0) * body.lattice().spacing().max_element();
         let near = |bounds: Bounds| swath.covers(bounds.centre(), margin + bounds.size().length() / 2.0);
         let cells = body.cells_in(&mut self.compute, &near)?;
@@ -101,10 +110,12 @@ impl World {
         let (middle, metres) = (ends[0].point.midpoint(ends[1].point), self.scene.file.units.metres());
         let (mut area, mut strength, mut slack) = (f64::MAX, f64::INFINITY, 0.0);
         let anchors = ends.map(|&Opening { body, site, direction, frame, .. }| {
-            let (lattice, is_curved) =
-                (self.bodies[body].lattice(), self.scene.file.bodies[body].model == Model::Chainmail);
+            let (lattice, is_curved) = (
+                self.bodies[self.on_lattices[body]].voxels(),
+                self.scene.file.bodies[self.on_lattices[body]].model == Model::Chainmail,
+            );
             let (tissue, length) = (
-                &self.bodies[body].settings().tissues[lattice.cell(site).material()],
+                &self.bodies[self.on_lattices[body]].settings().tissues[lattice.cell(site).material()],
                 lattice.spacing()[direction / 2],
             );
             let stress =
@@ -133,14 +144,22 @@ impl World {
     /// By the lattice's own numbers: a body's pieces as users count them, from 0 and with those that are stitched
     /// together as one; and their count.
     pub fn piece_labels(&self, index: usize) -> (Vec<u32>, u32) {
-        let lattice = self.bodies[index].lattice();
+        let Some(rank) = self
+            .on_lattices
+            .iter()
+            .position(|&it| it == index)
+            .filter(|_| !self.contacts.stitches().is_empty())
+        else {
+            return self.bodies[index].piece_labels();
+        };
+        let lattice = self.bodies[index].voxels();
         let mut sets = DisjointSets::new(lattice.piece_slots() as usize);
         for anchors in self
             .contacts
             .stitches()
             .iter()
             .map(|it| it.anchors)
-            .filter(|it| it.iter().all(|it| it.body == index))
+            .filter(|it| it.iter().all(|it| it.body == rank))
         {
             sets.join(lattice.piece(anchors[0].site) as usize, lattice.piece(anchors[1].site) as usize);
         }

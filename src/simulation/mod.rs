@@ -14,6 +14,7 @@ mod sources;
 mod survey;
 #[cfg(test)]
 mod tests;
+mod tetrahedra;
 mod tooling;
 mod world;
 
@@ -227,7 +228,7 @@ impl Simulation {
         self.world.compute.counters()
     }
 
-    /// A body's points, with its links or its cells.
+    /// A body's points, with its links, its cells or its tetrahedra.
     pub fn elements(&mut self, body: &str) -> Result<Elements> {
         let index = self.body(body)?;
         self.with_world(|world| {
@@ -241,10 +242,7 @@ impl Simulation {
     /// A body's surface.
     pub fn surface(&mut self, body: &str) -> Result<Mesh> {
         let index = self.body(body)?;
-        self.with_world(|world| {
-            let (surface, lattice, origin) = world.bodies[index].surface(&mut world.compute)?;
-            surface.mesh(&mut world.compute, lattice, origin)
-        })
+        self.with_world(|world| world.bodies[index].mesh(&mut world.compute))
     }
 
     /// Draws the bodies and tools as the scene's `[view]` says. This needs an adapter on either back end.

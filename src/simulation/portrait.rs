@@ -46,7 +46,7 @@ impl World {
     pub(super) fn part_boxes(&mut self) -> Result<Vec<Bounds>> {
         let mut boxes = Vec::new();
         for body in &mut self.bodies {
-            let half_cell = body.lattice().spacing() / 2.0;
+            let half_cell = body.spacing() / 2.0;
             boxes.extend(
                 body.part_bounds(&mut self.compute)?.into_iter().map(|bounds| bounds.grown(half_cell)),
             );
@@ -59,7 +59,7 @@ impl World {
         self.homes
             .iter()
             .zip(&self.bodies)
-            .map(|(home, body)| home.grown(body.lattice().spacing()))
+            .map(|(home, body)| home.grown(body.spacing()))
             .fold(Bounds::EMPTY, Bounds::union)
     }
 
@@ -70,7 +70,7 @@ impl World {
         }
         let mut stresses = Vec::new();
         for (body, spec) in self.bodies.iter_mut().zip(&self.scene.file.bodies) {
-            if spec.model == Model::Fem {
+            if let Some(body) = body.on_lattice().filter(|_| spec.model == Model::Fem) {
                 stresses.extend(body.surface(&mut self.compute)?.0.stresses(&mut self.compute)?);
             }
         }
@@ -88,7 +88,12 @@ impl World {
         let (view, stage) = (&self.scene.file.view, boxes.iter().copied().fold(Bounds::EMPTY, Bounds::union));
         let (best, up) =
             self.facing_sheet().unwrap_or_else(|| (Camera::best_direction(self.incision()), DVec3::Z));
-        let from = view.from.map_or(best, DVec3::from);
+        // It stands on the side that a clipping plane has opened.
+        let opened = view
+            .clip
+            .map(|it| DVec3::from(it.normal).normalize())
+            .map(|it| it + 0.4 * best.normalize().reject_from_normalized(it));
+        let from = view.from.map(DVec3::from).or(opened).unwrap_or(best);
         let landmarks = props_of(tools, view.tools, stage, stage).landmarks;
         let subjects: Vec<_> = boxes.iter().flat_map(|bounds| bounds.corners()).chain(landmarks).collect();
         // The legend takes the right of the picture.
@@ -135,13 +140,13 @@ impl World {
         for (body, spec) in
             self.bodies.iter_mut().zip(&self.scene.file.bodies).filter(|_| view.mode != ViewMode::Volume)
         {
-            let (surface, _, origin) = body.surface(&mut self.compute)?;
+            let (pages, origin) = body.pages(&mut self.compute, view.mode == ViewMode::Levels)?;
             let paint = match shot.top_stress.filter(|_| spec.model == Model::Fem) {
                 Some(top) => Paint::Stress { top },
                 None if view.mode == ViewMode::Pieces => Paint::Pieces { first: first_piece },
                 None => Paint::Own,
             };
-            tissues.extend(surface.pages.iter().map(|page| Tissue { page, origin, paint }));
+            tissues.extend(pages.iter().map(|page| Tissue { page, origin, paint }));
             // Not the count of its pieces, or a cut would repaint the bodies after it.
             first_piece += 5;
         }
@@ -155,7 +160,7 @@ impl World {
         let normal = self
             .bodies
             .iter()
-            .map(|body| body.lattice().sheet_normal())
+            .map(|body| body.voxels().sheet_normal())
             .reduce(|first, it| it.and(first))??;
         let is_picture = self.scene.file.bodies[0].scan.as_deref().is_some_and(formats::is_picture);
         Some(match normal.z.abs() > 0.7 {
@@ -167,12 +172,11 @@ impl World {
 
     /// The largest.
     fn incision(&self) -> Option<Incision> {
-        let lattices = self.bodies.iter().map(|body| body.lattice()).zip(&self.homes);
-        let (lattice, body) = lattices.max_by_key(|(lattice, _)| lattice.wound.links)?;
-        let wound = lattice.wound;
+        let wounds = self.bodies.iter().map(|body| (body.wound(), body.spacing())).zip(&self.homes);
+        let ((wound, spacing), body) = wounds.max_by_key(|((wound, _), _)| wound.links)?;
         let blades = self.tools.iter().filter(|tool| matches!(tool.kind, Kind::Blade));
         let [edge, _] = blades.max_by_key(|tool| tool.effect)?.last_poses.as_ref()?;
-        let from_centre = |point: DVec3| (point - body.centre()) / body.size().max(lattice.spacing());
+        let from_centre = |point: DVec3| (point - body.centre()) / body.size().max(spacing);
         Some(Incision {
             normal: wound.normals.try_normalize()?,
             place: from_centre(wound.places / wound.links as f64),

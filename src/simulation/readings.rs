@@ -80,7 +80,7 @@ impl World {
             let (failing, cure) = match tool.kind {
                 Kind::Grab(_) | Kind::Tack(_) => (
                     "holds nothing",
-                    "at its first key it must cover a free cell's centre (in `fem`, a corner)",
+                    "at its first key it must cover a free cell's centre (in `fem` and `springs`, a corner)",
                 ),
                 Kind::Push(_) => ("has touched nothing", "its path must bring it to the body"),
                 Kind::Carve(_) => ("has removed nothing", "it must cover a cell's centre"),
@@ -103,12 +103,21 @@ impl World {
                 ));
             }
         }
+        if let Some(clip) = self.scene.file.view.clip {
+            let sides =
+                self.home().corners().map(|it| (it - DVec3::from(clip.point)).dot(clip.normal.into()) > 0.0);
+            if sides.iter().all(|&it| it == sides[0]) {
+                warnings.push(format!(
+                    "the clipping plane misses the bodies: put its `point` within {}",
+                    extent(&self.scene, self.home())
+                ));
+            }
+        }
         let body_name = |body: usize| &self.scene.file.bodies[body].name;
         warnings.extend(self.contacts.sunk_pushes().map(|(tool, body)| {
             format!(
                 "push \"{}\" went into body \"{}\", which could give way no further, so its force was too low: move it less, or in `chainmail` widen `stretch` and `shear`",
-                self.tools[tool].name,
-                body_name(body),
+                self.tools[tool].name, body_name(self.on_lattices[body]),
             )
         }));
         // Their surfaces coincide, so contact finds no way out for either.
@@ -131,9 +140,7 @@ impl World {
                 )
             }));
         }
-        for (name, ..) in
-            self.probes().filter(|&(_, body, probe)| !body.lattice().cell(body.probe_site(probe)).is_solid())
-        {
+        for (name, ..) in self.probes().filter(|&(_, body, probe)| body.has_lost_probe(probe)) {
             warnings.push(format!(
                 "the cell of probe \"{name}\" was carved away, so its position stays as it was then"
             ));
@@ -148,7 +155,7 @@ impl World {
             for (index, tool) in
                 self.tools.iter().enumerate().filter(|(_, it)| matches!(it.kind, Kind::Grab(_)))
             {
-                if body.shortfall(index) > 0.5 * body.lattice().spacing().min_element() {
+                if body.shortfall(index) > 0.5 * body.spacing().min_element() {
                     warnings.push(format!(
                         "grab \"{}\" ends {} {} ahead of what it holds, as the limits or contacts of body \"{name}\" allow no \
                          more, and its force is only that of the springs: move it less, or widen `stretch` and `shear`",
@@ -161,7 +168,7 @@ impl World {
         }
         warnings.extend(
             self.contacts
-                .warnings(&self.scene.file.bodies.iter().map(|it| it.name.as_str()).collect::<Vec<_>>()),
+                .warnings(&self.on_lattices.iter().map(|&it| body_name(it).as_str()).collect::<Vec<_>>()),
         );
         warnings
     }

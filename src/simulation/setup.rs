@@ -16,6 +16,7 @@ use crate::geometry::shape::{Bounds, Shape};
 use crate::geometry::voxelise::{MeshSolid, default_cell_size};
 use crate::models::chainmail::Chainmail;
 use crate::models::fem::{self, Fem};
+use crate::models::springs::{Blank, Springs};
 use crate::models::{Law, Model, Relaxation, Settings, Tissue};
 use crate::numbers::{grouped, rounded};
 use crate::scene::{self, Curve, Keep, Scene, ToolKind};
@@ -25,11 +26,17 @@ use crate::{Error, Result, formats};
 /// Of a slice's greys, so that its darkest tissue stands out from the backdrop.
 const DARKEST_SHADE: u8 = 50;
 
+/// What a model is made from.
+pub(super) enum Stuff {
+    Lattice(Lattice),
+    Tets(Blank),
+}
+
 /// One of a scene's bodies.
 pub(super) struct BodySetup<'a> {
-    scene: &'a Scene,
-    index: usize,
-    body: &'a scene::Body,
+    pub scene: &'a Scene,
+    pub index: usize,
+    pub body: &'a scene::Body,
 }
 
 impl<'a> BodySetup<'a> {
@@ -37,33 +44,56 @@ impl<'a> BodySetup<'a> {
         Self { scene, index, body: &scene.file.bodies[index] }
     }
 
-    /// The body placed, painted and pinned; and the scan whose voxels are its cells, if there is one.
-    pub fn lattice(
+    /// The body placed, painted and pinned; and the scan whose voxels it has, if there is one.
+    pub fn stuff(&self, sources: &mut Sources, budget: &mut Budget) -> Result<(Stuff, Option<Arc<Scan>>)> {
+        match self.body.model {
+            scene::Model::Springs => {
+                self.blank(sources, budget).map(|(blank, scan)| (Stuff::Tets(blank), scan))
+            }
+            _ => self.lattice(sources, budget).map(|(lattice, scan)| (Stuff::Lattice(lattice), scan)),
+        }
+    }
+
+    /// Not yet placed.
+    pub fn bare_lattice(
         &self,
         sources: &mut Sources,
         budget: &mut Budget,
     ) -> Result<(Lattice, Option<Arc<Scan>>)> {
-        let (mut lattice, scan) = match (shape_of(self.body.cuboid, self.body.sphere), &self.body.mesh) {
+        Ok(match (shape_of(self.body.cuboid, self.body.sphere), &self.body.mesh) {
             (Some(shape), _) => (self.fill(shape, budget)?, None),
             (None, Some(path)) => (self.voxelise(path, sources, budget)?, None),
             (None, None) => self.voxels(sources, budget).map(|(lattice, scan)| (lattice, Some(scan)))?,
-        };
+        })
+    }
+
+    pub fn pins(&self) -> Vec<Shape> {
+        self.body.pins.iter().filter_map(|pin| shape_of(pin.cuboid, pin.sphere)).collect()
+    }
+
+    /// `held` says what of the elements that span `bounds` it must cover.
+    pub fn idle_pin(&self, index: usize, bounds: Bounds, held: &str) -> Error {
+        self.error(
+            &format!("pins.{index}"),
+            format!("this pin holds no part of body \"{}\"", self.body.name),
+            format!("its elements span {}", extent(self.scene, bounds)),
+            format!("move or widen the pin to cover {held}; scans keep the scanner's coordinates"),
+        )
+    }
+
+    fn lattice(&self, sources: &mut Sources, budget: &mut Budget) -> Result<(Lattice, Option<Arc<Scan>>)> {
+        let (mut lattice, scan) = self.bare_lattice(sources, budget)?;
         lattice.place(self.body.rotate.into(), self.body.translate.into());
         self.paint(&mut lattice, scan.as_deref());
-        let held = if self.body.model == scene::Model::Fem { "a corner of a cell" } else { "some of them" };
-        for (index, pin) in self.body.pins.iter().enumerate() {
-            if let Some(shape) = shape_of(pin.cuboid, pin.sphere)
-                && !match self.body.model {
-                    scene::Model::Chainmail => lattice.pin(&shape) > 0,
-                    scene::Model::Fem => lattice.has_corner_in(&shape),
+        for (index, pin) in self.pins().iter().enumerate() {
+            match self.body.model {
+                scene::Model::Fem if !lattice.has_corner_in(pin) => {
+                    return Err(self.idle_pin(index, lattice.rest_bounds(), "a corner of a cell"));
                 }
-            {
-                return Err(self.error(
-                    &format!("pins.{index}"),
-                    format!("this pin holds no part of body \"{}\"", self.body.name),
-                    format!("the centres of its cells span {}", extent(self.scene, lattice.rest_bounds())),
-                    format!("move or widen the pin to cover {held}; scans keep the scanner's coordinates"),
-                ));
+                scene::Model::Chainmail if lattice.pin(pin) == 0 => {
+                    return Err(self.idle_pin(index, lattice.rest_bounds(), "the centre of a cell"));
+                }
+                _ => {}
             }
         }
         if self.body.model == scene::Model::Fem {
@@ -86,16 +116,16 @@ impl<'a> BodySetup<'a> {
     }
 
     /// `probes` are points of the rest shape to follow.
-    pub fn model(&self, compute: &mut Compute, lattice: Lattice, probes: &[DVec3]) -> Result<Box<dyn Model>> {
-        let settings = self.settings(&lattice);
-        Ok(match self.body.model {
-            scene::Model::Chainmail => Box::new(Chainmail::new(compute, lattice, settings, probes)?),
-            scene::Model::Fem => {
-                let pins: Vec<Shape> =
-                    self.body.pins.iter().filter_map(|pin| shape_of(pin.cuboid, pin.sphere)).collect();
+    pub fn model(&self, compute: &mut Compute, stuff: Stuff, probes: &[DVec3]) -> Result<Box<dyn Model>> {
+        let (Stuff::Lattice(voxels) | Stuff::Tets(Blank { voxels, .. })) = &stuff;
+        let settings = self.settings(voxels);
+        Ok(match stuff {
+            Stuff::Tets(blank) => Box::new(Springs::new(compute, blank, settings, probes)?),
+            Stuff::Lattice(lattice) if self.body.model == scene::Model::Fem => {
                 let level = self.level(&lattice);
-                Box::new(Fem::new(compute, lattice, settings, level, &pins, probes)?)
+                Box::new(Fem::new(compute, lattice, settings, level, &self.pins(), probes)?)
             }
+            Stuff::Lattice(lattice) => Box::new(Chainmail::new(compute, lattice, settings, probes)?),
         })
     }
 
@@ -142,6 +172,7 @@ impl<'a> BodySetup<'a> {
                 sweeps: self.body.chainmail.relax_sweeps,
                 gain: self.body.chainmail.gain.map(|it| it as f32),
             },
+            budget: self.body.springs.budget.map_or(usize::MAX / 16, |it| it as usize),
             dt: file.dt,
             metres: file.units.metres(),
             gravity: lattice.in_plane(DVec3::from(file.gravity) / file.units.metres()),
@@ -161,7 +192,7 @@ impl<'a> BodySetup<'a> {
         names
     }
 
-    fn grid(&self, bounds: Bounds, cell_size: f64, budget: &mut Budget) -> Result<Cuboid> {
+    pub fn grid(&self, bounds: Bounds, cell_size: f64, budget: &mut Budget) -> Result<Cuboid> {
         let dims = Cuboid::dims_for(bounds, cell_size);
         budget
             .spend(allocated_cells(dims) * BYTES_PER_CELL)
@@ -289,17 +320,21 @@ impl<'a> BodySetup<'a> {
         Ok(Arc::new(scan.slice(axis as usize, index as usize)))
     }
 
-    fn paint(&self, lattice: &mut Lattice, scan: Option<&Scan>) {
-        if self.body.regions.is_empty() {
-            return;
+    pub fn paint(&self, lattice: &mut Lattice, scan: Option<&Scan>) {
+        if !self.body.regions.is_empty() {
+            lattice.paint(self.painter(scan, lattice.rounding_margin()));
         }
-        let (names, margin) = (self.materials(), lattice.rounding_margin());
+    }
+
+    /// Gives the material at a voxel and a place in the world.
+    pub fn painter(&self, scan: Option<&Scan>, margin: f64) -> impl Fn(IVec3, DVec3) -> usize + Sync {
+        let names = self.materials();
         let prepare = |region: &'a scene::Region| {
             let shapes = [shape_of(region.cuboid, None), shape_of(None, region.sphere)];
             (region, shapes, names.iter().position(|&name| name == region.material).unwrap_or(0))
         };
         let regions: Vec<_> = self.body.regions.iter().rev().map(prepare).collect();
-        lattice.paint(|index: IVec3, place: DVec3| {
+        move |index: IVec3, place: DVec3| {
             let value = scan.map_or(0.0, |scan| scan.value(index));
             let found = regions.iter().find(|(region, shapes, _)| {
                 region.values.is_none_or(|[low, high]| low as f32 <= value && value <= high as f32)
@@ -307,10 +342,10 @@ impl<'a> BodySetup<'a> {
                     && shapes.iter().flatten().all(|shape| shape.contains(place, margin))
             });
             found.map_or(0, |&(.., material)| material)
-        });
+        }
     }
 
-    fn too_large(&self, Shortfall { needed, available }: Shortfall, cells: f64) -> Error {
+    pub fn too_large(&self, Shortfall { needed, available }: Shortfall, cells: f64) -> Error {
         let cure = match self.body.cell_size {
             Some(size) => format!(
                 "raise `cell_size` to {} or more",
@@ -356,7 +391,7 @@ impl<'a> BodySetup<'a> {
         }
     }
 
-    fn error(
+    pub fn error(
         &self,
         key: &str,
         title: String,
@@ -367,7 +402,7 @@ impl<'a> BodySetup<'a> {
     }
 }
 
-fn shape_of(cuboid: Option<scene::Cuboid>, sphere: Option<scene::Sphere>) -> Option<Shape> {
+pub(super) fn shape_of(cuboid: Option<scene::Cuboid>, sphere: Option<scene::Sphere>) -> Option<Shape> {
     let cuboid = cuboid.map(|it| Shape::Box(Bounds { min: it.min.into(), max: it.max.into() }));
     cuboid.or(sphere.map(|it| Shape::Ball { centre: it.center.into(), radius: it.radius }))
 }

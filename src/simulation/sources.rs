@@ -14,6 +14,7 @@ pub(crate) struct Sources {
     /// Whether a simulation keeps its scans, in case its view comes to show them.
     pub(super) kept: bool,
     scans: Vec<(PathBuf, Arc<Scan>)>,
+    meshes: Vec<(PathBuf, Arc<MeshFile>)>,
     surfaces: Vec<(PathBuf, Arc<Triangles>)>,
     /// The last resampling: of what, to which cell size, and whether as labels.
     resampled: Option<(Arc<Scan>, f64, bool, Arc<Scan>)>,
@@ -29,11 +30,16 @@ impl Sources {
         once(&mut self.scans, path, formats::read_scan)
     }
 
+    pub fn mesh(&mut self, path: &Path) -> Result<Arc<MeshFile>> {
+        once(&mut self.meshes, path, read_mesh)
+    }
+
     /// The skin of a mesh of either kind, repaired for voxelising.
     pub fn surface(&mut self, path: &Path) -> Result<Arc<Triangles>> {
-        once(&mut self.surfaces, path, |path| {
-            Ok(match read_mesh(path)? {
-                MeshFile::Surface(surface) => repaired(&surface),
+        let mesh = self.mesh(path)?;
+        once(&mut self.surfaces, path, |_| {
+            Ok(match &*mesh {
+                MeshFile::Surface(surface) => repaired(surface),
                 MeshFile::Tets(tets) => repaired(&tets.cleaned().boundary()),
             })
         })

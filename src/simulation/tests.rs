@@ -58,6 +58,8 @@ fn a_cut_redoes_only_the_surface_around_it_and_ends_as_a_fresh_one_would() {
     let quads_written = |simulation: &mut Simulation| -> u32 {
         let world = &mut simulation.world;
         world.bodies[0]
+            .on_lattice()
+            .unwrap()
             .surface(&mut world.compute)
             .unwrap()
             .0

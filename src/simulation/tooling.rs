@@ -7,6 +7,7 @@ use glam::DAffine3;
 use super::world::{World, milliseconds_since};
 use crate::Result;
 use crate::geometry::lattice::Stroke;
+use crate::geometry::tetra::Focus;
 use crate::models::Grasp;
 use crate::tools::{Kind, Motion, Pose, frame_of, swath};
 
@@ -25,13 +26,19 @@ impl Pass {
         Some(if self == Self::Placing { ([from, from], !motion.starts) } else { ([from, to], true) })
     }
 
-    pub fn stroke(self, kind: Kind, motion: &Motion) -> Option<Stroke> {
+    pub fn stroke(self, tool: usize, kind: Kind, motion: &Motion) -> Option<Stroke> {
         let ([from, to], continues) = self.of(motion)?;
         match kind {
-            Kind::Blade => Some(Stroke { from: from.clone(), to: to.clone(), continues }),
-            Kind::Scissors if self == Self::Placing => {
-                Some(Stroke { from: vec![from[0], from[1]], to: vec![from[0], from[2]], continues })
+            Kind::Blade => {
+                Some(Stroke { from: from.clone(), to: to.clone(), continues, tool, is_last: false })
             }
+            Kind::Scissors if self == Self::Placing => Some(Stroke {
+                from: vec![from[0], from[1]],
+                to: vec![from[0], from[2]],
+                continues,
+                tool,
+                is_last: true,
+            }),
             _ => None,
         }
     }
@@ -45,6 +52,29 @@ impl World {
         let torn = self.bodies.iter_mut().map(|body| body.tear(&mut self.compute)).collect();
         self.phases.cut += milliseconds_since(started);
         torn
+    }
+
+    /// Tells each body where the tools are that work on it. A tack is not worth any detail.
+    pub(super) fn attend(&mut self) {
+        let started = Instant::now();
+        for (index, body) in self.bodies.iter_mut().enumerate() {
+            let mut foci = Vec::new();
+            for (tool, pose) in
+                self.tools.iter().filter(|it| it.acts_on[index]).filter_map(|it| Some((it, it.pose()?)))
+            {
+                match tool.kind {
+                    Kind::Blade => {
+                        foci.extend(pose.windows(2).map(|it| Focus { ends: [it[0], it[1]], radius: 0.0 }))
+                    }
+                    Kind::Grab(shape) | Kind::Push(shape) | Kind::Carve(shape) | Kind::Join(shape) => {
+                        foci.push(Focus { ends: [pose[0]; 2], radius: shape.bounds().max.min_element() });
+                    }
+                    Kind::Tack(_) | Kind::Scissors => {}
+                }
+            }
+            body.attend(&foci);
+        }
+        self.phases.cut += milliseconds_since(started);
     }
 
     /// Moves the tools, and the body's loose pieces, through a stretch of the step. Returns whether anything that
@@ -67,7 +97,7 @@ impl World {
 
         let (started, Self { compute, tools, bodies, .. }) = (Instant::now(), &mut *self);
         let body = &mut *bodies[index];
-        for &tool in others.iter().filter(|&&tool| motions[tool].stops) {
+        for &tool in others.iter().chain(&cutters).filter(|&&tool| motions[tool].stops) {
             eventful |= body.holds(tool);
             body.release(tool);
         }
@@ -110,7 +140,7 @@ impl World {
         (pass, time): (Pass, f64),
     ) -> Result<bool> {
         let (started, body, tools) = (Instant::now(), &mut *self.bodies[index], &mut self.tools);
-        let stroke = |&tool: &usize| Some((tool, pass.stroke(tools[tool].kind, &motions[tool])?));
+        let stroke = |&tool: &usize| Some((tool, pass.stroke(tool, tools[tool].kind, &motions[tool])?));
         let carve = |&tool: &usize| match (tools[tool].kind, pass.of(&motions[tool])?) {
             (Kind::Carve(shape), (poses, continues)) => Some((tool, swath(shape, poses, continues))),
             _ => None,

@@ -35,6 +35,8 @@ pub(crate) struct World {
     pub compute: Compute,
     /// In the scene's order, as are the tools.
     pub bodies: Vec<Box<dyn Model>>,
+    /// Those that are `OnLattice`. Contact knows them by their places in this.
+    pub on_lattices: Vec<usize>,
     /// By body: around its elements' centres as it was placed.
     pub homes: Vec<Bounds>,
     /// By body, if it has one and it may be shown.
@@ -57,25 +59,26 @@ impl World {
     ) -> Result<Self> {
         let mut budget = Budget::of_this_machine();
         let setups: Vec<_> = (0..scene.file.bodies.len()).map(|index| BodySetup::new(scene, index)).collect();
-        let (lattices, mut scans): (Vec<_>, Vec<_>) =
-            setups.iter().map(|it| it.lattice(&mut sources, &mut budget)).collect::<Result<_>>()?;
+        let (stuffs, mut scans): (Vec<_>, Vec<_>) =
+            setups.iter().map(|it| it.stuff(&mut sources, &mut budget)).collect::<Result<_>>()?;
         if !sources.kept && !scene.file.view.shows_inside() {
             scans.fill(None);
         }
         drop(sources);
         let mut compute = compute()?;
         let mut bodies = Vec::new();
-        for ((setup, lattice), body) in setups.iter().zip(lattices).zip(&scene.file.bodies) {
+        for ((setup, stuff), body) in setups.iter().zip(stuffs).zip(&scene.file.bodies) {
             let probes = scene.file.probes.iter().filter(|probe| probe.body == body.name);
             let probes: Vec<DVec3> = probes.map(|probe| probe.at.into()).collect();
-            bodies.push(setup.model(&mut compute, lattice, &probes)?);
+            bodies.push(setup.model(&mut compute, stuff, &probes)?);
         }
         let tools: Vec<Tool> = scene.file.tools.iter().map(|tool| setup::tool(scene, tool)).collect();
         let contacts = Contacts::new(&compute, &colliders(&mut bodies), setup::contact_rules(scene));
         Ok(Self {
             scene: scene.clone(),
             compute,
-            homes: bodies.iter().map(|body| body.lattice().rest_bounds()).collect(),
+            homes: bodies.iter().map(|body| body.rest_bounds()).collect(),
+            on_lattices: (0..bodies.len()).filter(|&it| bodies[it].on_lattice().is_some()).collect(),
             bodies,
             scans,
             inside: None,
@@ -108,10 +111,11 @@ impl World {
             self.work_on_seams(&motions)?;
         }
 
+        self.attend();
+
         let solving = Instant::now();
         self.contacts.set_finest(&self.compute, &colliders(&mut self.bodies), setup::finest(&self.tools));
-        let searching_ms =
-            self.contacts.step(&mut self.compute, &mut colliders(&mut self.bodies), obstacles)?;
+        let searching_ms = self.move_bodies(&obstacles)?;
         self.bodies.iter_mut().for_each(|body| body.advance(&mut self.compute));
         let mut reads = Reads::default();
         self.bodies.iter_mut().zip(cutting).for_each(|(body, cutting)| body.request(&mut reads, cutting));
@@ -129,6 +133,34 @@ impl World {
         self.refresh_feeds()?;
         self.step_ms = milliseconds_since(started);
         Ok(())
+    }
+
+    /// With their contacts. Returns the milliseconds spent searching for those.
+    fn move_bodies(&mut self, obstacles: &[Obstacle]) -> Result<f64> {
+        let (mut lattices, mut particles, mut others) =
+            (Vec::<&mut dyn Collider>::new(), Vec::new(), Vec::new());
+        for (index, body) in self.bodies.iter_mut().enumerate() {
+            if self.on_lattices.contains(&index) {
+                lattices.extend(body.on_lattice().map(|it| it as &mut dyn Collider));
+            } else {
+                particles.extend(body.particles());
+                others.push(index);
+            }
+        }
+        let names: Vec<&str> = others.iter().map(|&it| self.scene.file.bodies[it].name.as_str()).collect();
+        let seen_by = |bodies: &[usize]| {
+            obstacles
+                .iter()
+                .map(|it| Obstacle { acts_on: among(bodies, &it.acts_on), ..it.clone() })
+                .collect::<Vec<_>>()
+        };
+        let first_ms = self.contacts.step_particles(
+            &mut self.compute,
+            (&mut particles, &names),
+            &mut lattices,
+            &seen_by(&others),
+        )?;
+        Ok(first_ms + self.contacts.step(&mut self.compute, &mut lattices, seen_by(&self.on_lattices))?)
     }
 
     /// Takes each push on through a stretch. Contact sees it go straight from its first place in the step to its last.
@@ -149,7 +181,7 @@ impl World {
     #[cfg(feature = "viewer")]
     pub fn retune(&mut self, scene: Scene) -> Result<()> {
         for (index, body) in self.bodies.iter_mut().enumerate() {
-            body.retune(&mut self.compute, BodySetup::new(&scene, index).settings(body.lattice()))?;
+            body.retune(&mut self.compute, BodySetup::new(&scene, index).settings(body.voxels()))?;
         }
         (self.scene, self.inside) = (scene, None);
         Ok(())
@@ -173,7 +205,12 @@ impl World {
 }
 
 pub(crate) fn colliders(bodies: &mut [Box<dyn Model>]) -> Vec<&mut dyn Collider> {
-    bodies.iter_mut().map(|body| &mut **body as &mut dyn Collider).collect()
+    bodies.iter_mut().filter_map(|body| Some(body.on_lattice()? as &mut dyn Collider)).collect()
+}
+
+/// Of a flag for each body, those of these bodies.
+pub(super) fn among(bodies: &[usize], flags: &[bool]) -> Vec<bool> {
+    bodies.iter().map(|&body| flags[body]).collect()
 }
 
 pub(crate) fn milliseconds_since(start: Instant) -> f64 {

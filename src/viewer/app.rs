@@ -231,7 +231,8 @@ impl App {
                     (true, false) => "running",
                 };
                 let pieces = format!("{} piece{}", grouped(live.pieces as usize), if live.pieces == 1 { "" } else { "s" });
-                ui.label(format!("{} elements    {pieces}    t = {:.2} s, {state}", grouped(live.elements), live.time));
+                let recorded = format!("{} stroke{} recorded", live.recorded, if live.recorded == 1 { "" } else { "s" });
+ ui.label(format!("{} elements    {pieces}    {recorded}    t = {:.2} s, {state}", grouped(live.elements), live.time));
             }
             ui.with_layout(Layout::left_to_right(Align::Center), |ui| {
                 let help = "Orbit: drag the backdrop, or Ctrl + drag    Pan: middle button, or Shift + drag    Zoom: wheel, or right button";
@@ -250,7 +251,13 @@ impl App {
             let is_entered = ui.add(field).labelled_by(label.id).lost_focus()
                 && ui.input(|input| input.key_pressed(Key::Enter));
             if (ui.button("Open").clicked() || is_entered) && !self.path.trim().is_empty() {
-                self.open(self.path.trim().trim_matches(['"', '\'']).into());
+                let typed = self.path.trim().trim_matches(['"', '\'']);
+                self.open(
+                    typed
+                        .strip_prefix("~/")
+                        .zip(std::env::home_dir())
+                        .map_or(typed.into(), |(rest, home)| home.join(rest)),
+                );
             }
         });
         let Some(live) = live else { return };

@@ -151,7 +151,7 @@ impl Overlay<'_> {
         const BANDS: usize = 64;
         let bar = Rect::from_center_size(
             self.painter.clip_rect().right_center() - vec2(80.0, 0.0),
-            vec2(14.0, 256.0),
+            vec2(14.0, (self.painter.clip_rect().height() / 2.0).min(256.0)),
         );
         for band in 0..BANDS {
             let place = (band as f32 + 0.5) / BANDS as f32 * (STOPS.len() - 1) as f32;

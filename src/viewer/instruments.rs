@@ -1,7 +1,7 @@
-//! The panels that only report: forces, speed and the recording.
+//! The panels that only report: forces and speed.
 
 use eframe::egui::{Color32, Grid, Ui};
-use egui_plot::{AxisHints, Corner, Legend, Line, Plot};
+use egui_plot::{AxisHints, Line, Plot};
 
 use super::panels::section;
 use super::shown::{Costs, Live};
@@ -11,18 +11,12 @@ use crate::numbers::{grouped, rounded};
 const LINE_COLORS: [[u8; 3]; 6] =
     [[86, 180, 233], [230, 159, 0], [0, 178, 130], [240, 228, 66], [204, 121, 167], [213, 94, 0]];
 
+/// In newtons. Less is only rounding.
+const LEAST_FORCE: f64 = 1e-6;
+
 pub(super) fn show(ui: &mut Ui, live: &Live, draw_calls: u32) {
     section(ui, "Forces, N", true, |ui| forces(ui, live));
     section(ui, "Speed", true, |ui| speed(ui, live, draw_calls));
-    ui.separator();
-    let (since, strokes) = live.recorded;
-    let recorded = format!("{strokes} stroke{} recorded", if strokes == 1 { "" } else { "s" });
-    ui.weak(match since > 0.0 {
-        true => format!(
-            "{recorded} since the material changed. Reset first, for a recording that replays exactly."
-        ),
-        false => recorded,
-    });
 }
 
 fn forces(ui: &mut Ui, live: &Live) {
@@ -30,19 +24,28 @@ fn forces(ui: &mut Ui, live: &Live) {
         ui.weak("Grab, push or tack the tissue to plot its pull.");
         return;
     }
+    let lines = || {
+        live.forces.0.iter().zip(LINE_COLORS.map(|[red, green, blue]| Color32::from_rgb(red, green, blue)))
+    };
+    ui.horizontal_wrapped(|ui| {
+        for ((name, points), color) in lines() {
+            let now = points
+                .back()
+                .filter(|it| it[0] == live.time)
+                .map(|it| if it[1] < LEAST_FORCE { 0.0 } else { it[1] });
+            ui.colored_label(color, now.map_or(name.clone(), |it| format!("{name}: {}", rounded(it, 3))));
+        }
+    });
+    let scale = AxisHints::new_y().label_spacing(12.0..=16.0).min_thickness(30.0);
     let plot = Plot::new("forces")
-        .height(130.0)
+        .height(100.0)
         .include_y(0.0)
-        .custom_y_axes(vec![AxisHints::new_y().label_spacing(12.0..=16.0).min_thickness(30.0)])
-        .grid_spacing(12.0..=200.0)
-        .legend(Legend::default().position(Corner::LeftTop));
+        .include_y(100.0 * LEAST_FORCE)
+        .custom_y_axes(vec![scale])
+        .grid_spacing(12.0..=200.0);
     plot.allow_drag(false).allow_zoom(false).allow_scroll(false).allow_boxed_zoom(false).show(ui, |plot| {
-        for ((name, points), [red, green, blue]) in live.forces.0.iter().zip(LINE_COLORS) {
-            let line = Line::new(
-                format!("{name}: {}", rounded(points.back().map_or(0.0, |it| it[1]), 3)),
-                points.iter().copied().collect::<Vec<_>>(),
-            );
-            plot.line(line.color(Color32::from_rgb(red, green, blue)).width(1.5));
+        for ((name, points), color) in lines() {
+            plot.line(Line::new(name, points.iter().copied().collect::<Vec<_>>()).color(color).width(1.5));
         }
     });
 }

@@ -11,12 +11,13 @@ use crate::numbers::{rounded, significant};
 use crate::render::Camera;
 use crate::scene::{Clip, Keep, Material, Model, Preset, SceneFile, View, ViewMode};
 
-const MODES: [(ViewMode, &str, Key); 5] = [
+const MODES: [(ViewMode, &str, Key); 6] = [
     (ViewMode::Surface, "Surface", Key::Num1),
     (ViewMode::Volume, "Volume", Key::Num2),
     (ViewMode::Slice, "Slice", Key::Num3),
     (ViewMode::Pieces, "Pieces", Key::Num4),
     (ViewMode::Stress, "Stress", Key::Num5),
+    (ViewMode::Levels, "Levels", Key::Num6),
 ];
 const PRESETS: [(Option<Preset>, &str); 4] = [
     (None, "To suit the scan"),
@@ -31,6 +32,8 @@ const GRAVITY: [f64; 3] = [0.0, 0.0, -9.81];
 pub(super) struct Selection {
     body: usize,
     material: Option<String>,
+    /// Whether the clipping plane came with the slice, and so goes with it.
+    clip_is_lent: bool,
 }
 
 pub(super) fn show(
@@ -39,23 +42,34 @@ pub(super) fn show(
     selection: &mut Selection,
     (live, camera): (&Live, &Camera),
 ) {
-    let has_stress = file.bodies.iter().any(|body| body.model == Model::Fem);
+    let modes: Vec<_> = MODES.into_iter().filter(|it| suits(it.0, file)).collect();
     let before = file.view.mode;
-    for (mode, _, key) in MODES.into_iter().filter(|it| has_stress || it.0 != ViewMode::Stress) {
+    for &(mode, _, key) in &modes {
         if was_typed(ui, key) {
             file.view.mode = mode;
         }
     }
-    section(ui, "View", true, |ui| view(ui, &mut file.view, has_stress, (live, camera)));
+    section(ui, "View", true, |ui| view(ui, &mut file.view, &modes, (live, camera)));
     section(ui, "Body", true, |ui| body(ui, file, &mut selection.body, live));
     section(ui, "Material", false, |ui| material(ui, file, selection));
-    if file.view.mode == ViewMode::Stress && file.bodies.iter().all(|body| body.model != Model::Fem) {
+    if !suits(file.view.mode, file) {
         file.view.mode = ViewMode::Surface;
     }
     match (before == ViewMode::Slice, file.view.mode == ViewMode::Slice) {
-        (_, true) => _ = file.view.clip.get_or_insert_with(|| facing(live, camera)),
-        (true, false) => file.view.clip = None,
+        (_, true) if file.view.clip.is_none() => {
+            (file.view.clip, selection.clip_is_lent) = (Some(facing(live, camera)), true)
+        }
+        (true, false) if std::mem::take(&mut selection.clip_is_lent) => file.view.clip = None,
         _ => {}
+    }
+}
+
+fn suits(mode: ViewMode, file: &SceneFile) -> bool {
+    let has = |model: Model| file.bodies.iter().any(|body| body.model == model);
+    match mode {
+        ViewMode::Stress => has(Model::Fem),
+        ViewMode::Levels => has(Model::Springs),
+        _ => true,
     }
 }
 
@@ -89,16 +103,11 @@ fn facing(live: &Live, camera: &Camera) -> Clip {
     Clip { point: live.shot.stage.centre().into(), normal: camera.nearest_axis().into() }
 }
 
-fn view(ui: &mut Ui, view: &mut View, has_stress: bool, (live, camera): (&Live, &Camera)) {
-    ui.horizontal(|ui| {
+fn view(ui: &mut Ui, view: &mut View, modes: &[(ViewMode, &str, Key)], (live, camera): (&Live, &Camera)) {
+    ui.horizontal_wrapped(|ui| {
         ui.spacing_mut().item_spacing.x = 4.0;
-        for (mode, name, key) in MODES {
-            ui.add_enabled_ui(has_stress || mode != ViewMode::Stress, |ui| {
-                let button = ui.selectable_value(&mut view.mode, mode, name);
-                button
-                    .on_hover_text(format!("Key: {}", key.name()))
-                    .on_disabled_hover_text("Only the model fem has stresses.");
-            });
+        for &(mode, name, key) in modes {
+            ui.selectable_value(&mut view.mode, mode, name).on_hover_text(format!("Key: {}", key.name()));
         }
     });
     table(ui, "view", |ui| {
@@ -188,7 +197,7 @@ fn body(ui: &mut Ui, file: &mut SceneFile, chosen: &mut usize, live: &Live) {
     }
     let (body, histogram) = (&mut file.bodies[*chosen], live.subject.histograms[*chosen].as_ref());
     let before = histogram.map_or(0.0, |it| body.threshold.unwrap_or(it.suggested));
-    let mut threshold = before;
+    let (mut threshold, model_before) = (before, body.model);
     if let Some(histogram) = histogram {
         histogram.show(ui, &mut threshold);
     }
@@ -213,6 +222,8 @@ fn body(ui: &mut Ui, file: &mut SceneFile, chosen: &mut usize, live: &Live) {
                 .on_hover_text("Fast on millions of elements.");
             ui.selectable_value(&mut body.model, Model::Fem, "fem")
                 .on_hover_text("Right forces and stresses, with inertia.");
+            ui.selectable_value(&mut body.model, Model::Springs, "springs")
+                .on_hover_text("Tetrahedra, with exact cuts.");
         });
         ui.end_row();
         match body.model {
@@ -225,6 +236,24 @@ fn body(ui: &mut Ui, file: &mut SceneFile, chosen: &mut usize, live: &Live) {
                 )
                 .labelled_by(label.id);
             }
+            Model::Springs => {
+                let (label, all) = (
+                    ui.label("Budget").on_hover_text("The most tetrahedra that are simulated at once."),
+                    live.elements as u32,
+                );
+                let mut budget = body.springs.budget.unwrap_or(all);
+                if ui
+                    .add(
+                        Slider::new(&mut budget, (all / 20).max(1)..=all)
+                            .logarithmic(true)
+                            .clamping(SliderClamping::Never),
+                    )
+                    .labelled_by(label.id)
+                    .changed()
+                {
+                    body.springs.budget = Some(budget.max(1)).filter(|&it| it < all);
+                }
+            }
             Model::Fem => {
                 ui.label("Level").on_hover_text("An element spans 2^level cells a side.");
                 let levels = [None].into_iter().chain((0..=4).map(Some));
@@ -236,6 +265,11 @@ fn body(ui: &mut Ui, file: &mut SceneFile, chosen: &mut usize, live: &Live) {
         }
         ui.end_row();
     });
+    // A tetrahedron's edge is many voxels long.
+    if body.model == Model::Springs && model_before != Model::Springs {
+        let is_shape = body.cuboid.is_some() || body.sphere.is_some();
+        body.cell_size = body.cell_size.filter(|_| is_shape);
+    }
     if threshold != before {
         body.threshold = Some(threshold);
     }

@@ -58,7 +58,11 @@ impl Change {
             return Self::View;
         }
         blend.materials.clone_from(&new.materials);
-        blend.bodies.iter_mut().zip(&new.bodies).for_each(|(old, new)| old.chainmail = new.chainmail);
+        blend
+            .bodies
+            .iter_mut()
+            .zip(&new.bodies)
+            .for_each(|(old, new)| (old.chainmail, old.springs) = (new.chainmail, new.springs));
         if blend == *new { Self::Materials } else { Self::Bodies }
     }
 }
@@ -267,7 +271,12 @@ impl Session {
 
     /// Whether nothing would be lost by starting again.
     pub fn is_untouched(&self) -> bool {
-        self.world().tools.is_empty() && self.world().scene.file.gravity == [0.0; 3]
+        self.world().steps == 0
+            || self.world().tools.is_empty() && self.world().scene.file.gravity == [0.0; 3]
+    }
+
+    pub fn has_strokes(&self) -> bool {
+        !self.work.made.is_empty() || self.can_undo()
     }
 
     /// Goes on with other materials. What came before can then be neither undone nor replayed.

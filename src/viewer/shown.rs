@@ -44,7 +44,8 @@ pub(super) struct Live {
     pub time: f64,
     pub can_undo: bool,
     pub locks: Vec<(DVec3, f64)>,
-    pub recorded: (f64, usize),
+    /// The strokes that are in the recording.
+    pub recorded: usize,
     pub forces: Forces,
     pub costs: Costs,
     pub elements: usize,
@@ -56,7 +57,7 @@ pub(super) struct Live {
 pub(super) struct Subject {
     pub title: String,
     pub backend: String,
-    /// Counts the files that have been opened.
+    /// Of the command that opened its file.
     pub number: u64,
     pub cell: f64,
     /// The z at which a floor would touch the bodies.

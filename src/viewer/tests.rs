@@ -262,7 +262,10 @@ fn a_push_dents_a_carve_scoops_and_a_tack_holds() {
 #[test]
 fn a_recording_replays_to_the_same_bits() {
     let fem = format!("{BLOCK}model = 'fem'\nfem.level = 2\n");
-    for (scene, backend) in [(BLOCK, Backend::Cpu), (&fem, Backend::Cpu), (BLOCK, Backend::Gpu)] {
+    let springs = BLOCK.replace("cell_size = 1", "cell_size = 2.5\nmodel = 'springs'\nsprings.budget = 1500");
+    for (scene, backend) in
+        [(BLOCK, Backend::Cpu), (&fem, Backend::Cpu), (&springs, Backend::Cpu), (BLOCK, Backend::Gpu)]
+    {
         let mut window = Window::new(scene, backend);
         window.key(Key::Space);
         window.click("Lock on release");
@@ -312,6 +315,8 @@ fn a_material_changes_live_and_restarts_the_recording() {
     assert_eq!((replay.tools.len(), replay.scene.file.materials["gel"].young), (1, 15e3));
     window.click("Reset");
     assert_eq!(window.elements().positions.len(), 8000);
+    window.click("Undo");
+    assert!(window.elements().positions.len() < 8000);
 }
 
 #[test]

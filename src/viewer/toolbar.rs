@@ -1,7 +1,7 @@
 //! The tools, their sizes and their keys.
 
 use eframe::egui::{
-    Align2, Color32, FontId, Key, Response, Role, Sense, Shape, Slider, Stroke, Ui, WidgetInfo, vec2,
+    Align2, Color32, Event, FontId, Key, Response, Role, Sense, Shape, Slider, Stroke, Ui, WidgetInfo, vec2,
 };
 
 use super::hand::Setting;
@@ -51,7 +51,7 @@ const TOOLS: [(Option<ToolKind>, Item); 8] = [
             name: "Blade",
             key: Key::B,
             icon: "0954664809 5490 6691",
-            help: "Drag across the surface to cut it to the depth that is set.",
+            help: "Drag across the surface to cut it. The cut shows once you pull it open with a grab.",
         },
     ),
     (
@@ -60,7 +60,7 @@ const TOOLS: [(Option<ToolKind>, Item); 8] = [
             name: "Scissors",
             key: Key::S,
             icon: "o281 o881 3780 7720",
-            help: "Drag a line, and let go to cut right through along it.",
+            help: "Drag a line to cut right through. The cut shows once you pull it open, or in the view Pieces.",
         },
     ),
     (
@@ -144,7 +144,9 @@ impl Item {
 
 /// By itself, and not into a text field.
 pub(super) fn was_typed(ui: &Ui, key: Key) -> bool {
-    !ui.ctx().text_edit_focused() && ui.input(|input| input.key_pressed(key) && !input.modifiers.command)
+    let may_repeat = matches!(key, Key::N | Key::OpenBracket | Key::CloseBracket);
+    let is_it = |event: &Event| matches!(event, Event::Key { key: own, pressed: true, repeat, modifiers, .. } if *own == key && (may_repeat || !repeat) && !modifiers.command);
+    !ui.ctx().text_edit_focused() && ui.input(|input| input.events.iter().any(is_it))
 }
 
 pub(super) struct Toolbar {

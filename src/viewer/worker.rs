@@ -73,6 +73,7 @@ impl Link {
             shared: shared.clone(),
             shown: Shown { playing: true, ..Shown::default() },
             open: None,
+            earlier: None,
             size: [1024, 768],
             framings: 0,
         };
@@ -121,6 +122,8 @@ struct Worker {
     shared: Arc<Shared>,
     shown: Shown,
     open: Option<Open>,
+    /// The last that had strokes in it, and was replaced. Undo goes back to it.
+    earlier: Option<Open>,
     size: [u32; 2],
     framings: u64,
 }
@@ -210,13 +213,20 @@ impl Worker {
                 self.shown.playing = false;
                 return self.stepping(Session::step);
             }
+            (Command::Undo, Some(open)) if !open.session.can_undo() => {
+                if let Some(earlier) = self.earlier.take() {
+                    self.framings += u64::from(earlier.subject.number != open.subject.number);
+                    (*open, self.shown.notice) = (Open { changed: true, ..earlier }, None);
+                }
+            }
             (Command::Undo, _) => return self.stepping(Session::undo),
             (Command::Reset, Some(open)) => {
-                (open.forces, open.changed) = (Forces::default(), true);
+                open.changed = true;
                 if !open.session.reset()? {
                     let scene = open.session.world().scene.clone();
                     return self.rebuild(&scene);
                 }
+                open.forces.trim(open.session.world());
             }
             (Command::Save(keepsake, camera), Some(open)) => {
                 let text = keepsake.save(&mut open.session, (&open.shot, &camera), &self.launch.out)?;
@@ -256,7 +266,7 @@ impl Worker {
         let histograms = self.histograms(&scene, &mut sources)?;
         let mut session = Session::new(&scene, sources, &self.renderer, &self.launch.options)?;
         let shot = framed(&mut session, self.size, None)?;
-        let number = self.open.as_ref().map_or(1, |it| it.subject.number + 1);
+        let number = self.shown.done;
         let subject = Arc::new(Subject {
             title,
             backend: backend_of(&session),
@@ -267,7 +277,8 @@ impl Worker {
         });
         let source = request.file.as_deref().and_then(|file| std::path::absolute(file).ok());
         let starter = Some(request).filter(|_| source.is_some() && scene.file.bodies[0].scan == source);
-        self.open = Some(Open {
+        (self.framings, self.shown.notice, self.shown.playing) = (self.framings + 1, None, true);
+        self.replace(Open {
             session,
             starter,
             subject,
@@ -276,8 +287,14 @@ impl Worker {
             costs: Costs::default(),
             changed: true,
         });
-        (self.framings, self.shown.notice, self.shown.playing) = (self.framings + 1, None, true);
         Ok(())
+    }
+
+    fn replace(&mut self, open: Open) {
+        if let Some(old) = self.open.replace(open).filter(|it| it.session.has_strokes()) {
+            self.earlier = Some(old);
+            self.notify(Ok("This starts from rest. Undo brings back what you had done.".into()));
+        }
     }
 
     fn histograms(&self, scene: &Scene, sources: &mut Sources) -> Result<Vec<Option<Histogram>>> {
@@ -297,19 +314,25 @@ impl Worker {
         let old = session.world().scene.clone();
         let threshold = file.bodies[0].threshold.filter(|&it| Some(it) != old.file.bodies[0].threshold);
         if let (Some(request), Some(threshold)) = (starter, threshold) {
-            // The pins must follow the body as it shrinks.
+            // The pins must follow the body as it shrinks or falls apart.
             let request = Request { threshold: Some(threshold as f32), ..request.clone() };
             let mut fresh = (self.launch.opener)(&request, &mut session.sources)?;
-            file.bodies[0].pins = std::mem::take(&mut fresh.file.bodies[0].pins);
+            let fresh = &mut fresh.file.bodies[0];
+            (file.bodies[0].pins, file.bodies[0].keep) = (std::mem::take(&mut fresh.pins), fresh.keep);
         }
         let (change, scene) = (Change::between(&old.file, &file), old.with_file(file)?);
         *changed = true;
+        self.shown.notice.take_if(|(_, notice)| notice.is_err());
         match change {
             Change::View => session.simulation.world.scene = scene,
-            Change::Materials if !session.is_untouched() => session.retune(scene)?,
+            Change::Materials if !session.is_untouched() => {
+                session.retune(scene)?;
+                self.notify(Ok(
+                    "The recording starts again from here. Reset now, for one that replays exactly.".into(),
+                ));
+            }
             _ => self.rebuild(&scene)?,
         }
-        self.shown.notice.take_if(|(_, notice)| notice.is_err());
         Ok(())
     }
 
@@ -328,8 +351,16 @@ impl Worker {
             histograms: old.histograms.clone(),
             ..*old
         };
-        (open.session, open.shot, open.subject, open.forces, open.changed) =
-            (session, shot, subject.into(), Forces::default(), true);
+        let (starter, costs) = (open.starter.clone(), open.costs);
+        self.replace(Open {
+            session,
+            starter,
+            subject: subject.into(),
+            shot,
+            forces: Forces::default(),
+            costs,
+            changed: true,
+        });
         Ok(())
     }
 
@@ -355,9 +386,9 @@ impl Worker {
             shot: shot.clone(),
             framings: self.framings,
             time: world.time(),
-            can_undo: session.can_undo(),
+            can_undo: session.can_undo() || self.earlier.is_some(),
             locks: session.locks(),
-            recorded: session.recorded(),
+            recorded: session.recorded().1,
             forces: forces.plotted(),
             costs: *costs,
             elements: world.bodies.iter().map(|body| body.element_count()).sum(),

@@ -18,6 +18,8 @@ mod pictures;
 mod random;
 mod repeatability;
 mod sheets;
+mod springs;
+mod springs_contact;
 mod support;
 mod surfaces;
 mod tearing;

@@ -5,7 +5,7 @@ use glam::{IVec3, Vec3, Vec3Swizzles};
 use super::{PINNED_BASE, PlainCopy, Results, Rig, block_scene, timed};
 use crate::cli::outputs::Spread;
 use crate::compute::Compute;
-use crate::models::Readout;
+use crate::models::OnLattice;
 use crate::models::chainmail::Chainmail;
 use crate::{Result, Simulation};
 

@@ -30,7 +30,6 @@ pub(super) fn run(rig: &Rig, scan: Option<&Path>, results: &mut Results) -> Resu
     let mut scene = input::scene(scan, None, &overrides, &mut sources)?;
     let cell = Simulation::build(&scene, &rig.options, rig.options.limits(), sources.clone())?.world.bodies
         [0]
-    .lattice()
     .spacing()
     .max_element();
     let tools = format!(

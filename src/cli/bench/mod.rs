@@ -10,6 +10,7 @@ mod kernels;
 mod linear;
 mod live;
 mod loading;
+mod springs;
 mod steps;
 
 use std::num::NonZeroUsize;
@@ -48,7 +49,9 @@ enum Suite {
     Fem,
     /// Finding contacts, growing the distance field, many bodies, and force queries
     Contact,
-    /// A step of a local grab or cut in a scan, with all that the viewer then does before it draws
+    /// Tetrahedra: a step of RK4, a cut in small and large meshes, and a budget
+Springs,
+/// A step of a local grab or cut in a scan, with all that the viewer then does before it draws
     Live,
 }
 
@@ -159,7 +162,8 @@ impl Bench {
                     Suite::Load if !skipped && !rig.is_gpu() => loading::run(rig, &mut results)?,
                     Suite::Fem => fem::run(rig, &mut results)?,
                     Suite::Contact => contact::run(rig, &mut results)?,
-                    Suite::Live if !skipped => live::run(rig, self.scan.as_deref(), &mut results)?,
+                    Suite::Springs => springs::run(rig, !skipped, &mut results)?,
+Suite::Live if !skipped => live::run(rig, self.scan.as_deref(), &mut results)?,
                     _ => {}
                 }
             }

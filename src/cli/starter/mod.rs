@@ -51,7 +51,16 @@ pub(super) fn scene_for(
             significant(plan.grab_radius, 2)
         )
     };
+    // For tetrahedra, a voxel's size would be far too fine.
+    let is_kept = |line: &&str| model != ModelName::Springs || !line.starts_with("cell_size");
+    let keys = keys.lines().filter(is_kept).collect::<Vec<_>>().join("\n");
     let (model, other, dt, model_keys) = match model {
+        ModelName::Springs => (
+            "springs",
+            "fem",
+            0.01,
+            "# springs = { budget = 5000 }    # The most tetrahedra to simulate at once. By default, all.",
+        ),
         ModelName::Chainmail => (
             "chainmail",
             "fem",

@@ -21,6 +21,9 @@ pub(crate) struct Stroke {
     pub to: Vec<DVec3>,
     /// Whether it starts where it was when blades last cut.
     pub continues: bool,
+    /// Its tool, and whether that is done once it has made this move.
+    pub tool: usize,
+    pub is_last: bool,
 }
 
 /// A stroke as each piece sees it.

@@ -7,6 +7,7 @@ mod brick_set;
 mod build;
 mod carving;
 mod cutting;
+mod depth;
 mod edits;
 mod mesh;
 mod parts;
@@ -29,7 +30,7 @@ pub use mesh::Mesh;
 pub(crate) use parts::lowest_holder;
 use parts::{BrickPart, Bridge};
 pub(crate) use slabs::{Slab, Slabs};
-pub(crate) use solid::{Ball, Crossing, Cuboid, ScanSolid, Selection, Solid};
+pub(crate) use solid::{Ball, Crossing, Cuboid, PLAIN_GREY, ScanSolid, Selection, Solid};
 pub(crate) use surface::{Page, Patch, Surface};
 pub(crate) use tearing::{Overload, STEERING_REACH, Strained, Tearing};
 pub(crate) use tracks::{ChunkBounds, Tracks};
@@ -58,7 +59,7 @@ pub(crate) struct Wound {
 }
 
 impl Wound {
-    const NONE: Self = Self { links: 0, places: DVec3::ZERO, normals: DVec3::ZERO };
+    pub const NONE: Self = Self { links: 0, places: DVec3::ZERO, normals: DVec3::ZERO };
 }
 
 /// What the host knows of a brick besides its cells.

@@ -8,7 +8,7 @@ use crate::kernels::lattice::{CELLS, cell_coords, step_towards};
 use crate::kernels::surface::Finish;
 
 /// The grey that leaves a cut face in its material's own colour.
-pub(super) const PLAIN_GREY: u8 = 150;
+pub(crate) const PLAIN_GREY: u8 = 150;
 
 /// Where the surface is, on the way from a cell inside to its neighbour outside.
 pub(crate) struct Crossing {

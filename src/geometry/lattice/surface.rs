@@ -56,6 +56,28 @@ impl Page {
         }
     }
 
+    /// A whole surface in one page, whose vertices are yet to be posed.
+    pub fn whole(compute: &mut Compute, vertices: &[Vertex], quads: &[Quad]) -> Self {
+        let (vertices_used, quads_used) = (vertices.len() as u32, quads.len() as u32);
+        Self {
+            slab: 0,
+            vertices: compute.upload(vertices),
+            posed: compute.zeroed(vertices.len()),
+            quads: compute.upload(quads),
+            vertices_used,
+            quads_used,
+            patches: [(0, Patch { vertices: 0..vertices_used, quads: 0..quads_used })].into(),
+            drawables: Mutex::default(),
+        }
+    }
+
+    /// For posing all its vertices anew.
+    pub fn all_posed(&mut self) -> &mut Buffer<Posed> {
+        self.drawables.get_mut().unwrap_or_else(PoisonError::into_inner)[2]
+            .outdate(0..self.vertices_used as usize);
+        &mut self.posed
+    }
+
     /// What a shader binds: the quads, the vertices and their poses. Adds the bytes that it uploads to `sent`.
     pub fn for_drawing(&self, gpu: &Gpu, sent: &mut u64) -> [wgpu::Buffer; 3] {
         let [quads, vertices, posed] = &mut *self.drawables.lock().unwrap_or_else(PoisonError::into_inner);

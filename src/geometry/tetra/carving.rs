@@ -22,9 +22,16 @@ impl TetMesh {
             let ([from, to], [one, other]) = (self.positions(ends), self.rests(ends));
             let starts_inside = covers(from);
             if starts_inside != covers(to) {
-                let halve = |(along, step): (f64, f64), _| (along + if covers(from.lerp(to, along)) == starts_inside { step } else { -step }, step / 2.0);
+                let halve = |(along, step): (f64, f64), _| {
+                    (
+                        along + if covers(from.lerp(to, along)) == starts_inside { step } else { -step },
+                        step / 2.0,
+                    )
+                };
                 let along = (0..10).fold((0.5, 0.25), halve).0;
-                if along.min(1.0 - along) * one.distance(other) > SHORTEST_STUB * f64::from(self.point(ends[0]).size) {
+                if along.min(1.0 - along) * one.distance(other)
+                    > SHORTEST_STUB * f64::from(self.point(ends[0]).size)
+                {
                     self.split(ends, [1.0 - along, along]);
                 }
             }
@@ -33,7 +40,8 @@ impl TetMesh {
         gone.retain(|&tet| covers(self.positions(self.tet(tet).corners).iter().sum::<DVec3>() / 4.0));
         let (slots, first_touched) = (self.piece_slots(), self.touched.len());
         self.take_away(&gone);
-        let is_crumb = |piece: u32| piece as usize >= slots && self.piece_sizes[piece as usize] <= LARGEST_CRUMB;
+        let is_crumb =
+            |piece: u32| piece as usize >= slots && self.piece_sizes[piece as usize] <= LARGEST_CRUMB;
         let loose = self.touched[first_touched..].iter().filter(|&&point| is_crumb(self.point(point).piece));
         let mut crumbs: Vec<u32> = loose.flat_map(|&point| self.finest.star(point)).copied().collect();
         crumbs.sort_unstable();
@@ -52,7 +60,8 @@ impl TetMesh {
         self.rewrite(tets, &[]);
         for &point in &around {
             self.points[point as usize].is_raw = true;
-            self.piece_sizes[self.points[point as usize].piece as usize] -= u32::from(!self.finest.has(point));
+            self.piece_sizes[self.points[point as usize].piece as usize] -=
+                u32::from(!self.finest.has(point));
         }
         self.find_pieces(around.clone());
         // What hangs by a point or an edge comes off.
@@ -63,7 +72,10 @@ impl TetMesh {
     /// how many pairs.
     pub fn weld(&mut self, bounds: Bounds, covers: impl Fn(DVec3) -> bool) -> usize {
         let (mut twins, mut count) = (BTreeMap::<[u64; 3], Vec<u32>>::new(), 0);
-        for point in self.points_near(|other| other.overlaps(bounds)).filter(|&it| self.point(it).is_raw && covers(self.point(it).position)) {
+        for point in self
+            .points_near(|other| other.overlaps(bounds))
+            .filter(|&it| self.point(it).is_raw && covers(self.point(it).position))
+        {
             twins.entry(self.point(point).rest.to_array().map(f64::to_bits)).or_default().push(point);
         }
         for mut twins in twins.into_values() {
@@ -71,7 +83,9 @@ impl TetMesh {
             twins.sort_by_key(|&it| self.point(it).holder);
             for &other in &twins[1..] {
                 let (kept, gone) = (*self.point(twins[0]), *self.point(other));
-                if kept.position.distance(gone.position) < WIDEST_WOUND * f64::from(kept.size) && [NONE, kept.holder].contains(&gone.holder) {
+                if kept.position.distance(gone.position) < WIDEST_WOUND * f64::from(kept.size)
+                    && [NONE, kept.holder].contains(&gone.holder)
+                {
                     self.merge(twins[0], other);
                     count += 1;
                 }
@@ -85,12 +99,17 @@ impl TetMesh {
         let (other, share) = (*self.point(gone), self.mass(gone) / (self.mass(kept) + self.mass(gone)));
         let point = &mut self.points[kept as usize];
         if point.holder == NONE {
-            (point.position, point.velocity) = (point.position.lerp(other.position, share), point.velocity.lerp(other.velocity, share));
+            (point.position, point.velocity) =
+                (point.position.lerp(other.position, share), point.velocity.lerp(other.velocity, share));
         }
         let (piece, old) = (point.piece, self.finest.star(gone).to_vec());
-        let new: Vec<_> = old.iter().map(|&tet| (with_corner(self.tet(tet).corners, gone, kept), self.tet(tet).material)).collect();
+        let new: Vec<_> = old
+            .iter()
+            .map(|&tet| (with_corner(self.tet(tet).corners, gone, kept), self.tet(tet).material))
+            .collect();
         if other.piece != piece {
-            let members: Vec<u32> = self.finest.points().filter(|&it| self.point(it).piece == other.piece).collect();
+            let members: Vec<u32> =
+                self.finest.points().filter(|&it| self.point(it).piece == other.piece).collect();
             members.into_iter().for_each(|point| self.move_to_piece(point, piece));
         }
         self.rewrite(&old, &new);

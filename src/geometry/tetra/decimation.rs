@@ -37,14 +37,17 @@ impl TetMesh {
     /// The far edges of the active surface's faces at a point, each anticlockwise from outside.
     fn rim(&self, point: u32) -> Vec<[u32; 2]> {
         let star = if self.active.is_on_skin(point) { self.active.star(point) } else { &[] };
-        let far_edge = |face: [u32; 3]| face.iter().position(|&it| it == point).map(|at| [face[(at + 1) % 3], face[(at + 2) % 3]]);
+        let far_edge = |face: [u32; 3]| {
+            face.iter().position(|&it| it == point).map(|at| [face[(at + 1) % 3], face[(at + 2) % 3]])
+        };
         let edges = star.iter().flat_map(|&tet| faces_of(self.tet(tet).corners)).filter_map(far_edge);
         edges.filter(|&[a, b]| self.active.has_skin([point, a, b])).collect()
     }
 
     /// The best one that leaves no tetrahedron under `least_quality`, if there is any.
     pub(super) fn plan_merge(&self, point: u32, least_quality: f64) -> Option<Merge> {
-        let (star, rim, size, here) = (self.active.star(point), self.rim(point), self.cell_size(point), self.point(point).rest);
+        let (star, rim, size, here) =
+            (self.active.star(point), self.rim(point), self.cell_size(point), self.point(point).rest);
         let normal = |apex: u32, [a, b]: [u32; 2]| {
             let [apex, a, b] = self.rests([apex, a, b]);
             (a - apex).cross(b - apex).normalize_or_zero()
@@ -65,23 +68,31 @@ impl TetMesh {
             [_] => (ridges, 0.0),
             [a, b] => {
                 let [a, b] = self.rests([a, b]);
-                (ridges, here.distance(a.lerp(b, ((here - a).dot(b - a) / a.distance_squared(b)).clamp(0.0, 1.0))))
+                (
+                    ridges,
+                    here.distance(a.lerp(b, ((here - a).dot(b - a) / a.distance_squared(b)).clamp(0.0, 1.0))),
+                )
             }
             _ => return None,
         };
         let strayed = star.iter().map(|&tet| f64::from(self.tet(tet).stray)).fold(0.0, f64::max);
-        let worst_now = star.iter().map(|&tet| quality(self.rests(self.tet(tet).corners))).fold(1.0, f64::min);
+        let worst_now =
+            star.iter().map(|&tet| quality(self.rests(self.tet(tet).corners))).fold(1.0, f64::min);
         let least_quality = least_quality.min(worst_now).max(1e-4);
         let judge = |into: u32| {
             let mut moved = bend;
             for &edge in rim.iter().filter(|edge| !edge.contains(&into)) {
                 let turned = normal(into, edge);
                 moved = moved.max(turned.dot(here - self.point(into).rest).abs());
-                (turned.dot(normal(point, edge)) > TURN && strayed + moved <= MOST_STRAY * size).then_some(())?;
+                (turned.dot(normal(point, edge)) > TURN && strayed + moved <= MOST_STRAY * size)
+                    .then_some(())?;
             }
-            let mut kept = star.iter().map(|&tet| self.tet(tet).corners).filter(|corners| !corners.contains(&into));
+            let mut kept =
+                star.iter().map(|&tet| self.tet(tet).corners).filter(|corners| !corners.contains(&into));
             let worst = kept.try_fold(f64::INFINITY, |worst, corners| {
-                Some(quality(self.rests(with_corner(corners, point, into)))).filter(|&it| it >= least_quality).map(|it| it.min(worst))
+                Some(quality(self.rests(with_corner(corners, point, into))))
+                    .filter(|&it| it >= least_quality)
+                    .map(|it| it.min(worst))
             });
             worst.filter(|it| it.is_finite()).map(|worst| (worst - 2.0 * moved / size, into, moved))
         };
@@ -101,7 +112,8 @@ impl TetMesh {
         let corners_of = |point: u32| layer.star(point).iter().map(|&tet| self.tet(tet).corners);
         let (shared, own): (Vec<_>, Vec<_>) = corners_of(point).partition(|it| it.contains(&into));
         let outside: Vec<_> = corners_of(into).filter(|it| !it.contains(&point)).collect();
-        let any_has = |tets: &[[u32; 4]], a: u32, b: u32| tets.iter().any(|it| it.contains(&a) && it.contains(&b));
+        let any_has =
+            |tets: &[[u32; 4]], a: u32, b: u32| tets.iter().any(|it| it.contains(&a) && it.contains(&b));
         // An edge or a face that the merge makes must not be there already.
         let is_doubled = |corners: &[u32; 4]| {
             let mut edges = EDGES.iter().map(|edge| edge.map(|it| corners[it]));
@@ -119,7 +131,10 @@ impl TetMesh {
             let is_beside = rim.iter().any(|edge| edge.contains(&a) && edge.contains(&into));
             a != into && !is_beside && self.rim(into).iter().any(|edge| edge[0] == a)
         };
-        !own.iter().any(is_doubled) && !rim.iter().any(is_pinched) && !shared.as_flattened().iter().any(is_lost) && !rim.iter().any(ring_meets)
+        !own.iter().any(is_doubled)
+            && !rim.iter().any(is_pinched)
+            && !shared.as_flattened().iter().any(is_lost)
+            && !rim.iter().any(ring_meets)
     }
 
     /// The coarse tetrahedra share the mass and the rigidity of the fine ones by volume.
@@ -130,12 +145,26 @@ impl TetMesh {
             tet.corners = with_corner(tet.corners, point, into);
             tet.volume = volume_of(self.rests(tet.corners));
         }
-        let (total, volume) = (|of: fn(&Tet) -> f64| fine.iter().map(of).sum::<f64>(), coarse.iter().map(|tet| tet.volume).sum::<f64>());
-        let [mass, rigidity, count] = [total(|it| it.mass), total(|it| it.rigidity), total(|it| it.count.into())];
+        let (total, volume) = (
+            |of: fn(&Tet) -> f64| fine.iter().map(of).sum::<f64>(),
+            coarse.iter().map(|tet| tet.volume).sum::<f64>(),
+        );
+        let [mass, rigidity, count] =
+            [total(|it| it.mass), total(|it| it.rigidity), total(|it| it.count.into())];
         let mut store = |tet: Tet| {
-            let (share, is_outer) = (tet.volume / volume, tet.corners.iter().filter(|&&it| self.active.is_on_skin(it)).count() >= 3);
+            let (share, is_outer) = (
+                tet.volume / volume,
+                tet.corners.iter().filter(|&&it| self.active.is_on_skin(it)).count() >= 3,
+            );
             let stray = if is_outer { stray as f32 } else { 0.0 };
-            self.store(Tet { mass: mass * share, rigidity: rigidity * share, count: (count * share) as f32, stray, taken_by: NONE, ..tet })
+            self.store(Tet {
+                mass: mass * share,
+                rigidity: rigidity * share,
+                count: (count * share) as f32,
+                stray,
+                taken_by: NONE,
+                ..tet
+            })
         };
         let coarse = coarse.into_iter().map(&mut store).collect();
         self.add_fragment((point, into), coarse, error)

@@ -33,7 +33,8 @@ impl TetMesh {
     pub fn extract(&mut self, foci: &[Focus], budget: usize) -> bool {
         // How large an error at a point looks from the nearest focus.
         let urgency = |mesh: &Self, error: f64, point: u32| {
-            let nearest = foci.iter().map(|focus| focus.distance(mesh.point(point).position)).reduce(f64::min);
+            let nearest =
+                foci.iter().map(|focus| focus.distance(mesh.point(point).position)).reduce(f64::min);
             error / (1.0 + nearest.unwrap_or(1e3))
         };
         for round in 0..MOST_ROUNDS {
@@ -41,9 +42,12 @@ impl TetMesh {
                 let fragment = &self.fragments.all[id as usize];
                 (urgency(self, fragment.error, fragment.point), id)
             };
-            let has_room = |mesh: &Self| round == 0 && 10 * mesh.active.tet_count < 9 * budget || mesh.finest.tet_count <= budget;
+            let has_room = |mesh: &Self| {
+                round == 0 && 10 * mesh.active.tet_count < 9 * budget || mesh.finest.tet_count <= budget
+            };
             let bar = HYSTERESIS * self.fragments.bar;
-            let mut due: Vec<(f64, u32)> = self.fragments.applied().map(judge).filter(|it| has_room(self) || it.0 > bar).collect();
+            let mut due: Vec<(f64, u32)> =
+                self.fragments.applied().map(judge).filter(|it| has_room(self) || it.0 > bar).collect();
             due.sort_by(|one, other| other.0.total_cmp(&one.0));
             let before = self.active.tet_count;
             for (urgency, id) in due {
@@ -68,27 +72,36 @@ impl TetMesh {
             return true;
         }
         // The bits of positive numbers sort as the numbers do.
-        let entry = |mesh: &Self, error: f64, point: u32| Reverse((urgency(mesh, error, point).to_bits(), point));
-        let mut queue: BinaryHeap<_> = self.active.points().map(|it| entry(self, self.cell_size(it), it)).collect();
+        let entry =
+            |mesh: &Self, error: f64, point: u32| Reverse((urgency(mesh, error, point).to_bits(), point));
+        let mut queue: BinaryHeap<_> =
+            self.active.points().map(|it| entry(self, self.cell_size(it), it)).collect();
         let mut is_queued = vec![true; self.points.len()];
         while let Some(Reverse((bits, point))) = queue.pop() {
             let (known, limit) = (self.known_fragment(point), 1.05 * f64::from_bits(bits));
-            let least_error = known.map_or_else(|| self.cell_size(point), |it| self.fragments.all[it as usize].error);
-            let merge = (known.is_none() && urgency(self, least_error, point) <= limit).then(|| self.plan_merge(point, quality));
+            let least_error =
+                known.map_or_else(|| self.cell_size(point), |it| self.fragments.all[it as usize].error);
+            let merge = (known.is_none() && urgency(self, least_error, point) <= limit)
+                .then(|| self.plan_merge(point, quality));
             let error = merge.as_ref().and_then(|it| Some(it.as_ref()?.error)).unwrap_or(least_error);
             if urgency(self, error, point) > limit {
                 queue.push(entry(self, error, point));
                 continue;
             }
             is_queued[point as usize] = false;
-            let Some(id) = known.or_else(|| merge.flatten().map(|it| self.fragment_for(point, it))) else { continue };
+            let Some(id) = known.or_else(|| merge.flatten().map(|it| self.fragment_for(point, it))) else {
+                continue;
+            };
             let around = self.neighbours(&self.active, point);
             self.coarsen(id);
             if self.active.tet_count <= budget {
-                self.fragments.bar = f64::from_bits(bits).max(queue.peek().map_or(0.0, |it| f64::from_bits(it.0.0)));
+                self.fragments.bar =
+                    f64::from_bits(bits).max(queue.peek().map_or(0.0, |it| f64::from_bits(it.0.0)));
                 return true;
             }
-            for other in around.into_iter().filter(|&it| !std::mem::replace(&mut is_queued[it as usize], true)) {
+            for other in
+                around.into_iter().filter(|&it| !std::mem::replace(&mut is_queued[it as usize], true))
+            {
                 queue.push(entry(self, self.cell_size(other), other));
             }
         }
@@ -101,7 +114,9 @@ impl TetMesh {
         let star = self.active.star(point);
         let id = Some(self.tet(star[0]).taken_by).filter(|&it| it != NONE)?;
         let fragment = &self.fragments.all[id as usize];
-        let fits = fragment.point == point && fragment.fine.len() == star.len() && star.iter().all(|&tet| self.tet(tet).taken_by == id);
+        let fits = fragment.point == point
+            && fragment.fine.len() == star.len()
+            && star.iter().all(|&tet| self.tet(tet).taken_by == id);
         (fits && self.may_merge(point, fragment.into)).then_some(id)
     }
 }

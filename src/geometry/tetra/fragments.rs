@@ -58,14 +58,18 @@ impl TetMesh {
             let along = DMat3::from_cols(b - a, c - a, d - a).inverse() * (self.point(point).rest - a);
             (self.tet(tet).corners, DVec4::new(1.0 - along.element_sum(), along.x, along.y, along.z))
         };
-        let best = coarse.iter().map(placed).max_by(|one, other| one.1.min_element().total_cmp(&other.1.min_element()));
+        let best = coarse
+            .iter()
+            .map(placed)
+            .max_by(|one, other| one.1.min_element().total_cmp(&other.1.min_element()));
         let (hosts, weights) = best.expect("a fragment has coarse tetrahedra");
         let id = self.fragments.unused.pop().unwrap_or(self.fragments.all.len() as u32);
         fine.iter().for_each(|&tet| self.tets[tet as usize].taken_by = id);
         coarse.iter().for_each(|&tet| self.tets[tet as usize].made_by = id);
         let all = &mut self.fragments.all;
         all.resize_with(all.len().max(id as usize + 1), Fragment::default);
-        all[id as usize] = Fragment { point, into, fine, coarse, error, hosts, weights, detail: DVec3::ZERO, place: None };
+        all[id as usize] =
+            Fragment { point, into, fine, coarse, error, hosts, weights, detail: DVec3::ZERO, place: None };
         id
     }
 
@@ -137,14 +141,18 @@ impl TetMesh {
     /// Swaps a fragment's two sides in the active mesh, and keeps the momentum of its points.
     fn exchange(&mut self, id: u32, to_coarse: bool) {
         let fragment = std::mem::take(&mut self.fragments.all[id as usize]);
-        let (old, new) = if to_coarse { (&fragment.fine, &fragment.coarse) } else { (&fragment.coarse, &fragment.fine) };
+        let (old, new) =
+            if to_coarse { (&fragment.fine, &fragment.coarse) } else { (&fragment.coarse, &fragment.fine) };
         let momentum = |mesh: &Self, tets: &[u32]| -> DVec3 {
             let each = tets.iter().map(|&tet| mesh.tet(tet));
-            each.map(|tet| tet.corners.iter().map(|&it| mesh.point(it).velocity).sum::<DVec3>() * (tet.mass / 4.0)).sum()
+            each.map(|tet| {
+                tet.corners.iter().map(|&it| mesh.point(it).velocity).sum::<DVec3>() * (tet.mass / 4.0)
+            })
+            .sum()
         };
         let lost = momentum(self, old) - momentum(self, new);
         let around = self.corners_of(&fragment.fine);
-old.iter().for_each(|&tet| self.active.remove(tet, self.tets[tet as usize].corners));
+        old.iter().for_each(|&tet| self.active.remove(tet, self.tets[tet as usize].corners));
         new.iter().for_each(|&tet| self.active.insert(tet, self.tets[tet as usize].corners));
         self.touched.extend(&around);
         // What is held would pass its share to its holder.
@@ -171,10 +179,15 @@ old.iter().for_each(|&tet| self.active.remove(tet, self.tets[tet as usize].corne
         for (place, &id) in applied.iter().enumerate().rev() {
             let fragment = &mut self.fragments.all[id as usize];
             // A number that fades for ever would end as a denormal, which is slow.
-            let detail = if fragment.detail.abs().max_element() > 1e-9 { fragment.detail * FADING } else { DVec3::ZERO };
+            let detail = if fragment.detail.abs().max_element() > 1e-9 {
+                fragment.detail * FADING
+            } else {
+                DVec3::ZERO
+            };
             (fragment.detail, fragment.place) = (detail, Some(place));
             let Fragment { point, hosts, weights, .. } = *fragment;
-            let ([position, velocity], point) = (self.blend(hosts, weights), &mut self.points[point as usize]);
+            let ([position, velocity], point) =
+                (self.blend(hosts, weights), &mut self.points[point as usize]);
             if point.holder == NONE {
                 (point.position, point.velocity) = (position + detail, velocity);
             }

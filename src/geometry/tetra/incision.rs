@@ -42,17 +42,29 @@ pub(crate) struct Seam {
 
 impl TetMesh {
     /// Returns how many edges it cut.
-    pub(super) fn incise(&mut self, seam: &mut Seam, mut crossings: Vec<Crossing>, piercings: &[Piercing]) -> usize {
-        let is_open = |seam: &Seam, crossing: &Crossing| crossing.ends.iter().all(|end| !seam.normals.contains_key(end));
+    pub(super) fn incise(
+        &mut self,
+        seam: &mut Seam,
+        mut crossings: Vec<Crossing>,
+        piercings: &[Piercing],
+    ) -> usize {
+        let is_open = |seam: &Seam, crossing: &Crossing| {
+            crossing.ends.iter().all(|end| !seam.normals.contains_key(end))
+        };
         let mut inside = Vec::new();
         for piercing @ &Piercing { corners, weights, normal } in piercings {
             let [a, b, c] = self.rests(corners);
-            let heights = DVec3::from(weights) * (b - a).cross(c - a).length() / DVec3::new(b.distance(c), c.distance(a), a.distance(b));
+            let heights = DVec3::from(weights) * (b - a).cross(c - a).length()
+                / DVec3::new(b.distance(c), c.distance(a), a.distance(b));
             let [one, other] = [1, 2].map(|turn| (heights.min_position() + turn) % 3);
             let [one, other] = if corners[one] < corners[other] { [one, other] } else { [other, one] };
             match heights.min_element() > SNAP * f64::from(self.point(corners[0]).size) {
                 true => inside.push(piercing),
-                false => crossings.push(Crossing { ends: [corners[one], corners[other]], along: weights[other] / (weights[one] + weights[other]), normal }),
+                false => crossings.push(Crossing {
+                    ends: [corners[one], corners[other]],
+                    along: weights[other] / (weights[one] + weights[other]),
+                    normal,
+                }),
             }
         }
         crossings.retain(|it| is_open(seam, it));
@@ -61,7 +73,9 @@ impl TetMesh {
         let mut added = Vec::new();
         for Crossing { ends, along, normal } in &crossings {
             let (end, [one, other]) = (ends[usize::from(*along > 0.5)], self.rests(*ends));
-            if along.min(1.0 - along) <= SNAP * (f64::from(self.point(end).size) / one.distance(other)).max(1.0) {
+            if along.min(1.0 - along)
+                <= SNAP * (f64::from(self.point(end).size) / one.distance(other)).max(1.0)
+            {
                 seam.normals.insert(end, *normal);
                 added.push(end);
             }
@@ -76,8 +90,10 @@ impl TetMesh {
                 seam.normals.insert(added[added.len() - 1], crossing.normal);
             }
         }
-        let mut due = self.corners_of(&added.iter().flat_map(|&point| self.finest.star(point)).copied().collect::<Vec<_>>());
-due.retain(|point| seam.normals.contains_key(point));
+        let mut due = self.corners_of(
+            &added.iter().flat_map(|&point| self.finest.star(point)).copied().collect::<Vec<_>>(),
+        );
+        due.retain(|point| seam.normals.contains_key(point));
         let twins = self.open(&due, |mesh, tets, face| mesh.is_cut(seam, tets, face));
         for (point, twin) in twins {
             seam.normals.insert(twin, seam.normals[&point]);
@@ -94,7 +110,10 @@ due.retain(|point| seam.normals.contains_key(point));
         }
         let off_point = |tet: u32| self.tet(tet).corners.into_iter().find(|it| !is_on(it));
         let is_in_front = |point: u32, face: [u32; 3]| {
-            face.iter().map(|it| seam.normals[it].dot(self.point(point).position - self.point(*it).position)).sum::<f64>() > 0.0
+            face.iter()
+                .map(|it| seam.normals[it].dot(self.point(point).position - self.point(*it).position))
+                .sum::<f64>()
+                > 0.0
         };
         let mut flat = match tets.map(off_point) {
             [Some(_), Some(_)] => return true,
@@ -120,31 +139,42 @@ due.retain(|point| seam.normals.contains_key(point));
 
     /// Gives each of these points a twin for each further group of its tetrahedra that uncut faces join. Returns each
     /// point that got one, with that twin.
-    pub(super) fn open(&mut self, points: &[u32], is_cut: impl Fn(&Self, [u32; 2], [u32; 3]) -> bool) -> Vec<(u32, u32)> {
+    pub(super) fn open(
+        &mut self,
+        points: &[u32],
+        is_cut: impl Fn(&Self, [u32; 2], [u32; 3]) -> bool,
+    ) -> Vec<(u32, u32)> {
         let (mut moves, mut first_with) = (Vec::new(), FxHashMap::default());
         for &point in points {
             let star = self.finest.star(point);
             let mut groups = DisjointSets::new(star.len());
             for (at, &tet) in star.iter().enumerate() {
-                for [a, b, c] in faces_of(self.tet(tet).corners).into_iter().filter(|face| face.contains(&point)) {
+                for [a, b, c] in
+                    faces_of(self.tet(tet).corners).into_iter().filter(|face| face.contains(&point))
+                {
                     let face = [a, b.min(c), b.max(c)];
-                    if let Some(other) = first_with.insert(face, at).filter(|&other| !is_cut(self, [tet, star[other]], face)) {
+                    if let Some(other) =
+                        first_with.insert(face, at).filter(|&other| !is_cut(self, [tet, star[other]], face))
+                    {
                         groups.join(at, other);
                     }
                 }
             }
             first_with.clear();
             let (numbers, count) = groups.numbers();
-            let members = |group: usize| star.iter().zip(&numbers).filter(|it| *it.1 == group).map(|it| *it.0).collect::<Vec<u32>>();
+            let members = |group: usize| {
+                star.iter().zip(&numbers).filter(|it| *it.1 == group).map(|it| *it.0).collect::<Vec<u32>>()
+            };
             moves.extend((1..count).map(|group| (point, members(group))));
         }
         moves.iter().for_each(|&(point, _)| self.uncover_star(point));
-let (mut changed, mut twins) = (BTreeMap::new(), Vec::new());
+        let (mut changed, mut twins) = (BTreeMap::new(), Vec::new());
         for (point, tets) in moves {
             self.points[point as usize].is_raw = true;
             let twin = self.add_point(*self.point(point), point);
             for tet in tets {
-                let (corners, _) = changed.entry(tet).or_insert((self.tet(tet).corners, self.tet(tet).material));
+                let (corners, _) =
+                    changed.entry(tet).or_insert((self.tet(tet).corners, self.tet(tet).material));
                 *corners = with_corner(*corners, point, twin);
             }
             twins.push((point, twin));

@@ -11,7 +11,7 @@ use super::{EDGES, Face, Focus, NONE, TetMesh};
 const RUNNING: f64 = 0.7;
 /// Of the uncut mesh's edges: a spring that is shorter has been softened, so its strain says little.
 const TELLING: f64 = 0.5;
-/// A seam is forgotten after this many steps in which it did not run, once another tear could start.
+/// The fewest steps from one tear to the start of another.
 const PATIENCE: u32 = 2;
 
 #[derive(Clone, Default)]
@@ -31,28 +31,42 @@ impl TetMesh {
     fn strain(&self, ends: [u32; 2]) -> f64 {
         let ([from, to], [one, other]) = (self.positions(ends), self.rests(ends));
         let length = one.distance(other);
-        if length < TELLING * f64::from(self.point(ends[0]).size) { 0.0 } else { from.distance(to) / length - 1.0 }
+        if length < TELLING * f64::from(self.point(ends[0]).size) {
+            0.0
+        } else {
+            from.distance(to) / length - 1.0
+        }
     }
 
     /// Tears for one step, and returns whether it did. `skin` is the finest surface. `frailties` are by material: the
     /// inverse of the strain at which it tears. Relief travels `speed` in a step.
     pub fn lacerate(&mut self, tear: &mut Laceration, skin: &[Face], frailties: &[f64], speed: f64) -> bool {
         tear.age = tear.age.saturating_add(1);
+        tear.focus.take_if(|_| tear.age > 10 * PATIENCE);
         let on_seam = tear.seam.normals.keys().flat_map(|&point| self.finest.star(point)).copied().collect();
         if self.run(tear, on_seam, frailties) {
             return true;
         }
         let most_frail = frailties.iter().copied().fold(0.0, f64::max);
-        let edges = skin.iter().flat_map(|&[a, b, c]| [[a, b], [b, c], [c, a]]).filter(|[from, to]| from < to);
+        let edges =
+            skin.iter().flat_map(|&[a, b, c]| [[a, b], [b, c], [c, a]]).filter(|[from, to]| from < to);
         let load = |ends: [u32; 2]| {
             let strain = Some(self.strain(ends)).filter(|it| it * most_frail > 1.0)?;
-            let frailty = self.tets_with(&self.finest, &ends).map(|tet| frailties[self.tet(tet).material as usize]).fold(0.0, f64::max);
+            let frailty = self
+                .tets_with(&self.finest, &ends)
+                .map(|tet| frailties[self.tet(tet).material as usize])
+                .fold(0.0, f64::max);
             (strain * frailty > 1.0).then_some((strain * frailty, ends))
         };
-        let Some((_, ends)) = edges.filter_map(load).max_by(|one, other| one.0.total_cmp(&other.0)) else { return false };
+        let Some((_, ends)) = edges.filter_map(load).max_by(|one, other| one.0.total_cmp(&other.0)) else {
+            return false;
+        };
         let [from, to] = self.rests(ends);
         // The tissue beside a tear has not yet felt the relief, and would turn to dust.
-        if tear.plane.is_some() && (tear.age < PATIENCE || f64::from(tear.age) * speed < 2.0 * tear.tip.distance(from.midpoint(to))) {
+        if tear.plane.is_some()
+            && (tear.age < PATIENCE
+                || f64::from(tear.age) * speed < 2.0 * tear.tip.distance(from.midpoint(to)))
+        {
             return false;
         }
         // From the front of a cut, it carries that on.
@@ -65,7 +79,8 @@ impl TetMesh {
         for plane in [[start, normal], [from.midpoint(to), (to - from).normalize()]] {
             (tear.plane, tear.seam) = (Some(plane), Seam::default());
             let edits = self.edits;
-            if self.run(tear, self.tets_with(&self.finest, &ends).collect(), frailties) && self.edits != edits {
+            if self.run(tear, self.tets_with(&self.finest, &ends).collect(), frailties) && self.edits != edits
+            {
                 return true;
             }
         }
@@ -79,7 +94,8 @@ impl TetMesh {
         tets.sort_unstable();
         tets.dedup();
         let stretch = |&tet: &u32| {
-            let [now, rest] = [self.positions(self.tet(tet).corners), self.rests(self.tet(tet).corners)].map(|[a, b, c, d]| DMat3::from_cols(b - a, c - a, d - a));
+            let [now, rest] = [self.positions(self.tet(tet).corners), self.rests(self.tet(tet).corners)]
+                .map(|[a, b, c, d]| DMat3::from_cols(b - a, c - a, d - a));
             let (gradient, volume) = (now * rest.inverse(), self.tet(tet).volume);
             let squared = gradient.transpose() * gradient;
             // A sliver's gradient can be anything.
@@ -100,22 +116,39 @@ impl TetMesh {
         while let Some(tet) = front.pop() {
             let (corners, frailty) = (self.tet(tet).corners, frailties[self.tet(tet).material as usize]);
             let edges = EDGES.map(|[a, b]| [corners[a].min(corners[b]), corners[a].max(corners[b])]);
-            let is_crossed = |ends: &&[u32; 2]| (height(ends[0]) > 0.0) != (height(ends[1]) > 0.0) && ends.iter().all(|it| !tear.seam.normals.contains_key(it));
+            let is_crossed = |ends: &&[u32; 2]| {
+                (height(ends[0]) > 0.0) != (height(ends[1]) > 0.0)
+                    && ends.iter().all(|it| !tear.seam.normals.contains_key(it))
+            };
             let is_pulled = |&ends: &[u32; 2]| {
                 let [from, to] = self.rests(ends);
                 self.strain(ends) * frailty > RUNNING && (to - from).normalize().dot(normal).abs() > 0.5
             };
             // Those that the seam has split are too short to tell, so their neighbours speak for them.
-            let around = || corners.iter().flat_map(|&it| self.finest.star(it)).map(|&it| self.tet(it).corners).flat_map(|it| EDGES.map(|[a, b]| [it[a], it[b]]));
+            let around = || {
+                corners
+                    .iter()
+                    .flat_map(|&it| self.finest.star(it))
+                    .map(|&it| self.tet(it).corners)
+                    .flat_map(|it| EDGES.map(|[a, b]| [it[a], it[b]]))
+            };
             let is_on_seam = corners.iter().any(|it| tear.seam.normals.contains_key(it));
-            if !edges.iter().any(|it| is_crossed(&it)) || !tested.insert(tet) || frailty == 0.0 || !(edges.iter().any(is_pulled) || is_on_seam && around().any(|it| is_pulled(&it))) {
+            if !edges.iter().any(|it| is_crossed(&it))
+                || !tested.insert(tet)
+                || frailty == 0.0
+                || !(edges.iter().any(is_pulled) || is_on_seam && around().any(|it| is_pulled(&it)))
+            {
                 continue;
             }
             for &ends in edges.iter().filter(is_crossed) {
                 let ([from, to], [low, high]) = (self.positions(ends), ends.map(height));
                 let holders = ends.map(|it| self.point(it).holder);
                 if holders[0] == NONE || holders[0] != holders[1] {
-                    crossings.push(Crossing { ends, along: low / (low - high), normal: (to - from).normalize_or_zero() * (high - low).signum() });
+                    crossings.push(Crossing {
+                        ends,
+                        along: low / (low - high),
+                        normal: (to - from).normalize_or_zero() * (high - low).signum(),
+                    });
                     front.extend(ends.iter().flat_map(|&end| self.finest.star(end)));
                 }
             }

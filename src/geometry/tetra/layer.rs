@@ -78,7 +78,9 @@ impl Layer {
     pub(super) fn remove(&mut self, tet: u32, corners: [u32; 4]) {
         for corner in corners {
             let star = &mut self.stars[corner as usize];
-            star.swap_remove(star.iter().position(|&it| it == tet).expect("the tetrahedron is in this layer"));
+            star.swap_remove(
+                star.iter().position(|&it| it == tet).expect("the tetrahedron is in this layer"),
+            );
             self.point_count -= usize::from(star.is_empty());
         }
         faces_of(corners).into_iter().for_each(|[a, b, c]| self.add_face([a, c, b]));

@@ -23,7 +23,7 @@ use self::fragments::Fragments;
 pub(crate) use self::incision::Seam;
 pub(crate) use self::laceration::Laceration;
 pub(crate) use self::layer::{Face, Layer};
-pub(crate) use self::search::CHUNK;
+use self::search::CHUNK;
 use super::shape::Bounds;
 use super::tets::Tets;
 
@@ -98,7 +98,17 @@ pub(crate) fn volume_of([a, b, c, d]: [DVec3; 4]) -> f64 {
 impl TetMesh {
     /// `mesh` must be sound, as `Tets::repaired` leaves it. `materials` are by tetrahedron.
     pub fn new(mesh: &Tets, materials: &[u32], substances: Vec<Substance>) -> Self {
-        let point = |&rest: &DVec3| Point { position: rest, velocity: DVec3::ZERO, before: rest, rest, size: 0.0, holder: NONE, piece: 0, is_new: false, is_raw: false };
+        let point = |&rest: &DVec3| Point {
+            position: rest,
+            velocity: DVec3::ZERO,
+            before: rest,
+            rest,
+            size: 0.0,
+            holder: NONE,
+            piece: 0,
+            is_new: false,
+            is_raw: false,
+        };
         let mut new = Self {
             points: mesh.points.iter().map(point).collect(),
             tets: Vec::new(),
@@ -173,7 +183,11 @@ impl TetMesh {
     /// Each once, in the order of their lowest points.
     pub fn tets_of<'a>(&'a self, layer: &'a Layer) -> impl Iterator<Item = &'a Tet> {
         layer.points().flat_map(move |point| {
-            layer.star(point).iter().map(|&tet| self.tet(tet)).filter(move |tet| tet.corners.iter().all(|&it| it >= point))
+            layer
+                .star(point)
+                .iter()
+                .map(|&tet| self.tet(tet))
+                .filter(move |tet| tet.corners.iter().all(|&it| it >= point))
         })
     }
 
@@ -181,6 +195,23 @@ impl TetMesh {
     pub fn tets_with<'a>(&'a self, layer: &'a Layer, points: &'a [u32]) -> impl Iterator<Item = u32> + 'a {
         let has_all = move |tet: &u32| points[1..].iter().all(|point| self.tet(*tet).corners.contains(point));
         layer.star(points[0]).iter().copied().filter(has_all)
+    }
+
+    /// Keeps a list equal to `active.skin()`, given the points that have been touched since, rising.
+    pub fn update_skin(&self, faces: &mut Vec<Face>, touched: &[u32]) {
+        let mut later = touched.iter().peekable();
+        faces.retain(|face| {
+            while later.next_if(|&&point| point < face[0]).is_some() {}
+            later.peek() != Some(&&face[0])
+        });
+        let kept = faces.len();
+        for &point in touched.iter().filter(|&&it| self.active.is_on_skin(it)) {
+            let own = self.active.star(point).iter().flat_map(|&tet| layer::faces_of(self.tet(tet).corners));
+            faces.extend(own.filter(|&face| face[0] == point && self.active.has_skin(face)));
+        }
+        faces[kept..].sort_unstable();
+        // This only has to merge the two runs.
+        faces.sort();
     }
 
     /// Gives the materials other constants, which leaves it at its finest.
@@ -195,8 +226,19 @@ impl TetMesh {
     }
 
     fn finest_tet(&self, corners: [u32; 4], material: u32) -> Tet {
-        let (volume, Substance { density, young }) = (volume_of(self.rests(corners)), self.substances[material as usize]);
-        Tet { corners, material, volume, mass: density * volume, rigidity: young * volume, count: 1.0, stray: 0.0, made_by: NONE, taken_by: NONE }
+        let (volume, Substance { density, young }) =
+            (volume_of(self.rests(corners)), self.substances[material as usize]);
+        Tet {
+            corners,
+            material,
+            volume,
+            mass: density * volume,
+            rigidity: young * volume,
+            count: 1.0,
+            stray: 0.0,
+            made_by: NONE,
+            taken_by: NONE,
+        }
     }
 
     fn store(&mut self, tet: Tet) -> u32 {
@@ -250,7 +292,9 @@ impl TetMesh {
         let old: Vec<u32> = self.tets_with(&self.finest, &corners).collect();
         old.iter().for_each(|&tet| self.uncover(tet));
         let (points, first) = (corners.map(|it| *self.point(it)), *self.point(corners[0]));
-        let blend = |of: fn(&Point) -> DVec3| points.iter().zip(weights).map(|(point, weight)| of(point) * weight).sum();
+        let blend = |of: fn(&Point) -> DVec3| {
+            points.iter().zip(weights).map(|(point, weight)| of(point) * weight).sum()
+        };
         let point = Point {
             position: blend(|it| it.position),
             velocity: blend(|it| it.velocity),
@@ -262,7 +306,10 @@ impl TetMesh {
             ..first
         };
         let id = self.add_point(point, corners[0]);
-        let parts = old.iter().map(|&tet| self.tet(tet)).flat_map(|tet| corners.map(|gone| (with_corner(tet.corners, gone, id), tet.material)));
+        let parts = old
+            .iter()
+            .map(|&tet| self.tet(tet))
+            .flat_map(|tet| corners.map(|gone| (with_corner(tet.corners, gone, id), tet.material)));
         self.rewrite(&old, &parts.collect::<Vec<_>>());
         id
     }

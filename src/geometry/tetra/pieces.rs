@@ -5,7 +5,7 @@ use std::collections::VecDeque;
 use rustc_hash::FxHashMap;
 
 use super::TetMesh;
-use crate::geometry::disjoint_sets::DisjointSets;
+use crate::geometry::disjoint_sets::{DisjointSets, ranks};
 
 impl TetMesh {
     /// Pieces are numbered below this. Some of the numbers may have no piece any more.
@@ -15,17 +15,14 @@ impl TetMesh {
 
     /// By piece, its number among those that are left; and their count.
     pub fn piece_labels(&self) -> (Vec<u32>, u32) {
-        let mut count = 0;
-        let label = |&size: &u32| {
-            count += u32::from(size > 0);
-            count.saturating_sub(1)
-        };
-        (self.piece_sizes.iter().map(label).collect(), count)
+        ranks(self.piece_sizes.iter().map(|&size| size > 0))
     }
 
     pub(super) fn number_pieces(&mut self) {
         let mut sets = DisjointSets::new(self.points.len());
-        self.tets.iter().for_each(|tet| tet.corners[1..].iter().for_each(|&it| sets.join(tet.corners[0] as usize, it as usize)));
+        self.tets.iter().for_each(|tet| {
+            tet.corners[1..].iter().for_each(|&it| sets.join(tet.corners[0] as usize, it as usize))
+        });
         let (numbers, count) = sets.numbers();
         self.piece_sizes = vec![0; count];
         for (point, piece) in self.points.iter_mut().zip(numbers) {
@@ -46,14 +43,17 @@ impl TetMesh {
         seeds.retain(|&point| self.finest.has(point));
         seeds.sort_unstable_by_key(|&point| (self.point(point).piece, point));
         seeds.dedup();
-        let groups: Vec<&[u32]> = seeds.chunk_by(|&one, &other| self.point(one).piece == self.point(other).piece).collect();
+        let groups: Vec<&[u32]> =
+            seeds.chunk_by(|&one, &other| self.point(one).piece == self.point(other).piece).collect();
         groups.into_iter().for_each(|seeds| self.part_piece(seeds));
     }
 
     fn part_piece(&mut self, seeds: &[u32]) {
-        let (mut searches, mut waiting, mut alive) = (DisjointSets::new(seeds.len()), vec![1; seeds.len()], seeds.len());
+        let (mut searches, mut waiting, mut alive) =
+            (DisjointSets::new(seeds.len()), vec![1; seeds.len()], seeds.len());
         let mut found: FxHashMap<u32, usize> = seeds.iter().copied().zip(0..).collect();
-        let (mut front, mut order, mut new_pieces) = (VecDeque::from(seeds.to_vec()), Vec::new(), vec![None; seeds.len()]);
+        let (mut front, mut order, mut new_pieces) =
+            (VecDeque::from(seeds.to_vec()), Vec::new(), vec![None; seeds.len()]);
         while let Some(point) = front.pop_front().filter(|_| alive > 1) {
             let mut search = searches.root(found[&point]);
             for other in self.neighbours(&self.finest, point) {
@@ -79,7 +79,9 @@ impl TetMesh {
             }
         }
         for point in order {
-            new_pieces[searches.root(found[&point])].into_iter().for_each(|piece| self.move_to_piece(point, piece));
+            new_pieces[searches.root(found[&point])]
+                .into_iter()
+                .for_each(|piece| self.move_to_piece(point, piece));
         }
     }
 }

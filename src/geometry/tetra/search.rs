@@ -11,7 +11,7 @@ use crate::geometry::shape::Bounds;
 use crate::geometry::sweep::{Facet, Sweep};
 
 /// Points have a box for each run of this many.
-pub(crate) const CHUNK: usize = 64;
+pub(super) const CHUNK: usize = 64;
 /// A search starts from points that are up to this many rest edges away.
 const STRETCH: f64 = 2.0;
 /// In a point's longest edges: once the blade is this far on, it is done with the point.
@@ -29,9 +29,15 @@ impl TetMesh {
 
     /// The living points of each chunk whose box, grown by its edges, is `wanted`.
     pub fn points_near<'a>(&'a self, wanted: impl Fn(Bounds) -> bool + 'a) -> impl Iterator<Item = u32> + 'a {
-        let is_near = move |(bounds, longest): &(Bounds, f64)| bounds.min.x <= bounds.max.x && wanted(bounds.grown(DVec3::splat(STRETCH * longest)));
+        let is_near = move |(bounds, longest): &(Bounds, f64)| {
+            bounds.min.x <= bounds.max.x && wanted(bounds.grown(DVec3::splat(STRETCH * longest)))
+        };
         let chunks = self.chunks.iter().enumerate().filter(move |(_, chunk)| is_near(chunk));
-        chunks.flat_map(|(chunk, _)| (chunk * CHUNK) as u32..((chunk + 1) * CHUNK).min(self.points.len()) as u32).filter(|&it| self.finest.has(it))
+        chunks
+            .flat_map(|(chunk, _)| {
+                (chunk * CHUNK) as u32..((chunk + 1) * CHUNK).min(self.points.len()) as u32
+            })
+            .filter(|&it| self.finest.has(it))
     }
 
     /// The finest tetrahedra whose boxes it `meets`. The search spreads from the seam and from the surface; if
@@ -39,14 +45,19 @@ impl TetMesh {
     pub(super) fn tets_met(&self, seam: &Seam, meets: &impl Fn(Bounds) -> bool) -> Vec<u32> {
         let is_entry = |&point: &u32| {
             let reach = DVec3::splat(STRETCH * self.chunks[point as usize / CHUNK].1);
-            (seam.normals.is_empty() || self.finest.is_on_skin(point)) && meets(Bounds::of([self.point(point).position, self.point(point).before]).grown(reach))
+            (seam.normals.is_empty() || self.finest.is_on_skin(point))
+                && meets(Bounds::of([self.point(point).position, self.point(point).before]).grown(reach))
         };
-        let mut front: Vec<u32> = self.points_near(meets).filter(is_entry).chain(seam.normals.keys().copied()).collect();
-        let (mut reached, mut tested, mut met) = (FxHashSet::from_iter(front.iter().copied()), FxHashSet::default(), Vec::new());
+        let mut front: Vec<u32> =
+            self.points_near(meets).filter(is_entry).chain(seam.normals.keys().copied()).collect();
+        let (mut reached, mut tested, mut met) =
+            (FxHashSet::from_iter(front.iter().copied()), FxHashSet::default(), Vec::new());
         while let Some(point) = front.pop() {
             for &tet in self.finest.star(point).iter().filter(|&&tet| tested.insert(tet)) {
                 let corners = self.tet(tet).corners;
-                if meets(Bounds::of(corners.into_iter().flat_map(|it| [self.point(it).position, self.point(it).before]))) {
+                if meets(Bounds::of(
+                    corners.into_iter().flat_map(|it| [self.point(it).position, self.point(it).before]),
+                )) {
                     met.push(tet);
                     front.extend(corners.into_iter().filter(|&it| reached.insert(it)));
                 }
@@ -58,7 +69,8 @@ impl TetMesh {
     /// Each once, with its lower point first.
     pub(super) fn edges_of(&self, tets: &[u32]) -> Vec<[u32; 2]> {
         let corners = tets.iter().map(|&tet| self.tet(tet).corners);
-        let mut edges: Vec<[u32; 2]> = corners.flat_map(|it| EDGES.map(|[a, b]| [it[a].min(it[b]), it[a].max(it[b])])).collect();
+        let mut edges: Vec<[u32; 2]> =
+            corners.flat_map(|it| EDGES.map(|[a, b]| [it[a].min(it[b]), it[a].max(it[b])])).collect();
         edges.sort_unstable();
         edges.dedup();
         edges
@@ -71,19 +83,34 @@ impl TetMesh {
         let (first, last) = (segments(&sweep.first), segments(&sweep.last));
         let meets = |bounds: Bounds| {
             bounds.overlaps(sweep.bounds)
-                && (sweep.facets.iter().any(|it| it.may_touch(bounds)) || first.iter().any(|it| bounds.meets_segment(it[0], it[1])))
+                && (sweep.facets.iter().any(|it| it.may_touch(bounds))
+                    || first.iter().any(|it| bounds.meets_segment(it[0], it[1])))
         };
         let tets = self.tets_met(seam, &meets);
         let crossing = |ends: [u32; 2]| {
-            let ([from, to], [was_from, was_to]) = (self.positions(ends), ends.map(|it| self.point(it).before));
+            let ([from, to], [was_from, was_to]) =
+                (self.positions(ends), ends.map(|it| self.point(it).before));
             let passed = |&[tip, heel]: &[DVec3; 2]| {
-                let halves = [([was_from, was_to, to], DVec3::new(0.0, 1.0, 1.0)), ([was_from, to, from], DVec3::Y)];
+                let halves =
+                    [([was_from, was_to, to], DVec3::new(0.0, 1.0, 1.0)), ([was_from, to, from], DVec3::Y)];
                 let normal = (heel - tip).cross(was_from + was_to - from - to).normalize_or_zero();
-                let through = |(corners, alongs)| Facet::new(corners, DVec3::ZERO, DVec3::ZERO).pierce(tip, heel).map(|(_, it)| it.dot(alongs));
+                let through = |(corners, alongs)| {
+                    Facet::new(corners, DVec3::ZERO, DVec3::ZERO)
+                        .pierce(tip, heel)
+                        .map(|(_, it)| it.dot(alongs))
+                };
                 halves.into_iter().find_map(through).map(|along| (along, normal))
             };
-            let swept = |facet: &Facet| facet.pierce(from, to).map(|(along, _)| (along, facet.edge.cross(facet.motion).normalize_or_zero()));
-            let found = first.iter().filter(|_| drifted).find_map(passed).or_else(|| sweep.facets.iter().find_map(swept));
+            let swept = |facet: &Facet| {
+                facet
+                    .pierce(from, to)
+                    .map(|(along, _)| (along, facet.edge.cross(facet.motion).normalize_or_zero()))
+            };
+            let found = first
+                .iter()
+                .filter(|_| drifted)
+                .find_map(passed)
+                .or_else(|| sweep.facets.iter().find_map(swept));
             found.map(|(along, normal)| Crossing { ends, along, normal })
         };
         let crossings = self.edges_of(&tets).into_iter().filter_map(crossing).collect();
@@ -99,8 +126,12 @@ impl TetMesh {
         let piercings = seam.normal.map_or(Vec::new(), |normal| self.piercings(&tets, &border, normal));
         let count = self.incise(seam, crossings, &piercings);
         seam.normals.retain(|&point, _| {
-            let (here, around) = (self.point(point).position, self.finest.star(point).iter().flat_map(|&tet| self.tet(tet).corners));
-            let longest = around.map(|it| self.point(it).position.distance_squared(here)).fold(0.0, f64::max).sqrt();
+            let (here, around) = (
+                self.point(point).position,
+                self.finest.star(point).iter().flat_map(|&tet| self.tet(tet).corners),
+            );
+            let longest =
+                around.map(|it| self.point(it).position.distance_squared(here)).fold(0.0, f64::max).sqrt();
             last.iter().any(|&ends| Focus { ends, radius: 0.0 }.distance(here) < PASSED * longest)
         });
         count
@@ -117,7 +148,11 @@ impl TetMesh {
         faces.dedup();
         let pierced = |corners: [u32; 3]| {
             let facet = Facet::new(self.positions(corners), DVec3::ZERO, DVec3::ZERO);
-            border.iter().find_map(|it| facet.pierce(it[0], it[1])).map(|(_, weights)| Piercing { corners, weights: weights.into(), normal })
+            border.iter().find_map(|it| facet.pierce(it[0], it[1])).map(|(_, weights)| Piercing {
+                corners,
+                weights: weights.into(),
+                normal,
+            })
         };
         faces.into_iter().filter_map(pierced).collect()
     }

@@ -160,6 +160,19 @@ impl Collider for Chainmail {
         self.state.pieces.inertia(&self.physics, piece)
     }
 
+    fn cells_in(
+        &mut self,
+        compute: &mut Compute,
+        wanted: &dyn Fn(Bounds) -> bool,
+    ) -> Result<Vec<(Site, DVec3)>> {
+        self.cells_within(compute, wanted)
+    }
+
+    fn substance(&self, site: Site) -> [f64; 3] {
+        let tissue = &self.physics.settings.tissues[self.state.lattice.cell(site).material()];
+        [tissue.young, tissue.density, tissue.friction]
+    }
+
     fn cell_frames(&mut self, compute: &mut Compute, sites: &[Site]) -> Result<Vec<[DAffine3; 2]>> {
         let State { lattice, mirror, pieces, .. } = &mut self.state;
         mirror.fetch(compute, &self.device, &sites.iter().map(|site| site.brick).collect())?;

@@ -38,7 +38,7 @@ use settling::Settling;
 use super::{Grasp, Model, Relaxation, Saved, Settings};
 use crate::Result;
 use crate::compute::{Buffer, Compute, Reads};
-use crate::geometry::lattice::{BrickSet, Lattice, Link, Stroke, Surface, Swath, Tearing};
+use crate::geometry::lattice::{BrickSet, Lattice, Stroke, Surface, Swath, Tearing};
 use crate::geometry::shape::Bounds;
 use crate::kernels::lattice::Block;
 use crate::kernels::place_cells::Flight;
@@ -248,10 +248,6 @@ impl Model for Chainmail {
         self.cut_and_carve(compute, strokes, swaths)
     }
 
-    fn join(&mut self, compute: &mut Compute, links: &[Link]) -> Result<usize> {
-        self.relink(compute, links)
-    }
-
     fn fly(&mut self, compute: &mut Compute, seconds: f64) -> Result<bool> {
         self.regroup(compute)?;
         Ok(self.state.pieces.fly(&self.physics, seconds))
@@ -336,6 +332,7 @@ impl Model for Chainmail {
         }
     }
 
+    #[cfg(feature = "viewer")]
     fn retune(&mut self, compute: &mut Compute, settings: Settings) -> Result<()> {
         let saved = self.save(compute)?;
         self.physics = Physics::new(settings, &self.state.lattice);

@@ -6,16 +6,39 @@ use xxhash_rust::xxh3::Xxh3;
 use super::{Chainmail, State};
 use crate::Result;
 use crate::compute::Compute;
-use crate::geometry::lattice::{BrickSet, Lattice, Patch, Site, Surface};
+use crate::geometry::lattice::{BrickSet, Lattice, Link, Patch, Site, Surface};
 use crate::geometry::resampling::Locating;
 use crate::geometry::shape::Bounds;
 use crate::kernels::inside::locate_cells;
 use crate::kernels::lattice::Cell;
 use crate::kernels::pose::{self, Frame};
-use crate::models::{Elements, Readout, Settings};
+use crate::models::{Elements, OnLattice, Readout, Settings};
 use crate::numbers::rounded;
 
 impl Chainmail {
+    pub(super) fn cells_within(
+        &mut self,
+        compute: &mut Compute,
+        wanted: &dyn Fn(Bounds) -> bool,
+    ) -> Result<Vec<(Site, DVec3)>> {
+        let State { lattice, mirror, pieces, .. } = &mut self.state;
+        mirror.update_bounds(compute, &self.device, lattice, &self.edits.dragged)?;
+        let frames = pieces.world_from_lattice(lattice);
+        let near =
+            |&brick: &u32| {
+                let bounds = mirror.bounds(lattice, brick);
+                lattice.brick(brick).parts.iter().any(|part| {
+                    part.cell_count > 0 && wanted(bounds.transformed(&frames[part.piece as usize]))
+                })
+            };
+        let bricks: BrickSet = lattice.brick_ids().filter(near).collect();
+        mirror.fetch(compute, &self.device, &bricks)?;
+        let centre = |site: Site| {
+            frames[lattice.piece(site) as usize].transform_point3(mirror.position(lattice, site))
+        };
+        Ok(bricks.iter().flat_map(|brick| lattice.sites(brick)).map(|site| (site, centre(site))).collect())
+    }
+
     fn force_on(&self, holder: u32, turn: &DMat3) -> DVec3 {
         let force = self.state.settling.findings.forces.get(holder as usize);
         force.map_or(DVec3::ZERO, |&force| self.physics.world_force(force, turn))
@@ -119,10 +142,6 @@ impl Readout for Chainmail {
         self.state.probes[probe].position(&self.state.lattice, &self.state.pieces)
     }
 
-    fn probe_site(&self, probe: usize) -> Site {
-        self.state.probes[probe].site
-    }
-
     fn part_bounds(&mut self, compute: &mut Compute) -> Result<Vec<Bounds>> {
         let State { lattice, mirror, pieces, .. } = &mut self.state;
         let shared = lattice.brick_ids().filter(|&brick| lattice.brick(brick).parts.len() > 1).collect();
@@ -140,65 +159,6 @@ impl Readout for Chainmail {
             }
         }
         Ok(all)
-    }
-
-    fn cells_in(
-        &mut self,
-        compute: &mut Compute,
-        wanted: &dyn Fn(Bounds) -> bool,
-    ) -> Result<Vec<(Site, DVec3)>> {
-        let State { lattice, mirror, pieces, .. } = &mut self.state;
-        mirror.update_bounds(compute, &self.device, lattice, &self.edits.dragged)?;
-        let frames = pieces.world_from_lattice(lattice);
-        let near =
-            |&brick: &u32| {
-                let bounds = mirror.bounds(lattice, brick);
-                lattice.brick(brick).parts.iter().any(|part| {
-                    part.cell_count > 0 && wanted(bounds.transformed(&frames[part.piece as usize]))
-                })
-            };
-        let bricks: BrickSet = lattice.brick_ids().filter(near).collect();
-        mirror.fetch(compute, &self.device, &bricks)?;
-        let centre = |site: Site| {
-            frames[lattice.piece(site) as usize].transform_point3(mirror.position(lattice, site))
-        };
-        Ok(bricks.iter().flat_map(|brick| lattice.sites(brick)).map(|site| (site, centre(site))).collect())
-    }
-
-    fn surface(&mut self, compute: &mut Compute) -> Result<(&Surface, &Lattice, DVec3)> {
-        let State { lattice, pieces, .. } = &self.state;
-        let origin = lattice.rest_from_lattice.translation;
-        let frame = |frame: DAffine3| {
-            let columns = DAffine3 { translation: frame.translation - origin, ..frame }.to_cols_array();
-            Frame { columns: columns.map(|it| it as f32) }
-        };
-        let frames: Vec<Frame> = pieces.world_from_lattice(lattice).into_iter().map(frame).collect();
-        let (frames, device) = (compute.upload(&frames), &self.device);
-        self.surface.update(
-            compute,
-            lattice,
-            &device.slabs,
-            |compute, index, patches, vertices, posed| {
-                let slab = &device.slabs[index];
-                let job = |&(brick, patch): &(u32, &Patch)| pose::Job {
-                    slot: slab.own_slot(brick),
-                    first_vertex: patch.vertices.start,
-                    vertex_count: patch.vertices.len() as u32,
-                };
-                let jobs = compute.upload(&patches.iter().map(job).collect::<Vec<_>>());
-                let inputs = (
-                    &jobs,
-                    &slab.bricks,
-                    &slab.cells,
-                    &slab.parts,
-                    &frames,
-                    &device.current[index],
-                    vertices,
-                );
-                pose::run(compute, &pose::Params { groups: patches.len() as u32 }, inputs, posed);
-            },
-        )?;
-        Ok((&self.surface, lattice, origin))
     }
 
     fn locate_cells(&mut self, compute: &mut Compute, into: &mut Locating) -> Result<Vec<(u32, Bounds)>> {
@@ -252,5 +212,51 @@ impl Readout for Chainmail {
             hasher.update(bytemuck::cast_slice(&frame.to_cols_array()));
         }
         Ok(())
+    }
+}
+
+impl OnLattice for Chainmail {
+    fn probe_site(&self, probe: usize) -> Site {
+        self.state.probes[probe].site
+    }
+
+    fn surface(&mut self, compute: &mut Compute) -> Result<(&Surface, &Lattice, DVec3)> {
+        let State { lattice, pieces, .. } = &self.state;
+        let origin = lattice.rest_from_lattice.translation;
+        let frame = |frame: DAffine3| {
+            let columns = DAffine3 { translation: frame.translation - origin, ..frame }.to_cols_array();
+            Frame { columns: columns.map(|it| it as f32) }
+        };
+        let frames: Vec<Frame> = pieces.world_from_lattice(lattice).into_iter().map(frame).collect();
+        let (frames, device) = (compute.upload(&frames), &self.device);
+        self.surface.update(
+            compute,
+            lattice,
+            &device.slabs,
+            |compute, index, patches, vertices, posed| {
+                let slab = &device.slabs[index];
+                let job = |&(brick, patch): &(u32, &Patch)| pose::Job {
+                    slot: slab.own_slot(brick),
+                    first_vertex: patch.vertices.start,
+                    vertex_count: patch.vertices.len() as u32,
+                };
+                let jobs = compute.upload(&patches.iter().map(job).collect::<Vec<_>>());
+                let inputs = (
+                    &jobs,
+                    &slab.bricks,
+                    &slab.cells,
+                    &slab.parts,
+                    &frames,
+                    &device.current[index],
+                    vertices,
+                );
+                pose::run(compute, &pose::Params { groups: patches.len() as u32 }, inputs, posed);
+            },
+        )?;
+        Ok((&self.surface, lattice, origin))
+    }
+
+    fn join(&mut self, compute: &mut Compute, links: &[Link]) -> Result<usize> {
+        self.relink(compute, links)
     }
 }

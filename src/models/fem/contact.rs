@@ -9,6 +9,7 @@ use crate::Result;
 use crate::compute::{Buffer, Compute};
 use crate::contact::{Carrier, Collider, Elastic, Extent, Footing, Inertia, Placing, Response, Rules};
 use crate::geometry::lattice::{BrickSet, Lattice, Site};
+use crate::geometry::shape::Bounds;
 use crate::kernels::contact::cage::{Cage, Region};
 use crate::kernels::fem::element::{ITEMS_PER_GROUP, Solver};
 use crate::kernels::fem::place;
@@ -141,6 +142,19 @@ impl Collider for Fem {
             gravity: if motion.weighs() { physics.settings.gravity } else { DVec3::ZERO },
             coasting,
         })
+    }
+
+    fn cells_in(
+        &mut self,
+        compute: &mut Compute,
+        wanted: &dyn Fn(Bounds) -> bool,
+    ) -> Result<Vec<(Site, DVec3)>> {
+        self.cells_within(compute, wanted)
+    }
+
+    fn substance(&self, site: Site) -> [f64; 3] {
+        let tissue = &self.physics.settings.tissues[self.state.lattice.cell(site).material()];
+        [tissue.young, tissue.density, tissue.friction]
     }
 
     fn cell_frames(&mut self, compute: &mut Compute, sites: &[Site]) -> Result<Vec<[DAffine3; 2]>> {

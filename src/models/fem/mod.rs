@@ -33,7 +33,7 @@ use self::totals::{Gauge, Motion, Totals};
 use super::{Grasp, Model, Saved, Settings};
 use crate::Result;
 use crate::compute::{Buffer, Compute, Patched, Reads};
-use crate::geometry::lattice::{BrickSet, Lattice, Link, Site, Stroke, Swath, Tearing};
+use crate::geometry::lattice::{BrickSet, Lattice,  Site, Stroke, Swath, Tearing};
 use crate::geometry::shape::Shape;
 use crate::kernels::fem::element::{Element, Node, Solver, Vector};
 
@@ -302,10 +302,6 @@ impl Model for Fem {
         self.cut_and_carve(compute, strokes, swaths)
     }
 
-    fn join(&mut self, compute: &mut Compute, links: &[Link]) -> Result<usize> {
-        self.relink(compute, links).map(|()| links.len())
-    }
-
     /// Contact has had it solved.
     fn advance(&mut self, compute: &mut Compute) {
         self.find_strains(compute);
@@ -318,6 +314,7 @@ impl Model for Fem {
         reads.add(&self.strains, 0, &mut self.state.strains);
     }
 
+    #[cfg(feature = "viewer")]
     fn retune(&mut self, compute: &mut Compute, settings: Settings) -> Result<()> {
         self.fetch(compute)?;
         self.remake_matrices(settings);

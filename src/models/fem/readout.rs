@@ -11,14 +11,14 @@ use super::{Fem, State};
 use crate::Result;
 use crate::compute::{Buffer, Compute};
 use crate::geometry::disjoint_sets::DisjointSets;
-use crate::geometry::lattice::{BrickSet, Lattice, Patch, Site, Slabs, Surface, Tracks};
+use crate::geometry::lattice::{BrickSet, Lattice, Link, Patch, Site, Slabs, Surface, Tracks};
 use crate::geometry::resampling::Locating;
 use crate::geometry::shape::Bounds;
 use crate::kernels::fem::element::{Params, Shape};
 use crate::kernels::fem::follow::{self, Owners, distortion, slope_at};
 use crate::kernels::inside::locate_in_elements;
 use crate::kernels::surface::member_coords;
-use crate::models::{Elements, Readout, Settings, Tissue};
+use crate::models::{Elements, OnLattice, Readout, Settings, Tissue};
 
 /// A body counts as settled once its kinetic energy is under this share of its elastic energy.
 const STILL: f64 = 1e-7;
@@ -77,6 +77,27 @@ impl Skin {
 }
 
 impl Fem {
+    pub(super) fn cells_within(
+        &mut self,
+        compute: &mut Compute,
+        wanted: &dyn Fn(Bounds) -> bool,
+    ) -> Result<Vec<(Site, DVec3)>> {
+        self.fetch(compute)?;
+        let (State { lattice, hierarchy, nodes, .. }, mut cells) = (&self.state, Vec::new());
+        for (id, element) in hierarchy.levels[0].living() {
+            let corners = self.physics.corners(element, nodes);
+            if wanted(Bounds::of(corners)) {
+                let members =
+                    self.grid.members(lattice, block_of(element), IVec3::ZERO).map(|member| member.site);
+                let own = members.filter(|&site| hierarchy.element_of(site) == id);
+                cells.extend(
+                    own.map(|site| (site, interpolate(&corners, self.place(site, DVec3::splat(0.5))))),
+                );
+            }
+        }
+        Ok(cells)
+    }
+
     fn force_on(&self, holder: u32) -> DVec3 {
         self.state
             .totals
@@ -170,10 +191,6 @@ impl Readout for Fem {
         start + moved * self.physics.length
     }
 
-    fn probe_site(&self, probe: usize) -> Site {
-        self.state.probes[probe].0
-    }
-
     fn part_bounds(&mut self, compute: &mut Compute) -> Result<Vec<Bounds>> {
         self.fetch(compute)?;
         let (State { lattice, hierarchy, nodes, .. }, side) = (&self.state, f64::from(self.grid.side));
@@ -189,54 +206,6 @@ impl Readout for Fem {
             Bounds::of(filled.corners().map(|at| interpolate(&corners, at)))
         };
         Ok(hierarchy.levels[0].living().collect::<Vec<_>>().into_par_iter().map(bounds).collect())
-    }
-
-    fn cells_in(
-        &mut self,
-        compute: &mut Compute,
-        wanted: &dyn Fn(Bounds) -> bool,
-    ) -> Result<Vec<(Site, DVec3)>> {
-        self.fetch(compute)?;
-        let (State { lattice, hierarchy, nodes, .. }, mut cells) = (&self.state, Vec::new());
-        for (id, element) in hierarchy.levels[0].living() {
-            let corners = self.physics.corners(element, nodes);
-            if wanted(Bounds::of(corners)) {
-                let members =
-                    self.grid.members(lattice, block_of(element), IVec3::ZERO).map(|member| member.site);
-                let own = members.filter(|&site| hierarchy.element_of(site) == id);
-                cells.extend(
-                    own.map(|site| (site, interpolate(&corners, self.place(site, DVec3::splat(0.5))))),
-                );
-            }
-        }
-        Ok(cells)
-    }
-
-    fn surface(&mut self, compute: &mut Compute) -> Result<(&Surface, &Lattice, DVec3)> {
-        let (lattice, device) = (&self.state.lattice, &self.device);
-        let skin = Skin::updated(&mut self.skin, compute, &self.state, &self.physics.settings);
-        skin.surface.update(compute, lattice, &skin.slabs, |compute, slab, patches, vertices, posed| {
-            let job = |&(brick, patch): &(u32, &Patch)| follow::Job {
-                neighbours: skin.slabs[slab].records[skin.slabs[slab].own_slot(brick) as usize].neighbours,
-                first_vertex: patch.vertices.start,
-                vertex_count: patch.vertices.len() as u32,
-                origin: (lattice.brick(brick).origin - self.grid.low).into(),
-            };
-            let jobs = compute.upload(&patches.iter().map(job).collect::<Vec<_>>());
-            let (weight, mode) = (self.physics.length as f32, self.grid.side.ilog2());
-            let params = Params { groups: patches.len() as u32, weight, mode, ..self.physics.params(0) };
-            let inputs = (
-                &jobs,
-                &skin.owners[slab],
-                vertices,
-                device.elements(),
-                &device.tissues,
-                &device.nodes,
-                &skin.moduli,
-            );
-            follow::run(compute, &params, inputs, posed);
-        })?;
-        Ok((&skin.surface, lattice, self.physics.origin))
     }
 
     fn locate_cells(&mut self, compute: &mut Compute, into: &mut Locating) -> Result<Vec<(u32, Bounds)>> {
@@ -334,5 +303,42 @@ impl Readout for Fem {
             .filter(|it| it.1.count > 0);
         used.for_each(|(node, _)| hasher.update(bytemuck::bytes_of(node)));
         Ok(())
+    }
+}
+
+impl OnLattice for Fem {
+    fn probe_site(&self, probe: usize) -> Site {
+        self.state.probes[probe].0
+    }
+
+    fn surface(&mut self, compute: &mut Compute) -> Result<(&Surface, &Lattice, DVec3)> {
+        let (lattice, device) = (&self.state.lattice, &self.device);
+        let skin = Skin::updated(&mut self.skin, compute, &self.state, &self.physics.settings);
+        skin.surface.update(compute, lattice, &skin.slabs, |compute, slab, patches, vertices, posed| {
+            let job = |&(brick, patch): &(u32, &Patch)| follow::Job {
+                neighbours: skin.slabs[slab].records[skin.slabs[slab].own_slot(brick) as usize].neighbours,
+                first_vertex: patch.vertices.start,
+                vertex_count: patch.vertices.len() as u32,
+                origin: (lattice.brick(brick).origin - self.grid.low).into(),
+            };
+            let jobs = compute.upload(&patches.iter().map(job).collect::<Vec<_>>());
+            let (weight, mode) = (self.physics.length as f32, self.grid.side.ilog2());
+            let params = Params { groups: patches.len() as u32, weight, mode, ..self.physics.params(0) };
+            let inputs = (
+                &jobs,
+                &skin.owners[slab],
+                vertices,
+                device.elements(),
+                &device.tissues,
+                &device.nodes,
+                &skin.moduli,
+            );
+            follow::run(compute, &params, inputs, posed);
+        })?;
+        Ok((&skin.surface, lattice, self.physics.origin))
+    }
+
+    fn join(&mut self, compute: &mut Compute, links: &[Link]) -> Result<usize> {
+        self.relink(compute, links).map(|()| links.len())
     }
 }

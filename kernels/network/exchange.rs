@@ -1,0 +1,61 @@
+//! Finds each contact's impulse after a substep. Twin: exchange.wgsl.
+//!
+//! The impulse counts as a force that acted all through that substep, so it moves its sides by half a substep as
+//! well. It is what keeps them from overlapping or slipping by the end of the next one, as far as friction allows.
+
+use glam::Vec3A;
+
+use super::nodes::{Pair, Params, TINY, vector};
+use crate::compute::{Native, kernel, layout};
+use crate::kernels::fem::element::Vector;
+
+layout! {
+    /// It pushes its first side `outward`, and its second the other way.
+    struct Meeting {
+        /// With the first side's position less the second's, this is the gap plus the slip.
+        offset: [f32; 3],
+        /// Its share of its sides' masses, reduced.
+        mass: f32,
+        outward: [f32; 3],
+        friction: f32,
+        /// Of a second side that is no part of any network.
+        velocity: [f32; 3],
+        inverse_mass: f32,
+        /// Of its impulses so far.
+        total: [f32; 3],
+        /// Before the last of them.
+        depth: f32,
+    }
+}
+
+kernel! {
+    "exchange", includes ["nodes"],
+    reads(sides: Pair),
+    writes(meetings: Meeting, impulses: Vector)
+}
+
+fn native(
+    _: Native,
+    params: &Params,
+    (sides,): (&[Pair],),
+    meetings: &mut [Meeting],
+    impulses: &mut [Vector],
+) {
+    let rate = params.step.recip();
+    for ((it, [own, other]), out) in
+        meetings[..params.count as usize].iter_mut().zip(sides.as_chunks().0).zip(impulses)
+    {
+        let (outward, velocity) = (Vec3A::from(it.outward), Vec3A::from(it.velocity));
+        let base = Vec3A::from(it.offset) - velocity * params.step;
+        let offset = base + (vector(own[0]) - vector(other[0]));
+        let wanted = (offset * rate + (vector(own[1]) - vector(other[1]) - velocity)) * (-it.mass / 1.5);
+        let (pressure, across) = (wanted.dot(outward).max(0.0), wanted.reject_from_normalized(outward));
+        let share = (it.friction * pressure / (across.length_squared() + TINY).sqrt()).min(1.0);
+        let (impulse, depth) = (outward * pressure + across * share, -offset.dot(outward));
+        let recoil = impulse * it.inverse_mass;
+        it.offset = (base - (offset + outward * depth) * (1.0 - share) + recoil * (params.step / 2.0)).into();
+        (it.velocity, it.total, it.depth) =
+            ((velocity - recoil).into(), (Vec3A::from(it.total) + impulse).into(), depth);
+        *out = impulse.extend(0.0).into();
+    }
+}

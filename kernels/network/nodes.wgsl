@@ -1,0 +1,36 @@
+// How a network lies in buffers. Twin: nodes.rs.
+
+struct Params {
+    gravity: vec3f,
+    groups: u32,
+    first: u32,
+    count: u32,
+    step: f32,
+    time: f32,
+}
+
+struct Span { start: u32, count: u32 }
+struct Row { springs: Span, inverse_mass: f32, drag: f32, piece: u32 }
+struct Bundle { ends: array<u32, 8>, stiffness: array<f32, 8>, preload: array<f32, 8> }
+struct Flight { centre: vec4f, velocity: vec4f, acceleration: vec4f, spin: vec4f }
+alias Pair = array<vec4f, 2>;
+
+const ITEMS_PER_GROUP = 64u;
+const LANES = 8u;
+const TINY = 1e-20;
+
+fn pull(span: vec3f, stiffness: f32, preload: f32) -> vec3f {
+    return span * (stiffness - preload / sqrt(dot(span, span) + TINY));
+}
+
+fn acceleration_of(row: Row, flight: Flight, position: vec3f, velocity: vec3f, force: vec3f, ahead: f32) -> vec3f {
+    let time = params.time + ahead;
+    let gained = flight.acceleration.xyz * time;
+    let arm = position - flight.centre.xyz - (flight.velocity.xyz + gained * 0.5) * time;
+    let rigid = flight.velocity.xyz + gained + cross(flight.spin.xyz, arm);
+    return force * row.inverse_mass + select(vec3f(), params.gravity, row.inverse_mass > 0.0) - (velocity - rigid) * row.drag;
+}
+
+fn pair_of(one: vec3f, other: vec3f) -> Pair {
+    return Pair(vec4f(one, 0.0), vec4f(other, 0.0));
+}

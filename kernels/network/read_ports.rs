@@ -1,0 +1,34 @@
+//! Finds where one body's sides of the contacts are, and how fast they go. Twin: read_ports.wgsl.
+
+use glam::Vec4;
+
+use super::nodes::{Pair, Params};
+use crate::compute::{Native, kernel, layout};
+
+layout! {
+    /// A point of a triangle. Its weights also turn the body's lengths into the contacts'.
+    struct Port {
+        nodes: [u32; 3],
+        /// Its contact times 2, plus its side.
+        side: u32,
+        weights: [f32; 3],
+    }
+}
+
+kernel! {
+    "read_ports", includes ["nodes"],
+    reads(ports: Port, nodes: Pair),
+    writes(sides: Pair)
+}
+
+/// On one thread: it is over before another could wake.
+fn native(_: Native, params: &Params, (ports, nodes): (&[Port], &[Pair]), sides: &mut [Pair]) {
+    for port in &ports[params.first as usize..][..params.count as usize] {
+        let (mut position, mut velocity) = (Vec4::ZERO, Vec4::ZERO);
+        for (&node, weight) in port.nodes.iter().zip(port.weights) {
+            position += Vec4::from(nodes[node as usize][0]) * weight;
+            velocity += Vec4::from(nodes[node as usize][1]) * weight;
+        }
+        sides[port.side as usize] = [position.into(), velocity.into()];
+    }
+}

@@ -1,0 +1,144 @@
+//! Runs the kernels of a network on made-up springs and contacts.
+
+use glam::{Mat4, Vec3};
+
+use super::fem_twins::pick;
+use super::twins::{Outputs, noise};
+use crate::compute::Compute;
+use crate::kernels::fem::element::Span;
+use crate::kernels::inside::centres::{unpacked, with_value};
+use crate::kernels::inside::locate_in_tets;
+use crate::kernels::network::nodes::{Bundle, Flight, Pair, Params, Row};
+use crate::kernels::network::{correct, drape, exchange, kick, predict, read_ports, tension};
+
+const COUNT: u32 = 700;
+
+fn list<T>(count: u32, item: impl Fn(u32) -> T) -> Vec<T> {
+    (0..count).map(item).collect()
+}
+
+pub(super) fn run_all(compute: &mut Compute, outputs: &mut Outputs) {
+    let vector = |at: u32, seed| {
+        <[f32; 4]>::from(
+            (Vec3::from_array([0, 1, 2].map(|axis| noise((3 * at + axis) as usize, seed)))).extend(0.0),
+        )
+    };
+    let (count, three) = (COUNT as usize, |at: u32, seed| Vec3::from_slice(&vector(at, seed)));
+    let mut nodes = compute.upload(&list(COUNT, |at| [vector(at, 1), vector(at, 2)]));
+    let awake = compute.upload(&list(COUNT.div_ceil(32), |word| {
+        !(1 << (word % 7)) >> if word == COUNT / 32 { 32 - COUNT % 32 } else { 0 }
+    }));
+    let row = |at: u32| Row {
+        springs: Span { start: at, count: at % 4 },
+        inverse_mass: (at % 5) as f32,
+        drag: 2.0,
+        piece: at % 2,
+    };
+    let bundle = |at: u32| Bundle {
+        ends: std::array::from_fn(|lane| pick(8 * at + lane as u32, 3, COUNT)),
+        stiffness: std::array::from_fn(|lane| lane as f32),
+        preload: std::array::from_fn(|lane| 0.7 * lane as f32),
+    };
+    let flight = |at: u32| Flight {
+        centre: vector(at, 4),
+        velocity: vector(at, 5),
+        acceleration: vector(at, 6),
+        spin: vector(at, 7),
+    };
+    let (rows, bundles, flights) = (
+        compute.upload(&list(COUNT, row)),
+        compute.upload(&list(COUNT + 4, bundle)),
+        compute.upload(&list(2, flight)),
+    );
+    let params = Params { gravity: [1.0, 2.0, -9.0], step: 0.03, time: 0.2, ..Params::over(count) };
+    let (mut trials, mut rates, mut loads) =
+        (compute.zeroed::<Pair>(count), compute.zeroed(count), compute.zeroed(count));
+    predict::run(compute, &params, (&awake, &rows, &bundles, &flights, &nodes), &mut trials, &mut rates);
+    [&trials, &rates].into_iter().for_each(|it| outputs.add(compute, "predict", it, count));
+    correct::run(compute, &params, (&awake, &rows, &bundles, &flights, &trials, &rates), &mut nodes);
+    outputs.add(compute, "correct", &nodes, count);
+    tension::run(compute, &params, (&awake, &rows, &bundles, &nodes), &mut loads);
+    outputs.add(compute, "tension", &loads, count);
+
+    let fans = compute.upload(&list(COUNT, |at| drape::Fan {
+        edges: Span { start: at, count: 3 },
+        node: at,
+        piece: at % 3,
+    }));
+    let (edges, mut posed) = (
+        compute.upload(&list(COUNT + 3, |at| [8, 9].map(|seed| pick(at, seed, COUNT)))),
+        compute.zeroed(count),
+    );
+    drape::run(compute, &params, (&fans, &edges, &nodes), &mut posed);
+    let posed = compute.download(&posed, count).unwrap();
+    outputs.add_numbers(
+        "drape",
+        posed
+            .iter()
+            .flat_map(|it| it.position.into_iter().chain(it.normal_matrix).chain([it.piece as f32]))
+            .map(f64::from),
+    );
+
+    let port = |at: u32| read_ports::Port {
+        nodes: [10, 11, 12].map(|seed| pick(at, seed, COUNT)),
+        side: at.saturating_sub(5),
+        weights: three(at, 13).into(),
+    };
+    let (ports, mut sides) = (compute.upload(&list(COUNT + 5, port)), compute.zeroed(count));
+    read_ports::run(compute, &Params { first: 5, ..params }, (&ports, &nodes), &mut sides);
+    outputs.add(compute, "read_ports", &sides, count);
+    let meeting = |at: u32| exchange::Meeting {
+        offset: three(at, 14).into(),
+        mass: 0.4,
+        outward: three(at, 15).normalize().into(),
+        friction: (at % 3) as f32,
+        velocity: three(at, 16).into(),
+        inverse_mass: (at % 2) as f32,
+        ..Default::default()
+    };
+    let (mut meetings, mut impulses) = (compute.upload(&list(COUNT / 2, meeting)), compute.zeroed(count));
+    exchange::run(
+        compute,
+        &Params { step: 0.03, ..Params::over(count / 2) },
+        (&sides,),
+        &mut meetings,
+        &mut impulses,
+    );
+    outputs.add(compute, "exchange", &meetings, count / 2);
+    let targets = compute.upload(&list(COUNT, |at| kick::Target {
+        shares: Span { start: at, count: at % 3 },
+        node: COUNT - 1 - at,
+    }));
+    let shares = compute.upload(&list(COUNT + 3, |at| kick::Share {
+        meeting: at / 3,
+        weight: 0.01 * noise(at as usize, 17),
+    }));
+    kick::run(
+        compute,
+        &Params { first: 7, step: 0.03, ..Params::over(count - 7) },
+        (&targets, &shares, &impulses),
+        &mut nodes,
+    );
+    outputs.add(compute, "kick", &nodes, count);
+
+    let embedding = |at: u32| locate_in_tets::Embedding {
+        corners: [18, 19, 20, 21].map(|seed| pick(at, seed, COUNT)),
+        weights: [0.1, 0.2, 0.3, 0.4].map(|it| it * (at % 2) as f32),
+    };
+    let (embeddings, mut centres) =
+        (compute.upload(&list(1024, embedding)), compute.upload(&[[with_value(9); 512]; 3]));
+    let grid_from_body =
+        (Mat4::from_translation(Vec3::splat(600.0)) * Mat4::from_scale(Vec3::splat(30.0))).to_cols_array();
+    locate_in_tets::run(
+        compute,
+        &locate_in_tets::Params { grid_from_body, groups: 2, first: 1, width: 1.3, unused: 0.0 },
+        (&embeddings, &nodes),
+        &mut centres,
+    );
+    let found = compute.download(&centres, 3).unwrap();
+    let numbers = found.as_flattened().iter().map(|&it| unpacked(it).unwrap_or_default());
+    outputs.add_numbers(
+        "locate_in_tets",
+        numbers.flat_map(|(at, radius, value)| [at.x, at.y, at.z, radius, value as f32]).map(f64::from),
+    );
+}

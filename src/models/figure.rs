@@ -1,0 +1,147 @@
+//! A body's shape, whatever it is made of; and that for all bodies on a lattice.
+
+use glam::DVec3;
+
+use super::Readout;
+use crate::Result;
+use crate::compute::Compute;
+use crate::contact::Collider;
+use crate::contact::impulses::Particles;
+use crate::geometry::lattice::{Lattice, Link, Mesh, Page, Site, Surface, Wound};
+use crate::geometry::shape::Bounds;
+
+/// A ball that flies along a line.
+#[cfg(feature = "viewer")]
+pub(crate) struct Beam<'a> {
+    pub ends: [DVec3; 2],
+    pub radius: f64,
+    /// Whether it may hit tissue that is there.
+    pub shows: &'a dyn Fn(DVec3) -> bool,
+}
+
+#[cfg(feature = "viewer")]
+impl Beam<'_> {
+    /// How far it goes until its centre is within `reach` of a point, and by how much it would pass that.
+    pub fn approach(&self, point: DVec3, reach: f64) -> Option<[f64; 2]> {
+        let way = (self.ends[1] - self.ends[0]).normalize();
+        let along = way.dot(point - self.ends[0]);
+        let half_chord = reach * reach - point.distance_squared(self.ends[0] + way * along);
+        (half_chord > 0.0 && along > 0.0 && (self.shows)(point))
+            .then(|| [along - half_chord.sqrt(), half_chord.sqrt()])
+    }
+}
+
+/// Lengths are in the scene's units.
+pub(crate) trait Figure {
+    fn on_lattice(&mut self) -> Option<&mut dyn OnLattice> {
+        None
+    }
+
+    fn particles(&mut self) -> Option<&mut dyn Particles> {
+        None
+    }
+
+    /// Its cells, or if it has others those that the views of its inside sample.
+    fn voxels(&self) -> &Lattice;
+    /// The lengths of a typical element's sides.
+    fn spacing(&self) -> DVec3;
+    /// Around its points as it was placed.
+    fn rest_bounds(&self) -> Bounds;
+    /// At rest; and in kilograms.
+    fn volume_and_mass(&self) -> [f64; 2];
+    /// By its own numbers: its pieces' numbers among those that are left; and their count.
+    fn piece_labels(&self) -> (Vec<u32>, u32);
+    fn wound(&self) -> Wound;
+    fn has_lost_probe(&self, probe: usize) -> bool;
+
+    /// The surface as it now is, to draw: the simulated elements' own if `by_level`. Its positions are from the
+    /// returned origin, so that `f32` holds them well.
+    fn pages(&mut self, compute: &mut Compute, by_level: bool) -> Result<(&[Page], DVec3)>;
+    fn mesh(&mut self, compute: &mut Compute) -> Result<Mesh>;
+    /// The centre, the volume and Young's modulus of all cells in each of its boxes that is `wanted`.
+    fn cells_near(
+        &mut self,
+        compute: &mut Compute,
+        wanted: &dyn Fn(Bounds) -> bool,
+    ) -> Result<Vec<(DVec3, f64, f64)>>;
+    /// How far the beam goes until it touches.
+    #[cfg(feature = "viewer")]
+    fn pick(&mut self, compute: &mut Compute, beam: &Beam) -> Result<Option<f64>>;
+}
+
+pub(crate) trait OnLattice: Collider + Readout {
+    fn probe_site(&self, probe: usize) -> Site;
+    /// As `Figure::pages`.
+    fn surface(&mut self, compute: &mut Compute) -> Result<(&Surface, &Lattice, DVec3)>;
+    /// Restores as many of these links as it can, the first ones first, and returns how many.
+    fn join(&mut self, compute: &mut Compute, links: &[Link]) -> Result<usize>;
+}
+
+impl<T: OnLattice> Figure for T {
+    fn on_lattice(&mut self) -> Option<&mut dyn OnLattice> {
+        Some(self)
+    }
+
+    fn voxels(&self) -> &Lattice {
+        self.lattice()
+    }
+
+    fn spacing(&self) -> DVec3 {
+        self.lattice().spacing()
+    }
+
+    fn rest_bounds(&self) -> Bounds {
+        self.lattice().rest_bounds()
+    }
+
+    fn volume_and_mass(&self) -> [f64; 2] {
+        [
+            self.lattice().element_count() as f64 * self.lattice().cell_volume(),
+            self.settings().mass_of(self.lattice()),
+        ]
+    }
+
+    fn piece_labels(&self) -> (Vec<u32>, u32) {
+        crate::geometry::disjoint_sets::ranks(
+            (0..self.lattice().piece_slots()).map(|piece| self.lattice().piece_size(piece) > 0),
+        )
+    }
+
+    fn wound(&self) -> Wound {
+        self.lattice().wound
+    }
+
+    fn has_lost_probe(&self, probe: usize) -> bool {
+        !self.lattice().cell(self.probe_site(probe)).is_solid()
+    }
+
+    fn pages(&mut self, compute: &mut Compute, _: bool) -> Result<(&[Page], DVec3)> {
+        self.surface(compute).map(|(surface, _, origin)| (&surface.pages[..], origin))
+    }
+
+    fn mesh(&mut self, compute: &mut Compute) -> Result<Mesh> {
+        let (surface, lattice, origin) = self.surface(compute)?;
+        surface.mesh(compute, lattice, origin)
+    }
+
+    fn cells_near(
+        &mut self,
+        compute: &mut Compute,
+        wanted: &dyn Fn(Bounds) -> bool,
+    ) -> Result<Vec<(DVec3, f64, f64)>> {
+        let (cells, volume) = (self.cells_in(compute, wanted)?, self.lattice().cell_volume());
+        Ok(cells.into_iter().map(|(site, centre)| (centre, volume, self.substance(site)[0])).collect())
+    }
+
+    #[cfg(feature = "viewer")]
+    fn pick(&mut self, compute: &mut Compute, beam: &Beam) -> Result<Option<f64>> {
+        // Even a thin beam must not slip between cells that have been stretched apart.
+        let cell = self.spacing().max_element();
+        let (touch, reach) = (beam.radius + 0.5 * cell, (beam.radius + 0.5 * cell).max(cell));
+        let cells = self.cells_in(compute, &|bounds| {
+            bounds.grown(DVec3::splat(reach)).meets_segment(beam.ends[0], beam.ends[1])
+        })?;
+        let hits = cells.into_iter().filter_map(|(_, centre)| beam.approach(centre, reach));
+        Ok(hits.map(|[along, beyond]| along + beyond * (1.0 - touch / reach)).reduce(f64::min))
+    }
+}

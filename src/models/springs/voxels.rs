@@ -1,0 +1,106 @@
+//! The voxels that the body was made from, carried along by its tetrahedra for the views of its inside.
+
+use glam::{DAffine3, DMat3, DMat4, DVec3, DVec4, IVec3};
+use rustc_hash::FxHashMap;
+
+use super::Springs;
+use crate::Result;
+use crate::compute::{Buffer, Compute};
+use crate::contact::impulses::Scale;
+use crate::geometry::lattice::Lattice;
+use crate::geometry::resampling::Locating;
+use crate::geometry::shape::Bounds;
+use crate::geometry::tetra::TetMesh;
+use crate::kernels::inside::locate_in_tets::{self, Embedding};
+use crate::kernels::lattice::CELLS;
+
+/// Of a voxel: how wide it is drawn, so that stretched tissue has no holes.
+const WIDTH: f64 = 1.25;
+
+pub(super) struct Voxels {
+    pub lattice: Lattice,
+    embedded: Option<Embedded>,
+}
+
+struct Embedded {
+    edits: u64,
+    embeddings: Buffer<Embedding>,
+    /// By brick: the points that its voxels follow.
+    points: Vec<Vec<u32>>,
+}
+
+impl Voxels {
+    pub fn new(lattice: Lattice) -> Self {
+        Self { lattice, embedded: None }
+    }
+
+    pub fn forget(&mut self) {
+        self.embedded = None;
+    }
+}
+
+fn embed(compute: &mut Compute, lattice: &Lattice, mesh: &TetMesh, scale: Scale) -> Embedded {
+    let bricks: FxHashMap<IVec3, usize> =
+        lattice.bricks.iter().enumerate().map(|(brick, it)| (it.origin, brick)).collect();
+    let (mut embeddings, mut points) =
+        (vec![Embedding::default(); CELLS * bricks.len()], vec![Vec::new(); bricks.len()]);
+    let lattice_from_rest = lattice.rest_from_lattice.inverse();
+    for tet in mesh.tets_of(&mesh.finest) {
+        let corners @ [a, b, c, d] =
+            mesh.rests(tet.corners).map(|it| lattice_from_rest.transform_point3(scale.to_world(it)));
+        let (bounds, inverse) = (Bounds::of(corners), DMat3::from_cols(b - a, c - a, d - a).inverse());
+        let (low, high) = ((bounds.min - 1e-6).ceil().as_ivec3(), (bounds.max + 1e-6).floor().as_ivec3());
+        for index in (low.z..=high.z).flat_map(|z| {
+            (low.y..=high.y).flat_map(move |y| (low.x..=high.x).map(move |x| IVec3::new(x, y, z)))
+        }) {
+            let along = inverse * (index.as_dvec3() - a);
+            let (weights, cell) = (
+                DVec4::new(1.0 - along.element_sum(), along.x, along.y, along.z),
+                (index & 7).dot(IVec3::new(1, 8, 64)) as usize,
+            );
+            if weights.min_element() > -1e-6
+                && let Some(&brick) =
+                    bricks.get(&(index & !7)).filter(|&&brick| lattice.cells[brick][cell].is_solid())
+            {
+                embeddings[CELLS * brick + cell] =
+                    Embedding { corners: tet.corners, weights: weights.as_vec4().into() };
+                if !points[brick].ends_with(&tet.corners) {
+                    points[brick].extend(tet.corners);
+                }
+            }
+        }
+    }
+    Embedded { edits: mesh.edits, embeddings: compute.upload(&embeddings), points }
+}
+
+impl Springs {
+    /// All of them, since no part of the body sleeps.
+    pub(super) fn locate_voxels(
+        &mut self,
+        compute: &mut Compute,
+        into: &mut Locating,
+    ) -> Result<Vec<(u32, Bounds)>> {
+        self.sync(compute)?;
+        let (Voxels { lattice, embedded }, mesh) = (&mut self.voxels, &self.state.mesh);
+        embedded.take_if(|it| it.edits != mesh.edits);
+        let Embedded { embeddings, points, .. } =
+            embedded.get_or_insert_with(|| embed(compute, lattice, mesh, self.scale));
+        self.network.send(compute, mesh, mesh.finest.points().filter(|&it| !mesh.active.has(it)));
+        let frame = into.grid_from_world
+            * DAffine3::from_translation(self.scale.origin)
+            * DAffine3::from_scale(DVec3::splat(self.scale.unit));
+        let voxel = into.grid_from_world.matrix3 * lattice.rest_from_lattice.matrix3;
+        let params = locate_in_tets::Params {
+            grid_from_body: DMat4::from(frame).as_mat4().to_cols_array(),
+            groups: points.len() as u32,
+            first: into.first,
+            width: (WIDTH * (0..3).map(|axis| voxel.col(axis).length()).fold(0.0, f64::max)) as f32,
+            unused: 0.0,
+        };
+        locate_in_tets::run(compute, &params, (embeddings, &self.network.nodes), into.centres);
+        let bounds = |points: &Vec<u32>| {
+            Bounds::of(points.iter().map(|&it| frame.transform_point3(mesh.point(it).position)))
+        };
+        Ok((0..).zip(points.iter().map(bounds)).collect())
+    }
+}
