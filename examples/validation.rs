@@ -39,10 +39,13 @@ enum Model {
 fn start(model: Model, material: &str, scene: &str, body: &str) -> Result<Simulation> {
     let (model, body) = match model {
         Model::Fem(level) => (format!("model = 'fem'\nfem.level = {level}"), body.to_owned()),
-        Model::Chainmail => ("chainmail.relax_sweeps = 400".to_owned(), body.replace("[0, 1, 1]", "[0.004, 1, 1]").replace("[1, 1, 0]", "[1, 1, 0.004]")),
+        Model::Chainmail => (
+            "chainmail.relax_sweeps = 400".to_owned(),
+            body.replace("[0, 1, 1]", "[0.004, 1, 1]").replace("[1, 1, 0]", "[1, 1, 0.004]"),
+        ),
         Model::Springs => ("model = 'springs'".to_owned(), body.to_owned()),
     };
-let text = format!(
+    let text = format!(
         "version = 1\n{scene}\nmaterials.m = {{ density = 1000, {material} }}\n\
          materials.soft = {{ density = 1000, young = 1e7, poisson = 0.3 }}\n\
          [[bodies]]\nname = 'b'\nmaterial = 'm'\ncell_size = 0.00625\n{model}\n{body}"
@@ -54,9 +57,14 @@ let text = format!(
 
 fn at_rest(model: Model, material: &str, scene: &str, body: &str, column: &str) -> Result<f64> {
     // Long implicit steps damp by themselves.
-    let (timing, damping) = if model == Model::Springs { ("dt = 0.01\nduration = 0.5", 80) } else { ("dt = 0.1\nduration = 2", 2) };
-    let mut simulation = start(model, &format!("{material}, damping = {damping}"), &format!("{timing}\n{scene}"), body)?;
-simulation.run()?;
+    let (timing, damping) = if model == Model::Springs {
+        ("dt = 0.01\nduration = 0.5", 80)
+    } else {
+        ("dt = 0.1\nduration = 2", 2)
+    };
+    let mut simulation =
+        start(model, &format!("{material}, damping = {damping}"), &format!("{timing}\n{scene}"), body)?;
+    simulation.run()?;
     simulation.reading(column)
 }
 
@@ -82,7 +90,8 @@ fn row(
     measure: impl Fn(Model) -> Result<Option<f64>>,
 ) -> Result<()> {
     print!("| {case} | {source} | {reference:.4} |");
-    for model in [Model::Fem(0), Model::Fem(1), Model::Fem(2), Model::Chainmail, Model::Springs] { match measure(model)? {
+    for model in [Model::Fem(0), Model::Fem(1), Model::Fem(2), Model::Chainmail, Model::Springs] {
+        match measure(model)? {
             Some(found) => print!(" {:+.1}% |", (1e3 * (found / reference - 1.0)).round() / 10.0 + 0.0),
             None => print!(" |"),
         }
@@ -111,7 +120,9 @@ fn main() -> Result<()> {
             Ok(Some(50.0 - 1e3 * at_rest(model, &material, &scene, body, "tip.z")?))
         })?;
     }
-    row("First frequency, Hz", "scikit-fem", 30.789_02, |model| (model != Model::Chainmail).then(|| frequency(model)).transpose())?;
+    row("First frequency, Hz", "scikit-fem", 30.789_02, |model| {
+        (model != Model::Chainmail).then(|| frequency(model)).transpose()
+    })?;
 
     let reach = |model: Model| if model == Model::Chainmail { 4e-3 } else { 1e-4 };
     let cube = "box = { min = [0, 0, 0], max = [0.1, 0.1, 0.1] }\npins = [{ box = { min = [0, 0, 0], max = [1, 1, 0] } }]";
@@ -128,6 +139,8 @@ fn main() -> Result<()> {
         let weight = WEIGHT.replace("[0, 0, -9.81]", "[9.81, 0, 0]");
         Ok(Some(1e3 * at_rest(model, "young = 1e6, poisson = 0", &weight, BEAM, "tip.x")? - 400.0))
     })?;
-    println!("\n`chainmail` holds the centres of its end cells, so its bodies are up to a cell shorter. `springs` has one ν for all cases.");
+    println!(
+        "\n`chainmail` holds the centres of its end cells, so its bodies are up to a cell shorter. `springs` has one ν for all cases."
+    );
     Ok(())
 }

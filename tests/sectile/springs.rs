@@ -19,7 +19,12 @@ fn volume_of(corners: [DVec3; 4]) -> f64 {
 
 fn rest_volume(simulation: &mut Simulation) -> f64 {
     let body = Body::of(simulation);
-    body.elements.tetrahedra.iter().map(|tet| volume_of(tet.map(|it| body.rest[it as usize]))).inspect(|&it| assert!(it > 0.0)).sum()
+    body.elements
+        .tetrahedra
+        .iter()
+        .map(|tet| volume_of(tet.map(|it| body.rest[it as usize])))
+        .inspect(|&it| assert!(it > 0.0))
+        .sum()
 }
 
 fn damped(keys: Value) -> Value {
@@ -35,14 +40,24 @@ fn it_rests_where_the_papers_masses_and_springs_are_in_balance() {
         let mut forces = vec![DVec3::ZERO; body.rest.len()];
         for tet in body.elements.tetrahedra.iter().map(|tet| tet.map(|it| it as usize)) {
             let volume = 1e-9 * volume_of(tet.map(|it| body.rest[it]));
-            for (own, other) in tet.into_iter().flat_map(|own| tet.map(|other| (own, other))).filter(|it| it.0 != it.1) {
-                let (length, span) = (1e-3 * body.rest[own].distance(body.rest[other]), 1e-3 * (body.now[other] - body.now[own]));
+            for (own, other) in
+                tet.into_iter().flat_map(|own| tet.map(|other| (own, other))).filter(|it| it.0 != it.1)
+            {
+                let (length, span) = (
+                    1e-3 * body.rest[own].distance(body.rest[other]),
+                    1e-3 * (body.now[other] - body.now[own]),
+                );
                 let (stiffness, stretch) = (YOUNG * volume / length.powi(2), span.length() - length);
                 forces[own] += span.normalize() * stiffness * stretch - DVec3::Z * 1000.0 * G * volume / 12.0;
                 energy += stiffness * stretch * stretch / 4.0;
             }
         }
-        let worst = forces.iter().zip(&body.rest).filter(|it| it.1.x > 1.0).map(|it| it.0.length()).fold(0.0, f64::max);
+        let worst = forces
+            .iter()
+            .zip(&body.rest)
+            .filter(|it| it.1.x > 1.0)
+            .map(|it| it.0.length())
+            .fold(0.0, f64::max);
         assert!(worst < 0.01 * 1e-3 * G, "{worst} N at {dt} on {backend:?}");
         assert_close(read(&simulation, "b.pin_fz"), -0.054 * G, 2e-3);
         assert_close(read(&simulation, "b.elastic"), energy, 1e-3);
@@ -53,17 +68,28 @@ fn it_rests_where_the_papers_masses_and_springs_are_in_balance() {
 fn a_stuffed_bar_has_about_youngs_modulus() {
     let folder = tempfile::tempdir().unwrap();
     let path = folder.path().join("bar.nii");
-    write_scan(&path, [124, 34, 34], glam::DAffine3::IDENTITY, |at| f32::from(at.min_element() > 1 && at.x < 122 && at.y.max(at.z) < 32));
-    let body = scanned(&path, json!({ "model": "springs", "threshold": 0.5, "cell_size": 4, "pins": [slab(0, -9.0, 3.0)] }));
-    let hand = tool("hand", "grab", &[(0.0, [122.0, 0.0, 0.0]), (0.1, [123.2, 0.0, 0.0]), (9.0, [123.2, 0.0, 0.0])], json!({ "half_size": [2, 99, 99] }));
-    let pulled = run(CPU, body, json!({ "duration": 0.3, "tools": [hand], "materials": { "m": { "damping": 200 } } }));
+    write_scan(&path, [124, 34, 34], glam::DAffine3::IDENTITY, |at| {
+        f32::from(at.min_element() > 1 && at.x < 122 && at.y.max(at.z) < 32)
+    });
+    let body = scanned(
+        &path,
+        json!({ "model": "springs", "threshold": 0.5, "cell_size": 4, "pins": [slab(0, -9.0, 3.0)] }),
+    );
+    let hand = tool(
+        "hand",
+        "grab",
+        &[(0.0, [122.0, 0.0, 0.0]), (0.1, [123.2, 0.0, 0.0]), (9.0, [123.2, 0.0, 0.0])],
+        json!({ "half_size": [2, 99, 99] }),
+    );
+    let pulled =
+        run(CPU, body, json!({ "duration": 0.3, "tools": [hand], "materials": { "m": { "damping": 200 } } }));
     let young = -read(&pulled, "hand.fx") / (9e-4 * 0.01);
     assert!((0.7..1.1).contains(&(young / YOUNG)), "{young}");
 }
 
 #[test]
 fn a_loose_body_flies_and_spins_undamped_at_any_scale_and_stiffness() {
-    for (size, young) in [(1e-2, 1e3), (1.0, 1e5), (100.0, 1e9)] {
+    for (size, young) in [(1e-2f64, 1e3), (1.0, 1e5), (100.0, 1e9)] {
         let body = json!({ "name": "b", "material": "m", "model": "springs", "sphere": { "center": [0, 0, 0], "radius": 20.0 * size }, "cell_size": 10.0 * size, "velocity": [30.0 * size, 0, 0], "spin": [0, 0, 4] });
         let keys = json!({ "duration": 0.3, "gravity": [0, 0, -size.min(1.0)], "materials": { "m": { "young": young, "damping": 20 } } });
         let mut simulation = run(CPU, body, keys);
@@ -80,8 +106,17 @@ fn a_loose_body_flies_and_spins_undamped_at_any_scale_and_stiffness() {
 fn a_cut_in_moving_tissue_parts_it_and_keeps_its_volume_and_its_substep() {
     for backend in BACKENDS {
         let knife = plane_cut(DVec3::new(43.0, 20.0, 20.0), DVec3::new(1.0, 0.3, 0.2), [0.05, 0.25]);
-        let hand = tool("hand", "grab", &[(0.0, [80.0, 0.0, 0.0]), (0.4, [100.0, 0.0, 5.0]), (9.0, [100.0, 0.0, 5.0])], json!({ "half_size": [1, 99, 99] }));
-        let mut simulation = start(backend, springs([8, 4, 4], json!({ "pins": [slab(0, -1.0, 0.1)] })), damped(json!({ "duration": 0.6, "tools": [knife, hand] })));
+        let hand = tool(
+            "hand",
+            "grab",
+            &[(0.0, [80.0, 0.0, 0.0]), (0.4, [100.0, 0.0, 5.0]), (9.0, [100.0, 0.0, 5.0])],
+            json!({ "half_size": [1, 99, 99] }),
+        );
+        let mut simulation = start(
+            backend,
+            springs([8, 4, 4], json!({ "pins": [slab(0, -1.0, 0.1)] })),
+            damped(json!({ "duration": 0.6, "tools": [knife, hand] })),
+        );
         simulation.step().unwrap();
         let substeps = read(&simulation, "b.substeps");
         simulation.run().unwrap();
@@ -96,16 +131,36 @@ fn a_cut_in_moving_tissue_parts_it_and_keeps_its_volume_and_its_substep() {
 fn scissors_a_join_a_tack_and_a_carve_work() {
     let snip = json!({ "name": "snip", "kind": "scissors", "path": [{ "t": 0, "edge": [[43, -99, -99], [43, 299, -99], [43, 0, 299]] }] });
     let glue = tool("glue", "join", &[(0.02, [43.0, 20.0, 20.0])], json!({ "radius": 50 }));
-    let hand = tool("hand", "grab", &[(0.03, [80.0, 0.0, 0.0]), (0.1, [82.0, 0.0, 0.0]), (9.0, [82.0, 0.0, 0.0])], json!({ "half_size": [1, 99, 99] }));
+    let hand = tool(
+        "hand",
+        "grab",
+        &[(0.03, [80.0, 0.0, 0.0]), (0.1, [82.0, 0.0, 0.0]), (9.0, [82.0, 0.0, 0.0])],
+        json!({ "half_size": [1, 99, 99] }),
+    );
     let tack = tool("tack", "tack", &[(0.0, [0.0; 3])], json!({ "half_size": [1, 99, 99] }));
-    let pull = |edits: &[Value]| run(CPU, springs([8, 4, 4], json!({})), damped(json!({ "duration": 0.4, "tools": [edits, &[hand.clone(), tack.clone()]].concat() })));
+    let pull = |edits: &[Value]| {
+        run(
+            CPU,
+            springs([8, 4, 4], json!({})),
+            damped(json!({ "duration": 0.4, "tools": ([edits, &[hand.clone(), tack.clone()]].concat()) })),
+        )
+    };
     let [whole, cut, healed] = [pull(&[]), pull(std::slice::from_ref(&snip)), pull(&[snip.clone(), glue])];
     assert_eq!([&whole, &cut, &healed].map(|it| read(it, "b.pieces")), [1.0, 2.0, 1.0]);
     assert_close(read(&whole, "tack.fx"), -read(&whole, "hand.fx"), 1e-2);
     assert_close(read(&healed, "hand.fx"), read(&whole, "hand.fx"), 0.2);
 
-    let burr = tool("burr", "carve", &[(0.0, [-30.0, 40.0, 40.0]), (0.3, [110.0, 40.0, 40.0])], json!({ "radius": 22 }));
-    let mut carved = run(CPU, springs([8, 8, 4], json!({ "pins": [slab(2, -1.0, 0.1)] })), json!({ "duration": 0.3, "tools": [burr] }));
+    let burr = tool(
+        "burr",
+        "carve",
+        &[(0.0, [-30.0, 40.0, 40.0]), (0.3, [110.0, 40.0, 40.0])],
+        json!({ "radius": 22 }),
+    );
+    let mut carved = run(
+        CPU,
+        springs([8, 8, 4], json!({ "pins": [slab(2, -1.0, 0.1)] })),
+        json!({ "duration": 0.3, "tools": [burr] }),
+    );
     assert_close(256e3 - rest_volume(&mut carved), 80.0 * std::f64::consts::PI * 22.0 * 22.0 / 2.0, 0.1);
     assert_eq!(read(&carved, "b.pieces"), 1.0);
 }
@@ -114,13 +169,25 @@ fn scissors_a_join_a_tack_and_a_carve_work() {
 fn a_tear_runs_from_a_notch_and_only_past_the_strain() {
     let snip = json!({ "name": "snip", "kind": "scissors", "path": [{ "t": 0, "edge": [[63, -999, 10], [63, 22, 99], [63, 22, -99]] }] });
     for (stretch, pieces) in [(4.0, 1.0), (40.0, 2.0)] {
-        let hand = tool("hand", "grab", &[(0.0, [120.0, 0.0, 0.0]), (0.8, [120.0 + stretch, 0.0, 0.0]), (9.0, [120.0 + stretch, 0.0, 0.0])], json!({ "half_size": [1, 99, 99] }));
-        let keys = json!({ "tools": [snip, hand], "materials": { "m": { "tear_strain": 0.2, "damping": 50 } } });
+        let hand = tool(
+            "hand",
+            "grab",
+            &[
+                (0.0, [120.0, 0.0, 0.0]),
+                (0.8, [120.0 + stretch, 0.0, 0.0]),
+                (9.0, [120.0 + stretch, 0.0, 0.0]),
+            ],
+            json!({ "half_size": [1, 99, 99] }),
+        );
+        let keys =
+            json!({ "tools": [snip, hand], "materials": { "m": { "tear_strain": 0.2, "damping": 50 } } });
         let mut simulation = run(CPU, springs([12, 6, 2], json!({ "pins": [slab(0, -1.0, 0.1)] })), keys);
         assert_eq!(read(&simulation, "b.pieces"), pieces);
         let body = Body::of(&mut simulation);
         let mut reaches = BTreeMap::new();
-        body.rest.iter().zip(&body.elements.pieces).for_each(|(rest, piece)| _ = reaches.entry(piece).and_modify(|it| *it = rest.x.max(*it)).or_insert(rest.x));
+        body.rest.iter().zip(&body.elements.pieces).for_each(|(rest, piece)| {
+            _ = reaches.entry(piece).and_modify(|it| *it = rest.x.max(*it)).or_insert(rest.x)
+        });
         assert!(pieces == 1.0 || reaches.values().any(|it| (60.0..90.0).contains(it)), "{reaches:?}");
     }
 }
@@ -128,13 +195,30 @@ fn a_tear_runs_from_a_notch_and_only_past_the_strain() {
 #[test]
 fn a_budget_keeps_the_answer_the_mass_and_a_smooth_surface_as_the_tool_moves() {
     let pulled = |budget: Value| {
-        let tools = [pull("hand", [80.0, 80.0, 60.0], [0.0, 0.0, 10.0], 0.1, json!({ "radius": 15 })), tool("idle", "push", &[(0.15, [0.0, 0.0, 80.0]), (0.3, [160.0, 0.0, 80.0])], json!({ "radius": 5 }))];
-        let mut simulation = start(CPU, springs([16, 16, 6], json!({ "pins": [slab(2, -1.0, 0.1)], "springs": budget })), damped(json!({ "tools": tools })));
+        let tools = [
+            pull("hand", [80.0, 80.0, 60.0], [0.0, 0.0, 10.0], 0.1, json!({ "radius": 15 })),
+            tool(
+                "idle",
+                "push",
+                &[(0.15, [0.0, 0.0, 80.0]), (0.3, [160.0, 0.0, 80.0])],
+                json!({ "radius": 5 }),
+            ),
+        ];
+        let mut simulation = start(
+            CPU,
+            springs([16, 16, 6], json!({ "pins": [slab(2, -1.0, 0.1)], "springs": budget })),
+            damped(json!({ "tools": tools })),
+        );
         let (mut last, mut jump) = (simulation.surface("b").unwrap().points, 0f64);
         for step in 0..40 {
             simulation.step().unwrap();
             let now = simulation.surface("b").unwrap().points;
-            jump = now.iter().zip(&last).filter(|_| step >= 15).map(|(&now, &last)| DVec3::from(now).distance(last.into())).fold(jump, f64::max);
+            jump = now
+                .iter()
+                .zip(&last)
+                .filter(|_| step >= 15)
+                .map(|(&now, &last)| DVec3::from(now).distance(last.into()))
+                .fold(jump, f64::max);
             last = now;
         }
         (simulation, last, jump)
@@ -148,10 +232,15 @@ fn a_budget_keeps_the_answer_the_mass_and_a_smooth_surface_as_the_tool_moves() {
 
 #[test]
 fn saving_and_drawing_change_no_bit() {
-    let tools = [plane_cut(DVec3::new(33.0, 20.0, 20.0), DVec3::new(1.0, 0.2, 0.3), [0.02, 0.2]), pull("hand", [80.0, 40.0, 40.0], [9.0, 0.0, 9.0], 0.2, json!({ "radius": 12 }))];
+    let tools = [
+        plane_cut(DVec3::new(33.0, 20.0, 20.0), DVec3::new(1.0, 0.2, 0.3), [0.02, 0.2]),
+        pull("hand", [80.0, 40.0, 40.0], [9.0, 0.0, 9.0], 0.2, json!({ "radius": 12 })),
+    ];
     let keys = json!({ "duration": 0.25, "gravity": [0, 0, -G], "floor": 0, "tools": tools, "view": { "size": [64, 64], "mode": "slice" } });
     for backend in BACKENDS {
-        let [mut plain, mut broken] = [(); 2].map(|()| start(backend, springs([8, 6, 4], json!({ "springs": { "budget": 700 } })), keys.clone()));
+        let [mut plain, mut broken] = [(); 2].map(|()| {
+            start(backend, springs([8, 6, 4], json!({ "springs": { "budget": 700 } })), keys.clone())
+        });
         plain.run().unwrap();
         (0..9).for_each(|_| broken.step().unwrap());
         let saved = broken.save().unwrap();
@@ -167,9 +256,17 @@ fn saving_and_drawing_change_no_bit() {
 fn a_file_is_taken_as_it_is_but_for_its_flawed_cells() {
     let folder = tempfile::tempdir().unwrap();
     let path = folder.path().join("two.ele");
-    std::fs::write(path.with_extension("node"), "6 3 0 0\n0 0 0 0\n1 9 0 0\n2 0 9 0\n3 0 0 9\n4 0 0 -9\n5 9 9 0\n").unwrap();
+    std::fs::write(
+        path.with_extension("node"),
+        "6 3 0 0\n0 0 0 0\n1 9 0 0\n2 0 9 0\n3 0 0 9\n4 0 0 -9\n5 9 9 0\n",
+    )
+    .unwrap();
     std::fs::write(&path, "4 4 0\n0 0 1 2 3\n1 0 1 2 4\n2 0 1 2 5\n3 1 0 2 3\n").unwrap();
-    let mut simulation = run(CPU, json!({ "name": "b", "material": "m", "model": "springs", "mesh": path }), json!({ "duration": 0.02 }));
+    let mut simulation = run(
+        CPU,
+        json!({ "name": "b", "material": "m", "model": "springs", "mesh": path }),
+        json!({ "duration": 0.02 }),
+    );
     assert_close(rest_volume(&mut simulation), 243.0, 1e-9);
     assert!(simulation.warnings().unwrap().concat().contains("cell 2 is flat, cell 3 is repeated"));
 }

@@ -50,8 +50,8 @@ enum Suite {
     /// Finding contacts, growing the distance field, many bodies, and force queries
     Contact,
     /// Tetrahedra: a step of RK4, a cut in small and large meshes, and a budget
-Springs,
-/// A step of a local grab or cut in a scan, with all that the viewer then does before it draws
+    Springs,
+    /// A step of a local grab or cut in a scan, with all that the viewer then does before it draws
     Live,
 }
 
@@ -163,7 +163,7 @@ impl Bench {
                     Suite::Fem => fem::run(rig, &mut results)?,
                     Suite::Contact => contact::run(rig, &mut results)?,
                     Suite::Springs => springs::run(rig, !skipped, &mut results)?,
-Suite::Live if !skipped => live::run(rig, self.scan.as_deref(), &mut results)?,
+                    Suite::Live if !skipped => live::run(rig, self.scan.as_deref(), &mut results)?,
                     _ => {}
                 }
             }

@@ -34,15 +34,23 @@ pub(super) fn run(rig: &Rig, is_whole: bool, results: &mut Results) -> Result<()
 
 /// 40³ points, with six tetrahedra around the same diagonal of each cube: 429,039 springs.
 fn substep(rig: &Rig, results: &mut Results) -> Result<()> {
-    let grid = |side: i32| (0..side.pow(3)).map(move |at| IVec3::new(at / side / side, at / side % side, at % side));
+    let grid =
+        |side: i32| (0..side.pow(3)).map(move |at| IVec3::new(at / side / side, at / side % side, at % side));
     let points: Vec<[f64; 3]> = grid(40).map(|it| (it.as_dvec3() * 0.0025).into()).collect();
     let walk = |cube: IVec3, [first, second]: [usize; 2]| {
-        [IVec3::ZERO, IVec3::AXES[first], IVec3::AXES[first] + IVec3::AXES[second], IVec3::ONE].map(|it| (cube + it).dot(IVec3::new(1600, 40, 1)) as u32)
+        [IVec3::ZERO, IVec3::AXES[first], IVec3::AXES[first] + IVec3::AXES[second], IVec3::ONE]
+            .map(|it| (cube + it).dot(IVec3::new(1600, 40, 1)) as u32)
     };
-    let tets: Vec<[u32; 4]> = grid(39).flat_map(|cube| [[0, 1], [0, 2], [1, 0], [1, 2], [2, 0], [2, 1]].map(|it| walk(cube, it))).collect();
-    let folder = tempfile::tempdir().map_err(|cause| Error::failure(format!("cannot make a folder: {cause}"), "set TMPDIR to one with room"))?;
+    let tets: Vec<[u32; 4]> = grid(39)
+        .flat_map(|cube| [[0, 1], [0, 2], [1, 0], [1, 2], [2, 0], [2, 1]].map(|it| walk(cube, it)))
+        .collect();
+    let folder = tempfile::tempdir().map_err(|cause| {
+        Error::failure(format!("cannot make a folder: {cause}"), "set TMPDIR to one with room")
+    })?;
     let path = folder.path().join("grid.vtu");
-    atomic::write(&path, |out| vtu::write_tetrahedra(out, &points, &points, &vec![0; points.len()], &tets, &vec![0; tets.len()]))?;
+    atomic::write(&path, |out| {
+        vtu::write_tetrahedra(out, &points, &points, &vec![0; points.len()], &tets, &vec![0; tets.len()])
+    })?;
     let mut simulation = rig.simulate(&format!(
         "version = 1\ngravity = [0, 0, -9.81]\nmaterials.m = {{}}\n[[bodies]]\nname = 'b'\nmodel = 'springs'\nmaterial = 'm'\n\
          mesh = {}\npins = [{{ box = {{ min = [0, 0, 0], max = [0, 1, 1] }} }}]",
@@ -50,7 +58,9 @@ fn substep(rig: &Rig, results: &mut Results) -> Result<()> {
     ))?;
     let best = simulation.with_world(|world| {
         let (body, compute) = world.first_body::<Springs>();
-        (0..8).try_fold(f64::INFINITY, |best, _| timed(|| body.take_substeps(compute, 5)).map(|ms| best.min(ms / 5.0)))
+        (0..8).try_fold(f64::INFINITY, |best, _| {
+            timed(|| body.take_substeps(compute, 5)).map(|ms| best.min(ms / 5.0))
+        })
     })?;
     results.time("step of RK4 on 64,000 points", rig, best);
     Ok(())
@@ -62,7 +72,9 @@ fn cut(rig: &Rig, results: &mut Results) -> Result<()> {
     for (sides, best) in [[10, 10, 10], [50, 50, 40]].into_iter().zip(&mut best) {
         let budget = format!("springs.budget = {}", 3 * sides.iter().product::<u32>());
         let mut simulation = rig.simulate(&block(sides, "", &budget))?;
-        let edge = |x: f64, depth: f64| [22.0, 77.0].map(|y| DVec3::new(x, y, f64::from(10 * sides[2]) - depth)).to_vec();
+        let edge = |x: f64, depth: f64| {
+            [22.0, 77.0].map(|y| DVec3::new(x, y, f64::from(10 * sides[2]) - depth)).to_vec()
+        };
         let focus = |x: f64| [Focus { ends: [edge(x, 20.0)[0], edge(x, 20.0)[1]], radius: 20.0 }];
         for _ in 0..5 {
             let start = simulation.save()?;
@@ -70,7 +82,13 @@ fn cut(rig: &Rig, results: &mut Results) -> Result<()> {
                 let (body, compute) = world.first_body::<Springs>();
                 body.attend(&focus(44.0));
                 body.sync(compute)?;
-                let stroke = Stroke { from: edge(44.0, -1.0), to: edge(44.0, 40.0), continues: false, tool: 0, is_last: true };
+                let stroke = Stroke {
+                    from: edge(44.0, -1.0),
+                    to: edge(44.0, 40.0),
+                    continues: false,
+                    tool: 0,
+                    is_last: true,
+                };
                 let cutting = timed(|| body.cut(compute, &[stroke], &[]).and_then(|_| body.sync(compute)))?;
                 let extracting = timed(|| {
                     body.attend(&focus(54.0));
@@ -93,16 +111,24 @@ fn cut(rig: &Rig, results: &mut Results) -> Result<()> {
 
 /// A sagging block, before and after three crossing cuts of which one grazes a layer of points.
 fn after_cuts(rig: &Rig, results: &mut Results) -> Result<()> {
-    let snip = |name: &str, edge: &str| format!("{{ name = '{name}', kind = 'scissors', path = [{{ t = 0.1, edge = {edge} }}] }}");
+    let snip = |name: &str, edge: &str| {
+        format!("{{ name = '{name}', kind = 'scissors', path = [{{ t = 0.1, edge = {edge} }}] }}")
+    };
     let tools = [
         snip("a", "[[41, -99, 30], [41, 299, 30], [41, 80, 400]]"),
         snip("b", "[[-99, 30, 20], [299, 130, 20], [80, 90, 400]]"),
         snip("c", "[[111.2, -99, 40], [111.2, 299, 40], [111.2, 80, 400]]"),
     ];
-    let (scene, mut best) = (block([16, 16, 8], &format!("gravity = [0, 0, -9.81]\ntools = [{}]", tools.join(", ")), ""), [f64::INFINITY; 2]);
+    let (scene, mut best) = (
+        block([16, 16, 8], &format!("gravity = [0, 0, -9.81]\ntools = [{}]", tools.join(", ")), ""),
+        [f64::INFINITY; 2],
+    );
     for _ in 0..3 {
         let times = step_times(&mut rig.simulate(&scene)?, 30)?;
-        best = [best[0].min(Spread::of(times[..10].to_vec()).median), best[1].min(Spread::of(times[11..].to_vec()).median)];
+        best = [
+            best[0].min(Spread::of(times[..10].to_vec()).median),
+            best[1].min(Spread::of(times[11..].to_vec()).median),
+        ];
     }
     results.time("step of 12,288 tetrahedra", rig, best[0]);
     results.time("the same after three cuts", rig, best[1]);
@@ -121,7 +147,11 @@ fn budget(rig: &Rig, results: &mut Results) -> Result<()> {
         best[at] = best[at].min(step_times(&mut simulation, 40)?[1..].iter().sum::<f64>() / 39.0);
         surfaces.push(simulation.surface("b")?.points);
     }
-    let apart = surfaces[0].iter().zip(&surfaces[1]).map(|(&full, &lean)| DVec3::from(full).distance(lean.into())).fold(0.0, f64::max);
+    let apart = surfaces[0]
+        .iter()
+        .zip(&surfaces[1])
+        .map(|(&full, &lean)| DVec3::from(full).distance(lean.into()))
+        .fold(0.0, f64::max);
     results.time("step of a grab in 41,472 tetrahedra", rig, best[0]);
     results.time("the same with a budget of a fifth", rig, best[1]);
     results.target("a step with that budget over one without", rig, best[1] / best[0], 1.0 / 3.0);

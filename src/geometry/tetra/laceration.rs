@@ -11,6 +11,9 @@ use super::{EDGES, Face, Focus, NONE, TetMesh};
 const RUNNING: f64 = 0.7;
 /// Of the uncut mesh's edges: a spring that is shorter has been softened, so its strain says little.
 const TELLING: f64 = 0.5;
+/// In edges: a spring this near to a tear drives that on, and starts no other until its load is this.
+const TIP: f64 = 1.5;
+const INSISTING: f64 = 2.0;
 /// The fewest steps from one tear to the start of another.
 const PATIENCE: u32 = 2;
 
@@ -44,7 +47,7 @@ impl TetMesh {
         tear.age = tear.age.saturating_add(1);
         tear.focus.take_if(|_| tear.age > 10 * PATIENCE);
         let on_seam = tear.seam.normals.keys().flat_map(|&point| self.finest.star(point)).copied().collect();
-        if self.run(tear, on_seam, frailties) {
+        if self.run(tear, on_seam, None, frailties) {
             return true;
         }
         let most_frail = frailties.iter().copied().fold(0.0, f64::max);
@@ -58,10 +61,20 @@ impl TetMesh {
                 .fold(0.0, f64::max);
             (strain * frailty > 1.0).then_some((strain * frailty, ends))
         };
-        let Some((_, ends)) = edges.filter_map(load).max_by(|one, other| one.0.total_cmp(&other.0)) else {
+        let Some((load, ends)) = edges.filter_map(load).max_by(|one, other| one.0.total_cmp(&other.0)) else {
             return false;
         };
         let [from, to] = self.rests(ends);
+        let (middle, size) = (from.midpoint(to), f64::from(self.point(ends[0]).size));
+        // A second plane through the same tip would only shatter it.
+        if tear.seam.normals.keys().any(|&it| self.point(it).rest.distance(middle) < TIP * size) {
+            let near = tear.seam.normals.keys().flat_map(|&point| self.finest.star(point)).copied().collect();
+            if self.run(tear, near, Some((middle, (1.0 + TIP) * size)), frailties) {
+                return true;
+            } else if load < INSISTING {
+                return false;
+            }
+        }
         // The tissue beside a tear has not yet felt the relief, and would turn to dust.
         if tear.plane.is_some()
             && (tear.age < PATIENCE
@@ -79,7 +92,8 @@ impl TetMesh {
         for plane in [[start, normal], [from.midpoint(to), (to - from).normalize()]] {
             (tear.plane, tear.seam) = (Some(plane), Seam::default());
             let edits = self.edits;
-            if self.run(tear, self.tets_with(&self.finest, &ends).collect(), frailties) && self.edits != edits
+            if self.run(tear, self.tets_with(&self.finest, &ends).collect(), Some((middle, size)), frailties)
+                && self.edits != edits
             {
                 return true;
             }
@@ -108,8 +122,14 @@ impl TetMesh {
         (sum * (to - from)).normalize_or((to - from).normalize())
     }
 
-    /// Spreads from these tetrahedra.
-    fn run(&mut self, tear: &mut Laceration, mut front: Vec<u32>, frailties: &[f64]) -> bool {
+    /// Spreads from these tetrahedra. Within the ball that is `forced`, it asks for no strain.
+    fn run(
+        &mut self,
+        tear: &mut Laceration,
+        mut front: Vec<u32>,
+        forced: Option<(DVec3, f64)>,
+        frailties: &[f64],
+    ) -> bool {
         let Some([point, normal]) = tear.plane else { return false };
         let height = |at: u32| normal.dot(self.point(at).rest - point);
         let (mut tested, mut crossings) = (FxHashSet::default(), Vec::new());
@@ -136,7 +156,10 @@ impl TetMesh {
             if !edges.iter().any(|it| is_crossed(&it))
                 || !tested.insert(tet)
                 || frailty == 0.0
-                || !(edges.iter().any(is_pulled) || is_on_seam && around().any(|it| is_pulled(&it)))
+                || !(forced.is_some_and(|(centre, radius)| {
+                    corners.iter().any(|&it| self.point(it).rest.distance(centre) < radius)
+                }) || edges.iter().any(is_pulled)
+                    || is_on_seam && around().any(|it| is_pulled(&it)))
             {
                 continue;
             }
@@ -144,9 +167,14 @@ impl TetMesh {
                 let ([from, to], [low, high]) = (self.positions(ends), ends.map(height));
                 let holders = ends.map(|it| self.point(it).holder);
                 if holders[0] == NONE || holders[0] != holders[1] {
+                    // It runs into a cut that it would otherwise shave.
+                    let meets_cut = |&end: &usize| {
+                        let point = self.point(ends[end]);
+                        point.is_raw && [low, high][end].abs() < TELLING * f64::from(point.size)
+                    };
                     crossings.push(Crossing {
                         ends,
-                        along: low / (low - high),
+                        along: (0..2).find(meets_cut).map_or(low / (low - high), |end| end as f64),
                         normal: (to - from).normalize_or_zero() * (high - low).signum(),
                     });
                     front.extend(ends.iter().flat_map(|&end| self.finest.star(end)));

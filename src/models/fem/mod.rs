@@ -33,7 +33,7 @@ use self::totals::{Gauge, Motion, Totals};
 use super::{Grasp, Model, Saved, Settings};
 use crate::Result;
 use crate::compute::{Buffer, Compute, Patched, Reads};
-use crate::geometry::lattice::{BrickSet, Lattice,  Site, Stroke, Swath, Tearing};
+use crate::geometry::lattice::{BrickSet, Lattice, Site, Stroke, Swath, Tearing};
 use crate::geometry::shape::Shape;
 use crate::kernels::fem::element::{Element, Node, Solver, Vector};
 

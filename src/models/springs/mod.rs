@@ -182,7 +182,7 @@ impl Springs {
         (self.network, self.finest_faces.0, self.skin) =
             (Network::new(compute, self.network.softening), None, None);
         self.active_faces.clear();
-self.voxels.forget();
+        self.voxels.forget();
     }
 }
 

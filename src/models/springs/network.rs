@@ -113,7 +113,8 @@ impl Network {
         compute: &mut Compute,
         mesh: &mut TetMesh,
         settings: &Settings,
-        scale: Scale) -> Result<Vec<u32>> {
+        scale: Scale,
+    ) -> Result<Vec<u32>> {
         let (mut touched, count) = (std::mem::take(&mut mesh.touched), mesh.points.len());
         if self.rows.is_empty() || 2 * self.garbage > self.bundles.len() {
             (self.rows, self.bundles, self.garbage, touched) =
@@ -167,7 +168,7 @@ impl Network {
             .for_each(|run| compute.write(rows, run.start, &self.rows[run]));
         compute.fill(awake, &self.awake);
         self.send(compute, mesh, touched.iter().copied());
-Ok(touched)
+        Ok(touched)
     }
 
     /// Writes the positions and velocities of these points, which rise.
