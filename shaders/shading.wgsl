@@ -41,13 +41,16 @@ fn toned(color: vec3f) -> vec3f {
 
 @fragment
 fn shade_tissue(point: Point) -> @location(0) vec4f {
+    let texel = textureSample(wrapping, wrapping_sampler, point.uv).rgb;
+    let pixels = point.edges / max(fwidth(point.edges), vec3f(1e-6));
     if point.hidden > 0.0 { discard; }
+    let ink = mix(0.12, 1.0, smoothstep(0.2, 1.0, min(pixels.x, min(pixels.y, pixels.z))));
     let grey = point.color.a;
     let dark = point.color.rgb * point.color.rgb * 0.45 + point.color.rgb * 0.08;
     let light = mix(point.color.rgb, vec3f(1.0, 0.93, 0.82), 0.45);
     let inside = mix(mix(dark, point.color.rgb, smoothstep(-0.2, 0.6, grey)), light, smoothstep(0.55, 1.1, grey));
     // A wound is dim, and its texture is what one looks for.
-    let albedo = mix(point.color.rgb, 1.25 * inside, point.finish);
+    let albedo = mix(point.color.rgb, 1.25 * inside, point.finish) * texel * ink;
     return vec4f(toned(lit(point, albedo, mix(70.0, 30.0, point.finish), mix(0.3, 0.12, point.finish), 0.3)), 1.0);
 }
 

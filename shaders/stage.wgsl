@@ -28,6 +28,8 @@ struct Page {
     per_pascal: f32,
     // If it is coloured by piece, what is added to their numbers; else negative.
     first_piece: f32,
+    // 1 if the triangles' edges are drawn.
+    wire: f32,
     // See `Volume`.
     clip: vec4f,
     stops: array<vec4f, 5>,
@@ -37,6 +39,9 @@ struct Page {
 @group(2) @binding(1) var<storage> quads: array<Quad>;
 @group(2) @binding(2) var<storage> vertices: array<Vertex>;
 @group(2) @binding(3) var<storage> posed: array<Posed>;
+// It multiplies the colour. A vertex that has no texture has a white one, and its offset then means something else.
+@group(2) @binding(7) var wrapping: texture_2d<f32>;
+@group(2) @binding(8) var wrapping_sampler: sampler;
 
 struct Point {
     @builtin(position) clip: vec4f,
@@ -48,6 +53,9 @@ struct Point {
     @location(3) finish: f32,
     // Positive on the side that the clipping plane hides.
     @location(4) hidden: f32,
+    @location(5) uv: vec2f,
+    // Each falls to 0 at one edge of the triangle, if those are drawn.
+    @location(6) edges: vec3f,
 }
 
 @vertex
@@ -76,12 +84,14 @@ fn tissue_vertex(@builtin(vertex_index) index: u32) -> Point {
         vec4f(pow(color.rgb + 1e-6, vec3f(2.2)), color.a),
         f32(face_finish(face) == CUT && page.per_pascal == 0.0 && page.first_piece < 0.0),
         dot(page.clip, vec4f(position, 1.0)),
+        vec2f(vertices[at].offset[0], 1.0 - vertices[at].offset[1]),
+        select(vec3f(1.0 - page.wire), vec3f(1.0), vec3u(index % 3u) == vec3u(0u, 1u, 2u)),
     );
 }
 
 @vertex
 fn prop_vertex(@location(0) position: vec3f, @location(1) normal: vec3f, @location(2) color: vec4f, @location(3) finish: f32) -> Point {
-    return Point(view.clip_from_stage * vec4f(position, 1.0), position, normal, color, finish, -1.0);
+    return Point(view.clip_from_stage * vec4f(position, 1.0), position, normal, color, finish, -1.0, vec2f(), vec3f(1.0));
 }
 
 // One triangle that covers the picture, behind all else.

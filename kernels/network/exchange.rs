@@ -25,7 +25,10 @@ layout! {
         total: [f32; 3],
         /// Before the last of them.
         depth: f32,
-    }
+/// Of that second side, were it left alone.
+acceleration: [f32; 3],
+unused: f32,
+}
 }
 
 kernel! {
@@ -45,7 +48,8 @@ fn native(
     for ((it, [own, other]), out) in
         meetings[..params.count as usize].iter_mut().zip(sides.as_chunks().0).zip(impulses)
     {
-        let (outward, velocity) = (Vec3A::from(it.outward), Vec3A::from(it.velocity));
+        let (outward, velocity) =
+            (Vec3A::from(it.outward), Vec3A::from(it.velocity) + Vec3A::from(it.acceleration) * params.step);
         let base = Vec3A::from(it.offset) - velocity * params.step;
         let offset = base + (vector(own[0]) - vector(other[0]));
         let wanted = (offset * rate + (vector(own[1]) - vector(other[1]) - velocity)) * (-it.mass / 1.5);

@@ -9,6 +9,8 @@ struct Meeting {
     inverse_mass: f32,
     total: vec3f,
     depth: f32,
+    acceleration: vec3f,
+    unused: f32,
 }
 
 @group(0) @binding(0) var<uniform> params: Params;
@@ -25,6 +27,7 @@ fn main(
     let index = group_index(id, count) * ITEMS_PER_GROUP + lane;
     if index >= params.count { return; }
     var it = meetings[index];
+    it.velocity += it.acceleration * params.step;
     it.offset -= it.velocity * params.step;
     let offset = it.offset + (sides[2u * index][0] - sides[2u * index + 1u][0]).xyz;
     let closing = (sides[2u * index][1] - sides[2u * index + 1u][1]).xyz - it.velocity;

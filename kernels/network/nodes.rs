@@ -50,7 +50,10 @@ layout! {
         /// It is 0 for a node that is held, which keeps its velocity.
         inverse_mass: f32,
         drag: f32,
-        piece: u32,
+piece: u32,
+/// Its place in the rest shape; and the stiffness over its mass of the spring to there, if it has one.
+rest: [f32; 3],
+anchoring: f32,
     }
 }
 
@@ -65,13 +68,17 @@ layout! {
 }
 
 layout! {
-    /// The rigid motion of a piece that damping spares, from time 0.
+    /// The rigid motion of a piece, from time 0.
     struct Flight {
         centre: Vector,
         velocity: Vector,
         acceleration: Vector,
         spin: Vector,
-    }
+/// Its turn from the rest shape, as columns.
+turn: [Vector; 3],
+/// Its centre in that shape; and 1 if damping spares this motion, else 0.
+home: Vector,
+}
 }
 
 #[inline(always)]
@@ -102,8 +109,14 @@ impl Row {
         let gained = vector(flight.acceleration) * time;
         let arm = position - vector(flight.centre) - (vector(flight.velocity) + gained * 0.5) * time;
         let rigid = vector(flight.velocity) + gained + vector(flight.spin).cross(arm);
-        let weight = if self.inverse_mass > 0.0 { Vec3A::from(params.gravity) } else { Vec3A::ZERO };
-        force * self.inverse_mass + weight - (velocity - rigid) * self.drag
+        let mut pull = if self.inverse_mass > 0.0 { Vec3A::from(params.gravity) } else { Vec3A::ZERO };
+        if self.anchoring > 0.0 {
+            let ([x, y, z], own, turned) =
+                (flight.turn, Vec3A::from(self.rest) - vector(flight.home), vector(flight.spin) * time);
+            let anchor = vector(x) * own.x + vector(y) * own.y + vector(z) * own.z;
+            pull += (anchor + turned.cross(anchor + turned.cross(anchor) * 0.5) - arm) * self.anchoring;
+        }
+        force * self.inverse_mass + pull - (velocity - rigid * flight.home[3]) * self.drag
     }
 }
 

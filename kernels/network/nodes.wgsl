@@ -10,9 +10,9 @@ struct Params {
 }
 
 struct Span { start: u32, count: u32 }
-struct Row { springs: Span, inverse_mass: f32, drag: f32, piece: u32 }
+struct Row { springs: Span, inverse_mass: f32, drag: f32, piece: u32, rest: array<f32, 3>, anchoring: f32 }
 struct Bundle { ends: array<u32, 8>, stiffness: array<f32, 8>, preload: array<f32, 8> }
-struct Flight { centre: vec4f, velocity: vec4f, acceleration: vec4f, spin: vec4f }
+struct Flight { centre: vec4f, velocity: vec4f, acceleration: vec4f, spin: vec4f, turn: mat3x3f, home: vec4f }
 alias Pair = array<vec4f, 2>;
 
 const ITEMS_PER_GROUP = 64u;
@@ -28,7 +28,11 @@ fn acceleration_of(row: Row, flight: Flight, position: vec3f, velocity: vec3f, f
     let gained = flight.acceleration.xyz * time;
     let arm = position - flight.centre.xyz - (flight.velocity.xyz + gained * 0.5) * time;
     let rigid = flight.velocity.xyz + gained + cross(flight.spin.xyz, arm);
-    return force * row.inverse_mass + select(vec3f(), params.gravity, row.inverse_mass > 0.0) - (velocity - rigid) * row.drag;
+    let anchor = flight.turn * (vec3f(row.rest[0], row.rest[1], row.rest[2]) - flight.home.xyz);
+    let turned = flight.spin.xyz * time;
+    let shaping = (anchor + cross(turned, anchor + cross(turned, anchor) * 0.5) - arm) * row.anchoring;
+    let weight = select(vec3f(), params.gravity, row.inverse_mass > 0.0);
+    return force * row.inverse_mass + weight + shaping - (velocity - rigid * flight.home.w) * row.drag;
 }
 
 fn pair_of(one: vec3f, other: vec3f) -> Pair {

@@ -32,6 +32,8 @@ pub(super) fn run_all(compute: &mut Compute, outputs: &mut Outputs) {
         springs: Span { start: at, count: at % 4 },
         inverse_mass: (at % 5) as f32,
         drag: 2.0,
+        rest: three(at, 22).into(),
+        anchoring: (at % 3) as f32,
         piece: at % 2,
     };
     let bundle = |at: u32| Bundle {
@@ -44,6 +46,8 @@ pub(super) fn run_all(compute: &mut Compute, outputs: &mut Outputs) {
         velocity: vector(at, 5),
         acceleration: vector(at, 6),
         spin: vector(at, 7),
+        turn: [23, 24, 25].map(|seed| vector(at, seed)),
+        home: three(at, 26).extend(at as f32).into(),
     };
     let (rows, bundles, flights) = (
         compute.upload(&list(COUNT, row)),
@@ -94,6 +98,7 @@ pub(super) fn run_all(compute: &mut Compute, outputs: &mut Outputs) {
         friction: (at % 3) as f32,
         velocity: three(at, 16).into(),
         inverse_mass: (at % 2) as f32,
+        acceleration: three(at, 27).into(),
         ..Default::default()
     };
     let (mut meetings, mut impulses) = (compute.upload(&list(COUNT / 2, meeting)), compute.zeroed(count));

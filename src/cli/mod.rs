@@ -61,6 +61,7 @@ enum ModelName {
     Chainmail,
     Fem,
     Springs,
+    Shell,
 }
 
 #[derive(Args)]

@@ -114,15 +114,17 @@ impl Record {
             if wanted(Product::Surface) {
                 let mesh = simulation.surface(name)?;
                 written.add(folder, &format!("{name}.ply"), |out| {
-                    ply::write(out, &mesh.points, &mesh.colors, &mesh.triangles)
+                    ply::write(out, &mesh.points, &mesh.colors, &mesh.triangles, &mesh.uvs)
                 })?;
             }
             if wanted(Product::Cells) {
                 let cells = simulation.elements(name)?;
                 written.add(folder, &format!("{name}.vtu"), |out| {
                     let (points, moved, pieces) = (&cells.positions, &cells.displacements, &cells.pieces);
-                    if !cells.tetrahedra.is_empty() {
-                        vtu::write_tetrahedra(out, points, moved, pieces, &cells.tetrahedra, &cells.levels)
+                    if !cells.triangles.is_empty() {
+                        vtu::write_simplices(out, points, moved, pieces, &cells.triangles, &cells.levels)
+                    } else if !cells.tetrahedra.is_empty() {
+                        vtu::write_simplices(out, points, moved, pieces, &cells.tetrahedra, &cells.levels)
                     } else if cells.hexahedra.is_empty() {
                         vtu::write_lines(out, points, moved, pieces, &cells.links)
                     } else {

@@ -4,12 +4,13 @@ use std::io::{self, Write};
 
 use super::require;
 
-/// Writes the points as doubles, each with its colour.
+/// Writes the points as doubles, each with its colour. `uvs` are by triangle, or empty.
 pub(crate) fn write(
     out: &mut dyn Write,
     points: &[[f64; 3]],
     colors: &[[u8; 3]],
     triangles: &[[u32; 3]],
+    uvs: &[[[f32; 2]; 3]],
 ) -> io::Result<()> {
     require(colors.len() == points.len(), "each point needs a colour")?;
     require(
@@ -24,17 +25,22 @@ pub(crate) fn write(
          property uchar red\nproperty uchar green\nproperty uchar blue\n\
          element face {}\n\
          property list uchar uint vertex_indices\n\
-         end_header\n",
+         {}end_header\n",
         points.len(),
-        triangles.len()
+        triangles.len(),
+        if uvs.is_empty() { "" } else { "property list uchar float texcoord\n" }
     )?;
     for (point, color) in points.iter().zip(colors) {
         out.write_all(point.map(f64::to_le_bytes).as_flattened())?;
         out.write_all(color)?;
     }
-    for triangle in triangles {
+    for (number, triangle) in triangles.iter().enumerate() {
         out.write_all(&[3])?;
         out.write_all(triangle.map(u32::to_le_bytes).as_flattened())?;
+        if let Some(uvs) = uvs.get(number) {
+            out.write_all(&[6])?;
+            uvs.as_flattened().iter().try_for_each(|it| out.write_all(&it.to_le_bytes()))?;
+        }
     }
     Ok(())
 }
@@ -49,7 +55,7 @@ mod tests {
     #[test]
     fn records_follow_the_header() {
         let mut out = Vec::new();
-        write(&mut out, &POINTS, &COLORS, &[[2, 0, 1]]).unwrap();
+        write(&mut out, &POINTS, &COLORS, &[[2, 0, 1]], &[]).unwrap();
         let (header, records) = out.split_at(out.len() - 3 * 27 - 13);
         let header = str::from_utf8(header).unwrap();
         assert!(
@@ -62,7 +68,7 @@ mod tests {
 
     #[test]
     fn an_inconsistent_mesh_is_refused() {
-        assert!(write(&mut io::sink(), &POINTS, &COLORS, &[[0, 1, 3]]).is_err());
-        assert!(write(&mut io::sink(), &POINTS, &COLORS[1..], &[]).is_err());
+        assert!(write(&mut io::sink(), &POINTS, &COLORS, &[[0, 1, 3]], &[]).is_err());
+        assert!(write(&mut io::sink(), &POINTS, &COLORS[1..], &[], &[]).is_err());
     }
 }

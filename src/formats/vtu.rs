@@ -1,4 +1,4 @@
-//! Points, with links, hexahedra or tetrahedra, as a VTK unstructured grid.
+//! Points, with links, hexahedra, tetrahedra or triangles, as a VTK unstructured grid.
 //!
 //! Arrays are inline base64. Raw appended data would be a quarter smaller, but is not XML,
 //! and meshio misreads it for some array lengths.
@@ -9,6 +9,7 @@ use super::require;
 
 const VTK_VERTEX: u8 = 1;
 const VTK_LINE: u8 = 3;
+const VTK_TRIANGLE: u8 = 5;
 const VTK_TETRAHEDRON: u8 = 10;
 const VTK_HEXAHEDRON: u8 = 12;
 
@@ -49,23 +50,23 @@ pub(crate) fn write_hexahedra(
     )
 }
 
-/// The same with tetrahedra, which have the cell data `level`.
-pub(crate) fn write_tetrahedra(
+/// The same with tetrahedra or triangles, which have the cell data `level`.
+pub(crate) fn write_simplices<const N: usize>(
     out: &mut dyn Write,
     points: &[[f64; 3]],
     displacement: &[[f64; 3]],
     piece: &[u32],
-    tetrahedra: &[[u32; 4]],
+    cells: &[[u32; N]],
     levels: &[u32],
 ) -> io::Result<()> {
-    require(levels.len() == tetrahedra.len(), "each cell needs its data")?;
+    require(levels.len() == cells.len(), "each cell needs its data")?;
     let levels: Vec<f64> = levels.iter().map(|&it| it.into()).collect();
     write_grid(
         out,
         points,
         displacement,
         piece,
-        (VTK_TETRAHEDRON, 4, tetrahedra.as_flattened()),
+        (if N == 3 { VTK_TRIANGLE } else { VTK_TETRAHEDRON }, N, cells.as_flattened()),
         Some(("level", &levels)),
     )
 }

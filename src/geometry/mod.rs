@@ -1,7 +1,9 @@
 //! Shapes, scans and the linked lattice: building and editing them.
 
+pub(crate) mod butterfly;
 pub(crate) mod disjoint_sets;
 pub(crate) mod lattice;
+pub(crate) mod manifold;
 pub(crate) mod phantom;
 pub(crate) mod resampling;
 pub(crate) mod scan;
@@ -9,5 +11,7 @@ pub(crate) mod shape;
 pub(crate) mod sweep;
 pub(crate) mod tetra;
 pub(crate) mod tets;
+pub(crate) mod texture;
+pub(crate) mod thinning;
 pub(crate) mod triangles;
 pub(crate) mod voxelise;

@@ -35,6 +35,63 @@ impl Triangles {
             .welded()
     }
 
+    /// The unit ball, as an icosahedron with each edge in so many parts.
+    pub(crate) fn geodesic(parts: u32) -> Self {
+        let golden = (1.0 + 5f64.sqrt()) / 2.0;
+        let corner = |at: usize| {
+            let mut point = [0.0, [1.0, -1.0][at & 1], [golden, -golden][at >> 1 & 1]];
+            point.rotate_left(at / 4);
+            DVec3::from(point)
+        };
+        let trios = (0..12)
+            .flat_map(|a| (a + 1..12).flat_map(move |b| (a + 1..12).map(move |c| [a, b, c].map(corner))));
+        let faces = trios.filter(|&[a, b, c]| {
+            [a - b, b - c, c - a].iter().all(|it| (it.length() - 2.0).abs() < 0.1) && a.dot(b.cross(c)) > 0.0
+        });
+        let mut points = Vec::new();
+        for ([a, b, c], [i, j]) in
+            faces.flat_map(|face| (0..parts).flat_map(move |i| (0..parts - i).map(move |j| (face, [i, j]))))
+        {
+            // On an edge this has two terms, whose order cannot matter, so that neighbours weld.
+            let at = |[i, j]: [u32; 2]| {
+                (a * f64::from(parts - i - j) + b * f64::from(i) + c * f64::from(j)).normalize()
+            };
+            points.extend([[i, j], [i + 1, j], [i, j + 1]].map(at));
+            points.extend(
+                (i + j + 1 < parts)
+                    .then(|| [[i + 1, j], [i + 1, j + 1], [i, j + 1]].map(at))
+                    .into_iter()
+                    .flatten(),
+            );
+        }
+        Self {
+            triangles: (0..points.len() as u32 / 3)
+                .map(|at| [0, 1, 2].map(|corner| 3 * at + corner))
+                .collect(),
+            points,
+            uvs: None,
+        }
+        .welded()
+    }
+
+    pub(crate) fn area(&self) -> f64 {
+        (0..self.triangles.len())
+            .map(|it| self.corners(it))
+            .map(|[a, b, c]| (b - a).cross(c - a).length() / 2.0)
+            .sum()
+    }
+
+    /// Only these triangles, and their points.
+    pub(crate) fn keeping(&self, keeps: impl Fn(usize) -> bool) -> Self {
+        let kept = || (0..self.triangles.len()).filter(|&it| keeps(it));
+        let mut triangles: Vec<[u32; 3]> = kept().map(|it| self.triangles[it]).collect();
+        Self {
+            points: keep_used(&self.points, triangles.as_flattened_mut()),
+            triangles,
+            uvs: self.uvs.as_ref().map(|uvs| kept().map(|it| uvs[it]).collect()),
+        }
+    }
+
     pub(crate) fn bounds(&self) -> Bounds {
         Bounds::of(self.points.iter().copied())
     }
@@ -90,7 +147,7 @@ pub(crate) fn point_key(point: DVec3) -> [u64; 3] {
 }
 
 /// For each point, the index of the first that equals it.
-fn first_equal(points: &[DVec3]) -> Vec<u32> {
+pub(super) fn first_equal(points: &[DVec3]) -> Vec<u32> {
     let mut seen = HashMap::new();
     points.iter().zip(0..).map(|(&point, i)| *seen.entry(point_key(point)).or_insert(i)).collect()
 }

@@ -31,6 +31,15 @@ impl Beam<'_> {
     }
 }
 
+/// Which surface is drawn, of a body with levels of detail.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Showing {
+    Finest,
+    Simulated,
+    /// The same, with a colour for each level.
+    Levels,
+}
+
 /// Lengths are in the scene's units.
 pub(crate) trait Figure {
     fn on_lattice(&mut self) -> Option<&mut dyn OnLattice> {
@@ -54,9 +63,9 @@ pub(crate) trait Figure {
     fn wound(&self) -> Wound;
     fn has_lost_probe(&self, probe: usize) -> bool;
 
-    /// The surface as it now is, to draw: the simulated elements' own if `by_level`. Its positions are from the
+    /// The surface as it now is, to draw. Its positions are from the
     /// returned origin, so that `f32` holds them well.
-    fn pages(&mut self, compute: &mut Compute, by_level: bool) -> Result<(&[Page], DVec3)>;
+    fn pages(&mut self, compute: &mut Compute, showing: Showing) -> Result<(&[Page], DVec3)>;
     fn mesh(&mut self, compute: &mut Compute) -> Result<Mesh>;
     /// The centre, the volume and Young's modulus of all cells in each of its boxes that is `wanted`.
     fn cells_near(
@@ -115,7 +124,7 @@ impl<T: OnLattice> Figure for T {
         !self.lattice().cell(self.probe_site(probe)).is_solid()
     }
 
-    fn pages(&mut self, compute: &mut Compute, _: bool) -> Result<(&[Page], DVec3)> {
+    fn pages(&mut self, compute: &mut Compute, _: Showing) -> Result<(&[Page], DVec3)> {
         self.surface(compute).map(|(surface, _, origin)| (&surface.pages[..], origin))
     }
 

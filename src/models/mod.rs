@@ -14,7 +14,7 @@ use xxhash_rust::xxh3::Xxh3;
 
 #[cfg(feature = "viewer")]
 pub(crate) use self::figure::Beam;
-pub(crate) use self::figure::{Figure, OnLattice};
+pub(crate) use self::figure::{Figure, OnLattice, Showing};
 pub(crate) use self::settings::{Law, Relaxation, Settings, Tissue};
 use crate::Result;
 use crate::compute::{Compute, Reads};
@@ -42,7 +42,9 @@ pub struct Elements {
     pub von_mises: Vec<f64>,
     /// `springs`: the tetrahedra that are being simulated, upright.
     pub tetrahedra: Vec<[u32; 4]>,
-    /// `springs`: each one stands for up to 2 to this power of the finest.
+    /// `shell`: the triangles that are being simulated.
+    pub triangles: Vec<[u32; 3]>,
+    /// Each of those tetrahedra or triangles stands for up to 2 to this power of the finest.
     pub levels: Vec<u32>,
 }
 
@@ -85,7 +87,9 @@ pub(crate) trait Model: Readout + Figure + Any + Send {
     }
 
     /// Says where the tools are, in the world, once they are done for the step.
-    fn attend(&mut self, _tools: &[Focus]) {}
+    fn attend(&mut self, _: &mut Compute, _tools: &[Focus]) -> Result<()> {
+        Ok(())
+    }
 
     fn advance(&mut self, compute: &mut Compute);
     /// Asks for results that `advance` did not wait for, and for what a blade will need if one is `cutting`.

@@ -3,17 +3,21 @@
 use std::ops::Range;
 
 use glam::{DVec3, UVec3};
+use wgpu::util::DeviceExt;
 use wgpu::{BindGroup, BindingResource, BufferUsages, TextureUsages};
 
 use super::interior::{Interior, plane_of};
-use super::pipelines::{FIRST_OF_VOLUME, PropVertex};
+use super::pipelines::{FIRST_OF_TEXTURE, FIRST_OF_VOLUME, PropVertex};
 use super::{Camera, Props, Renderer, legend, props};
 use crate::geometry::lattice::Page;
+use crate::geometry::texture::Texture;
 use crate::scene::Clip;
 
 #[derive(Clone, Copy)]
 pub(crate) enum Paint {
     Own,
+    /// The same, with the triangles' edges.
+    Wire,
     /// With the top of the scale, in pascals.
     Stress {
         top: f64,
@@ -77,11 +81,57 @@ impl Renderer {
         })
     }
 
+    /// It is uploaded once, with all its halvings.
+    fn view_of<'a>(&self, texture: &'a Texture) -> &'a wgpu::TextureView {
+        texture.on_device.get_or_init(|| {
+            let halvings: Vec<Texture> =
+                std::iter::successors(Some(texture.halved()), |it| Some(it.halved()))
+                    .take(texture.size.max_element().ilog2() as usize)
+                    .collect();
+            let bytes: Vec<u8> = [texture]
+                .into_iter()
+                .chain(&halvings)
+                .flat_map(|it| it.texels.as_flattened())
+                .copied()
+                .collect();
+            let description = wgpu::TextureDescriptor {
+                label: Some("texture"),
+                size: wgpu::Extent3d {
+                    width: texture.size.x,
+                    height: texture.size.y,
+                    depth_or_array_layers: 1,
+                },
+                mip_level_count: 1 + halvings.len() as u32,
+                sample_count: 1,
+                dimension: wgpu::TextureDimension::D2,
+                format: wgpu::TextureFormat::Rgba8UnormSrgb,
+                usage: TextureUsages::TEXTURE_BINDING,
+                view_formats: &[],
+            };
+            self.gpu
+                .device
+                .create_texture_with_data(&self.gpu.queue, &description, Default::default(), &bytes)
+                .create_view(&Default::default())
+        })
+    }
+
     pub fn cast(&self, camera: &Camera, contents: &Contents) -> Cast {
         let (Contents { tissues, props, interior, clip, is_volume }, mut effort) =
             (contents, Effort::default());
+        let (filter, address) = (wgpu::FilterMode::Linear, wgpu::AddressMode::Repeat);
+        let repeating = self.gpu.device.create_sampler(&wgpu::SamplerDescriptor {
+            address_mode_u: address,
+            address_mode_v: address,
+            mag_filter: filter,
+            min_filter: filter,
+            mipmap_filter: wgpu::MipmapFilterMode::Linear,
+            ..Default::default()
+        });
         let page = |&Tissue { page, origin, paint }: &Tissue| {
+            let texture =
+                page.texture.as_deref().filter(|_| matches!(paint, Paint::Own)).unwrap_or(&self.white);
             let paint = match paint {
+                Paint::Wire => [0.0, -1.0, 1.0, 0.0],
                 Paint::Own => [0.0, -1.0, 0.0, 0.0],
                 Paint::Stress { top } => [(1.0 / top) as f32, -1.0, 0.0, 0.0],
                 Paint::Pieces { first } => [0.0, first as f32, 0.0, 0.0],
@@ -91,14 +141,21 @@ impl Renderer {
             let settings = self.buffer(&[&head[..], &legend::STOPS].concat(), BufferUsages::UNIFORM);
             let [quads, vertices, posed] = page.for_drawing(&self.gpu, &mut effort.tissue_bytes);
             effort.other_bytes += settings.size();
-            let buffers = [&settings, &quads, &vertices, &posed].map(|it| it.as_entire_binding());
-            (self.bind(&self.pipelines.page, 0, buffers), page.quad_runs())
+            let [a, b, c, d] = [&settings, &quads, &vertices, &posed].map(|it| it.as_entire_binding());
+            let resources = [
+                a,
+                b,
+                c,
+                d,
+                BindingResource::TextureView(self.view_of(texture)),
+                BindingResource::Sampler(&repeating),
+            ];
+            (self.bind(&self.pipelines.page, (0..4).chain(FIRST_OF_TEXTURE..), resources), page.quad_runs())
         };
         let pages = tissues.iter().map(page).collect();
         let volume = interior.as_ref().map(|interior| {
             let settings = self.buffer(&[interior.uniform(camera, *clip)], BufferUsages::UNIFORM);
-            let (voxels, filter) =
-                (interior.texture.create_view(&Default::default()), wgpu::FilterMode::Linear);
+            let voxels = interior.texture.create_view(&Default::default());
             let sampler = self.gpu.device.create_sampler(&wgpu::SamplerDescriptor {
                 mag_filter: filter,
                 min_filter: filter,
@@ -112,7 +169,7 @@ impl Renderer {
                 BindingResource::TextureView(&voxels),
                 BindingResource::Sampler(&sampler),
             ];
-            self.bind(&self.pipelines.volume, FIRST_OF_VOLUME, resources)
+            self.bind(&self.pipelines.volume, FIRST_OF_VOLUME.., resources)
         });
         let vertex = |corner: &props::Corner| -> PropVertex {
             let (at, normal, props::Look([r, g, b, a], finish)) =

@@ -38,6 +38,7 @@ pub(crate) use props::Props;
 pub(crate) use {camera::Ray, legend::STOPS};
 
 use crate::compute::Gpu;
+use crate::geometry::texture::Texture;
 
 use crate::{Result, formats};
 
@@ -107,11 +108,17 @@ pub(crate) struct Frame {
 pub(crate) struct Renderer {
     pub gpu: Arc<Gpu>,
     pipelines: Pipelines,
+    /// For a surface that has no texture.
+    white: Texture,
 }
 
 impl Renderer {
     pub fn new(gpu: Arc<Gpu>) -> Self {
-        Self { pipelines: Pipelines::new(&gpu.device), gpu }
+        Self {
+            pipelines: Pipelines::new(&gpu.device),
+            gpu,
+            white: Texture::new(glam::UVec2::ONE, vec![[255; 4]]),
+        }
     }
 
     pub fn picture(&self, camera: &Camera, cast: &Cast) -> Result<Picture> {
@@ -123,10 +130,10 @@ impl Renderer {
     pub fn draw(&self, camera: &Camera, cast: &Cast, shadows: bool) -> Frame {
         let (pipelines, size, mut calls) = (&self.pipelines, camera.size, 0);
         let [view, light_view] = camera.views().map(|view| {
-            self.bind(&pipelines.view, 0, [self.buffer(&[view], BufferUsages::UNIFORM).as_entire_binding()])
+            self.bind(&pipelines.view, 0.., [self.buffer(&[view], BufferUsages::UNIFORM).as_entire_binding()])
         });
         let images = |first, second| {
-            self.bind(&pipelines.images, 0, [first, second].map(BindingResource::TextureView))
+            self.bind(&pipelines.images, 0.., [first, second].map(BindingResource::TextureView))
         };
         let mut encoder = self.gpu.device.create_command_encoder(&Default::default());
         let mut relief_for = |view: &BindGroup, size: [u32; 2]| {
@@ -221,10 +228,11 @@ impl Renderer {
     fn bind<const N: usize>(
         &self,
         layout: &BindGroupLayout,
-        first: u32,
+        numbers: impl IntoIterator<Item = u32>,
         resources: [BindingResource; N],
     ) -> BindGroup {
-        let entries: Vec<_> = (first..)
+        let entries: Vec<_> = numbers
+            .into_iter()
             .zip(resources)
             .map(|(binding, resource)| wgpu::BindGroupEntry { binding, resource })
             .collect();

@@ -20,6 +20,8 @@ pub(super) const SAMPLES: u32 = 4;
 /// The volume's bindings share a group with a page's.
 pub(super) const FIRST_OF_VOLUME: u32 = 4;
 
+pub(super) const FIRST_OF_TEXTURE: u32 = 7;
+
 /// A prop's vertex: position, normal, colour and finish.
 pub(super) type PropVertex = [f32; 11];
 
@@ -54,11 +56,19 @@ enum Geometry {
 
 impl Pipelines {
     pub fn new(device: &Device) -> Self {
-        let layout = |visibility, first: u32, types: &[BindingType]| {
-            let entry = |(binding, &ty)| wgpu::BindGroupLayoutEntry { binding, visibility, ty, count: None };
-            let entries: Vec<_> = (first..).zip(types).map(entry).collect();
-            device
-                .create_bind_group_layout(&wgpu::BindGroupLayoutDescriptor { label: None, entries: &entries })
+        let layout = |runs: &[(wgpu::ShaderStages, u32, &[BindingType])]| {
+            let entries = runs.iter().flat_map(|&(visibility, first, types)| {
+                (first..).zip(types).map(move |(binding, &ty)| wgpu::BindGroupLayoutEntry {
+                    binding,
+                    visibility,
+                    ty,
+                    count: None,
+                })
+            });
+            device.create_bind_group_layout(&wgpu::BindGroupLayoutDescriptor {
+                label: None,
+                entries: &entries.collect::<Vec<_>>(),
+            })
         };
         let buffer = |ty| BindingType::Buffer { ty, has_dynamic_offset: false, min_binding_size: None };
         let (uniform, storage) =
@@ -68,17 +78,24 @@ impl Pipelines {
             view_dimension: wgpu::TextureViewDimension::D2,
             multisampled: false,
         };
-        let view = layout(wgpu::ShaderStages::VERTEX_FRAGMENT, 0, &[uniform]);
-        let images = layout(wgpu::ShaderStages::FRAGMENT, 0, &[image, image]);
-        let page = layout(wgpu::ShaderStages::VERTEX, 0, &[uniform, storage, storage, storage]);
-
-        let voxels = BindingType::Texture {
+        let filtered = |view_dimension| BindingType::Texture {
             sample_type: wgpu::TextureSampleType::Float { filterable: true },
-            view_dimension: wgpu::TextureViewDimension::D3,
+            view_dimension,
             multisampled: false,
         };
-        let sampler = BindingType::Sampler(wgpu::SamplerBindingType::Filtering);
-        let volume = layout(wgpu::ShaderStages::FRAGMENT, FIRST_OF_VOLUME, &[uniform, voxels, sampler]);
+        let (sampler, fragment) =
+            (BindingType::Sampler(wgpu::SamplerBindingType::Filtering), wgpu::ShaderStages::FRAGMENT);
+        let view = layout(&[(wgpu::ShaderStages::VERTEX_FRAGMENT, 0, &[uniform])]);
+        let images = layout(&[(fragment, 0, &[image, image])]);
+        let page = layout(&[
+            (wgpu::ShaderStages::VERTEX, 0, &[uniform, storage, storage, storage]),
+            (fragment, FIRST_OF_TEXTURE, &[filtered(wgpu::TextureViewDimension::D2), sampler]),
+        ]);
+        let volume = layout(&[(
+            fragment,
+            FIRST_OF_VOLUME,
+            &[uniform, filtered(wgpu::TextureViewDimension::D3), sampler],
+        )]);
 
         let source = wgpu::ShaderSource::Wgsl(SOURCE.into());
         let module =

@@ -39,10 +39,31 @@ pub(super) fn check(file: &SceneFile, source: &Source) -> Checked {
         }
     }
     check_grab_count(file)?;
+    check_tools_suit(file)?;
     for (index, probe) in file.probes.iter().enumerate() {
         check_body_exists(&body_names, &probe.body, "body", format!("probes.{index}.body"))?;
     }
     check_view(&file.view)
+}
+
+fn check_tools_suit(file: &SceneFile) -> Checked {
+    for (index, tool) in
+        file.tools.iter().enumerate().filter(|(_, it)| matches!(it.kind, ToolKind::Carve | ToolKind::Join))
+    {
+        let is_acted_on = |body: &&Body| tool.bodies.as_ref().is_none_or(|names| names.contains(&body.name));
+        if let Some(body) = file.bodies.iter().filter(is_acted_on).find(|it| it.model == super::Model::Shell)
+        {
+            let title =
+                format!("a {} cannot work on body {:?}, which is a shell", tool.kind.word(), body.name);
+            return Err(Problem::new(
+                format!("tools.{index}.kind"),
+                title,
+                "it needs a solid",
+                "use a blade or scissors, or list the other bodies in its `bodies`",
+            ));
+        }
+    }
+    Ok(())
 }
 
 /// One with no path may hold at any time.

@@ -72,7 +72,12 @@ impl Scene {
     /// The text of a changed copy of its file, with absolute paths so that it works wherever it is saved.
     #[cfg(feature = "viewer")]
     pub(crate) fn text_of(&self, mut file: SceneFile) -> Result<String> {
-        for path in file.bodies.iter_mut().flat_map(|body| [&mut body.scan, &mut body.mesh]).flatten() {
+        for path in file
+            .bodies
+            .iter_mut()
+            .flat_map(|body| [&mut body.scan, &mut body.mesh, &mut body.shell.texture])
+            .flatten()
+        {
             *path = std::path::absolute(self.resolve(path)).unwrap_or_else(|_| self.resolve(path));
         }
         written(&file)

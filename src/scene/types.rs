@@ -271,6 +271,9 @@ pub(crate) struct Body {
     /// Settings of the springs model.
     #[serde(default)]
     pub springs: Springs,
+    /// Settings of the shell model.
+    #[serde(default)]
+    pub shell: Shell,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize, Serialize, JsonSchema)]
@@ -283,6 +286,8 @@ pub(crate) enum Model {
     Fem,
     /// Masses and springs on tetrahedra: exact cuts, and detail where the tools are.
     Springs,
+    /// A hollow surface of springs that keeps its shape, and is refined where it is touched.
+    Shell,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize, Serialize, JsonSchema)]
@@ -350,6 +355,31 @@ pub(crate) struct Springs {
     /// The most tetrahedra that are simulated at once, the finest near the tools. Default: all.
     #[schemars(range(min = 1, max = 1_000_000_000))]
     pub budget: Option<u32>,
+}
+
+#[derive(Clone, Debug, PartialEq, Deserialize, Serialize, JsonSchema)]
+#[serde(default, deny_unknown_fields)]
+pub(crate) struct Shell {
+    /// Gives its mass and stiffness, in scene units. Contact is at the triangles. Default: 2% of its length.
+    #[schemars(range(min = MIN_LENGTH))]
+    pub thickness: Option<f64>,
+    /// How many times each triangle may be divided in four. Default 2.
+    #[schemars(range(max = 6))]
+    pub levels: u8,
+    /// Whether it is refined only where it needs to be. Default true.
+    pub adaptive: bool,
+    /// The stiffness of the springs to its rest shape. At 1 they match the wall of a ball of its size. Default 2.
+    #[schemars(range(min = 0, max = 1e6))]
+    pub firmness: f64,
+    /// A PNG or JPEG file to wrap around it, relative to the scene file. Default: the one that its mesh names.
+    #[schemars(length(min = 1))]
+    pub texture: Option<PathBuf>,
+}
+
+impl Default for Shell {
+    fn default() -> Self {
+        Self { thickness: None, levels: 2, adaptive: true, firmness: 2.0, texture: None }
+    }
 }
 
 /// A box along the axes.
@@ -614,8 +644,10 @@ pub(crate) enum ViewMode {
     Slice,
     /// Each piece in a colour of its own.
     Pieces,
-    /// The simulated tetrahedra of springs bodies, from red for the finest to violet.
+    /// The simulated cells of springs and shell bodies, from red for the finest to violet.
     Levels,
+    /// The surface of what is simulated, with the edges of its triangles.
+    Wireframe,
 }
 
 #[derive(Clone, Debug, PartialEq, Deserialize, Serialize, JsonSchema)]

@@ -8,7 +8,7 @@ use super::problem::place_below;
 pub(super) fn key_cure(place: &str, key: &str) -> Option<&'static str> {
     let in_body = place_below(place, "bodies").is_some_and(|index| !index.contains('.'));
     match key {
-        "shell" | "shape-matching" if in_body => Some("the models are `chainmail`, `fem` and `springs`"),
+        "shape-matching" if in_body => Some("the models are `chainmail`, `fem`, `springs` and `shell`"),
         "every" if place == "output" => {
             Some("remove it; the last state is written, and steps.csv has every step")
         }
@@ -18,5 +18,5 @@ pub(super) fn key_cure(place: &str, key: &str) -> Option<&'static str> {
 
 /// Whether `word` is such a value of `key`.
 pub(super) fn is_value(key: &str, word: &str) -> bool {
-    matches!((key, word), ("model", "shell" | "shape-matching") | ("write", "scan" | "checkpoint"))
+    matches!((key, word), ("model", "shape-matching") | ("write", "scan" | "checkpoint"))
 }

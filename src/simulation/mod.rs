@@ -10,6 +10,7 @@ mod options;
 mod portrait;
 mod readings;
 mod setup;
+mod shells;
 mod sources;
 mod survey;
 #[cfg(test)]

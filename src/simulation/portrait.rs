@@ -4,6 +4,7 @@ use glam::DVec3;
 
 use super::world::World;
 use crate::geometry::shape::Bounds;
+use crate::models::Showing;
 use crate::render::{
     Camera, Cast, Contents, Incision, Paint, Picture, Props, Renderer, Tissue, top_of_scale,
 };
@@ -137,13 +138,22 @@ impl World {
         }
         let interior = view.shows_inside().then(|| self.interior(renderer)).transpose()?;
         let (mut tissues, mut first_piece) = (Vec::new(), 0);
-        for (body, spec) in
-            self.bodies.iter_mut().zip(&self.scene.file.bodies).filter(|_| view.mode != ViewMode::Volume)
+        for (body, spec) in self
+            .bodies
+            .iter_mut()
+            .zip(&self.scene.file.bodies)
+            .filter(|(_, it)| view.mode != ViewMode::Volume || it.model == Model::Shell)
         {
-            let (pages, origin) = body.pages(&mut self.compute, view.mode == ViewMode::Levels)?;
+            let showing = match view.mode {
+                ViewMode::Levels => Showing::Levels,
+                ViewMode::Wireframe => Showing::Simulated,
+                _ => Showing::Finest,
+            };
+            let (pages, origin) = body.pages(&mut self.compute, showing)?;
             let paint = match shot.top_stress.filter(|_| spec.model == Model::Fem) {
                 Some(top) => Paint::Stress { top },
                 None if view.mode == ViewMode::Pieces => Paint::Pieces { first: first_piece },
+                None if view.mode == ViewMode::Wireframe => Paint::Wire,
                 None => Paint::Own,
             };
             tissues.extend(pages.iter().map(|page| Tissue { page, origin, paint }));

@@ -80,7 +80,7 @@ impl World {
             let (failing, cure) = match tool.kind {
                 Kind::Grab(_) | Kind::Tack(_) => (
                     "holds nothing",
-                    "at its first key it must cover a free cell's centre (in `fem` and `springs`, a corner)",
+                    "at its first key it must cover a free cell's centre (except in `chainmail`, a corner)",
                 ),
                 Kind::Push(_) => ("has touched nothing", "its path must bring it to the body"),
                 Kind::Carve(_) => ("has removed nothing", "it must cover a cell's centre"),

@@ -28,8 +28,8 @@ const DARKEST_SHADE: u8 = 50;
 
 /// What a model is made from.
 pub(super) enum Stuff {
-    Lattice(Lattice),
-    Tets(Blank),
+    Lattice(Box<Lattice>),
+    Tets(Box<Blank>),
 }
 
 /// One of a scene's bodies.
@@ -48,9 +48,12 @@ impl<'a> BodySetup<'a> {
     pub fn stuff(&self, sources: &mut Sources, budget: &mut Budget) -> Result<(Stuff, Option<Arc<Scan>>)> {
         match self.body.model {
             scene::Model::Springs => {
-                self.blank(sources, budget).map(|(blank, scan)| (Stuff::Tets(blank), scan))
+                self.blank(sources, budget).map(|(blank, scan)| (Stuff::Tets(blank.into()), scan))
             }
-            _ => self.lattice(sources, budget).map(|(lattice, scan)| (Stuff::Lattice(lattice), scan)),
+            scene::Model::Shell => {
+                self.shell(sources, budget).map(|(blank, scan)| (Stuff::Tets(blank.into()), scan))
+            }
+            _ => self.lattice(sources, budget).map(|(lattice, scan)| (Stuff::Lattice(lattice.into()), scan)),
         }
     }
 
@@ -117,15 +120,17 @@ impl<'a> BodySetup<'a> {
 
     /// `probes` are points of the rest shape to follow.
     pub fn model(&self, compute: &mut Compute, stuff: Stuff, probes: &[DVec3]) -> Result<Box<dyn Model>> {
-        let (Stuff::Lattice(voxels) | Stuff::Tets(Blank { voxels, .. })) = &stuff;
-        let settings = self.settings(voxels);
+        let settings = self.settings(match &stuff {
+            Stuff::Lattice(lattice) => lattice,
+            Stuff::Tets(blank) => &blank.voxels,
+        });
         Ok(match stuff {
-            Stuff::Tets(blank) => Box::new(Springs::new(compute, blank, settings, probes)?),
+            Stuff::Tets(blank) => Box::new(Springs::new(compute, *blank, settings, probes)?),
             Stuff::Lattice(lattice) if self.body.model == scene::Model::Fem => {
                 let level = self.level(&lattice);
-                Box::new(Fem::new(compute, lattice, settings, level, &self.pins(), probes)?)
+                Box::new(Fem::new(compute, *lattice, settings, level, &self.pins(), probes)?)
             }
-            Stuff::Lattice(lattice) => Box::new(Chainmail::new(compute, lattice, settings, probes)?),
+            Stuff::Lattice(lattice) => Box::new(Chainmail::new(compute, *lattice, settings, probes)?),
         })
     }
 

@@ -12,6 +12,7 @@ use crate::formats::mesh::MeshFile;
 use crate::geometry::lattice::{Cuboid, Lattice};
 use crate::geometry::scan::Scan;
 use crate::geometry::shape::{Bounds, Shape};
+use crate::geometry::tetra::distinct;
 use crate::geometry::tetra::stuffing::{fill_box, stuff};
 use crate::geometry::tets::Tets;
 use crate::models::springs::{BYTES_PER_TET, Blank};
@@ -45,7 +46,7 @@ impl BodySetup<'_> {
             }
             _ => None,
         };
-        let (mut tets, mut voxels, scan) = match given {
+        let (mut tets, voxels, scan) = match given {
             Some(tets) => {
                 let bounds = Bounds::of(tets.points.iter().copied());
                 let cell = (tets.volume() / tets.tets.len() as f64)
@@ -55,11 +56,20 @@ impl BodySetup<'_> {
                     Lattice::new(&self.grid(bounds, cell, budget)?, false).expect("a box holds its cells");
                 (tets, voxels, None)
             }
-            None => self.stuffed(sources, budget)?,
+            None => self.stuffed(sources, budget, |voxels| {
+                (PER_CUBE * voxels.element_count() as f64 * voxels.cell_volume() / USUAL_COUNT).cbrt()
+            })?,
         };
         if body.keep == Keep::Largest {
             tets = tets.largest_piece();
         }
+        let blank = Blank { tets, materials: Vec::new(), voxels, is_pinned: Vec::new(), shell: None, flaws };
+        Ok((self.finish(blank, scan.as_deref())?, scan))
+    }
+
+    /// Places, paints and pins it.
+    pub fn finish(&self, mut blank: Blank, scan: Option<&Scan>) -> Result<Blank> {
+        let (Blank { tets, materials, voxels, is_pinned, shell, .. }, body) = (&mut blank, self.body);
         let unplaced = voxels.rest_from_lattice.inverse();
         voxels.place(body.rotate.into(), body.translate.into());
         if (body.rotate, body.translate) != ([0.0; 3], [0.0; 3]) {
@@ -67,75 +77,105 @@ impl BodySetup<'_> {
                 .iter_mut()
                 .for_each(|point| *point = (voxels.rest_from_lattice * unplaced).transform_point3(*point));
         }
-        self.paint(&mut voxels, scan.as_deref());
+        self.paint(voxels, scan);
 
         let (margin, lattice_from_rest) = (voxels.rounding_margin(), voxels.rest_from_lattice.inverse());
-        let last_voxel =
-            scan.as_ref().map_or(IVec3::MAX, |it| IVec3::from(it.dims.map(|count| count as i32 - 1)));
-        let painter = self.painter(scan.as_deref(), margin);
+        let last_voxel = scan.map_or(IVec3::MAX, |it| IVec3::from(it.dims.map(|count| count as i32 - 1)));
+        let painter = self.painter(scan, margin);
         let material = |tet: &[u32; 4]| {
-            let centre = tet.iter().map(|&it| tets.points[it as usize]).sum::<DVec3>() / 4.0;
+            let centre = distinct(tet).iter().map(|&it| tets.points[it as usize]).sum::<DVec3>()
+                / distinct(tet).len() as f64;
             painter(
                 lattice_from_rest.transform_point3(centre).round().as_ivec3().clamp(IVec3::ZERO, last_voxel),
                 centre,
             ) as u32
         };
-        let (materials, pins) = (tets.tets.iter().map(material).collect(), self.pins());
-        drop(painter);
-        match pins.iter().position(|pin| tets.points.iter().all(|&it| !pin.contains(it, margin))) {
-            Some(pin) => Err(self.idle_pin(pin, Bounds::of(tets.points), "a corner of a tetrahedron")),
-            None => Ok((Blank { tets, materials, voxels, pins, flaws }, scan)),
+        *materials = tets.tets.iter().map(material).collect();
+
+        // A shell's pins go by its coarse points, so that they hold the same at every level.
+        let descent =
+            |point: usize| shell.as_ref().map(|it| it.thin.lineage[point]).filter(|it| it.level > 0);
+        let (pins, coarse) = (
+            self.pins(),
+            &tets.points[..(0..tets.points.len()).take_while(|&it| descent(it).is_none()).count()],
+        );
+        if let Some(pin) = pins.iter().position(|pin| coarse.iter().all(|&it| !pin.contains(it, margin))) {
+            let held =
+                if shell.is_some() { "a corner of a coarse triangle" } else { "a corner of a tetrahedron" };
+            return Err(self.idle_pin(pin, Bounds::of(coarse.iter().copied()), held));
         }
+        for (point, &place) in tets.points.iter().enumerate() {
+            let is_inside = || pins.iter().any(|pin| pin.contains(place, margin));
+            is_pinned
+                .push(descent(point).map_or_else(is_inside, |it| {
+                    it.parents.iter().all(|&parent| is_pinned[parent as usize])
+                }));
+        }
+        Ok(blank)
     }
 
-    fn spend(&self, budget: &mut Budget, count: f64) -> Result<()> {
+    pub fn spend(&self, budget: &mut Budget, count: f64) -> Result<()> {
         budget.spend(count * BYTES_PER_TET).map_err(|it| self.too_large(it, count))
     }
 
-    /// A file's own, scaled.
-    fn repair(&self, file: &Tets, flaws: &mut Vec<String>) -> Result<Tets> {
-        let ((mut tets, dropped), name) = (file.repaired(), &self.body.name);
-        let named: Vec<String> = dropped
-            .iter()
-            .take(NAMED_FLAWS)
-            .map(|(number, flaw)| format!("cell {number} is {flaw}"))
-            .collect();
+    /// Names the cells of a file that had to go, in a warning; or in an error, if none is left.
+    pub fn report(
+        &self,
+        (kind, dropped, left): (&str, &[(usize, &str)], usize),
+        flaws: &mut Vec<String>,
+    ) -> Result<()> {
+        let (name, named) = (
+            &self.body.name,
+            dropped.iter().take(NAMED_FLAWS).map(|(number, flaw)| format!("cell {number} is {flaw}")),
+        );
         let list = format!(
-            "counting its tetrahedra from 0, {}{}",
-            named.join(", "),
+            "counting its {kind} from 0, {}{}",
+            named.collect::<Vec<_>>().join(", "),
             if dropped.len() > NAMED_FLAWS { ", and so on" } else { "" }
         );
-        if tets.tets.is_empty() {
+        if left == 0 {
             return Err(self.error(
                 "mesh",
-                format!("the mesh of body \"{name}\" has no sound tetrahedron"),
+                format!("the mesh of body \"{name}\" has no sound {kind}"),
                 list,
                 "mesh it again",
             ));
         }
-        if !dropped.is_empty() {
-            flaws.push(format!(
-                "{} cells of body \"{name}\" are left out: {list}; give it a `cell_size` to mesh it anew",
+        flaws.extend((!dropped.is_empty()).then(|| {
+            format!(
+                "body \"{name}\" leaves out {} of its {kind}: {list}; repair its mesh if they matter",
                 grouped(dropped.len())
-            ));
-        }
-        tets.points.iter_mut().for_each(|point| *point *= self.body.scale.unwrap_or(1.0));
-        match Bounds::of(tets.points.iter().copied()).size().max_element() {
-            1e-7..1e9 => Ok(tets),
+            )
+        }));
+        Ok(())
+    }
+
+    /// Brings a file's points into the scene's units.
+    pub fn rescale(&self, points: &mut [DVec3]) -> Result<()> {
+        points.iter_mut().for_each(|point| *point *= self.body.scale.unwrap_or(1.0));
+        match Bounds::of(points.iter().copied()).size().max_element() {
+            1e-7..1e9 => Ok(()),
             size => Err(self.error(
                 "scale",
-                format!("body \"{name}\" is of an absurd size"),
+                format!("body \"{}\" is of an absurd size", self.body.name),
                 format!("it is {} long", rounded(size, 3)),
                 "set `scale` to bring the mesh into the scene's units",
             )),
         }
     }
 
-    /// A surface, a ball or a scan, by way of its voxels.
-    fn stuffed(
+    fn repair(&self, file: &Tets, flaws: &mut Vec<String>) -> Result<Tets> {
+        let (mut tets, dropped) = file.repaired();
+        self.report(("tetrahedra", &dropped, tets.tets.len()), flaws)?;
+        self.rescale(&mut tets.points).map(|()| tets)
+    }
+
+    /// A surface, a ball or a scan, by way of its voxels. `usual` gives the edge, if the body does not.
+    pub fn stuffed(
         &self,
         sources: &mut Sources,
         budget: &mut Budget,
+        usual: impl Fn(&Lattice) -> f64,
     ) -> Result<(Tets, Lattice, Option<Arc<Scan>>)> {
         let is_scan = self.body.mesh.is_none() && self.body.sphere.is_none();
         let sampled = scene::Body {
@@ -144,14 +184,14 @@ impl BodySetup<'_> {
         };
         let (voxels, scan) = BodySetup { body: &sampled, ..*self }.bare_lattice(sources, budget)?;
         if voxels.flat_axis.is_some() {
-            let title = format!("body \"{}\" is a sheet, which has no tetrahedra", self.body.name);
+            let title = format!("body \"{}\" is one slice, which has no solid to mesh", self.body.name);
             return Err(self.error("model", title, "it is one slice", "use `chainmail` or `fem`"));
         }
         let (volume, bounds) = (
             voxels.element_count() as f64 * voxels.cell_volume(),
             voxels.rest_bounds().grown(voxels.spacing()),
         );
-        let size = self.body.cell_size.unwrap_or((PER_CUBE * volume / USUAL_COUNT).cbrt());
+        let size = self.body.cell_size.unwrap_or_else(|| usual(&voxels));
         self.spend(
             budget,
             PER_CUBE * volume / size.powi(3) + (bounds.size() / size + 3.0).element_product() / 8.0,

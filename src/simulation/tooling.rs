@@ -55,7 +55,7 @@ impl World {
     }
 
     /// Tells each body where the tools are that work on it. A tack is not worth any detail.
-    pub(super) fn attend(&mut self) {
+    pub(super) fn attend(&mut self) -> Result<()> {
         let started = Instant::now();
         for (index, body) in self.bodies.iter_mut().enumerate() {
             let mut foci = Vec::new();
@@ -72,9 +72,10 @@ impl World {
                     Kind::Tack(_) | Kind::Scissors => {}
                 }
             }
-            body.attend(&foci);
+            body.attend(&mut self.compute, &foci)?;
         }
         self.phases.cut += milliseconds_since(started);
+        Ok(())
     }
 
     /// Moves the tools, and the body's loose pieces, through a stretch of the step. Returns whether anything that

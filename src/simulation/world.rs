@@ -111,7 +111,7 @@ impl World {
             self.work_on_seams(&motions)?;
         }
 
-        self.attend();
+        self.attend()?;
 
         let solving = Instant::now();
         self.contacts.set_finest(&self.compute, &colliders(&mut self.bodies), setup::finest(&self.tools));

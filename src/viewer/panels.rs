@@ -11,13 +11,14 @@ use crate::numbers::{rounded, significant};
 use crate::render::Camera;
 use crate::scene::{Clip, Keep, Material, Model, Preset, SceneFile, View, ViewMode};
 
-const MODES: [(ViewMode, &str, Key); 6] = [
+const MODES: [(ViewMode, &str, Key); 7] = [
     (ViewMode::Surface, "Surface", Key::Num1),
     (ViewMode::Volume, "Volume", Key::Num2),
     (ViewMode::Slice, "Slice", Key::Num3),
     (ViewMode::Pieces, "Pieces", Key::Num4),
     (ViewMode::Stress, "Stress", Key::Num5),
     (ViewMode::Levels, "Levels", Key::Num6),
+    (ViewMode::Wireframe, "Wire", Key::Num7),
 ];
 const PRESETS: [(Option<Preset>, &str); 4] = [
     (None, "To suit the scan"),
@@ -68,7 +69,7 @@ fn suits(mode: ViewMode, file: &SceneFile) -> bool {
     let has = |model: Model| file.bodies.iter().any(|body| body.model == model);
     match mode {
         ViewMode::Stress => has(Model::Fem),
-        ViewMode::Levels => has(Model::Springs),
+        ViewMode::Levels | ViewMode::Wireframe => has(Model::Springs) || has(Model::Shell),
         _ => true,
     }
 }
@@ -218,12 +219,14 @@ fn body(ui: &mut Ui, file: &mut SceneFile, chosen: &mut usize, live: &Live) {
         ui.label("Model")
             .on_hover_text("A change of model, threshold, level or gravity starts again from rest.");
         ui.horizontal(|ui| {
+            ui.spacing_mut().item_spacing.x = 1.0;
             ui.selectable_value(&mut body.model, Model::Chainmail, "chainmail")
                 .on_hover_text("Fast on millions of elements.");
             ui.selectable_value(&mut body.model, Model::Fem, "fem")
                 .on_hover_text("Right forces and stresses, with inertia.");
             ui.selectable_value(&mut body.model, Model::Springs, "springs")
                 .on_hover_text("Tetrahedra, with exact cuts.");
+            ui.selectable_value(&mut body.model, Model::Shell, "shell").on_hover_text("A hollow surface.");
         });
         ui.end_row();
         match body.model {
@@ -235,6 +238,14 @@ fn body(ui: &mut Ui, file: &mut SceneFile, chosen: &mut usize, live: &Live) {
                     Slider::new(&mut body.chainmail.relax_sweeps, 0..=128).clamping(SliderClamping::Never),
                 )
                 .labelled_by(label.id);
+            }
+            Model::Shell => {
+                ui.label("Levels").on_hover_text("How many times each triangle may be divided in four.");
+                ui.horizontal(|ui| {
+                    (0..=3)
+                        .for_each(|it| _ = ui.selectable_value(&mut body.shell.levels, it, it.to_string()));
+                    ui.checkbox(&mut body.shell.adaptive, "Adaptive");
+                });
             }
             Model::Springs => {
                 let (label, all) = (
@@ -265,8 +276,8 @@ fn body(ui: &mut Ui, file: &mut SceneFile, chosen: &mut usize, live: &Live) {
         }
         ui.end_row();
     });
-    // A tetrahedron's edge is many voxels long.
-    if body.model == Model::Springs && model_before != Model::Springs {
+    // A tetrahedron's or a triangle's edge is many voxels long.
+    if matches!(body.model, Model::Springs | Model::Shell) && body.model != model_before {
         let is_shape = body.cuboid.is_some() || body.sphere.is_some();
         body.cell_size = body.cell_size.filter(|_| is_shape);
     }

@@ -45,7 +45,9 @@ impl Keepsake {
                 let paths = unused(folder, &names, "ply");
                 for (name, path) in names.iter().zip(&paths) {
                     let mesh = session.simulation.surface(name)?;
-                    atomic::write(path, |out| ply::write(out, &mesh.points, &mesh.colors, &mesh.triangles))?;
+                    atomic::write(path, |out| {
+                        ply::write(out, &mesh.points, &mesh.colors, &mesh.triangles, &mesh.uvs)
+                    })?;
                 }
                 paths
             }

@@ -113,6 +113,12 @@ impl Session {
     pub fn press(&mut self, mut setting: Setting, ray: Ray) -> Result<bool> {
         self.release(false)?;
         setting.radius = significant(setting.radius, 3);
+        if self.served_by(setting.kind).is_some_and(|names| names.is_empty()) {
+            return Err(Error::input(
+                format!("a {} cannot work on a shell", setting.kind.word()),
+                "use the blade or the scissors",
+            ));
+        }
         let is_under =
             |&(centre, radius): &(DVec3, f64)| (centre - ray.origin).cross(ray.direction).length() <= radius;
         let locks = self.locks();
@@ -227,7 +233,7 @@ impl Session {
         let tool = scene::Tool {
             name: name.unwrap_or_default(),
             kind,
-            bodies: None,
+            bodies: self.served_by(kind),
             radius,
             half_size: None,
             path: Vec::new(),
@@ -237,6 +243,18 @@ impl Session {
         world.tools[number].extend(now, pose);
         self.work.made.push(tool);
         Ok(number)
+    }
+
+    /// The bodies that a tool can work on, if that is not all of them.
+    fn served_by(&self, kind: ToolKind) -> Option<Vec<String>> {
+        let (bodies, needs_solid) =
+            (&self.world().scene.file.bodies, matches!(kind, ToolKind::Carve | ToolKind::Join));
+        let served: Vec<String> = bodies
+            .iter()
+            .filter(|it| !needs_solid || it.model != scene::Model::Shell)
+            .map(|it| it.name.clone())
+            .collect();
+        (served.len() < bodies.len()).then_some(served)
     }
 
     /// To about a hundredth of a cell, so that a recording is easy to read.

@@ -62,7 +62,7 @@ fn the_demo_and_every_example_scene_run_without_a_warning() {
     for path in fs::read_dir(scenes)
         .unwrap()
         .map(|entry| entry.unwrap().path())
-        .filter(|it| !it.ends_with("demo.toml"))
+        .filter(|it| it.extension().is_some_and(|it| it == "toml") && !it.ends_with("demo.toml"))
     {
         let outcome = sectile(
             folder.path(),

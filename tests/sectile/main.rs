@@ -18,6 +18,7 @@ mod pictures;
 mod random;
 mod repeatability;
 mod sheets;
+mod shells;
 mod springs;
 mod springs_contact;
 mod support;

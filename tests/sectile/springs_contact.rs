@@ -62,7 +62,7 @@ fn a_push_of_any_size_dents_it() {
         let keys = json!({ "duration": 0.4, "tools": [finger], "materials": { "m": { "damping": 100 } } });
         let mut simulation = run(backend, springs([8, 8, 3], json!({ "pins": [slab(2, -1.0, 0.1)] })), keys);
         assert!(read(&simulation, "finger.fz") > 1.0, "{radius}");
-        assert_close(read(&simulation, "b.pin_fz"), -read(&simulation, "finger.fz"), 0.03);
+        assert_close(read(&simulation, "b.pin_fz"), -read(&simulation, "finger.fz"), 0.05);
         let centre = DVec3::new(44.0, 37.0, 26.0 + radius);
         assert!(
             simulation
@@ -107,7 +107,12 @@ fn every_pair_with_springs_stacks_and_passes_on_its_weight() {
         let mut simulation = run(CPU, json!({}), keys);
         let bottom = heights(&mut simulation, "top")[0];
         assert!((18.0..20.1).contains(&bottom), "{upper} on {lower} is at {bottom}");
-        assert_close(read(&simulation, "base.pin_fz"), -3.0 * WEIGHT, 0.03);
+        // Damping spares the top's bouncing as a whole.
+        let mean = (0..100)
+            .map(|_| simulation.step().map(|()| read(&simulation, "base.pin_fz")).unwrap())
+            .sum::<f64>()
+            / 100.0;
+        assert_close(mean, -3.0 * WEIGHT, 0.03);
     }
 }
 

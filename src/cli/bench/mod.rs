@@ -10,6 +10,7 @@ mod kernels;
 mod linear;
 mod live;
 mod loading;
+mod shell;
 mod springs;
 mod steps;
 
@@ -51,6 +52,8 @@ enum Suite {
     Contact,
     /// Tetrahedra: a step of RK4, a cut in small and large meshes, and a budget
     Springs,
+    /// A poked ball, adaptive and wholly refined, at Choi's size and at 100 times that
+    Shell,
     /// A step of a local grab or cut in a scan, with all that the viewer then does before it draws
     Live,
 }
@@ -163,6 +166,7 @@ impl Bench {
                     Suite::Fem => fem::run(rig, &mut results)?,
                     Suite::Contact => contact::run(rig, &mut results)?,
                     Suite::Springs => springs::run(rig, !skipped, &mut results)?,
+                    Suite::Shell if !skipped && !rig.is_gpu() => shell::run(rig, &mut results)?,
                     Suite::Live if !skipped => live::run(rig, self.scan.as_deref(), &mut results)?,
                     _ => {}
                 }

@@ -49,7 +49,7 @@ fn substep(rig: &Rig, results: &mut Results) -> Result<()> {
     })?;
     let path = folder.path().join("grid.vtu");
     atomic::write(&path, |out| {
-        vtu::write_tetrahedra(out, &points, &points, &vec![0; points.len()], &tets, &vec![0; tets.len()])
+        vtu::write_simplices(out, &points, &points, &vec![0; points.len()], &tets, &vec![0; tets.len()])
     })?;
     let mut simulation = rig.simulate(&format!(
         "version = 1\ngravity = [0, 0, -9.81]\nmaterials.m = {{}}\n[[bodies]]\nname = 'b'\nmodel = 'springs'\nmaterial = 'm'\n\
@@ -80,7 +80,7 @@ fn cut(rig: &Rig, results: &mut Results) -> Result<()> {
             let start = simulation.save()?;
             let times = simulation.with_world(|world| {
                 let (body, compute) = world.first_body::<Springs>();
-                body.attend(&focus(44.0));
+                body.attend(compute, &focus(44.0))?;
                 body.sync(compute)?;
                 let stroke = Stroke {
                     from: edge(44.0, -1.0),
@@ -91,7 +91,7 @@ fn cut(rig: &Rig, results: &mut Results) -> Result<()> {
                 };
                 let cutting = timed(|| body.cut(compute, &[stroke], &[]).and_then(|_| body.sync(compute)))?;
                 let extracting = timed(|| {
-                    body.attend(&focus(54.0));
+                    body.attend(compute, &focus(54.0))?;
                     body.sync(compute)
                 })?;
                 Ok::<_, Error>([cutting, extracting])
@@ -116,7 +116,7 @@ fn after_cuts(rig: &Rig, results: &mut Results) -> Result<()> {
     };
     let tools = [
         snip("a", "[[41, -99, 30], [41, 299, 30], [41, 80, 400]]"),
-        snip("b", "[[-99, 30, 20], [299, 130, 20], [80, 90, 400]]"),
+        snip("d", "[[-99, 30, 20], [299, 130, 20], [80, 90, 400]]"),
         snip("c", "[[111.2, -99, 40], [111.2, 299, 40], [111.2, 80, 400]]"),
     ];
     let (scene, mut best) = (

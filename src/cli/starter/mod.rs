@@ -51,10 +51,18 @@ pub(super) fn scene_for(
             significant(plan.grab_radius, 2)
         )
     };
-    // For tetrahedra, a voxel's size would be far too fine.
-    let is_kept = |line: &&str| model != ModelName::Springs || !line.starts_with("cell_size");
+    // For tetrahedra and triangles, a voxel's size would be far too fine.
+    let is_kept = |line: &&str| {
+        matches!(model, ModelName::Chainmail | ModelName::Fem) || !line.starts_with("cell_size")
+    };
     let keys = keys.lines().filter(is_kept).collect::<Vec<_>>().join("\n");
     let (model, other, dt, model_keys) = match model {
+        ModelName::Shell => (
+            "shell",
+            "springs",
+            0.01,
+            "shell = { levels = 2 }    # How many times each triangle may be divided in four.",
+        ),
         ModelName::Springs => (
             "springs",
             "fem",

@@ -16,6 +16,8 @@ const DEEPEST: f64 = 0.6;
 const FACING: f64 = -0.2;
 /// In mean edges: how far beside a triangle a point still counts as over it.
 const BESIDE: f64 = 0.03;
+/// In mean edges: how far tissue stays from a thin triangle, which could not tell what had gone through it.
+const CLEARANCE: f64 = 0.15;
 
 /// The body, a number that stays the same from spell to spell, and what it meets.
 pub(super) type Key = (usize, u32, Option<ObstacleId>);
@@ -69,13 +71,21 @@ impl Meeting {
 pub(super) struct Sample {
     pub position: DVec3,
     pub velocity: DVec3,
+    /// It is zero on a thin body, which faces both ways.
     pub normal: DVec3,
     pub area: f64,
+}
+
+impl Sample {
+    fn faces(&self, normal: DVec3) -> bool {
+        self.normal.dot(normal) < FACING || self.normal == DVec3::ZERO
+    }
 }
 
 /// A body's active surface.
 pub(super) struct Skin {
     unit: f64,
+    is_thin: bool,
     points: Vec<u32>,
     samples: Vec<Sample>,
     /// Of those.
@@ -97,6 +107,7 @@ impl Skin {
         let faces = body.skin().iter().map(|face| face.map(&mut number)).collect();
         let mut skin = Self {
             unit: body.scale().unit,
+            is_thin: body.mesh().thin.is_some(),
             points,
             samples: Vec::new(),
             faces,
@@ -120,7 +131,10 @@ impl Skin {
             let area = (b - a).cross(c - a) / 6.0;
             face.iter().for_each(|&it| self.samples[it as usize].normal += area);
         }
-        self.samples.iter_mut().for_each(|it| (it.normal, it.area) = it.normal.normalize_and_length());
+        for sample in &mut self.samples {
+            let (normal, area) = sample.normal.normalize_and_length();
+            (sample.normal, sample.area) = (if self.is_thin { DVec3::ZERO } else { normal }, area);
+        }
         self.bounds = Bounds::of(self.samples.iter().map(|it| it.position));
         self.velocities = Bounds::of(self.samples.iter().map(|it| it.velocity));
     }
@@ -367,6 +381,11 @@ impl Finder<'_> {
             };
             let [a, b, c] = skin.corners(face);
             let (inward, area) = (c - a).cross(b - a).normalize_and_length();
+            let inward = if skin.is_thin {
+                inward * inward.dot(if radius > 0.0 { away } else { frame.matrix3 * local }).signum()
+            } else {
+                inward
+            };
             let outward = if radius > 0.0 && away.dot(inward) > 0.0 { away.normalize() } else { inward };
             let (gap, own) = (away.dot(outward) - radius, skin.spot(body, face, weights));
             let is_over = weights.max_element() < 0.9
@@ -402,20 +421,35 @@ impl Finder<'_> {
             let over = |mut hits: Vec<Hit>, face: usize| {
                 let corners = skin.corners(face);
                 let normal = (corners[1] - corners[0]).cross(corners[2] - corners[0]).normalize_or_zero();
-                let bounds = Bounds::of(corners).plus(Bounds::of([
-                    normal * (MARGIN * skin.unit + travel),
-                    normal * (-DEEPEST * skin.unit),
-                ]));
+                let [front, back] = [(MARGIN + CLEARANCE) * skin.unit + travel, DEEPEST * skin.unit];
+                let reaches = if skin.is_thin { [front.max(back); 2] } else { [front, back] };
+                let bounds =
+                    Bounds::of(corners).plus(Bounds::of([normal * reaches[0], normal * -reaches[1]]));
                 let bounds = bounds.grown(DVec3::splat(BESIDE * skin.unit));
                 if bounds.overlaps(around) {
                     hash.visit(bounds, |at| {
                         let sample = &samples[at];
-                        if sample.normal.dot(normal) < FACING
+                        let side = if sample.normal == DVec3::ZERO {
+                            sample.position - corners[0]
+                        } else {
+                            -sample.normal
+                        };
+                        let normal = if skin.is_thin { normal * normal.dot(side).signum() } else { normal };
+                        if sample.faces(normal)
                             && bounds.overlaps(Bounds::of([sample.position]))
+                            && !(skin.is_thin && corners.contains(&sample.position))
                         {
                             let weights = closest_on_triangle(corners, sample.position);
                             let away = sample.position - blend(corners, weights);
-                            let hit = Hit { sample: at, body, face, weights, normal, gap: away.dot(normal) };
+                            let hit = Hit {
+                                sample: at,
+                                body,
+                                face,
+                                weights,
+                                normal,
+                                gap: away.dot(normal)
+                                    - if skin.is_thin { CLEARANCE * skin.unit } else { 0.0 },
+                            };
                             let is_over = away.reject_from_normalized(normal).length() < BESIDE * skin.unit
                                 && hit.gap > -DEEPEST * skin.unit;
                             let is_near = || {
@@ -480,6 +514,7 @@ impl Finder<'_> {
                 0.0
             };
             let is_own = face.contains(&skin.points[hit.sample])
+                || skin.is_thin && away.length() < 1.0
                 || depth > 1e-3 && point.piece == mesh.point(face[0]).piece;
             (!is_own).then_some(hit.gap + depth * skin.unit)
         };
@@ -523,7 +558,7 @@ impl Finder<'_> {
                 hash.visit(Bounds::of([own.position]).grown(DVec3::splat(reach)), |other| {
                     let (away, Sample { normal, area, .. }) =
                         (own.position - samples[other].position, samples[other]);
-                    let is_over = normal.dot(own.normal) < FACING
+                    let is_over = own.faces(normal)
                         && away.reject_from_normalized(normal).length_squared() < 0.6 * area;
                     if is_over && away.length() < nearest.map_or(reach, |it| it.0) {
                         nearest = Some((away.length(), other));

@@ -65,7 +65,7 @@ pub(crate) trait Particles {
     fn begin_spell(&mut self, compute: &mut Compute) -> f64;
     fn substep(&mut self, compute: &mut Compute, seconds: f64, elapsed: f64);
     fn nodes(&mut self) -> &mut Buffer<Pair>;
-    /// `borne` are the contacts' mean forces over the step on points that are held, in newtons.
+    /// `borne` are the contacts' mean forces over the step on its points, in newtons.
     fn end_spell(
         &mut self,
         compute: &mut Compute,
@@ -160,7 +160,7 @@ impl Impulses {
                         ));
                     }
                 }
-                solver.load(compute, (bodies, &members), &meetings, &depths, seconds);
+                solver.load(compute, (bodies, &members), &meetings, &depths, [seconds, rules.dt]);
                 for substep in 0..substeps as u32 {
                     let step = seconds / substeps;
                     members
@@ -191,7 +191,7 @@ impl Impulses {
         Ok((self.outsiders.burdens(rules), searching_ms))
     }
 
-    /// Hands a spell's impulses to the obstacles and the lattices. Returns by body those on held points.
+    /// Hands a spell's impulses to the obstacles and the lattices. Returns by body the forces on its points.
     fn note(
         &mut self,
         bodies: &[&mut dyn Particles],
@@ -204,8 +204,8 @@ impl Impulses {
         for (meeting, &(impulse, _)) in meetings.iter().zip(outcomes).filter(|(_, it)| it.0 != DVec3::ZERO) {
             let (force, own) = (impulse * rules.metres / rules.dt, &meeting.own);
             for (spot, sign) in meeting.spots() {
-                let held = spot.corners().filter(|&(point, _)| bodies[spot.body].inverse_mass(point) == 0.0);
-                borne[spot.body].extend(held.map(|(point, weight)| (point, force * (sign * weight))));
+                borne[spot.body]
+                    .extend(spot.corners().map(|(point, weight)| (point, force * (sign * weight))));
             }
             match meeting.other {
                 Other::Obstacle(obstacle) => {

@@ -16,7 +16,7 @@ use crate::kernels::network::{exchange, kick, read_ports};
 
 /// What overlaps with no force to explain it parts at this many mean edges in a second.
 const PARTING_SPEED: f64 = 5.0;
-/// Of its overlap with a lattice: what parts in a spell. That is the spring between the two.
+/// Of its overlap with a lattice: what a step's change of velocity would part. That is the spring between the two.
 const LATTICE_PARTING: f64 = 0.7;
 
 pub(super) struct Solver {
@@ -59,7 +59,7 @@ impl Solver {
         (bodies, members): Group,
         meetings: &[Meeting],
         depths: &BTreeMap<Key, f64>,
-        seconds: f64,
+        [seconds, dt]: [f64; 2],
     ) {
         self.count = meetings.len();
         if meetings.is_empty() {
@@ -94,10 +94,9 @@ impl Solver {
                 matches!(meeting.other, Other::Lattice(_)),
             );
             let excess = (-meeting.gap - if is_lattice { 0.0 } else { known }).max(0.0);
-            let parting = if is_lattice {
-                LATTICE_PARTING * excess.min(self.length)
-            } else {
-                excess.min(PARTING_SPEED * self.length * seconds)
+            let [speed, acceleration] = match is_lattice {
+                true => [0.0, LATTICE_PARTING * excess.min(self.length) / dt.powi(2)],
+                false => [(excess / seconds).min(PARTING_SPEED * self.length), 0.0],
             };
             let mut offset = meeting.outward * (meeting.gap + excess) / self.length;
             for (side, (spot, sign)) in (0..).zip(meeting.spots()) {
@@ -131,9 +130,8 @@ impl Solver {
                 mass: (mass / self.mass) as f32,
                 outward: meeting.outward.as_vec3().into(),
                 friction: meeting.friction as f32,
-                velocity: ((meeting.velocity + meeting.outward * (parting / seconds)) / self.length)
-                    .as_vec3()
-                    .into(),
+                velocity: ((meeting.velocity + meeting.outward * speed) / self.length).as_vec3().into(),
+                acceleration: (meeting.outward * (acceleration / self.length)).as_vec3().into(),
                 inverse_mass: (meeting.inverse_mass * self.mass) as f32,
                 ..Default::default()
             });

@@ -23,8 +23,7 @@ const STRIP: u32 = 5;
 const FAN: u32 = 6;
 
 pub(super) fn read(bytes: &[u8], path: &Path) -> Parsed<MeshFile> {
-    let (json, binary) =
-        if bytes.starts_with(b"glTF") { Cursor::run(bytes, read_chunks)? } else { (bytes, None) };
+    let (json, binary) = chunks(bytes)?;
     let document = Document::parse(&file::unmarked(json))?;
     let mut accessors = Accessors::new(&document, binary, path, bytes.len());
     let mut surface = Triangles::default();
@@ -40,6 +39,37 @@ pub(super) fn read(bytes: &[u8], path: &Path) -> Parsed<MeshFile> {
         uvs.resize(surface.triangles.len(), [[0.0; 2]; 3]);
     }
     Ok(MeshFile::Surface(surface))
+}
+
+fn chunks(bytes: &[u8]) -> Parsed<(&[u8], Option<&[u8]>)> {
+    if bytes.starts_with(b"glTF") { Cursor::run(bytes, read_chunks) } else { Ok((bytes, None)) }
+}
+
+/// The picture file of the first material that has a texture for its colour.
+pub(super) fn base_color(bytes: &[u8], path: &Path) -> Parsed<Option<Vec<u8>>> {
+    let (json, binary) = chunks(bytes)?;
+    let (json, mut allowance) = (file::unmarked(json), super::allowance::Allowance::for_file(bytes.len()));
+    let (document, tree) =
+        (Document::parse(&json)?, serde_json::from_slice::<serde_json::Value>(&json).unwrap_or_default());
+    let index = |value: &serde_json::Value| value.as_u64().map(|it| it as usize);
+    let mut materials = tree["materials"].as_array().into_iter().flatten();
+    let texture = materials.find_map(|it| index(&it["pbrMetallicRoughness"]["baseColorTexture"]["index"]));
+    let Some(image) =
+        texture.and_then(|it| index(&tree["textures"][it]["source"])).map(|it| &tree["images"][it])
+    else {
+        return Ok(None);
+    };
+    let mut buffers = buffers::Buffers::new(&document.buffers, binary, path);
+    let Some(view) = index(&image["bufferView"]) else {
+        return image["uri"].as_str().map(|uri| buffers.whole(uri)).transpose();
+    };
+    let view = item(&document.buffer_views, view, "buffer view")?;
+    let picture = buffers
+        .get(view.buffer, &mut allowance)?
+        .get(view.byte_offset..view.byte_offset.saturating_add(view.byte_length));
+    picture
+        .map(|it| Some(it.to_vec()))
+        .ok_or_else(|| Flaw::damaged("its texture lies past the end of its buffer"))
 }
 
 /// The JSON of a GLB file, and its binary chunk.

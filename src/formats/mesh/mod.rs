@@ -18,6 +18,7 @@ mod tags;
 #[cfg(test)]
 mod tests;
 mod tetgen;
+mod texture;
 mod vtk;
 mod vtk_cells;
 mod vtu;
@@ -25,6 +26,7 @@ mod vtu;
 use std::path::Path;
 
 use self::flaw::{Flaw, Parsed};
+pub(crate) use self::texture::{own_texture, read_texture};
 use crate::geometry::tets::Tets;
 use crate::geometry::triangles::Triangles;
 use crate::{Error, Result};

@@ -18,6 +18,8 @@ pub struct Mesh {
     pub colors: Vec<[u8; 3]>,
     /// Anticlockwise from outside.
     pub triangles: Vec<[u32; 3]>,
+    /// By triangle and corner, if the body has texture coordinates.
+    pub uvs: Vec<[[f32; 2]; 3]>,
 }
 
 impl Surface {

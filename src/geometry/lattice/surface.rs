@@ -5,11 +5,12 @@
 
 use std::collections::{BTreeMap, HashMap};
 use std::ops::Range;
-use std::sync::{Mutex, PoisonError};
+use std::sync::{Arc, Mutex, PoisonError};
 
 use super::{BrickSet, Lattice, NO_BRICK, Slab, Slabs};
 use crate::Result;
 use crate::compute::{Buffer, Compute, Drawable, Gpu, Reads};
+use crate::geometry::texture::Texture;
 use crate::kernels::surface::{Face, Posed, Quad, Vertex};
 use crate::kernels::{contour, count_vertices};
 
@@ -35,6 +36,8 @@ pub(crate) struct Page {
     pub quads: Buffer<Quad>,
     pub vertices_used: u32,
     pub quads_used: u32,
+    /// With one, a vertex's `offset` holds its texture coordinates.
+    pub texture: Option<Arc<Texture>>,
     /// By brick.
     pub(super) patches: BTreeMap<u32, Patch>,
     /// For the quads, the vertices and their poses.
@@ -51,13 +54,19 @@ impl Page {
             quads: compute.zeroed(quads.clamp(LEAST_PAGE, LARGEST_PAGE).min(compute.capacity::<Quad>())),
             vertices_used: 0,
             quads_used: 0,
+            texture: None,
             patches: BTreeMap::new(),
             drawables: Mutex::default(),
         }
     }
 
     /// A whole surface in one page, whose vertices are yet to be posed.
-    pub fn whole(compute: &mut Compute, vertices: &[Vertex], quads: &[Quad]) -> Self {
+    pub fn whole(
+        compute: &mut Compute,
+        vertices: &[Vertex],
+        quads: &[Quad],
+        texture: Option<Arc<Texture>>,
+    ) -> Self {
         let (vertices_used, quads_used) = (vertices.len() as u32, quads.len() as u32);
         Self {
             slab: 0,
@@ -66,6 +75,7 @@ impl Page {
             quads: compute.upload(quads),
             vertices_used,
             quads_used,
+            texture,
             patches: [(0, Patch { vertices: 0..vertices_used, quads: 0..quads_used })].into(),
             drawables: Mutex::default(),
         }

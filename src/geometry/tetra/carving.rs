@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use glam::DVec3;
 
-use super::{NONE, Seam, TetMesh, with_corner};
+use super::{NONE, Seam, TetMesh};
 use crate::geometry::shape::Bounds;
 
 /// Of the uncut mesh's edges: a carve leaves no shorter stub of an edge. It would shave the same place for ever.
@@ -103,10 +103,7 @@ impl TetMesh {
                 (point.position.lerp(other.position, share), point.velocity.lerp(other.velocity, share));
         }
         let (piece, old) = (point.piece, self.finest.star(gone).to_vec());
-        let new: Vec<_> = old
-            .iter()
-            .map(|&tet| (with_corner(self.tet(tet).corners, gone, kept), self.tet(tet).material))
-            .collect();
+        let new: Vec<_> = old.iter().map(|&tet| self.tet(tet).with_corner(gone, kept)).collect();
         if other.piece != piece {
             let members: Vec<u32> =
                 self.finest.points().filter(|&it| self.point(it).piece == other.piece).collect();

@@ -137,36 +137,19 @@ impl TetMesh {
             && !rim.iter().any(ring_meets)
     }
 
-    /// The coarse tetrahedra share the mass and the rigidity of the fine ones by volume.
     pub(super) fn fragment_for(&mut self, point: u32, Merge { into, stray, error }: Merge) -> u32 {
         let fine: Vec<Tet> = self.active.star(point).iter().map(|&tet| *self.tet(tet)).collect();
-        let mut coarse: Vec<Tet> = fine.iter().filter(|tet| !tet.corners.contains(&into)).copied().collect();
-        for tet in &mut coarse {
-            tet.corners = with_corner(tet.corners, point, into);
-            tet.volume = volume_of(self.rests(tet.corners));
-        }
-        let (total, volume) = (
-            |of: fn(&Tet) -> f64| fine.iter().map(of).sum::<f64>(),
-            coarse.iter().map(|tet| tet.volume).sum::<f64>(),
-        );
-        let [mass, rigidity, count] =
-            [total(|it| it.mass), total(|it| it.rigidity), total(|it| it.count.into())];
-        let mut store = |tet: Tet| {
-            let (share, is_outer) = (
-                tet.volume / volume,
-                tet.corners.iter().filter(|&&it| self.active.is_on_skin(it)).count() >= 3,
-            );
-            let stray = if is_outer { stray as f32 } else { 0.0 };
-            self.store(Tet {
-                mass: mass * share,
-                rigidity: rigidity * share,
-                count: (count * share) as f32,
-                stray,
-                taken_by: NONE,
-                ..tet
-            })
+        let kept = fine
+            .iter()
+            .filter(|tet| !tet.corners.contains(&into))
+            .map(|tet| tet.with_corner(point, into))
+            .collect();
+        let coarse = self.sharing(&fine, kept);
+        let store = |tet: Tet| {
+            let is_outer = tet.corners.iter().filter(|&&it| self.active.is_on_skin(it)).count() >= 3;
+            self.store(Tet { stray: if is_outer { stray as f32 } else { 0.0 }, ..tet })
         };
-        let coarse = coarse.into_iter().map(&mut store).collect();
+        let coarse = coarse.into_iter().map(store).collect();
         self.add_fragment((point, into), coarse, error)
     }
 }

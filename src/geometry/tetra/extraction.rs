@@ -31,6 +31,7 @@ impl Focus {
 impl TetMesh {
     /// Returns whether the active mesh is within `budget`.
     pub fn extract(&mut self, foci: &[Focus], budget: usize) -> bool {
+        self.place_riders();
         // How large an error at a point looks from the nearest focus.
         let urgency = |mesh: &Self, error: f64, point: u32| {
             let nearest =
@@ -78,7 +79,10 @@ impl TetMesh {
             self.active.points().map(|it| entry(self, self.cell_size(it), it)).collect();
         let mut is_queued = vec![true; self.points.len()];
         while let Some(Reverse((bits, point))) = queue.pop() {
-            let (known, limit) = (self.known_fragment(point), 1.05 * f64::from_bits(bits));
+            let known = self
+                .known_fragment(point)
+                .filter(|&it| self.may_merge(point, self.fragments.all[it as usize].into));
+            let limit = 1.05 * f64::from_bits(bits);
             let least_error =
                 known.map_or_else(|| self.cell_size(point), |it| self.fragments.all[it as usize].error);
             let merge = (known.is_none() && urgency(self, least_error, point) <= limit)
@@ -110,13 +114,13 @@ impl TetMesh {
     }
 
     /// The one that took this point out before, if it still fits.
-    fn known_fragment(&self, point: u32) -> Option<u32> {
+    pub(super) fn known_fragment(&self, point: u32) -> Option<u32> {
         let star = self.active.star(point);
         let id = Some(self.tet(star[0]).taken_by).filter(|&it| it != NONE)?;
         let fragment = &self.fragments.all[id as usize];
         let fits = fragment.point == point
             && fragment.fine.len() == star.len()
             && star.iter().all(|&tet| self.tet(tet).taken_by == id);
-        (fits && self.may_merge(point, fragment.into)).then_some(id)
+        fits.then_some(id)
     }
 }

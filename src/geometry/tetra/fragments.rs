@@ -6,10 +6,12 @@
 
 use glam::{DMat3, DVec3, DVec4};
 
-use super::{NONE, TetMesh};
+use super::{NONE, Point, Tet, TetMesh};
 
 /// What is left, after a step, of the detail that coarsening took from a point.
 const FADING: f64 = 0.8;
+/// In steps: when that counts as gone.
+const FADED: u64 = 80;
 
 #[derive(Clone, Default)]
 pub(super) struct Fragment {
@@ -20,10 +22,12 @@ pub(super) struct Fragment {
     pub coarse: Vec<u32>,
     /// A length: the size of its cells, and more if it moves the surface.
     pub error: f64,
-    /// The point follows these corners, with these weights, plus `detail`.
+    /// The point follows these corners, with these weights, plus `detail` as it has faded `since` a step. On a
+    /// triangle the last weight is a height along its normal.
     hosts: [u32; 4],
     weights: DVec4,
     detail: DVec3,
+    since: u64,
     /// Its place in `applied`, if it is.
     place: Option<usize>,
 }
@@ -36,6 +40,9 @@ pub(super) struct Fragments {
     applied: Vec<u32>,
     /// The urgency at which the last extraction stopped.
     pub bar: f64,
+    /// The steps so far, and whether the points that are not active have yet to follow the last.
+    steps: u64,
+    is_stale: bool,
 }
 
 impl Fragments {
@@ -49,14 +56,40 @@ impl Fragments {
 }
 
 impl TetMesh {
+    /// Gives coarse tetrahedra the mass and the rigidity of fine ones, by volume.
+    pub(super) fn sharing(&self, fine: &[Tet], mut coarse: Vec<Tet>) -> Vec<Tet> {
+        coarse.iter_mut().for_each(|tet| tet.volume = self.rest_volume(tet.corners));
+        let (total, volume) = (
+            |of: fn(&Tet) -> f64| fine.iter().map(of).sum::<f64>(),
+            coarse.iter().map(|tet| tet.volume).sum::<f64>(),
+        );
+        let [mass, rigidity, count] =
+            [total(|it| it.mass), total(|it| it.rigidity), total(|it| it.count.into())];
+        for tet in &mut coarse {
+            let share = tet.volume / volume;
+            (tet.mass, tet.rigidity, tet.count, tet.taken_by) =
+                (mass * share, rigidity * share, (count * share) as f32, NONE);
+        }
+        coarse
+    }
+
     /// Stores a fragment over a point's active tetrahedra, in place of any that they had.
     pub(super) fn add_fragment(&mut self, (point, into): (u32, u32), coarse: Vec<u32>, error: f64) -> u32 {
         let fine = self.active.star(point).to_vec();
         fine.iter().for_each(|&tet| self.discard(self.tet(tet).taken_by));
         let placed = |&tet: &u32| {
             let [a, b, c, d] = self.rests(self.tet(tet).corners);
-            let along = DMat3::from_cols(b - a, c - a, d - a).inverse() * (self.point(point).rest - a);
-            (self.tet(tet).corners, DVec4::new(1.0 - along.element_sum(), along.x, along.y, along.z))
+            let last = if c == d { (b - a).cross(c - a).normalize() } else { d - a };
+            let along = DMat3::from_cols(b - a, c - a, last).inverse() * (self.point(point).rest - a);
+            (
+                self.tet(tet).corners,
+                DVec4::new(
+                    1.0 - along.x - along.y - if c == d { 0.0 } else { along.z },
+                    along.x,
+                    along.y,
+                    along.z,
+                ),
+            )
         };
         let best = coarse
             .iter()
@@ -68,8 +101,18 @@ impl TetMesh {
         coarse.iter().for_each(|&tet| self.tets[tet as usize].made_by = id);
         let all = &mut self.fragments.all;
         all.resize_with(all.len().max(id as usize + 1), Fragment::default);
-        all[id as usize] =
-            Fragment { point, into, fine, coarse, error, hosts, weights, detail: DVec3::ZERO, place: None };
+        all[id as usize] = Fragment {
+            point,
+            into,
+            fine,
+            coarse,
+            error,
+            hosts,
+            weights,
+            detail: DVec3::ZERO,
+            since: 0,
+            place: None,
+        };
         id
     }
 
@@ -77,13 +120,14 @@ impl TetMesh {
     pub(super) fn coarsen(&mut self, id: u32) {
         let Fragment { point, hosts, weights, .. } = self.fragments.all[id as usize];
         self.exchange(id, true);
-        let detail = self.point(point).position - self.blend(hosts, weights)[0];
-        let Fragments { all, applied, .. } = &mut self.fragments;
-        (all[id as usize].detail, all[id as usize].place) = (detail, Some(applied.len()));
+        let detail = self.point(point).position - self.blend(hosts, weights, |it| it.position, true);
+        let Fragments { all, applied, steps, .. } = &mut self.fragments;
+        let fragment = &mut all[id as usize];
+        (fragment.detail, fragment.since, fragment.place) = (detail, *steps, Some(applied.len()));
         applied.push(id);
     }
 
-    /// Undoes a fragment, and first those that depend on it. Its point is already where it belongs.
+    /// Undoes a fragment, and first those that depend on it.
     pub(super) fn refine(&mut self, first: u32) {
         let mut stack = vec![first];
         while let Some(&id) = stack.last() {
@@ -95,6 +139,7 @@ impl TetMesh {
             }
             if let Some(place) = self.fragments.all[id as usize].place.take() {
                 self.fragments.applied[place] = NONE;
+                self.place_rider(id);
                 self.exchange(id, false);
             }
             stack.pop();
@@ -145,10 +190,8 @@ impl TetMesh {
             if to_coarse { (&fragment.fine, &fragment.coarse) } else { (&fragment.coarse, &fragment.fine) };
         let momentum = |mesh: &Self, tets: &[u32]| -> DVec3 {
             let each = tets.iter().map(|&tet| mesh.tet(tet));
-            each.map(|tet| {
-                tet.corners.iter().map(|&it| mesh.point(it).velocity).sum::<DVec3>() * (tet.mass / 4.0)
-            })
-            .sum()
+            each.map(|tet| tet.points().iter().map(|&it| mesh.point(it).velocity).sum::<DVec3>() * tet.lump())
+                .sum()
         };
         let lost = momentum(self, old) - momentum(self, new);
         let around = self.corners_of(&fragment.fine);
@@ -164,34 +207,56 @@ impl TetMesh {
         self.fragments.all[id as usize] = fragment;
     }
 
-    /// The position and the velocity.
-    fn blend(&self, hosts: [u32; 4], weights: DVec4) -> [DVec3; 2] {
-        let add = |[position, velocity]: [DVec3; 2], (host, weight): (u32, f64)| {
-            [position + self.point(host).position * weight, velocity + self.point(host).velocity * weight]
+    /// Of the hosts' places, or of their velocities.
+    #[inline]
+    fn blend(&self, hosts: [u32; 4], weights: DVec4, of: impl Fn(&Point) -> DVec3, is_place: bool) -> DVec3 {
+        let [a, b, c, d] = [0, 1, 2, 3].map(|corner| of(self.point(hosts[corner])));
+        let last = match (hosts[2] == hosts[3], is_place) {
+            (true, true) => (b - a).cross(c - a).normalize_or_zero(),
+            (true, false) => DVec3::ZERO,
+            (false, _) => d,
         };
-        hosts.into_iter().zip(weights.to_array()).fold([DVec3::ZERO; 2], add)
+        a * weights.x + b * weights.y + c * weights.z + last * weights.w
     }
 
-    /// Takes the points that are not active along with those that are, after a step. Held ones are left alone.
-    pub fn carry_riders(&mut self) {
-        let mut applied = std::mem::take(&mut self.fragments.applied);
-        applied.retain(|&it| it != NONE);
-        for (place, &id) in applied.iter().enumerate().rev() {
-            let fragment = &mut self.fragments.all[id as usize];
-            // A number that fades for ever would end as a denormal, which is slow.
-            let detail = if fragment.detail.abs().max_element() > 1e-9 {
-                fragment.detail * FADING
-            } else {
-                DVec3::ZERO
-            };
-            (fragment.detail, fragment.place) = (detail, Some(place));
-            let Fragment { point, hosts, weights, .. } = *fragment;
-            let ([position, velocity], point) =
-                (self.blend(hosts, weights), &mut self.points[point as usize]);
-            if point.holder == NONE {
-                (point.position, point.velocity) = (position + detail, velocity);
-            }
+    /// One that is held is where its holder has put it.
+    fn place_rider(&mut self, id: u32) {
+        let Fragment { point, hosts, weights, detail, since, .. } = self.fragments.all[id as usize];
+        let age = self.fragments.steps - since;
+        let detail = if age < FADED { detail * FADING.powi(age as i32) } else { DVec3::ZERO };
+        if self.point(point).holder == NONE {
+            let [position, before] = [
+                self.blend(hosts, weights, |it| it.position, true),
+                self.blend(hosts, weights, |it| it.before, true),
+            ];
+            let (velocity, point) =
+                (self.blend(hosts, weights, |it| it.velocity, false), &mut self.points[point as usize]);
+            (point.position, point.before, point.velocity) =
+                (position + detail, before + detail / FADING, velocity);
         }
-        self.fragments.applied = applied;
+    }
+
+    /// Must follow each step.
+    pub fn note_motion(&mut self) {
+        let Fragments { all, applied, steps, is_stale, .. } = &mut self.fragments;
+        (*steps, *is_stale) = (*steps + 1, true);
+        if applied.len() > 2 * (self.finest.point_count - self.active.point_count) {
+            applied.retain(|&it| it != NONE);
+            applied.iter().enumerate().for_each(|(place, &id)| all[id as usize].place = Some(place));
+        }
+    }
+
+    /// Takes the points that are not active along with those that are. It must come before any use of the finest
+    /// mesh's positions, so that a step with no such use costs only as much as the active mesh.
+    pub fn place_riders(&mut self) {
+        if std::mem::take(&mut self.fragments.is_stale) {
+            for place in (0..self.fragments.applied.len()).rev() {
+                Some(self.fragments.applied[place])
+                    .filter(|&it| it != NONE)
+                    .into_iter()
+                    .for_each(|id| self.place_rider(id));
+            }
+            self.update_bounds();
+        }
     }
 }

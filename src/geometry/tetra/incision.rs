@@ -9,8 +9,8 @@ use std::collections::BTreeMap;
 use glam::DVec3;
 use rustc_hash::FxHashMap;
 
-use super::layer::faces_of;
-use super::{TetMesh, with_corner};
+use super::TetMesh;
+use super::layer::sides_of;
 use crate::geometry::disjoint_sets::DisjointSets;
 
 /// Of an edge, or of the uncut mesh's edges there if those are longer: a cut this near to a point goes through it.
@@ -124,7 +124,7 @@ impl TetMesh {
         let mut done = 0;
         while let Some(&tet) = flat.get(done) {
             done += 1;
-            for face in faces_of(self.tet(tet).corners) {
+            for face in sides_of(self.tet(tet).corners) {
                 for other in self.tets_with(&self.finest, &face) {
                     match off_point(other) {
                         Some(point) if is_in_front(point, face) => return true,
@@ -149,10 +149,7 @@ impl TetMesh {
             let star = self.finest.star(point);
             let mut groups = DisjointSets::new(star.len());
             for (at, &tet) in star.iter().enumerate() {
-                for [a, b, c] in
-                    faces_of(self.tet(tet).corners).into_iter().filter(|face| face.contains(&point))
-                {
-                    let face = [a, b.min(c), b.max(c)];
+                for face in sides_of(self.tet(tet).corners).filter(|face| face.contains(&point)) {
                     if let Some(other) =
                         first_with.insert(face, at).filter(|&other| !is_cut(self, [tet, star[other]], face))
                     {
@@ -173,9 +170,8 @@ impl TetMesh {
             self.points[point as usize].is_raw = true;
             let twin = self.add_point(*self.point(point), point);
             for tet in tets {
-                let (corners, _) =
-                    changed.entry(tet).or_insert((self.tet(tet).corners, self.tet(tet).material));
-                *corners = with_corner(*corners, point, twin);
+                let tet = changed.entry(tet).or_insert(*self.tet(tet));
+                *tet = tet.with_corner(point, twin);
             }
             twins.push((point, twin));
         }

@@ -108,8 +108,15 @@ impl TetMesh {
         tets.sort_unstable();
         tets.dedup();
         let stretch = |&tet: &u32| {
-            let [now, rest] = [self.positions(self.tet(tet).corners), self.rests(self.tet(tet).corners)]
-                .map(|[a, b, c, d]| DMat3::from_cols(b - a, c - a, d - a));
+            let [now, rest] = [self.positions(self.tet(tet).corners), self.rests(self.tet(tet).corners)].map(
+                |[a, b, c, d]| {
+                    DMat3::from_cols(
+                        b - a,
+                        c - a,
+                        if c == d { (b - a).cross(c - a).normalize_or_zero() } else { d - a },
+                    )
+                },
+            );
             let (gradient, volume) = (now * rest.inverse(), self.tet(tet).volume);
             let squared = gradient.transpose() * gradient;
             // A sliver's gradient can be anything.

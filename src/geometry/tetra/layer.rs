@@ -25,8 +25,22 @@ pub(super) fn face([a, b, c]: [u32; 3]) -> Face {
     }
 }
 
-pub(super) fn faces_of(corners: [u32; 4]) -> [Face; 4] {
-    FACES.map(|it| face(it.map(|corner| corners[corner])))
+/// A triangle is its own face.
+pub(super) fn faces_of(corners: [u32; 4]) -> impl Iterator<Item = Face> {
+    let is_thin = corners[2] == corners[3];
+    let faces = if is_thin { &[[0, 1, 2]][..] } else { &FACES };
+    faces.iter().map(move |it| face(it.map(|corner| corners[corner])))
+}
+
+/// What it may share with a neighbour, each sorted: faces; or a triangle's edges, with their last point twice.
+pub(super) fn sides_of(corners: [u32; 4]) -> impl Iterator<Item = [u32; 3]> {
+    let is_thin = corners[2] == corners[3];
+    let sides = if is_thin { &[[0, 1, 1], [1, 2, 2], [2, 0, 0]][..] } else { &FACES };
+    sides.iter().map(move |side| {
+        let [a, b, c] = side.map(|corner| corners[corner]);
+        let (low, high) = (a.min(b).min(c), a.max(b).max(c));
+        [low, if is_thin { high } else { a ^ b ^ c ^ low ^ high }, high]
+    })
 }
 
 impl Layer {
@@ -67,23 +81,23 @@ impl Layer {
     }
 
     pub(super) fn insert(&mut self, tet: u32, corners: [u32; 4]) {
-        for corner in corners {
+        for &corner in super::distinct(&corners) {
             self.point_count += usize::from(!self.has(corner));
             self.stars[corner as usize].push(tet);
         }
-        faces_of(corners).into_iter().for_each(|face| self.add_face(face));
+        faces_of(corners).for_each(|face| self.add_face(face));
         self.tet_count += 1;
     }
 
     pub(super) fn remove(&mut self, tet: u32, corners: [u32; 4]) {
-        for corner in corners {
+        for &corner in super::distinct(&corners) {
             let star = &mut self.stars[corner as usize];
             star.swap_remove(
                 star.iter().position(|&it| it == tet).expect("the tetrahedron is in this layer"),
             );
             self.point_count -= usize::from(star.is_empty());
         }
-        faces_of(corners).into_iter().for_each(|[a, b, c]| self.add_face([a, c, b]));
+        faces_of(corners).for_each(|[a, b, c]| self.add_face([a, c, b]));
         self.tet_count -= 1;
     }
 

@@ -2,6 +2,8 @@
 //!
 //! There are two conforming meshes over one list of tetrahedra. Tools edit the *finest*, and the *active* one is
 //! simulated. Fragments lead from one to the other. Lengths are in the first mesh's mean edge.
+//!
+//! A *thin* mesh is of triangles, each kept as a tetrahedron that repeats its last corner. All edits serve both.
 
 mod carving;
 mod decimation;
@@ -11,6 +13,7 @@ mod incision;
 mod laceration;
 mod layer;
 mod pieces;
+mod refinement;
 mod search;
 pub(crate) mod stuffing;
 #[cfg(test)]
@@ -23,6 +26,7 @@ use self::fragments::Fragments;
 pub(crate) use self::incision::Seam;
 pub(crate) use self::laceration::Laceration;
 pub(crate) use self::layer::{Face, Layer};
+pub(crate) use self::refinement::Thin;
 use self::search::CHUNK;
 use super::shape::Bounds;
 use super::tets::Tets;
@@ -45,6 +49,8 @@ pub(crate) struct Point {
     /// Whether an edit made it; and whether it lies on a surface that one made.
     pub is_new: bool,
     pub is_raw: bool,
+    /// For how many steps it has needed no detail.
+    calm: u8,
 }
 
 /// The density and Young's modulus of a material.
@@ -59,6 +65,8 @@ pub(crate) struct Substance {
 pub(crate) struct Tet {
     pub corners: [u32; 4],
     pub material: u32,
+    /// The number of the one in the first mesh that it is a part of.
+    pub origin: u32,
     /// At rest.
     pub volume: f64,
     /// Density and Young's modulus, each times volume. A coarse one has its share of those that it stands for.
@@ -72,8 +80,29 @@ pub(crate) struct Tet {
     taken_by: u32,
 }
 
+impl Tet {
+    /// Its corners, each once.
+    pub fn points(&self) -> &[u32] {
+        distinct(&self.corners)
+    }
+
+    /// What each of those has of its mass.
+    pub fn lump(&self) -> f64 {
+        self.mass / self.points().len() as f64
+    }
+
+    fn with_corner(&self, old: u32, new: u32) -> Self {
+        Self { corners: with_corner(self.corners, old, new), ..*self }
+    }
+}
+
+pub(crate) fn distinct(corners: &[u32; 4]) -> &[u32] {
+    &corners[..if corners[2] == corners[3] { 3 } else { 4 }]
+}
+
 #[derive(Clone)]
 pub(crate) struct TetMesh {
+    pub thin: Option<Thin>,
     pub points: Vec<Point>,
     pub tets: Vec<Tet>,
     pub finest: Layer,
@@ -97,7 +126,7 @@ pub(crate) fn volume_of([a, b, c, d]: [DVec3; 4]) -> f64 {
 
 impl TetMesh {
     /// `mesh` must be sound, as `Tets::repaired` leaves it. `materials` are by tetrahedron.
-    pub fn new(mesh: &Tets, materials: &[u32], substances: Vec<Substance>) -> Self {
+    pub fn new(mesh: &Tets, materials: &[u32], substances: Vec<Substance>, thin: Option<Thin>) -> Self {
         let point = |&rest: &DVec3| Point {
             position: rest,
             velocity: DVec3::ZERO,
@@ -108,8 +137,10 @@ impl TetMesh {
             piece: 0,
             is_new: false,
             is_raw: false,
+            calm: 0,
         };
         let mut new = Self {
+            thin,
             points: mesh.points.iter().map(point).collect(),
             tets: Vec::new(),
             finest: Layer::new(mesh.points.len()),
@@ -122,8 +153,8 @@ impl TetMesh {
             piece_sizes: Vec::new(),
             chunks: vec![(Bounds::EMPTY, 0.0); mesh.points.len().div_ceil(CHUNK)],
         };
-        for (&corners, &material) in mesh.tets.iter().zip(materials) {
-            let id = new.store(new.finest_tet(corners, material));
+        for ((&corners, &material), origin) in mesh.tets.iter().zip(materials).zip(0..) {
+            let id = new.store(new.finest_tet(corners, [material, origin]));
             new.finest.insert(id, corners);
         }
         new.active = new.finest.clone();
@@ -157,7 +188,7 @@ impl TetMesh {
 
     /// Lumped, in the active mesh.
     pub fn mass(&self, point: u32) -> f64 {
-        self.active.star(point).iter().map(|&tet| self.tet(tet).mass).sum::<f64>() / 4.0
+        self.active.star(point).iter().map(|&tet| self.tet(tet).lump()).sum()
     }
 
     /// Rising.
@@ -221,16 +252,25 @@ impl TetMesh {
         self.substances = substances;
         for tet in all {
             self.uncover(tet);
-            self.tets[tet as usize] = self.finest_tet(self.tet(tet).corners, self.tet(tet).material);
+            self.tets[tet as usize] =
+                self.finest_tet(self.tet(tet).corners, [self.tet(tet).material, self.tet(tet).origin]);
         }
     }
 
-    fn finest_tet(&self, corners: [u32; 4], material: u32) -> Tet {
+    pub fn rest_volume(&self, corners: [u32; 4]) -> f64 {
+        let rests @ [a, b, c, _] = self.rests(corners);
+        self.thin
+            .as_ref()
+            .map_or_else(|| volume_of(rests), |thin| thin.thickness * (b - a).cross(c - a).length() / 2.0)
+    }
+
+    fn finest_tet(&self, corners: [u32; 4], [material, origin]: [u32; 2]) -> Tet {
         let (volume, Substance { density, young }) =
-            (volume_of(self.rests(corners)), self.substances[material as usize]);
+            (self.rest_volume(corners), self.substances[material as usize]);
         Tet {
             corners,
             material,
+            origin,
             volume,
             mass: density * volume,
             rigidity: young * volume,
@@ -267,8 +307,8 @@ impl TetMesh {
         id as u32
     }
 
-    /// Replaces some of the finest tetrahedra, in both meshes. Each new one has its corners and its material.
-    fn rewrite(&mut self, old: &[u32], new: &[([u32; 4], u32)]) {
+    /// Replaces some of the finest tetrahedra, in both meshes. Only the corners, the material and the origin of a new one count.
+    fn rewrite(&mut self, old: &[u32], new: &[Tet]) {
         old.iter().for_each(|&tet| self.uncover(tet));
         for &tet in old {
             let corners = self.tet(tet).corners;
@@ -277,8 +317,8 @@ impl TetMesh {
             self.unused_tets.push(tet);
             self.touched.extend(corners);
         }
-        for &(corners, material) in new {
-            let tet = self.store(self.finest_tet(corners, material));
+        for &Tet { corners, material, origin, .. } in new {
+            let tet = self.store(self.finest_tet(corners, [material, origin]));
             self.finest.insert(tet, corners);
             self.active.insert(tet, corners);
             self.touched.extend(corners);
@@ -309,7 +349,7 @@ impl TetMesh {
         let parts = old
             .iter()
             .map(|&tet| self.tet(tet))
-            .flat_map(|tet| corners.map(|gone| (with_corner(tet.corners, gone, id), tet.material)));
+            .flat_map(|tet| corners.map(|gone| tet.with_corner(gone, id)));
         self.rewrite(&old, &parts.collect::<Vec<_>>());
         id
     }

@@ -18,8 +18,7 @@ const STRETCH: f64 = 2.0;
 const PASSED: f64 = 1.5;
 
 impl TetMesh {
-    /// Must follow any motion.
-    pub fn update_bounds(&mut self) {
+    pub(super) fn update_bounds(&mut self) {
         let (layer, chunks) = (&self.finest, self.points.par_chunks(CHUNK).zip(&mut self.chunks).enumerate());
         chunks.with_min_len(256).for_each(|(chunk, (points, (bounds, _)))| {
             let living = ((chunk * CHUNK) as u32..).zip(points).filter(|it| layer.has(it.0));
@@ -71,6 +70,7 @@ impl TetMesh {
         let corners = tets.iter().map(|&tet| self.tet(tet).corners);
         let mut edges: Vec<[u32; 2]> =
             corners.flat_map(|it| EDGES.map(|[a, b]| [it[a].min(it[b]), it[a].max(it[b])])).collect();
+        edges.retain(|[from, to]| from != to);
         edges.sort_unstable();
         edges.dedup();
         edges

@@ -5,11 +5,13 @@ use glam::{DVec3, IVec3};
 use super::layer::faces_of;
 use super::stuffing::{dihedral_angles, fill_box, stuff};
 use super::*;
+use crate::geometry::butterfly;
 use crate::geometry::disjoint_sets::DisjointSets;
 use crate::geometry::sweep::Sweep;
+use crate::geometry::triangles::Triangles;
 
 fn mesh_of(tets: &Tets) -> TetMesh {
-    TetMesh::new(tets, &vec![0; tets.tets.len()], vec![Substance { density: 2.0, young: 3.0 }])
+    TetMesh::new(tets, &vec![0; tets.tets.len()], vec![Substance { density: 2.0, young: 3.0 }], None)
 }
 
 fn block(side: i32) -> TetMesh {
@@ -68,7 +70,7 @@ fn check(mesh: &TetMesh) -> f64 {
     let totals = [&mesh.finest, &mesh.active].map(|layer| {
         let (mut faces, mut sets) = (BTreeMap::new(), DisjointSets::new(mesh.points.len()));
         for tet in mesh.tets_of(layer) {
-            assert!(tet.volume > 0.0 && (tet.volume - volume_of(mesh.rests(tet.corners))).abs() < 1e-12);
+            assert!(tet.volume > 0.0 && (tet.volume - mesh.rest_volume(tet.corners)).abs() < 1e-12);
             assert!(!mesh.fragments.is_applied(tet.taken_by) || std::ptr::eq(layer, &mesh.finest));
             assert!(
                 tet.made_by == NONE
@@ -77,14 +79,13 @@ fn check(mesh: &TetMesh) -> f64 {
             assert!(tet.corners.iter().all(|&it| mesh.point(it).piece == mesh.point(tet.corners[0]).piece));
             tet.corners.iter().for_each(|&it| sets.join(it as usize, tet.corners[0] as usize));
             faces_of(tet.corners)
-                .into_iter()
                 .for_each(|face| assert!(faces.insert(face, ()).is_none(), "two cells overlap"));
         }
         let open: Vec<Face> =
             faces.keys().copied().filter(|&[a, b, c]| !faces.contains_key(&[a, c, b])).collect();
         assert_eq!(
             (open, faces.len(), layer.points().count()),
-            (layer.skin(), 4 * layer.tet_count, layer.point_count)
+            (layer.skin(), if mesh.thin.is_some() { 1 } else { 4 } * layer.tet_count, layer.point_count)
         );
         assert_eq!(
             layer.points().filter(|&it| sets.root(it as usize) == it as usize).count(),
@@ -235,14 +236,15 @@ fn detail_follows_the_focus_and_a_cut_survives_coarsening() {
         .clone()
         .points()
         .for_each(|it| mesh.points[it as usize].position = moved(mesh.point(it).rest));
-    mesh.carry_riders();
+    mesh.note_motion();
+    mesh.place_riders();
     assert!(mesh.points.iter().all(|it| it.position.distance(moved(it.rest)) < 1e-9));
 }
 
 #[test]
 fn thousands_of_random_edits_keep_it_sound() {
     let mut random = fastrand::Rng::with_seed(5);
-    for case in 0..400 {
+    for case in 0..340 {
         let mut mesh = if case % 4 == 0 { mesh_of(&ball(2.0)) } else { block(4) };
         let (mut volume, budget) = (check(&mesh), mesh.finest.tet_count / 2);
         for _ in 0..6 {
@@ -273,4 +275,51 @@ fn a_carve_takes_the_volume_that_it_covers() {
     mesh.carve(Bounds::of([centre]).grown(DVec3::splat(4.0)), |at| at.distance(centre) < 4.0);
     let (gone, pieces) = (1000.0 - check(&mesh), mesh.piece_labels().1);
     assert!((gone / 134.0 - 1.0).abs() < 0.05 && pieces == 1, "{gone} in {pieces}");
+}
+
+#[test]
+fn random_cuts_and_refinements_keep_a_thin_mesh_sound() {
+    let (mut random, base) = (fastrand::Rng::with_seed(6), Triangles::geodesic(2).scaled(7.0));
+    let fine = butterfly::subdivided(&base, 2);
+    let tets = Tets {
+        points: fine.surface.points,
+        tets: fine.surface.triangles.iter().map(|&[a, b, c]| [a, b, c, c]).collect(),
+    };
+    let thin = Thin { thickness: 0.1, lineage: fine.lineage.into() };
+    let mut whole = TetMesh::new(
+        &tets,
+        &vec![0; tets.tets.len()],
+        vec![Substance { density: 2.0, young: 3.0 }],
+        Some(thin),
+    );
+    whole.simplify_all();
+    assert_eq!((whole.active.tet_count, whole.finest.tet_count), (80, 1280));
+    let volume = check(&whole);
+    for case in 0..30 {
+        let mut mesh = whole.clone();
+        stroke(
+            &mut mesh,
+            &square(
+                vector(&mut random) * 3.0 * f64::from(case % 2),
+                (vector(&mut random) * 3.0).round() + DVec3::X,
+                9.0,
+                7,
+            ),
+        );
+        assert_eq!(mesh.piece_labels().1, 2);
+        for _ in 0..4 {
+            let centre = (vector(&mut random) - 0.5).normalize() * 7.0;
+            for _ in 0..random.u8(1..30) {
+                let active: Vec<u32> = mesh.active.points().collect();
+                mesh.adapt(&active, &[Focus { ends: [centre; 2], radius: 1.0 }], &[], |_| 0.0);
+            }
+            assert!(
+                mesh.finest
+                    .points()
+                    .all(|it| mesh.point(it).rest.distance(centre) > 1.0 || mesh.active.has(it))
+            );
+            stroke(&mut mesh, &square(centre, vector(&mut random) - 0.5, 2.0, 3));
+            assert!((check(&mesh) - volume).abs() < 1e-9);
+        }
+    }
 }

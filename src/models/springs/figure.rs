@@ -9,7 +9,7 @@ use crate::compute::Compute;
 use crate::contact::impulses::Particles;
 use crate::geometry::lattice::{Lattice, Mesh, Page, Wound};
 use crate::geometry::shape::Bounds;
-use crate::models::Figure;
+use crate::models::{Figure, Showing};
 
 impl Springs {
     pub(super) fn bounds_in_world(&self, bounds: Bounds) -> Bounds {
@@ -50,7 +50,11 @@ impl Figure for Springs {
 
     fn wound(&self) -> Wound {
         let (mesh, mut wound) = (&self.state.mesh, Wound::NONE);
-        for face in mesh.finest.skin().into_iter().filter(|face| face.iter().all(|&it| mesh.point(it).is_raw))
+        for face in mesh
+            .finest
+            .skin()
+            .into_iter()
+            .filter(|face| mesh.thin.is_none() && face.iter().all(|&it| mesh.point(it).is_raw))
         {
             let [a, b, c] = mesh.rests(face);
             let normal = (b - a).cross(c - a);
@@ -64,9 +68,9 @@ impl Figure for Springs {
         !self.state.mesh.finest.has(self.state.probes[probe].0)
     }
 
-    fn pages(&mut self, compute: &mut Compute, by_level: bool) -> Result<(&[Page], DVec3)> {
+    fn pages(&mut self, compute: &mut Compute, showing: Showing) -> Result<(&[Page], DVec3)> {
         let origin = self.scale.origin;
-        self.posed_skin(compute, by_level).map(|pages| (pages, origin))
+        self.posed_skin(compute, showing).map(|pages| (pages, origin))
     }
 
     fn mesh(&mut self, _: &mut Compute) -> Result<Mesh> {
@@ -74,17 +78,22 @@ impl Figure for Springs {
         let (mesh, mut surface, mut numbers) =
             (&self.state.mesh, Mesh::default(), vec![None; self.state.mesh.points.len()]);
         for face in &self.finest_faces.1 {
-            let number = |point: u32| {
-                *numbers[point as usize].get_or_insert_with(|| {
-                    surface.points.push(self.scale.to_world(mesh.point(point).position).into());
+            let (uvs, own) = (
+                self.uvs_of(face),
+                self.settings.tissues[tet_behind(mesh, &mesh.finest, face).material as usize].color,
+            );
+            let number = |corner: usize| {
+                *numbers[face[corner] as usize].get_or_insert_with(|| {
+                    surface.points.push(self.scale.to_world(mesh.point(face[corner]).position).into());
                     surface.colors.push(
-                        self.settings.tissues[tet_behind(mesh, &mesh.finest, face).material as usize].color,
+                        self.texture().zip(uvs).map_or(own, |(texture, uvs)| texture.color_at(uvs[corner])),
                     );
                     surface.points.len() as u32 - 1
                 })
             };
-            let triangle = face.map(number);
+            let triangle = [0, 1, 2].map(number);
             surface.triangles.push(triangle);
+            surface.uvs.extend(uvs);
         }
         Ok(surface)
     }
@@ -94,6 +103,7 @@ impl Figure for Springs {
         _: &mut Compute,
         wanted: &dyn Fn(Bounds) -> bool,
     ) -> Result<Vec<(DVec3, f64, f64)>> {
+        self.state.mesh.place_riders();
         let mesh = &self.state.mesh;
         let points = mesh.points_near(|bounds| wanted(self.bounds_in_world(bounds)));
         let tets = points.flat_map(|point| {
@@ -116,6 +126,7 @@ impl Figure for Springs {
         let touch = |face: &[u32; 3]| {
             let corners @ [a, b, c] = mesh.positions(*face).map(|it| self.scale.to_world(it));
             let normal = (b - a).cross(c - a).normalize_or_zero();
+            let normal = if mesh.thin.is_some() { normal * normal.dot(from - to).signum() } else { normal };
             let closing = Some(normal.dot(to - from)).filter(|&it| it < 0.0)?;
             // The point of the triangle that is nearest to where the ball would touch its plane.
             let weights =

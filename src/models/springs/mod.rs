@@ -1,10 +1,12 @@
-//! Masses and springs on tetrahedra, with detail where the tools are (Ganovelli et al. 2000).
+//! Masses and springs, with detail where the tools are: the model `springs` on tetrahedra (Ganovelli et al. 2000), and
+//! `shell` on triangles, each of whose points also has a spring to its rest shape (Choi et al. 2005).
 //!
 //! The host has the whole state between two spells. It edits that, and patches the buffers where it did.
 
 mod dynamics;
 mod figure;
 mod network;
+mod pieces;
 mod readout;
 mod skin;
 mod tools;
@@ -15,23 +17,37 @@ use std::sync::Arc;
 
 use glam::{DAffine3, DVec3};
 
-use self::dynamics::Totals;
 use self::network::Network;
+use self::pieces::Totals;
 use self::skin::Skin;
 use self::voxels::Voxels;
-use super::{Grasp, Model, Saved, Settings};
+use super::{Grasp, Model, Saved, Settings, Showing};
 use crate::Result;
 use crate::compute::Compute;
 use crate::contact::impulses::Scale;
 use crate::geometry::lattice::{Lattice, Stroke, Swath};
-use crate::geometry::shape::{Bounds, Shape};
-use crate::geometry::tetra::{EDGES, Face, Focus, Laceration, NONE, Seam, Substance, TetMesh};
+use crate::geometry::shape::Bounds;
+use crate::geometry::tetra::{EDGES, Face, Focus, Laceration, NONE, Seam, Substance, TetMesh, Thin};
 use crate::geometry::tets::Tets;
+use crate::geometry::texture::Texture;
 
 /// The holder of a pinned point. Others are tools' numbers.
 const PINS: u32 = NONE - 1;
 /// With its share of the fragments, the buffers and one saved copy.
 pub(crate) const BYTES_PER_TET: f64 = 700.0;
+
+/// What only a shell has. Its `tets` repeat their last corners.
+pub(crate) struct Shell {
+    /// With its thickness in the world.
+    pub thin: Thin,
+    pub is_adaptive: bool,
+    /// The shape springs' stiffness, over that of a ball's wall as large as the body.
+    pub firmness: f64,
+    /// By triangle, if it has any.
+    pub uvs: Vec<[[f32; 2]; 3]>,
+    pub texture: Option<Arc<Texture>>,
+    pub triangles: Vec<[u32; 3]>,
+}
 
 /// What a body is made from, in the world.
 pub(crate) struct Blank {
@@ -39,7 +55,9 @@ pub(crate) struct Blank {
     /// By tetrahedron.
     pub materials: Vec<u32>,
     pub voxels: Lattice,
-    pub pins: Vec<Shape>,
+    /// By point.
+    pub is_pinned: Vec<bool>,
+    pub shell: Option<Shell>,
     /// What was wrong with its file.
     pub flaws: Vec<String>,
 }
@@ -70,6 +88,7 @@ pub(crate) struct Springs {
     active_faces: Vec<Face>,
     skin: Option<Skin>,
     voxels: Voxels,
+    shell: Option<Shell>,
     rest_bounds: Bounds,
     flaws: Vec<String>,
 }
@@ -81,7 +100,7 @@ fn substances(settings: &Settings) -> Vec<Substance> {
 impl Springs {
     pub fn new(
         compute: &mut Compute,
-        Blank { mut tets, materials, voxels, pins, flaws }: Blank,
+        Blank { mut tets, materials, voxels, is_pinned, shell, flaws }: Blank,
         settings: Settings,
         probes: &[DVec3],
     ) -> Result<Self> {
@@ -94,15 +113,13 @@ impl Springs {
         };
         let scale = Scale {
             origin: rest_bounds.centre(),
-            unit: tets.tets.iter().map(length).sum::<f64>() / (6 * tets.tets.len()) as f64,
+            unit: tets.tets.iter().map(length).sum::<f64>()
+                / (if shell.is_some() { 5 } else { 6 } * tets.tets.len()) as f64,
         };
-        let is_pinned: Vec<bool> = tets
-            .points
-            .iter()
-            .map(|&point| pins.iter().any(|pin| pin.contains(point, 1e-6 * scale.unit)))
-            .collect();
         tets.points.iter_mut().for_each(|point| *point = scale.to_body(*point));
-        let mut mesh = TetMesh::new(&tets, &materials, substances(&settings));
+        let thin =
+            shell.as_ref().map(|it| Thin { thickness: it.thin.thickness / scale.unit, ..it.thin.clone() });
+        let mut mesh = TetMesh::new(&tets, &materials, substances(&settings), thin);
         let mut is_held = vec![false; mesh.piece_slots()];
         for (point, _) in mesh.points.iter_mut().zip(is_pinned).filter(|it| it.1) {
             (point.holder, is_held[point.piece as usize]) = (PINS, true);
@@ -125,8 +142,13 @@ impl Springs {
                 .unwrap_or(0);
             (point, scale.to_body(probe) - mesh.point(point).rest)
         };
-        let (probes, network) =
-            (probes.iter().map(nearest).collect(), Network::new(compute, network::Softening::of(&mesh)));
+        let shaping = shell
+            .as_ref()
+            .map_or(0.0, |it| it.firmness * (2.0 * scale.unit / rest_bounds.size().max_element()).powi(2));
+        let (probes, network) = (
+            probes.iter().map(nearest).collect(),
+            Network::new(compute, network::Softening::of(&mesh), shaping),
+        );
         let (grips, blades, tear, totals) = Default::default();
         let state = State {
             mesh,
@@ -148,6 +170,7 @@ impl Springs {
             skin: None,
             voxels: Voxels::new(voxels),
             rest_bounds,
+            shell,
             flaws,
         };
         body.extract(Vec::new());
@@ -161,12 +184,14 @@ impl Springs {
         let touched = self.network.sync(compute, &mut self.state.mesh, &self.settings, self.scale)?;
         if !touched.is_empty() {
             self.state.mesh.update_skin(&mut self.active_faces, &touched);
-            self.skin.take_if(|skin| skin.by_level);
+            self.skin.take_if(|skin| skin.showing != Showing::Finest);
         }
         Ok(())
     }
 
+    /// Also brings the finest mesh's positions up to date.
     fn update_finest_faces(&mut self) {
+        self.state.mesh.place_riders();
         if self.finest_faces.0 != Some(self.state.mesh.edits) {
             self.finest_faces = (Some(self.state.mesh.edits), self.state.mesh.finest.skin());
         }
@@ -174,13 +199,16 @@ impl Springs {
 
     fn extract(&mut self, foci: Vec<Focus>) {
         let mesh = &mut self.state.mesh;
-        let fits = mesh.extract(&foci, self.settings.budget);
+        if self.shell.as_ref().is_some_and(|it| it.is_adaptive) && self.state.steps == 0 {
+            mesh.simplify_all();
+        }
+        let fits = self.shell.is_some() || mesh.extract(&foci, self.settings.budget);
         self.state.extracted = (foci, mesh.edits, fits);
     }
 
     fn forget_buffers(&mut self, compute: &Compute) {
         (self.network, self.finest_faces.0, self.skin) =
-            (Network::new(compute, self.network.softening), None, None);
+            (Network::new(compute, self.network.softening, self.network.shaping), None, None);
         self.active_faces.clear();
         self.voxels.forget();
     }
@@ -225,17 +253,32 @@ impl Model for Springs {
         self.close(swath)
     }
 
-    fn attend(&mut self, tools: &[Focus]) {
-        self.follow(tools);
+    fn attend(&mut self, compute: &mut Compute, tools: &[Focus]) -> Result<()> {
+        let in_body = |it: &Focus| Focus {
+            ends: it.ends.map(|end| self.scale.to_body(end)),
+            radius: it.radius / self.scale.unit,
+        };
+        let foci: Vec<Focus> = tools.iter().map(in_body).chain(self.state.tear.focus).collect();
+        match self.shell.as_ref().map(|it| it.is_adaptive) {
+            None => self.follow(foci),
+            Some(true) => self.sync(compute).map(|()| self.adapt(&foci))?,
+            Some(false) => {}
+        }
+        Ok(())
     }
 
     /// Contact has moved it.
     fn advance(&mut self, _: &mut Compute) {
-        self.state.steps += 1;
+        let State { mesh, probes, steps, .. } = &mut self.state;
+        *steps += 1;
+        if probes.iter().any(|it| !mesh.active.has(it.0)) {
+            mesh.place_riders();
+        }
     }
 
     #[cfg(feature = "viewer")]
     fn retune(&mut self, compute: &mut Compute, settings: Settings) -> Result<()> {
+        self.state.mesh.place_riders();
         self.state.mesh.set_substances(substances(&settings));
         self.settings = settings;
         self.extract(self.state.extracted.0.clone());

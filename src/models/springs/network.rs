@@ -2,10 +2,11 @@
 
 use std::ops::Range;
 
-use crate::compute::{Buffer, Compute};
+use crate::compute::{Buffer, Compute, Reads, split_mut};
 use crate::contact::impulses::Scale;
 use crate::geometry::tetra::{NONE, Point, TetMesh};
 use crate::kernels::fem::element::{Span, Vector};
+use crate::kernels::lattice::ones;
 use crate::kernels::network::nodes::{Bundle, Flight, LANES, Pair, Params, Row};
 use crate::kernels::network::{correct, predict, tension};
 use crate::models::Settings;
@@ -19,6 +20,8 @@ const OUTLIER: f64 = 6.0;
 const STABLE: [f64; 2] = [2.7, 1.0];
 /// Dirty items that are no further apart go in one write.
 const WRITE_GAP: usize = 64;
+/// From a GPU, for each spell.
+const MOST_READS: usize = 32;
 
 /// A spring is E V / L², so its point's frequency has no bound as L shrinks. Under these lengths, a spring is as stiff
 /// as if it were that long. Flat cells need no such cure, as their masses shrink with their springs.
@@ -31,15 +34,16 @@ pub(super) struct Softening {
 
 impl Softening {
     pub fn of(mesh: &TetMesh) -> Self {
-        // A point's stiffness over its mass, for a unit of E over density. Three edges of length L give 12 / L².
+        // A point's stiffness over its mass, for a unit of E over density. Edges of length L give `most` / L².
+        let (corners, most) = if mesh.thin.is_some() { (3.0, 6.0) } else { (4.0, 12.0) };
         let pitch = |point: u32| {
             let tets = mesh.finest.star(point).iter().map(|&it| mesh.tet(it));
             let sums = tets.map(|tet| {
-                let others = tet.corners.iter().filter(|&&it| it != point);
+                let others = tet.points().iter().filter(|&&it| it != point);
                 let sum: f64 = others
                     .map(|&it| mesh.point(it).rest.distance_squared(mesh.point(point).rest).recip())
                     .sum();
-                glam::DVec2::new(4.0 * sum, 1.0) * tet.volume
+                glam::DVec2::new(corners * sum, 1.0) * tet.volume
             });
             let sums: glam::DVec2 = sums.sum();
             sums.x / sums.y
@@ -47,13 +51,18 @@ impl Softening {
         let mut pitches: Vec<f64> = mesh.finest.points().map(pitch).collect();
         let (highest, middle) = (pitches.iter().copied().fold(0.0, f64::max), pitches.len() / 2);
         let allowed = OUTLIER.powi(2) * *pitches.select_nth_unstable_by(middle, f64::total_cmp).1;
-        let own = if highest > allowed { (12.0 / allowed).sqrt() } else { 0.0 };
-        Self { own, new: (12.0 / highest.min(allowed)).sqrt() / MOST_QUICKENING }
+        let own = if highest > allowed { (most / allowed).sqrt() } else { 0.0 };
+        Self { own, new: (most / highest.min(allowed)).sqrt() / MOST_QUICKENING }
     }
 }
 
 pub(super) struct Network {
     pub softening: Softening,
+    /// A shape spring's stiffness, over Young's modulus times its point's volume.
+    pub shaping: f64,
+    /// Rising: the points that are simulated, and all those that grabs and tacks hold.
+    pub active: Vec<u32>,
+    pub gripped: Vec<u32>,
     /// By point, as the buffers have them; with its mass, and its stiffness over that.
     pub rows: Vec<Row>,
     pub masses: Vec<f64>,
@@ -77,10 +86,14 @@ pub(super) fn node_of(point: &Point) -> Pair {
 
 /// Covers some rising indices.
 fn runs(indices: impl IntoIterator<Item = usize>) -> Vec<Range<usize>> {
+    runs_within(WRITE_GAP, indices)
+}
+
+fn runs_within(gap: usize, indices: impl IntoIterator<Item = usize>) -> Vec<Range<usize>> {
     let mut runs: Vec<Range<usize>> = Vec::new();
     for index in indices {
         match runs.last_mut() {
-            Some(run) if index < run.end + WRITE_GAP => run.end = run.end.max(index + 1),
+            Some(run) if index < run.end + gap => run.end = run.end.max(index + 1),
             _ => runs.push(index..index + 1),
         }
     }
@@ -88,9 +101,12 @@ fn runs(indices: impl IntoIterator<Item = usize>) -> Vec<Range<usize>> {
 }
 
 impl Network {
-    pub fn new(compute: &Compute, softening: Softening) -> Self {
+    pub fn new(compute: &Compute, softening: Softening, shaping: f64) -> Self {
         Self {
             softening,
+            shaping,
+            active: Vec::new(),
+            gripped: Vec::new(),
             rows: Vec::new(),
             masses: Vec::new(),
             pitches: Vec::new(),
@@ -137,8 +153,15 @@ impl Network {
                 "give it a `springs.budget`, raise its `cell_size`, or run with `--backend cpu`",
             ));
         }
+        self.active = (0..)
+            .zip(&self.awake)
+            .flat_map(|(word, &bits)| ones(bits).map(move |bit| 32 * word + bit))
+            .collect();
+        self.gripped.retain(|it| touched.binary_search(it).is_err());
+        self.gripped.extend(touched.iter().filter(|&&it| mesh.point(it).holder < super::PINS));
+        self.gripped.sort();
         let (pitch, damping) = (
-            self.pitches.iter().copied().fold(0.0, f32::max),
+            self.active.iter().map(|&it| self.pitches[it as usize]).fold(0.0, f32::max),
             settings.tissues.iter().map(|it| it.damping).fold(0.0, f64::max),
         );
         // By Gershgorin's theorem no frequency is higher, however far the springs are turned or stretched.
@@ -193,11 +216,9 @@ impl Network {
         let (own, at, mut mass, mut drag) = (mesh.point(point), point as usize, 0.0, 0.0);
         springs.clear();
         for tet in mesh.active.star(point).iter().map(|&it| mesh.tet(it)) {
-            (mass, drag) = (
-                mass + tet.mass / 4.0,
-                drag + tet.mass / 4.0 * settings.tissues[tet.material as usize].damping,
-            );
-            for end in tet.corners.into_iter().filter(|&it| it != point) {
+            (mass, drag) =
+                (mass + tet.lump(), drag + tet.lump() * settings.tissues[tet.material as usize].damping);
+            for end in tet.points().iter().copied().filter(|&it| it != point) {
                 match springs.iter_mut().find(|it| it.0 == end) {
                     Some(spring) => spring.1 += tet.rigidity,
                     None => springs.push((end, tet.rigidity)),
@@ -227,13 +248,23 @@ impl Network {
         } else {
             [0.0; 2]
         };
+        // It goes by the first material alone. Springs in proportion to mass put no force on the piece as a whole.
+        let anchoring = if is_free {
+            self.shaping * settings.tissues[0].young
+                / settings.tissues[0].density
+                / (scale.unit * settings.metres).powi(2)
+        } else {
+            0.0
+        };
         self.rows[at] = Row {
             springs: Span { start, count },
+            rest: own.rest.as_vec3().into(),
+            anchoring: anchoring as f32,
             inverse_mass: inverse_mass as f32,
             drag: drag as f32,
             piece: own.piece,
         };
-        (self.masses[at], self.pitches[at]) = (mass, (total * inverse_mass) as f32);
+        (self.masses[at], self.pitches[at]) = (mass, (total * inverse_mass + anchoring / 2.0) as f32);
         self.awake[at / 32] = self.awake[at / 32] & !(1 << (at % 32)) | u32::from(count > 0) << (at % 32);
     }
 
@@ -256,13 +287,52 @@ impl Network {
         );
     }
 
-    pub fn find_loads(&mut self, compute: &mut Compute) {
+    /// Shows `visit` each active point with its node, and with its load from `tension` if those are `loaded`.
+    pub fn fetch(
+        &mut self,
+        compute: &mut Compute,
+        loaded: bool,
+        mut visit: impl FnMut(u32, Pair, Vector),
+    ) -> Result<()> {
         let (awake, rows, bundles) = &self.buffers;
-        tension::run(
-            compute,
-            &Params::over(self.rows.len()),
-            (awake, rows, bundles, &self.nodes),
-            &mut self.loads,
+        if loaded {
+            tension::run(
+                compute,
+                &Params::over(self.rows.len()),
+                (awake, rows, bundles, &self.nodes),
+                &mut self.loads,
+            );
+        }
+        let runs = runs_within(
+            if compute.gpu().is_some() { self.rows.len() / MOST_READS + 1 } else { 8 },
+            self.active.iter().map(|&it| it as usize),
         );
+        let ends: Vec<usize> = runs
+            .iter()
+            .scan(0, |end, run| Some(std::mem::replace(end, *end + run.len()) + run.len()))
+            .collect();
+        let (places, total) = (
+            || runs.iter().zip(&ends).map(|(run, &end)| end - run.len()..end),
+            ends.last().copied().unwrap_or(0),
+        );
+        let (mut nodes, mut loads, mut reads) =
+            (vec![Pair::default(); total], vec![Vector::default(); total], Reads::default());
+        for ((run, nodes), loads) in
+            runs.iter().zip(split_mut(&mut nodes, places())).zip(split_mut(&mut loads, places()))
+        {
+            reads.add(&self.nodes, run.start, nodes);
+            if loaded {
+                reads.add(&self.loads, run.start, loads);
+            }
+        }
+        compute.read(reads)?;
+        let all = runs
+            .into_iter()
+            .flatten()
+            .zip(nodes)
+            .zip(loads)
+            .filter(|((point, _), _)| self.rows[*point].springs.count > 0);
+        all.for_each(|((point, node), load)| visit(point as u32, node, load));
+        Ok(())
     }
 }

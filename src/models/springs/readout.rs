@@ -44,10 +44,13 @@ impl Readout for Springs {
     fn own_readings(&self) -> Vec<(&'static str, f64)> {
         let State { mesh, totals, tear, .. } = &self.state;
         let torn = self.settings.tears().then_some(("torn_links", tear.torn_edges as f64));
-        [("tetrahedra", mesh.active.tet_count as f64), ("substeps", totals.substeps.into())]
-            .into_iter()
-            .chain(torn)
-            .collect()
+        [
+            (if mesh.thin.is_some() { "triangles" } else { "tetrahedra" }, mesh.active.tet_count as f64),
+            ("substeps", totals.substeps.into()),
+        ]
+        .into_iter()
+        .chain(torn)
+        .collect()
     }
 
     fn is_settled(&self) -> bool {
@@ -56,7 +59,7 @@ impl Readout for Springs {
 
     fn warnings(&self, name: &str) -> Vec<String> {
         let (mut warnings, count) = (self.flaws.clone(), self.state.mesh.active.tet_count);
-        if count > self.settings.budget {
+        if count > self.settings.budget && self.shell.is_none() {
             warnings.push(format!("body \"{name}\" cannot keep its shape and its holds in fewer than {} tetrahedra: raise its `budget`", grouped(count)));
         }
         if self.network.softening.own > 0.0 {
@@ -75,7 +78,7 @@ impl Readout for Springs {
 
     fn part_bounds(&mut self, _: &mut Compute) -> Result<Vec<Bounds>> {
         let mesh = &self.state.mesh;
-        let outer = mesh.finest.points().filter(|&it| mesh.finest.is_on_skin(it));
+        let outer = mesh.active.points().filter(|&it| mesh.active.is_on_skin(it));
         Ok(outer.map(|it| Bounds::of([self.scale.to_world(mesh.point(it).position)])).collect())
     }
 
@@ -87,14 +90,17 @@ impl Readout for Springs {
         let mesh = &self.state.mesh;
         let (numbers, _) = ranks((0..mesh.points.len() as u32).map(|it| mesh.active.has(it)));
         let points = || mesh.active.points().map(|it| mesh.point(it));
+        let cells = |is_thin: bool| {
+            mesh.tets_of(&mesh.active)
+                .filter(move |_| is_thin == mesh.thin.is_some())
+                .map(|tet| tet.corners.map(|it| numbers[it as usize]))
+        };
         Ok(Elements {
             positions: points().map(|it| self.scale.to_world(it.position).into()).collect(),
             displacements: points().map(|it| ((it.position - it.rest) * self.scale.unit).into()).collect(),
             pieces: points().map(|it| it.piece).collect(),
-            tetrahedra: mesh
-                .tets_of(&mesh.active)
-                .map(|tet| tet.corners.map(|it| numbers[it as usize]))
-                .collect(),
+            tetrahedra: cells(false).collect(),
+            triangles: cells(true).map(|[a, b, c, _]| [a, b, c]).collect(),
             levels: mesh.tets_of(&mesh.active).map(level_of).collect(),
             ..Elements::default()
         })
@@ -103,7 +109,7 @@ impl Readout for Springs {
     fn hash(&mut self, _: &mut Compute, hasher: &mut Xxh3) -> Result<()> {
         let mesh = &self.state.mesh;
         mesh.tets_of(&mesh.active).for_each(|tet| hasher.update(bytemuck::bytes_of(&tet.corners)));
-        mesh.finest
+        mesh.active
             .points()
             .for_each(|it| hasher.update(bytemuck::bytes_of(&super::network::node_of(mesh.point(it)))));
         Ok(())

@@ -13,6 +13,9 @@ use crate::models::Grasp;
 /// In mean edges: how far a tool moves before the active mesh is chosen again.
 const REFOCUS: f64 = 0.5;
 
+/// Of the speed of sound: a shell is refined where it moves faster, beyond its rigid motion.
+const FAST: f64 = 0.03;
+
 /// A pose, with its origin in the body's own lengths.
 pub(super) fn in_body(scale: Scale, pose: DAffine3) -> DAffine3 {
     DAffine3 { translation: scale.to_body(pose.translation), ..pose }
@@ -37,6 +40,7 @@ impl Springs {
         let (bounds, inverse, scale) =
             (self.bounds_in_body(reach.bounds().transformed(&pose)), pose.inverse(), self.scale);
         let mesh = &mut self.state.mesh;
+        mesh.place_riders();
         let is_taken = |&point: &u32| {
             let (holder, place) = (
                 mesh.point(point).holder,
@@ -63,6 +67,7 @@ impl Springs {
     pub(super) fn let_go(&mut self, tool: usize) {
         let State { mesh, grips, blades, steps, .. } = &mut self.state;
         if let Some((mut seam, edge, step)) = blades.remove(&tool) {
+            mesh.place_riders();
             mesh.sweep(&mut seam, &Sweep::between(edge.clone(), edge), step != *steps, true);
         }
         if grips.remove(&(tool as u32)).is_some() {
@@ -77,6 +82,7 @@ impl Springs {
         let [from, to] = [&stroke.from, &stroke.to]
             .map(|edge| edge.iter().map(|&it| self.scale.to_body(it)).collect::<Vec<_>>());
         let State { mesh, blades, steps, .. } = &mut self.state;
+        mesh.place_riders();
         let known = blades.remove(&stroke.tool).filter(|_| stroke.continues);
         let (mut seam, drifted) =
             known.map_or_else(Default::default, |(seam, _, step)| (seam, step != *steps));
@@ -89,6 +95,7 @@ impl Springs {
 
     pub(super) fn carve(&mut self, swath: &Swath) -> usize {
         let (bounds, scale) = (self.swath_bounds(swath), self.scale);
+        self.state.mesh.place_riders();
         let count = self.state.mesh.carve(bounds, |point| swath.covers(scale.to_world(point), 0.0));
         if count > 0 {
             self.drop_empty_grips();
@@ -99,6 +106,7 @@ impl Springs {
     pub(super) fn close(&mut self, swath: &Swath) -> usize {
         let (bounds, scale, State { mesh, probes, .. }) =
             (self.swath_bounds(swath), self.scale, &mut self.state);
+        mesh.place_riders();
         let count = mesh.weld(bounds, |point| swath.covers(scale.to_world(point), 0.0));
         for (point, _) in probes.iter_mut().filter(|it| count > 0 && !mesh.finest.has(it.0)) {
             *point = mesh
@@ -121,15 +129,36 @@ impl Springs {
         mesh.lacerate(tear, &self.finest_faces.1, &frailties, speed)
     }
 
-    /// Chooses the active mesh again, if that is due. With no tool at work, the detail stays where it is.
-    pub(super) fn follow(&mut self, tools: &[Focus]) {
-        let in_body = |it: &Focus| Focus {
-            ends: it.ends.map(|end| self.scale.to_body(end)),
-            radius: it.radius / self.scale.unit,
+    /// A shell goes by the paper's criteria. The buffers must be up to date.
+    pub(super) fn adapt(&mut self, foci: &[Focus]) {
+        let sound =
+            self.settings.tissues.iter().map(|it| (it.young / it.density).sqrt()).fold(f64::MAX, f64::min)
+                / self.metres();
+        let State { mesh, totals, .. } = &mut self.state;
+        let pulls = |&point: &u32| {
+            mesh.active
+                .star(point)
+                .iter()
+                .flat_map(|&it| mesh.tet(it).corners)
+                .any(|it| mesh.point(it).holder == NONE)
         };
-        let (State { mesh, extracted: (last, edits, fitted), tear, .. }, budget) =
+        let pressed: Vec<u32> = self
+            .network
+            .gripped
+            .iter()
+            .copied()
+            .filter(pulls)
+            .chain(totals.pressed.iter().copied().filter(|&it| mesh.active.has(it)))
+            .collect();
+        mesh.adapt(&self.network.active, foci, &pressed, |point| {
+            totals.stirring_of(point).length() / (FAST * sound)
+        });
+    }
+
+    /// Chooses the active mesh again, if that is due. With no tool at work, the detail stays where it is.
+    pub(super) fn follow(&mut self, foci: Vec<Focus>) {
+        let (State { mesh, extracted: (last, edits, fitted), .. }, budget) =
             (&self.state, self.settings.budget);
-        let foci: Vec<Focus> = tools.iter().map(in_body).chain(tear.focus).collect();
         let is_near = |(one, other): (&Focus, &Focus)| {
             one.ends.iter().zip(other.ends).all(|(&end, other): (&DVec3, _)| end.distance(other) < REFOCUS)
         };

@@ -80,7 +80,11 @@ impl Springs {
         compute: &mut Compute,
         into: &mut Locating,
     ) -> Result<Vec<(u32, Bounds)>> {
+        if self.shell.is_some() {
+            return Ok(Vec::new());
+        }
         self.sync(compute)?;
+        self.state.mesh.place_riders();
         let (Voxels { lattice, embedded }, mesh) = (&mut self.voxels, &self.state.mesh);
         embedded.take_if(|it| it.edits != mesh.edits);
         let Embedded { embeddings, points, .. } =

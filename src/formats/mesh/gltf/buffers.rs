@@ -72,6 +72,14 @@ impl<'a> Buffers<'a> {
         Ok(self.contents.len() - 1)
     }
 
+    /// All that a URI stands for.
+    pub(super) fn whole(&self, uri: &str) -> Parsed<Vec<u8>> {
+        match uri.split_once(";base64,") {
+            Some((_, text)) => Base64::new(text.as_bytes()).take(text.trim_end_matches('=').len() * 3 / 4),
+            None => file::load(&self.side_file(uri)?),
+        }
+    }
+
     fn side_file(&self, uri: &str) -> Parsed<PathBuf> {
         // Not every exporter escapes its names, or writes slashes.
         let names = [percent_decoded(uri), uri.to_owned()].map(|name| name.replace('\\', "/"));

@@ -1,0 +1,152 @@
+//! Makes a shell of a scene's body: a coarse base, and its subdivision.
+
+use std::sync::Arc;
+
+use glam::{DVec3, IVec3};
+
+use super::memory::Budget;
+use super::setup::{BodySetup, shape_of};
+use super::sources::Sources;
+use crate::Result;
+use crate::formats::mesh::{MeshFile, own_texture, read_texture};
+use crate::geometry::butterfly::{Subdivided, subdivided};
+use crate::geometry::lattice::{Cuboid, Lattice};
+use crate::geometry::scan::Scan;
+use crate::geometry::shape::Shape;
+use crate::geometry::tetra::Thin;
+use crate::geometry::tetra::stuffing::fill_box;
+use crate::geometry::tets::Tets;
+use crate::geometry::texture::Texture;
+use crate::geometry::triangles::Triangles;
+use crate::models::springs::{BYTES_PER_TET, Blank, Shell};
+use crate::numbers::{grouped, rounded};
+use crate::scene::Keep;
+
+/// With no `cell_size`: the most triangles that a file keeps for its base, and about how many anything else gets.
+const MOST_KEPT: usize = 3000;
+const USUAL_COUNT: f64 = 1500.0;
+/// Of a regular triangle, over the square of its edge.
+const AREA: f64 = 0.433;
+/// Of the longest side of its bounds.
+const USUAL_THICKNESS: f64 = 0.02;
+
+impl BodySetup<'_> {
+    pub fn shell(&self, sources: &mut Sources, budget: &mut Budget) -> Result<(Blank, Option<Arc<Scan>>)> {
+        let (body, mut flaws, mut scanned) = (self.body, Vec::new(), None);
+        let edge = body.cell_size.unwrap_or(f64::MAX);
+        let mut base = match (&body.mesh, shape_of(body.cuboid, body.sphere)) {
+            (Some(path), _) => self.base_of(&*sources.mesh(&self.scene.resolve(path))?, &mut flaws)?,
+            (_, Some(Shape::Ball { centre, radius })) => {
+                let parts = (1.2 * radius / edge).round().max(1.0);
+                self.afford(budget, 20.0 * parts * parts)?;
+                let ball = Triangles::geodesic(parts as u32);
+                Triangles { points: ball.points.iter().map(|&it| centre + it * radius).collect(), ..ball }
+            }
+            (_, Some(Shape::Box(bounds))) => {
+                let dims = Cuboid::dims_for(bounds, edge);
+                self.spend(budget, dims.element_product())?;
+                fill_box(bounds, dims.as_ivec3()).boundary()
+            }
+            (None, None) => {
+                // A surface crosses about one and a half of its voxels' faces for each that it is large.
+                let area = |voxels: &Lattice| {
+                    voxels.bricks.iter().map(|it| it.faces.len() as f64).sum::<f64>() / 1.5
+                        * voxels.cell_volume().powf(2.0 / 3.0)
+                };
+                let (tets, voxels, scan) =
+                    self.stuffed(sources, budget, |voxels| (area(voxels) / AREA / USUAL_COUNT).sqrt())?;
+                let surface = tets.boundary().manifold().0;
+                scanned = Some((voxels, scan));
+                surface.thinned(body.cell_size.unwrap_or((surface.area() / AREA / USUAL_COUNT).sqrt()) * 0.8)
+            }
+        };
+        let (parts, count) = base.parts();
+        if body.keep == Keep::Largest {
+            let mut sizes = vec![0; count];
+            parts.iter().for_each(|&part| sizes[part] += 1);
+            let largest = (0..count).max_by_key(|&part| sizes[part]);
+            base = base.keeping(|it| Some(parts[it]) == largest);
+        } else if count > 1 && body.mesh.is_some() {
+            let place = base.corners(parts.iter().position(|&it| it == 1).unwrap_or(0))[0]
+                .to_array()
+                .map(|it| rounded(it, 4))
+                .join(", ");
+            flaws.push(format!("body \"{}\" is in {count} loose parts, the second at [{place}], and each moves by itself: `keep = \"largest\"` drops the rest", body.name));
+        }
+        self.afford(budget, base.triangles.len() as f64)?;
+        let texture = self.texture(&base, &mut flaws)?.map(Arc::new);
+
+        let bounds = base.bounds();
+        let Subdivided { surface: Triangles { points, triangles, uvs }, lineage } =
+            subdivided(&base, body.shell.levels);
+        // With no scan it has no inside to show, but placing goes by these.
+        let around =
+            Cuboid { bounds: bounds.grown(DVec3::splat(1e-3 * bounds.size().length())), dims: IVec3::ONE };
+        let (voxels, scan) =
+            scanned.unwrap_or_else(|| (Lattice::new(&around, false).expect("a box holds its cell"), None));
+        let thickness = body.shell.thickness.unwrap_or(USUAL_THICKNESS * bounds.size().max_element());
+        let tets = Tets { points, tets: triangles.iter().map(|&[a, b, c]| [a, b, c, c]).collect() };
+        let shell = Shell {
+            thin: Thin { thickness, lineage: lineage.into() },
+            is_adaptive: body.shell.adaptive,
+            firmness: body.shell.firmness,
+            uvs: uvs.unwrap_or_default(),
+            texture,
+            triangles,
+        };
+        let blank =
+            Blank { tets, materials: Vec::new(), voxels, is_pinned: Vec::new(), shell: Some(shell), flaws };
+        Ok((self.finish(blank, scan.as_deref())?, scan))
+    }
+
+    /// For so many triangles in its base.
+    fn afford(&self, budget: &mut Budget, count: f64) -> Result<()> {
+        let finest = count * 4f64.powi(self.body.shell.levels.into());
+        budget.spend(finest * BYTES_PER_TET).map_err(|_| {
+            let title = format!("body \"{}\" needs more memory than there is", self.body.name);
+            self.error(
+                "shell.levels",
+                title,
+                format!("it would have {} triangles", grouped(finest as usize)),
+                "lower `levels`, or raise `cell_size`",
+            )
+        })
+    }
+
+    fn base_of(&self, file: &MeshFile, flaws: &mut Vec<String>) -> Result<Triangles> {
+        let (mut surface, dropped) = match file {
+            MeshFile::Surface(surface) => surface.manifold(),
+            MeshFile::Tets(tets) => tets.cleaned().boundary().manifold(),
+        };
+        self.report(("triangles", &dropped, surface.triangles.len()), flaws)?;
+        self.rescale(&mut surface.points)?;
+        let usual =
+            (surface.triangles.len() > MOST_KEPT).then(|| (surface.area() / AREA / USUAL_COUNT).sqrt());
+        Ok(self.body.cell_size.or(usual).map(|edge| surface.thinned(edge)).unwrap_or(surface))
+    }
+
+    /// One that a file names but that cannot be read is only worth a warning.
+    fn texture(&self, base: &Triangles, flaws: &mut Vec<String>) -> Result<Option<Texture>> {
+        match (&self.body.shell.texture, &self.body.mesh, base.uvs.is_some()) {
+            (Some(path), _, true) => read_texture(&self.scene.resolve(path)).map(Some),
+            (Some(_), _, false) => {
+                let title = format!("body \"{}\" has no texture coordinates", self.body.name);
+                Err(self.error(
+                    "shell.texture",
+                    title,
+                    "this has nowhere to go",
+                    "give it an OBJ, PLY or glTF `mesh` that has them",
+                ))
+            }
+            (None, Some(mesh), true) => Ok(own_texture(&self.scene.resolve(mesh)).unwrap_or_else(|error| {
+                flaws.push(format!(
+                    "body \"{}\" is drawn plain: {}",
+                    self.body.name,
+                    error.to_string().trim_start_matches("error: ")
+                ));
+                None
+            })),
+            _ => Ok(None),
+        }
+    }
+}
