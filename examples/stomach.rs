@@ -9,7 +9,7 @@ use glam::{DVec2, DVec3};
 /// Rings along the tube, points in each, and the texture's side.
 const RINGS: usize = 25;
 const AROUND: usize = 12;
-const PIXELS: u32 = 256;
+const PIXELS: u32 = 384;
 
 /// In mm: a J-shaped tube that swells between the gullet and the gut. `along` and `turn` go from 0 to 1.
 fn point(along: f64, turn: f64) -> DVec3 {
@@ -25,13 +25,13 @@ fn point(along: f64, turn: f64) -> DVec3 {
 fn color(at: DVec2) -> [u8; 3] {
     let from_curvature = (TAU * at.x).sin().abs();
     let wave = |count: f64, bend: f64| {
-        (PI * (count * at.y + bend * (3.0 * TAU * at.x + 9.0 * at.y).sin() * from_curvature)).sin().abs()
+        (PI * (count * at.y + bend * (2.0 * TAU * at.x + 9.0 * at.y).sin() * from_curvature)).sin().abs()
     };
     let line = |distance: f64, width: f64| (-(distance / width).powi(2)).exp();
     let fading = 1.05 - from_curvature.powi(6);
     let vessel = line(from_curvature, 0.05)
-        .max(line(wave(13.0, 0.22), 0.1 * fading) * 0.9)
-        .max(line(wave(29.0, 0.7), 0.14) * 0.3);
+        .max(line(wave(9.0, 0.16), 0.16 * fading) * 0.9)
+        .max(line(wave(19.0, 0.4), 0.3) * 0.2);
     let flesh =
         DVec3::new(226.0, 150.0, 138.0).lerp(DVec3::new(236.0, 200.0, 130.0), line(from_curvature, 0.28));
     flesh.lerp(DVec3::new(150.0, 35.0, 50.0), vessel).to_array().map(|it| it as u8)

@@ -13,7 +13,7 @@ const STEPS: usize = 12;
 /// icosahedron's in so many `parts`. The wall and the pace keep to the same scale.
 fn poked(parts: u32, levels: u32, adaptive: bool) -> (String, f64) {
     let edge = 60.0 / f64::from(parts);
-    let (depth, dt) = (edge / 2.0, 5e-4 * edge);
+    let (depth, dt) = (edge / 2.0, 2e-4 * edge);
     let key = |step: usize, depth: f64| {
         format!("{{ t = {}, at = [0, 0, {}] }}", step as f64 * dt, 50.0 + edge - depth)
     };

@@ -429,16 +429,17 @@ impl Finder<'_> {
                 if bounds.overlaps(around) {
                     hash.visit(bounds, |at| {
                         let sample = &samples[at];
+                        if sample.position.cmplt(bounds.min).any() || sample.position.cmpgt(bounds.max).any()
+                        {
+                            return;
+                        }
                         let side = if sample.normal == DVec3::ZERO {
                             sample.position - corners[0]
                         } else {
                             -sample.normal
                         };
                         let normal = if skin.is_thin { normal * normal.dot(side).signum() } else { normal };
-                        if sample.faces(normal)
-                            && bounds.overlaps(Bounds::of([sample.position]))
-                            && !(skin.is_thin && corners.contains(&sample.position))
-                        {
+                        if sample.faces(normal) && !(skin.is_thin && corners.contains(&sample.position)) {
                             let weights = closest_on_triangle(corners, sample.position);
                             let away = sample.position - blend(corners, weights);
                             let hit = Hit {

@@ -57,7 +57,7 @@ impl TetMesh {
         let around = self.corners_of(tets);
         // Coarse tetrahedra must not be left to stand for a surface that is no longer there.
         around.iter().for_each(|&point| self.uncover_star(point));
-        self.rewrite(tets, &[]);
+        self.rewrite(tets, &[], true);
         for &point in &around {
             self.points[point as usize].is_raw = true;
             self.piece_sizes[self.points[point as usize].piece as usize] -=
@@ -109,7 +109,7 @@ impl TetMesh {
                 self.finest.points().filter(|&it| self.point(it).piece == other.piece).collect();
             members.into_iter().for_each(|point| self.move_to_piece(point, piece));
         }
-        self.rewrite(&old, &new);
+        self.rewrite(&old, &new, true);
         self.piece_sizes[piece as usize] -= 1;
     }
 }

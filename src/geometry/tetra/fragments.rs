@@ -194,12 +194,16 @@ impl TetMesh {
                 .sum()
         };
         let lost = momentum(self, old) - momentum(self, new);
-        let around = self.corners_of(&fragment.fine);
-        old.iter().for_each(|&tet| self.active.remove(tet, self.tets[tet as usize].corners));
-        new.iter().for_each(|&tet| self.active.insert(tet, self.tets[tet as usize].corners));
+        let (around, is_outer) = (self.corners_of(&fragment.fine), self.finest.is_on_skin(fragment.point));
+        old.iter().for_each(|&tet| self.active.remove(tet, self.tets[tet as usize].corners, is_outer));
+        new.iter().for_each(|&tet| self.active.insert(tet, self.tets[tet as usize].corners, is_outer));
         self.touched.extend(&around);
         // What is held would pass its share to its holder.
-        let change = lost / around.iter().map(|&point| self.mass(point)).sum::<f64>();
+        let change = if lost == DVec3::ZERO {
+            lost
+        } else {
+            lost / around.iter().map(|&point| self.mass(point)).sum::<f64>()
+        };
         for point in around {
             let point = &mut self.points[point as usize];
             point.velocity += if point.holder == NONE { change } else { DVec3::ZERO };

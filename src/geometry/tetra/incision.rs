@@ -177,7 +177,7 @@ impl TetMesh {
         }
         if !twins.is_empty() {
             let (old, new): (Vec<_>, Vec<_>) = changed.into_iter().unzip();
-            self.rewrite(&old, &new);
+            self.rewrite(&old, &new, true);
             self.find_pieces(twins.iter().flat_map(|&(point, twin)| [point, twin]).collect());
         }
         twins

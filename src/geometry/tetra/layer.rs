@@ -10,7 +10,8 @@ pub(crate) type Face = [u32; 3];
 #[derive(Clone, Default)]
 pub(crate) struct Layer {
     stars: Vec<Vec<u32>>,
-    skin: FxHashSet<Face>,
+    /// Each is `packed`.
+    skin: FxHashSet<u128>,
     /// By point: how many of those it is in.
     skin_counts: Vec<u32>,
     pub tet_count: usize,
@@ -23,6 +24,11 @@ pub(super) fn face([a, b, c]: [u32; 3]) -> Face {
         lowest if lowest == b => [b, c, a],
         _ => [c, a, b],
     }
+}
+
+/// One number hashes much faster than three.
+fn packed([a, b, c]: Face) -> u128 {
+    u128::from(a) << 64 | u128::from(b) << 32 | u128::from(c)
 }
 
 /// A triangle is its own face.
@@ -70,26 +76,30 @@ impl Layer {
     }
 
     pub fn has_skin(&self, corners: [u32; 3]) -> bool {
-        self.skin.contains(&face(corners))
+        corners.iter().all(|&it| self.is_on_skin(it)) && self.skin.contains(&packed(face(corners)))
     }
 
     /// Sorted.
     pub fn skin(&self) -> Vec<Face> {
-        let mut faces: Vec<Face> = self.skin.iter().copied().collect();
+        let mut faces: Vec<Face> =
+            self.skin.iter().map(|&it| [64, 32, 0].map(|shift| (it >> shift) as u32)).collect();
         faces.sort_unstable();
         faces
     }
 
-    pub(super) fn insert(&mut self, tet: u32, corners: [u32; 4]) {
+    /// `is_outer` may be false for all the steps of a change that leaves the surface as it was, which saves their time.
+    pub(super) fn insert(&mut self, tet: u32, corners: [u32; 4], is_outer: bool) {
         for &corner in super::distinct(&corners) {
             self.point_count += usize::from(!self.has(corner));
             self.stars[corner as usize].push(tet);
         }
-        faces_of(corners).for_each(|face| self.add_face(face));
+        if is_outer {
+            faces_of(corners).for_each(|face| self.add_face(face));
+        }
         self.tet_count += 1;
     }
 
-    pub(super) fn remove(&mut self, tet: u32, corners: [u32; 4]) {
+    pub(super) fn remove(&mut self, tet: u32, corners: [u32; 4], is_outer: bool) {
         for &corner in super::distinct(&corners) {
             let star = &mut self.stars[corner as usize];
             star.swap_remove(
@@ -97,13 +107,19 @@ impl Layer {
             );
             self.point_count -= usize::from(star.is_empty());
         }
-        faces_of(corners).for_each(|[a, b, c]| self.add_face([a, c, b]));
+        if is_outer {
+            faces_of(corners).for_each(|[a, b, c]| self.add_face([a, c, b]));
+        }
         self.tet_count -= 1;
     }
 
     /// A face and its reverse cancel, which leaves the surface.
     fn add_face(&mut self, [a, b, c]: Face) {
-        let change = if self.skin.remove(&[a, c, b]) { -1 } else { self.skin.insert([a, b, c]).into() };
+        let change = if self.skin.remove(&packed([a, c, b])) {
+            -1
+        } else {
+            self.skin.insert(packed([a, b, c])).into()
+        };
         for corner in [a, b, c] {
             self.skin_counts[corner as usize] = self.skin_counts[corner as usize].wrapping_add_signed(change);
         }

@@ -88,7 +88,7 @@ impl Tet {
 
     /// What each of those has of its mass.
     pub fn lump(&self) -> f64 {
-        self.mass / self.points().len() as f64
+        self.mass * if self.corners[2] == self.corners[3] { 1.0 / 3.0 } else { 0.25 }
     }
 
     fn with_corner(&self, old: u32, new: u32) -> Self {
@@ -155,7 +155,7 @@ impl TetMesh {
         };
         for ((&corners, &material), origin) in mesh.tets.iter().zip(materials).zip(0..) {
             let id = new.store(new.finest_tet(corners, [material, origin]));
-            new.finest.insert(id, corners);
+            new.finest.insert(id, corners, true);
         }
         new.active = new.finest.clone();
         for point in 0..new.points.len() {
@@ -308,19 +308,19 @@ impl TetMesh {
     }
 
     /// Replaces some of the finest tetrahedra, in both meshes. Only the corners, the material and the origin of a new one count.
-    fn rewrite(&mut self, old: &[u32], new: &[Tet]) {
+    fn rewrite(&mut self, old: &[u32], new: &[Tet], is_outer: bool) {
         old.iter().for_each(|&tet| self.uncover(tet));
         for &tet in old {
             let corners = self.tet(tet).corners;
-            self.finest.remove(tet, corners);
-            self.active.remove(tet, corners);
+            self.finest.remove(tet, corners, is_outer);
+            self.active.remove(tet, corners, is_outer);
             self.unused_tets.push(tet);
             self.touched.extend(corners);
         }
         for &Tet { corners, material, origin, .. } in new {
             let tet = self.store(self.finest_tet(corners, [material, origin]));
-            self.finest.insert(tet, corners);
-            self.active.insert(tet, corners);
+            self.finest.insert(tet, corners, is_outer);
+            self.active.insert(tet, corners, is_outer);
             self.touched.extend(corners);
         }
         self.edits += 1;
@@ -350,7 +350,9 @@ impl TetMesh {
             .iter()
             .map(|&tet| self.tet(tet))
             .flat_map(|tet| corners.map(|gone| tet.with_corner(gone, id)));
-        self.rewrite(&old, &parts.collect::<Vec<_>>());
+        let (parts, is_outer) =
+            (parts.collect::<Vec<_>>(), corners.iter().all(|&it| self.finest.is_on_skin(it)));
+        self.rewrite(&old, &parts, is_outer);
         id
     }
 }

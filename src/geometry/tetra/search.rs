@@ -6,7 +6,7 @@ use rustc_hash::FxHashSet;
 
 use super::incision::{Crossing, Piercing, Seam};
 use super::layer::faces_of;
-use super::{EDGES, Focus, TetMesh};
+use super::{EDGES, Focus, Point, TetMesh};
 use crate::geometry::shape::Bounds;
 use crate::geometry::sweep::{Facet, Sweep};
 
@@ -54,9 +54,14 @@ impl TetMesh {
         while let Some(point) = front.pop() {
             for &tet in self.finest.star(point).iter().filter(|&&tet| tested.insert(tet)) {
                 let corners = self.tet(tet).corners;
-                if meets(Bounds::of(
-                    corners.into_iter().flat_map(|it| [self.point(it).position, self.point(it).before]),
-                )) {
+                let add = |all: Bounds, it: &u32| {
+                    let Point { position, before, .. } = self.point(*it);
+                    Bounds {
+                        min: all.min.min(position.min(*before)),
+                        max: all.max.max(position.max(*before)),
+                    }
+                };
+                if meets(corners.iter().fold(Bounds::EMPTY, add)) {
                     met.push(tet);
                     front.extend(corners.into_iter().filter(|&it| reached.insert(it)));
                 }
