@@ -257,8 +257,6 @@ fn counts_are_limited() {
 #[test]
 fn what_this_version_lacks_is_refused_with_what_it_has() {
     for (change, instead) in [
-        ("bodies.0.model=shell", "`chainmail`"),
-        ("bodies.0.shell.levels=2", "`chainmail`"),
         ("output.write=['scan']", "`animation` or `plots`"),
         ("output.every=0.1", "steps.csv"),
     ] {

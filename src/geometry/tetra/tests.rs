@@ -302,7 +302,7 @@ fn random_cuts_and_refinements_keep_a_thin_mesh_sound() {
             &square(
                 vector(&mut random) * 3.0 * f64::from(case % 2),
                 (vector(&mut random) * 3.0).round() + DVec3::X,
-                9.0,
+                13.0,
                 7,
             ),
         );
