@@ -5,6 +5,7 @@ pub(crate) mod curves;
 pub(crate) mod fem;
 pub(crate) mod inside;
 pub(crate) mod lattice;
+pub(crate) mod matching;
 pub(crate) mod network;
 pub(crate) mod springs;
 pub(crate) mod surface;

@@ -50,7 +50,7 @@ fn shade_tissue(point: Point) -> @location(0) vec4f {
     let light = mix(point.color.rgb, vec3f(1.0, 0.93, 0.82), 0.45);
     let inside = mix(mix(dark, point.color.rgb, smoothstep(-0.2, 0.6, grey)), light, smoothstep(0.55, 1.1, grey));
     // A wound is dim, and its texture is what one looks for.
-    let albedo = mix(point.color.rgb, 1.25 * inside, point.finish) * texel * ink;
+    let albedo = mix(point.color.rgb, 1.25 * inside, point.finish) * mix(texel, vec3f(1.0), point.finish) * ink;
     return vec4f(toned(lit(point, albedo, mix(70.0, 30.0, point.finish), mix(0.3, 0.12, point.finish), 0.3)), 1.0);
 }
 

@@ -3,6 +3,7 @@
 mod contact_twins;
 mod fem_twins;
 mod inside_twins;
+mod matching_twins;
 mod network_twins;
 mod sources;
 mod twins;
@@ -10,7 +11,12 @@ mod twins;
 use super::*;
 use crate::compute::Kernel;
 
-static KERNELS: [&Kernel; 50] = [
+static KERNELS: [&Kernel; 55] = [
+    &matching::gather::KERNEL,
+    &matching::fit::KERNEL,
+    &matching::drift::KERNEL,
+    &matching::pull::KERNEL,
+    &matching::ride::KERNEL,
     &inside::locate_in_tets::KERNEL,
     &network::predict::KERNEL,
     &network::correct::KERNEL,

@@ -3,7 +3,7 @@ use std::collections::BTreeMap;
 use fearless_simd::{Level, Simd};
 use glam::{DAffine3, DMat3, DVec3, IVec3, Vec3};
 
-use super::{KERNELS, contact_twins, fem_twins, inside_twins, network_twins};
+use super::{KERNELS, contact_twins, fem_twins, inside_twins, matching_twins, network_twins};
 use crate::compute::{Buffer, Compute, Gpu, Layout, Limits, Shape};
 use crate::geometry::lattice::{
     BrickList, BrickSet, Cut, Lattice, Link, Patch, ScanSolid, Selection, Slabs, Surface,
@@ -315,6 +315,7 @@ fn run_all(mut compute: Compute, lattice: &Lattice, reversed: bool) -> Outputs {
     outputs.0.remove(&("pose", "stress".into()));
     inside_twins::run_all(compute, &mut outputs, (lattice, slab), &current);
     fem_twins::run_all(compute, &mut outputs);
+    matching_twins::run_all(compute, &mut outputs);
     network_twins::run_all(compute, &mut outputs);
     contact_twins::run_all(compute, &mut outputs);
     outputs

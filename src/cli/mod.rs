@@ -62,6 +62,7 @@ enum ModelName {
     Fem,
     Springs,
     Shell,
+    ShapeMatching,
 }
 
 #[derive(Args)]

@@ -30,7 +30,7 @@ pub(crate) use self::body::{
 };
 use self::broad::Nearby;
 use self::detector::{Detector, Found, Met, Search};
-use self::impulses::{Burden, Impulses, Particles, Push};
+use self::impulses::{Burden, Ensemble, Impulses, Push};
 pub(crate) use self::obstacle::{Obstacle, ObstacleId, displacement_between};
 pub(crate) use self::rigid::{MassProperties, Rigid};
 use self::solve::JointSolver;
@@ -117,7 +117,7 @@ impl Contacts {
     pub fn step_particles(
         &mut self,
         compute: &mut Compute,
-        bodies: (&mut [&mut dyn Particles], &[&str]),
+        bodies: (&mut [&mut dyn Ensemble], &[&str]),
         lattices: &mut [&mut dyn Collider],
         obstacles: &[Obstacle],
     ) -> Result<f64> {

@@ -44,6 +44,43 @@ impl Triangles {
         (surface, flaws.into_iter().collect())
     }
 
+    /// The one with the most triangles.
+    pub(crate) fn largest_part(&self) -> Self {
+        let (parts, count) = self.parts();
+        let mut sizes = vec![0; count];
+        parts.iter().for_each(|&part| sizes[part] += 1);
+        let largest = (0..count).max_by_key(|&part| sizes[part]);
+        self.keeping(|it| Some(parts[it]) == largest)
+    }
+
+    /// With the same shape. Each longer edge is halved, the longest of a triangle first.
+    pub(crate) fn with_edges_under(mut self, length: f64) -> Self {
+        let (mut middles, mut at) = (FxHashMap::default(), 0);
+        while let Some(&triangle) = self.triangles.get(at) {
+            let [a, b, c] = self.corners(at);
+            let lengths = DVec3::new(a.distance(b), b.distance(c), c.distance(a));
+            if lengths.max_element() <= length {
+                at += 1;
+                continue;
+            }
+            let [from, to] = [0, 1].map(|it| (lengths.max_position() + it) % 3);
+            let ends = [triangle[from].min(triangle[to]), triangle[from].max(triangle[to])];
+            let middle = *middles.entry(ends).or_insert_with(|| {
+                self.points.push([a, b, c][from].midpoint([a, b, c][to]));
+                self.points.len() as u32 - 1
+            });
+            let new = self.triangles.len();
+            self.triangles.push(triangle);
+            (self.triangles[at][to], self.triangles[new][from]) = (middle, middle);
+            if let Some(uvs) = &mut self.uvs {
+                let middle = [0, 1].map(|axis| uvs[at][from][axis].midpoint(uvs[at][to][axis]));
+                uvs.push(uvs[at]);
+                (uvs[at][to], uvs[new][from]) = (middle, middle);
+            }
+        }
+        self
+    }
+
     /// Turns each triangle to agree with the first of its part, across edges that have just two.
     fn orient(&mut self, flawed: &BTreeMap<usize, &str>) {
         let mut users = FxHashMap::<[u32; 2], Vec<usize>>::default();

@@ -1,6 +1,7 @@
 //! Shapes, scans and the linked lattice: building and editing them.
 
 pub(crate) mod butterfly;
+pub(crate) mod capping;
 pub(crate) mod disjoint_sets;
 pub(crate) mod lattice;
 pub(crate) mod manifold;

@@ -6,7 +6,7 @@ use super::Readout;
 use crate::Result;
 use crate::compute::Compute;
 use crate::contact::Collider;
-use crate::contact::impulses::Particles;
+use crate::contact::impulses::Ensemble;
 use crate::geometry::lattice::{Lattice, Link, Mesh, Page, Site, Surface, Wound};
 use crate::geometry::shape::Bounds;
 
@@ -29,6 +29,28 @@ impl Beam<'_> {
         (half_chord > 0.0 && along > 0.0 && (self.shows)(point))
             .then(|| [along - half_chord.sqrt(), half_chord.sqrt()])
     }
+
+    /// How far it goes until it touches one of these triangles, which are about `size` long.
+    pub fn hit(
+        &self,
+        faces: impl Iterator<Item = [DVec3; 3]>,
+        size: f64,
+        has_two_sides: bool,
+    ) -> Option<f64> {
+        let ([from, to], reach) = (self.ends, self.radius.max(1e-3 * size));
+        let touch = |corners @ [a, b, c]: [DVec3; 3]| {
+            let normal = (b - a).cross(c - a).normalize_or_zero();
+            let normal = if has_two_sides { normal * normal.dot(from - to).signum() } else { normal };
+            let closing = Some(normal.dot(to - from)).filter(|&it| it < 0.0)?;
+            // The point of the triangle that is nearest to where the ball would touch its plane.
+            let weights = crate::geometry::triangles::closest_on_triangle(
+                corners,
+                from.lerp(to, (normal.dot(a - from) + reach) / closing),
+            );
+            self.approach(a * weights.x + b * weights.y + c * weights.z, reach).map(|it| it[0])
+        };
+        faces.filter_map(touch).reduce(f64::min)
+    }
 }
 
 /// Which surface is drawn, of a body with levels of detail.
@@ -46,7 +68,8 @@ pub(crate) trait Figure {
         None
     }
 
-    fn particles(&mut self) -> Option<&mut dyn Particles> {
+    /// If it has points with mass, and moves them by itself.
+    fn ensemble(&mut self) -> Option<&mut dyn Ensemble> {
         None
     }
 

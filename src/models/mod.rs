@@ -3,7 +3,9 @@
 pub(crate) mod chainmail;
 pub(crate) mod fem;
 mod figure;
+pub(crate) mod matching;
 mod settings;
+pub(crate) mod solid;
 pub(crate) mod springs;
 
 use std::any::Any;

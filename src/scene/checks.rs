@@ -47,18 +47,18 @@ pub(super) fn check(file: &SceneFile, source: &Source) -> Checked {
 }
 
 fn check_tools_suit(file: &SceneFile) -> Checked {
-    for (index, tool) in
-        file.tools.iter().enumerate().filter(|(_, it)| matches!(it.kind, ToolKind::Carve | ToolKind::Join))
-    {
+    for (index, tool) in file.tools.iter().enumerate() {
         let is_acted_on = |body: &&Body| tool.bodies.as_ref().is_none_or(|names| names.contains(&body.name));
-        if let Some(body) = file.bodies.iter().filter(is_acted_on).find(|it| it.model == super::Model::Shell)
-        {
-            let title =
-                format!("a {} cannot work on body {:?}, which is a shell", tool.kind.word(), body.name);
+        if let Some(body) = file.bodies.iter().filter(is_acted_on).find(|it| !it.model.serves(tool.kind)) {
+            let (what, need) = match body.model {
+                super::Model::Shell => ("is a shell", "it needs a solid"),
+                _ => ("uses shape matching", "it needs `chainmail`, `fem` or `springs`"),
+            };
+            let title = format!("a {} cannot work on body {:?}, which {what}", tool.kind.word(), body.name);
             return Err(Problem::new(
                 format!("tools.{index}.kind"),
                 title,
-                "it needs a solid",
+                need,
                 "use a blade or scissors, or list the other bodies in its `bodies`",
             ));
         }
@@ -217,6 +217,19 @@ fn check_body(file: &SceneFile, body: &Body, place: &str) -> Checked {
 
     if body.mesh.is_none() {
         none_of(&[("scale", body.scale.is_some())], "a body with a `mesh`", place)?;
+    }
+    let (matching, table) = (&body.matching, format!("{place}.shape-matching"));
+    let ways = [
+        ("clusters", matching.clusters.is_some()),
+        ("boxes", matching.boxes.is_some()),
+        ("parts", matching.parts),
+    ];
+    at_most_one(&ways, &subject, &table)?;
+    if body.mesh.is_none() {
+        none_of(&[ways[2], ("texture", matching.texture.is_some())], "a body with a `mesh`", &table)?;
+    }
+    for (index, cuboid) in matching.boxes.iter().flatten().enumerate() {
+        check_cuboid(Some(*cuboid), &format!("{table}.boxes.{index}"), false)?;
     }
     let has_voxels = body.scan.is_some() || body.phantom.is_some();
     let selectors = [("threshold", body.threshold.is_some()), ("labels", body.labels.is_some())];

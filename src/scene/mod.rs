@@ -75,7 +75,9 @@ impl Scene {
         for path in file
             .bodies
             .iter_mut()
-            .flat_map(|body| [&mut body.scan, &mut body.mesh, &mut body.shell.texture])
+            .flat_map(|body| {
+                [&mut body.scan, &mut body.mesh, &mut body.shell.texture, &mut body.matching.texture]
+            })
             .flatten()
         {
             *path = std::path::absolute(self.resolve(path)).unwrap_or_else(|_| self.resolve(path));

@@ -256,10 +256,9 @@ fn counts_are_limited() {
 
 #[test]
 fn what_this_version_lacks_is_refused_with_what_it_has() {
-    for (change, instead) in [
-        ("output.write=['scan']", "`animation` or `plots`"),
-        ("output.every=0.1", "steps.csv"),
-    ] {
+    for (change, instead) in
+        [("output.write=['scan']", "`animation` or `plots`"), ("output.every=0.1", "steps.csv")]
+    {
         assert_refused(parse(SCENE, &[change]), &["not supported by this version", instead]);
     }
 }

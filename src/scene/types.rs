@@ -240,7 +240,7 @@ pub(crate) struct Body {
     pub keep: Keep,
     /// An element's edge, in scene units. A box or a sphere needs it. Default for a scan: its own voxels;
     /// for a mesh: what gives about 250,000 elements. For springs it is a typical edge, and the default gives about
-    /// 20,000 tetrahedra.
+    /// 20,000 tetrahedra; for shape matching, about 2,000.
     #[schemars(range(min = MIN_LENGTH))]
     pub cell_size: Option<f64>,
     /// Degrees about x, then y, then z, around the centre of the body's bounds. Default none.
@@ -274,6 +274,9 @@ pub(crate) struct Body {
     /// Settings of the shell model.
     #[serde(default)]
     pub shell: Shell,
+    /// Settings of the shape-matching model.
+    #[serde(default, rename = "shape-matching")]
+    pub matching: Matching,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize, Serialize, JsonSchema)]
@@ -288,6 +291,15 @@ pub(crate) enum Model {
     Springs,
     /// A hollow surface of springs that keeps its shape, and is refined where it is touched.
     Shell,
+    /// Clusters of points that are pulled towards their rest shapes: many bodies, cheaply.
+    #[serde(rename = "shape-matching")]
+    ShapeMatching,
+}
+
+impl Model {
+    pub(crate) fn serves(self, tool: ToolKind) -> bool {
+        !matches!((self, tool), (Self::Shell | Self::ShapeMatching, ToolKind::Carve | ToolKind::Join))
+    }
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize, Serialize, JsonSchema)]
@@ -374,6 +386,45 @@ pub(crate) struct Shell {
     /// A PNG or JPEG file to wrap around it, relative to the scene file. Default: the one that its mesh names.
     #[schemars(length(min = 1))]
     pub texture: Option<PathBuf>,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Deserialize, Serialize, JsonSchema)]
+#[serde(default, deny_unknown_fields)]
+pub(crate) struct Matching {
+    /// What a cluster's goal may do beyond turning. Default "quadratic".
+    pub mode: MatchingMode,
+    /// The share of the way to its goal that a point is pulled in 0.01 s. Default: what gives the material's `young`.
+    #[schemars(range(min = 0, max = 1))]
+    pub alpha: Option<f64>,
+    /// How far a goal follows the deformation. Default: what gives the material's `poisson`, up to 0.9.
+    #[schemars(range(min = 0, max = 1))]
+    pub beta: Option<f64>,
+    /// How many overlapping clusters there are along each of the body's axes. Default: one for about four cells.
+    #[schemars(inner(range(min = 1, max = 32)))]
+    pub clusters: Option<[u32; 3]>,
+    /// In place of a grid: a box for each cluster, around the body as it is placed.
+    #[schemars(length(min = 1))]
+    pub boxes: Option<Vec<Cuboid>>,
+    /// In place of a grid: a cluster for each named object or group of an OBJ `mesh`, or each mesh of a glTF one.
+    pub parts: bool,
+    /// Makes a stack of so many copies along x, y and z, each turned its own way. They are the pieces of one body.
+    #[schemars(inner(range(min = 1, max = 1000)))]
+    pub copies: Option<[u32; 3]>,
+    /// A PNG or JPEG file to wrap around it, relative to the scene file. Default: the one that its mesh names.
+    #[schemars(length(min = 1))]
+    pub texture: Option<PathBuf>,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize, Serialize, JsonSchema)]
+#[serde(rename_all = "lowercase")]
+pub(crate) enum MatchingMode {
+    /// Nothing.
+    Rigid,
+    /// Stretch and shear.
+    Linear,
+    /// Those, and bend and twist.
+    #[default]
+    Quadratic,
 }
 
 impl Default for Shell {

@@ -2,9 +2,11 @@
 
 #[cfg(feature = "viewer")]
 mod by_hand;
+mod clustering;
 mod feeling;
 mod inside;
 mod joining;
+mod matching;
 mod memory;
 mod options;
 mod portrait;

@@ -28,28 +28,32 @@ impl World {
 
     /// The columns of `steps.csv`, with their present values.
     pub fn readings(&self) -> Vec<(String, f64)> {
+        let mut all = Vec::new();
+        // Adding zero drops the sign of -0.
+        self.each_reading(|column, value| all.push((column.concat(), value + 0.0)));
+        all
+    }
+
+    /// Shows `visit` the parts of each one's name, and its value.
+    pub(super) fn each_reading(&self, mut visit: impl FnMut(&[&str], f64)) {
         let file = &self.scene.file;
-        let mut all = vec![("t".to_owned(), self.time()), ("step_ms".to_owned(), self.step_ms)];
-        let vector = |stem: String, value: DVec3| {
-            // Adding zero drops the sign of -0.
-            ["x", "y", "z"]
-                .into_iter()
-                .zip(value.to_array())
-                .map(move |(axis, it)| (format!("{stem}{axis}"), it + 0.0))
-        };
+        visit(&["t"], self.time());
+        visit(&["step_ms"], self.step_ms);
+        let axes = |value: DVec3| ["x", "y", "z"].into_iter().zip(value.to_array());
         for (name, body, probe) in self.probes() {
-            all.extend(vector(format!("{name}."), body.probe_position(probe)));
+            axes(body.probe_position(probe)).for_each(|(axis, it)| visit(&[name, ".", axis], it));
         }
         for (index, tool) in self.tools.iter().enumerate() {
-            all.extend(vector(format!("{}.f", tool.name), self.force_on_tool(index)));
+            axes(self.force_on_tool(index)).for_each(|(axis, it)| visit(&[&tool.name, ".f", axis], it));
         }
         if file.floor.is_some() {
-            all.extend(vector("floor.f".to_owned(), self.contacts.force_on(ObstacleId::Floor)));
+            axes(self.contacts.force_on(ObstacleId::Floor))
+                .for_each(|(axis, it)| visit(&["floor.f", axis], it));
         }
         for (index, (body, name)) in
             self.bodies.iter().zip(file.bodies.iter().map(|body| &body.name)).enumerate()
         {
-            all.extend(vector(format!("{name}.pin_f"), body.force_on_pins()));
+            axes(body.force_on_pins()).for_each(|(axis, it)| visit(&[name, ".pin_f", axis], it));
             let ([kinetic, elastic], pieces) = (body.energies(), self.piece_labels(index).1.into());
             let scalars = [
                 ("kinetic", kinetic),
@@ -57,18 +61,15 @@ impl World {
                 ("pieces", pieces),
                 ("dofs", body.dofs() as f64),
             ];
-            all.extend(
-                scalars
-                    .into_iter()
-                    .chain(body.own_readings())
-                    .map(|(column, value)| (format!("{name}.{column}"), value)),
-            );
+            scalars
+                .into_iter()
+                .chain(body.own_readings())
+                .for_each(|(column, it)| visit(&[name, ".", column], it));
         }
-        all.push(("contacts".to_owned(), self.contacts.count() as f64));
+        visit(&["contacts"], self.contacts.count() as f64);
         if self.tools.iter().any(|tool| matches!(tool.kind, Kind::Join(_))) {
-            all.push(("stitches".to_owned(), self.contacts.stitches().len() as f64));
+            visit(&["stitches"], self.contacts.stitches().len() as f64);
         }
-        all
     }
 
     /// What a user should know if the run ends here.

@@ -16,7 +16,9 @@ use crate::geometry::shape::{Bounds, Shape};
 use crate::geometry::voxelise::{MeshSolid, default_cell_size};
 use crate::models::chainmail::Chainmail;
 use crate::models::fem::{self, Fem};
-use crate::models::springs::{Blank, Springs};
+use crate::models::matching::{Matched, Pattern};
+use crate::models::solid::Blank;
+use crate::models::springs::Springs;
 use crate::models::{Law, Model, Relaxation, Settings, Tissue};
 use crate::numbers::{grouped, rounded};
 use crate::scene::{self, Curve, Keep, Scene, ToolKind};
@@ -30,6 +32,7 @@ const DARKEST_SHADE: u8 = 50;
 pub(super) enum Stuff {
     Lattice(Box<Lattice>),
     Tets(Box<Blank>),
+    Clusters(Box<Blank>, Box<Pattern>),
 }
 
 /// One of a scene's bodies.
@@ -53,6 +56,9 @@ impl<'a> BodySetup<'a> {
             scene::Model::Shell => {
                 self.shell(sources, budget).map(|(blank, scan)| (Stuff::Tets(blank.into()), scan))
             }
+            scene::Model::ShapeMatching => self
+                .matched(sources, budget)
+                .map(|(blank, pattern, scan)| (Stuff::Clusters(blank.into(), pattern.into()), scan)),
             _ => self.lattice(sources, budget).map(|(lattice, scan)| (Stuff::Lattice(lattice.into()), scan)),
         }
     }
@@ -122,9 +128,10 @@ impl<'a> BodySetup<'a> {
     pub fn model(&self, compute: &mut Compute, stuff: Stuff, probes: &[DVec3]) -> Result<Box<dyn Model>> {
         let settings = self.settings(match &stuff {
             Stuff::Lattice(lattice) => lattice,
-            Stuff::Tets(blank) => &blank.voxels,
+            Stuff::Tets(blank) | Stuff::Clusters(blank, _) => &blank.voxels,
         });
         Ok(match stuff {
+            Stuff::Clusters(blank, pattern) => Box::new(Matched::new(*blank, *pattern, settings, probes)),
             Stuff::Tets(blank) => Box::new(Springs::new(compute, *blank, settings, probes)?),
             Stuff::Lattice(lattice) if self.body.model == scene::Model::Fem => {
                 let level = self.level(&lattice);

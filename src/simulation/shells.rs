@@ -1,5 +1,6 @@
 //! Makes a shell of a scene's body: a coarse base, and its subdivision.
 
+use std::path::PathBuf;
 use std::sync::Arc;
 
 use glam::{DVec3, IVec3};
@@ -18,7 +19,7 @@ use crate::geometry::tetra::stuffing::fill_box;
 use crate::geometry::tets::Tets;
 use crate::geometry::texture::Texture;
 use crate::geometry::triangles::Triangles;
-use crate::models::springs::{BYTES_PER_TET, Blank, Shell};
+use crate::models::solid::{BYTES_PER_TET, Blank, Shell};
 use crate::numbers::{grouped, rounded};
 use crate::scene::Keep;
 
@@ -62,10 +63,7 @@ impl BodySetup<'_> {
         };
         let (parts, count) = base.parts();
         if body.keep == Keep::Largest {
-            let mut sizes = vec![0; count];
-            parts.iter().for_each(|&part| sizes[part] += 1);
-            let largest = (0..count).max_by_key(|&part| sizes[part]);
-            base = base.keeping(|it| Some(parts[it]) == largest);
+            base = base.largest_part();
         } else if count > 1 && body.mesh.is_some() {
             let place = base.corners(parts.iter().position(|&it| it == 1).unwrap_or(0))[0]
                 .to_array()
@@ -74,7 +72,7 @@ impl BodySetup<'_> {
             flaws.push(format!("body \"{}\" is in {count} loose parts, the second at [{place}], and each moves by itself: `keep = \"largest\"` drops the rest", body.name));
         }
         self.afford(budget, base.triangles.len() as f64)?;
-        let texture = self.texture(&base, &mut flaws)?.map(Arc::new);
+        let texture = self.texture(("shell", &body.shell.texture), &base, &mut flaws)?.map(Arc::new);
 
         let bounds = base.bounds();
         let Subdivided { surface: Triangles { points, triangles, uvs }, lineage } =
@@ -126,13 +124,18 @@ impl BodySetup<'_> {
     }
 
     /// One that a file names but that cannot be read is only worth a warning.
-    fn texture(&self, base: &Triangles, flaws: &mut Vec<String>) -> Result<Option<Texture>> {
-        match (&self.body.shell.texture, &self.body.mesh, base.uvs.is_some()) {
+    pub fn texture(
+        &self,
+        (table, given): (&str, &Option<PathBuf>),
+        base: &Triangles,
+        flaws: &mut Vec<String>,
+    ) -> Result<Option<Texture>> {
+        match (given, &self.body.mesh, base.uvs.is_some()) {
             (Some(path), _, true) => read_texture(&self.scene.resolve(path)).map(Some),
             (Some(_), _, false) => {
                 let title = format!("body \"{}\" has no texture coordinates", self.body.name);
                 Err(self.error(
-                    "shell.texture",
+                    &format!("{table}.texture"),
                     title,
                     "this has nowhere to go",
                     "give it an OBJ, PLY or glTF `mesh` that has them",

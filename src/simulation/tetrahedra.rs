@@ -15,7 +15,7 @@ use crate::geometry::shape::{Bounds, Shape};
 use crate::geometry::tetra::distinct;
 use crate::geometry::tetra::stuffing::{fill_box, stuff};
 use crate::geometry::tets::Tets;
-use crate::models::springs::{BYTES_PER_TET, Blank};
+use crate::models::solid::{BYTES_PER_TET, Blank};
 use crate::numbers::{grouped, rounded};
 use crate::scene::{self, Keep};
 
@@ -30,6 +30,17 @@ const NAMED_FLAWS: usize = 5;
 
 impl BodySetup<'_> {
     pub fn blank(&self, sources: &mut Sources, budget: &mut Budget) -> Result<(Blank, Option<Arc<Scan>>)> {
+        let (blank, scan) = self.unplaced(sources, budget, USUAL_COUNT)?;
+        Ok((self.finish(blank, scan.as_deref())?, scan))
+    }
+
+    /// With about `usual` tetrahedra, if the body leaves their size open.
+    pub fn unplaced(
+        &self,
+        sources: &mut Sources,
+        budget: &mut Budget,
+        usual: f64,
+    ) -> Result<(Blank, Option<Arc<Scan>>)> {
         let (body, mut flaws) = (self.body, Vec::new());
         let file = body
             .mesh
@@ -57,14 +68,14 @@ impl BodySetup<'_> {
                 (tets, voxels, None)
             }
             None => self.stuffed(sources, budget, |voxels| {
-                (PER_CUBE * voxels.element_count() as f64 * voxels.cell_volume() / USUAL_COUNT).cbrt()
+                (PER_CUBE * voxels.element_count() as f64 * voxels.cell_volume() / usual).cbrt()
             })?,
         };
         if body.keep == Keep::Largest {
             tets = tets.largest_piece();
         }
         let blank = Blank { tets, materials: Vec::new(), voxels, is_pinned: Vec::new(), shell: None, flaws };
-        Ok((self.finish(blank, scan.as_deref())?, scan))
+        Ok((blank, scan))
     }
 
     /// Places, paints and pins it.

@@ -12,12 +12,14 @@ use super::memory::Budget;
 use super::setup::{self, BodySetup};
 use super::sources::Sources;
 use crate::compute::{Compute, Reads};
+use crate::contact::impulses::Ensemble;
 use crate::contact::{Collider, Contacts, Obstacle, ObstacleId};
 use crate::geometry::scan::Scan;
 use crate::geometry::shape::Bounds;
 use crate::haptics::Feed;
 use crate::models::Model;
-use crate::scene::Scene;
+use crate::models::matching::{Crowd, Matched, Pool};
+use crate::scene::{self, Scene};
 use crate::tools::{Kind, Motion, Tool, frame_of, stretches};
 use crate::{Error, Result};
 
@@ -44,6 +46,8 @@ pub(crate) struct World {
     pub(super) inside: Option<Inside>,
     pub tools: Vec<Tool>,
     pub contacts: Contacts,
+    /// The buffers of all the shape-matching bodies.
+    pool: Option<Pool>,
     pub feeds: Vec<Feed>,
     pub steps: u64,
     pub step_ms: f64,
@@ -84,6 +88,7 @@ impl World {
             inside: None,
             tools,
             contacts,
+            pool: None,
             feeds: Vec::new(),
             steps: 0,
             step_ms: 0.0,
@@ -137,16 +142,25 @@ impl World {
 
     /// With their contacts. Returns the milliseconds spent searching for those.
     fn move_bodies(&mut self, obstacles: &[Obstacle]) -> Result<f64> {
-        let (mut lattices, mut particles, mut others) =
-            (Vec::<&mut dyn Collider>::new(), Vec::new(), Vec::new());
-        for (index, body) in self.bodies.iter_mut().enumerate() {
-            if self.on_lattices.contains(&index) {
+        let (mut lattices, mut particles) =
+            (Vec::<&mut dyn Collider>::new(), Vec::<&mut dyn Ensemble>::new());
+        let (mut matched, mut others, mut crowded) = (Vec::new(), Vec::new(), Vec::new());
+        for (index, (body, spec)) in self.bodies.iter_mut().zip(&self.scene.file.bodies).enumerate() {
+            if spec.model == scene::Model::ShapeMatching {
+                matched.extend((&mut **body as &mut dyn Any).downcast_mut::<Matched>());
+                crowded.push(index);
+            } else if self.on_lattices.contains(&index) {
                 lattices.extend(body.on_lattice().map(|it| it as &mut dyn Collider));
             } else {
-                particles.extend(body.particles());
+                particles.extend(body.ensemble().map(|it| it as &mut dyn Ensemble));
                 others.push(index);
             }
         }
+        let mut crowd = (!matched.is_empty())
+            .then(|| Crowd::new(&mut self.compute, &mut self.pool, matched))
+            .transpose()?;
+        particles.extend(crowd.as_mut().map(|it| it as &mut dyn Ensemble));
+        others.append(&mut crowded);
         let names: Vec<&str> = others.iter().map(|&it| self.scene.file.bodies[it].name.as_str()).collect();
         let seen_by = |bodies: &[usize]| {
             obstacles
@@ -188,9 +202,13 @@ impl World {
     }
 
     fn check_finite(&self) -> Result<()> {
-        let Some((column, _)) = self.readings().into_iter().find(|(_, value)| !value.is_finite()) else {
-            return Ok(());
-        };
+        let mut first = None;
+        self.each_reading(|column, value| {
+            if !value.is_finite() {
+                first.get_or_insert_with(|| column.concat());
+            }
+        });
+        let Some(column) = first else { return Ok(()) };
         Err(Error::failure(
             format!("the run diverged at t = {} s: {column} is no longer a number", self.time()),
             "check the scene's units, and bring its loads, moduli and distances nearer to those of real tissue",

@@ -9,7 +9,7 @@ use super::shown::Live;
 use super::toolbar::was_typed;
 use crate::numbers::{rounded, significant};
 use crate::render::Camera;
-use crate::scene::{Clip, Keep, Material, Model, Preset, SceneFile, View, ViewMode};
+use crate::scene::{Clip, Keep, MatchingMode, Material, Model, Preset, SceneFile, View, ViewMode};
 
 const MODES: [(ViewMode, &str, Key); 7] = [
     (ViewMode::Surface, "Surface", Key::Num1),
@@ -69,7 +69,9 @@ fn suits(mode: ViewMode, file: &SceneFile) -> bool {
     let has = |model: Model| file.bodies.iter().any(|body| body.model == model);
     match mode {
         ViewMode::Stress => has(Model::Fem),
-        ViewMode::Levels | ViewMode::Wireframe => has(Model::Springs) || has(Model::Shell),
+        ViewMode::Levels | ViewMode::Wireframe => {
+            has(Model::Springs) || has(Model::Shell) || has(Model::ShapeMatching)
+        }
         _ => true,
     }
 }
@@ -218,7 +220,7 @@ fn body(ui: &mut Ui, file: &mut SceneFile, chosen: &mut usize, live: &Live) {
         }
         ui.label("Model")
             .on_hover_text("A change of model, threshold, level or gravity starts again from rest.");
-        ui.horizontal(|ui| {
+        ui.horizontal_wrapped(|ui| {
             ui.spacing_mut().item_spacing.x = 1.0;
             ui.selectable_value(&mut body.model, Model::Chainmail, "chainmail")
                 .on_hover_text("Fast on millions of elements.");
@@ -227,6 +229,8 @@ fn body(ui: &mut Ui, file: &mut SceneFile, chosen: &mut usize, live: &Live) {
             ui.selectable_value(&mut body.model, Model::Springs, "springs")
                 .on_hover_text("Tetrahedra, with exact cuts.");
             ui.selectable_value(&mut body.model, Model::Shell, "shell").on_hover_text("A hollow surface.");
+            ui.selectable_value(&mut body.model, Model::ShapeMatching, "shape matching")
+                .on_hover_text("Coarse, cheap and never unstable.");
         });
         ui.end_row();
         match body.model {
@@ -238,6 +242,17 @@ fn body(ui: &mut Ui, file: &mut SceneFile, chosen: &mut usize, live: &Live) {
                     Slider::new(&mut body.chainmail.relax_sweeps, 0..=128).clamping(SliderClamping::Never),
                 )
                 .labelled_by(label.id);
+            }
+            Model::ShapeMatching => {
+                ui.label("Goals").on_hover_text("What a cluster may do beyond turning.");
+                let modes = [
+                    (MatchingMode::Rigid, "rigid"),
+                    (MatchingMode::Linear, "linear"),
+                    (MatchingMode::Quadratic, "quadratic"),
+                ];
+                ui.horizontal(|ui| {
+                    modes.map(|(mode, name)| ui.selectable_value(&mut body.matching.mode, mode, name))
+                });
             }
             Model::Shell => {
                 ui.label("Levels").on_hover_text("How many times each triangle may be divided in four.");
@@ -277,7 +292,9 @@ fn body(ui: &mut Ui, file: &mut SceneFile, chosen: &mut usize, live: &Live) {
         ui.end_row();
     });
     // A tetrahedron's or a triangle's edge is many voxels long.
-    if matches!(body.model, Model::Springs | Model::Shell) && body.model != model_before {
+    if matches!(body.model, Model::Springs | Model::Shell | Model::ShapeMatching)
+        && body.model != model_before
+    {
         let is_shape = body.cuboid.is_some() || body.sphere.is_some();
         body.cell_size = body.cell_size.filter(|_| is_shape);
     }

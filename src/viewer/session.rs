@@ -247,13 +247,9 @@ impl Session {
 
     /// The bodies that a tool can work on, if that is not all of them.
     fn served_by(&self, kind: ToolKind) -> Option<Vec<String>> {
-        let (bodies, needs_solid) =
-            (&self.world().scene.file.bodies, matches!(kind, ToolKind::Carve | ToolKind::Join));
-        let served: Vec<String> = bodies
-            .iter()
-            .filter(|it| !needs_solid || it.model != scene::Model::Shell)
-            .map(|it| it.name.clone())
-            .collect();
+        let bodies = &self.world().scene.file.bodies;
+        let served: Vec<String> =
+            bodies.iter().filter(|it| it.model.serves(kind)).map(|it| it.name.clone()).collect();
         (served.len() < bodies.len()).then_some(served)
     }
 

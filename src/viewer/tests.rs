@@ -309,7 +309,7 @@ fn a_material_changes_live_and_restarts_the_recording() {
     let stiff = window.reading("grab 1.fx");
     assert!((stiff / soft - 3.0).abs() < 0.1, "{soft} became {stiff}");
 
-    window.stroke(Key::C, [3.0, 5.0], [5.0, 5.0]);
+    window.stroke(Key::C, [3.0, 14.0], [5.0, 14.0]);
     window.key(Key::K);
     let replay = window.replay("recording-001.toml").world;
     assert_eq!((replay.tools.len(), replay.scene.file.materials["gel"].young), (1, 15e3));

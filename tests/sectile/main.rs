@@ -14,6 +14,8 @@ mod haptics;
 mod inputs;
 mod inside;
 mod joining;
+mod matching;
+mod matching_cuts;
 mod pictures;
 mod random;
 mod repeatability;

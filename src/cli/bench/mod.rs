@@ -10,6 +10,7 @@ mod kernels;
 mod linear;
 mod live;
 mod loading;
+mod matching;
 mod shell;
 mod springs;
 mod steps;
@@ -54,6 +55,8 @@ enum Suite {
     Springs,
     /// A poked ball, adaptive and wholly refined, at Choi's size and at 100 times that
     Shell,
+    /// Heaps of 1,000 and 10,000 shape-matching bodies
+    Matching,
     /// A step of a local grab or cut in a scan, with all that the viewer then does before it draws
     Live,
 }
@@ -167,6 +170,7 @@ impl Bench {
                     Suite::Contact => contact::run(rig, &mut results)?,
                     Suite::Springs => springs::run(rig, !skipped, &mut results)?,
                     Suite::Shell if !skipped && !rig.is_gpu() => shell::run(rig, &mut results)?,
+                    Suite::Matching if !skipped => matching::run(rig, &mut results)?,
                     Suite::Live if !skipped => live::run(rig, self.scan.as_deref(), &mut results)?,
                     _ => {}
                 }

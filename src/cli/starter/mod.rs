@@ -57,6 +57,12 @@ pub(super) fn scene_for(
     };
     let keys = keys.lines().filter(is_kept).collect::<Vec<_>>().join("\n");
     let (model, other, dt, model_keys) = match model {
+        ModelName::ShapeMatching => (
+            "shape-matching",
+            "springs",
+            0.01,
+            "shape-matching = { mode = \"quadratic\" }    # Or \"linear\" or \"rigid\".",
+        ),
         ModelName::Shell => (
             "shell",
             "springs",

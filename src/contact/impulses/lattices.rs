@@ -7,7 +7,8 @@ use std::collections::BTreeMap;
 
 use glam::DVec3;
 
-use super::finding::{Meeting, Other, Sample};
+use super::finding::{Meeting, Other};
+use super::skin::Sample;
 use crate::Result;
 use crate::compute::Compute;
 use crate::contact::{Collider, Rules};
@@ -18,6 +19,8 @@ use crate::kernels::surface::{Face, unpack_normal};
 
 /// Of a piece's mass: what its contacts may count on together. A corner feels much less than all of it.
 const MASS_SHARE: f64 = 0.3;
+/// Of its area: the square of the gap at which a contact counts half.
+const NEAR: f64 = 0.01;
 
 /// A force on a cell's face, in newtons, all through the step.
 #[derive(Clone, Copy)]
@@ -130,21 +133,22 @@ impl Outsiders {
         self.sources[sample].friction
     }
 
-    /// Shares out each piece's mass among its contacts, by their areas.
+    /// Shares out each piece's mass among its contacts, by their areas. Those that are still apart get less.
     pub fn weigh(&self, meetings: &mut [Meeting], rules: &Rules) {
         let source = |meeting: &Meeting| {
             if let Other::Lattice(sample) = meeting.other { Some(&self.sources[sample]) } else { None }
         };
+        let bearing = |it: &Meeting| it.area / (1.0 + it.gap.max(0.0).powi(2) / (NEAR * it.area).max(f64::MIN_POSITIVE));
         let mut areas = BTreeMap::<_, f64>::new();
         for (meeting, it) in meetings.iter().filter_map(|it| Some((it, source(it)?))) {
-            *areas.entry((it.burden.body, it.piece)).or_default() += meeting.area;
+            *areas.entry((it.burden.body, it.piece)).or_default() += bearing(meeting);
         }
         for (it, meeting) in meetings.iter_mut().filter_map(|it| Some((source(it)?, it))) {
             let area = areas[&(it.burden.body, it.piece)];
             // As under a punch of that area, of which each side's samples have counted all.
             let width = (area / 2.0).sqrt() * rules.metres;
             let local = it.young * width * rules.dt.powi(2) / 2.0 + it.density * width.powi(3) / 4.0;
-            meeting.inverse_mass = area / (meeting.area * local.min(it.heft)).max(f64::MIN_POSITIVE.sqrt());
+            meeting.inverse_mass = area / (bearing(meeting) * local.min(it.heft)).max(f64::MIN_POSITIVE.sqrt());
         }
     }
 

@@ -3,18 +3,23 @@
 //! A step is taken in *spells*, each so short that what may touch in it can be found at its start.
 
 mod finding;
+mod hash;
+mod hits;
 mod lattices;
+mod skin;
 mod solver;
 
-use std::collections::BTreeMap;
+use std::ops::Range;
 use std::time::Instant;
 
 use glam::DVec3;
+use rayon::prelude::*;
+use rustc_hash::FxHashMap;
 
-pub(crate) use self::finding::closest_on_triangle;
-use self::finding::{Finder, Key, Meeting, Other, Skin};
+use self::finding::{Finder, Key, Meeting, Other};
 pub(super) use self::lattices::Burden;
 use self::lattices::Outsiders;
+use self::skin::Skin;
 use self::solver::Solver;
 use super::{Collider, Obstacle, ObstacleId, Rules};
 use crate::compute::{Buffer, Compute};
@@ -49,7 +54,7 @@ impl Scale {
 }
 
 /// A body of point masses.
-pub(crate) trait Particles {
+pub(crate) trait Particles: Sync {
     fn mesh(&self) -> &TetMesh;
     fn scale(&self) -> Scale;
     /// The active mesh's, as of `begin_step`.
@@ -59,20 +64,38 @@ pub(crate) trait Particles {
     /// The friction and Young's modulus at a point.
     fn feel(&self, point: u32) -> [f64; 2];
 
+    /// Whether it rights itself once it is inside out. Its far side must then not be in its way.
+    fn unfolds(&self) -> bool {
+        false
+    }
+}
+
+/// The contacts' mean forces over the step on one body's points, in newtons.
+pub(crate) type Borne = Vec<(u32, DVec3)>;
+
+/// Bodies whose points are in one buffer, and move in the same dispatches.
+pub(crate) trait Ensemble {
+    /// Each with the node of its first point, as of `begin_step`.
+    fn bodies(&self) -> Vec<(&dyn Particles, u32)>;
     /// Follows the tools' work. Returns the longest spell that it can take.
     fn begin_step(&mut self, compute: &mut Compute) -> Result<f64>;
     /// Returns the longest substep that is stable.
     fn begin_spell(&mut self, compute: &mut Compute) -> f64;
-    fn substep(&mut self, compute: &mut Compute, seconds: f64, elapsed: f64);
+    /// Given its length and its start in the spell, and whether it ends the step.
+    fn substep(&mut self, compute: &mut Compute, seconds: [f64; 2], is_last: bool);
     fn nodes(&mut self) -> &mut Buffer<Pair>;
-    /// `borne` are the contacts' mean forces over the step on its points, in newtons.
     fn end_spell(
         &mut self,
         compute: &mut Compute,
         seconds: f64,
         is_last: bool,
-        borne: &[(u32, DVec3)],
+        borne: &[Borne],
     ) -> Result<()>;
+}
+
+/// The ensembles' bodies, one after the other.
+fn bodies_of<'a>(ensembles: &'a [&mut dyn Ensemble]) -> Vec<&'a dyn Particles> {
+    ensembles.iter().flat_map(|it| it.bodies()).map(|it| it.0).collect()
 }
 
 /// One contact's mean force on an obstacle, over the step.
@@ -90,7 +113,7 @@ pub(crate) struct Push {
 #[derive(Clone, Default)]
 pub(crate) struct Impulses {
     /// By contact: how deep it ended.
-    depths: BTreeMap<Key, f64>,
+    depths: FxHashMap<Key, f64>,
     outsiders: Outsiders,
     pub pushes: Vec<Push>,
     /// Of the contacts that bore any force in the last spell.
@@ -98,23 +121,30 @@ pub(crate) struct Impulses {
 }
 
 impl Impulses {
-    /// Takes the bodies through a step. `obstacles` say which of these they act on, and `names` are theirs too. Returns
-    /// what the bodies on lattices must bear in their own step, and the milliseconds spent searching.
+    /// Takes the bodies through a step. `obstacles` and `names` go by `bodies_of` them. Returns what the bodies on
+    /// lattices must bear in their own step, and the milliseconds spent searching.
     pub(super) fn step(
         &mut self,
         compute: &mut Compute,
-        (bodies, names): (&mut [&mut dyn Particles], &[&str]),
+        (ensembles, names): (&mut [&mut dyn Ensemble], &[&str]),
         lattices: &mut [&mut dyn Collider],
         obstacles: &[Obstacle],
         rules: &Rules,
     ) -> Result<(Vec<Burden>, f64)> {
         let longest: Vec<f64> =
-            bodies.iter_mut().map(|body| body.begin_step(compute)).collect::<Result<_>>()?;
+            ensembles.iter_mut().map(|it| it.begin_step(compute)).collect::<Result<_>>()?;
         let (started, last_depths) = (Instant::now(), std::mem::take(&mut self.depths));
-        let mut skins: Vec<Skin> = bodies.iter().map(|body| Skin::of(&**body)).collect();
-        let swept: Vec<Bounds> = skins.iter().map(|skin| skin.swept(rules.dt, rules.gravity)).collect();
-        let mut groups = DisjointSets::new(bodies.len());
-        for (one, other) in (0..bodies.len()).flat_map(|one| (0..one).map(move |other| (one, other))) {
+        let mut skins: Vec<Skin> = bodies_of(ensembles).into_par_iter().map(Skin::of).collect();
+        let (mut spans, mut swept) = (Vec::<Range<usize>>::new(), Vec::new());
+        for ensemble in ensembles.iter() {
+            let first = spans.last().map_or(0, |it| it.end);
+            let span = first..first + ensemble.bodies().len();
+            let boxes = skins[span.clone()].iter().map(|skin| skin.swept(rules.dt, rules.gravity));
+            swept.push(boxes.fold(Bounds::EMPTY, Bounds::union));
+            spans.push(span);
+        }
+        let mut groups = DisjointSets::new(ensembles.len());
+        for (one, other) in (0..ensembles.len()).flat_map(|one| (0..one).map(move |other| (one, other))) {
             if rules.tissue && swept[one].overlaps(swept[other]) {
                 groups.join(one, other);
             }
@@ -123,11 +153,11 @@ impl Impulses {
         let ((numbers, count), mut searching_ms) = (groups.numbers(), started.elapsed().as_secs_f64() * 1e3);
         (self.pushes, self.count) = (Vec::new(), 0);
 
-        for members in
+        for group in
             (0..count).map(|group| (0..numbers.len()).filter(|&it| numbers[it] == group).collect::<Vec<_>>())
         {
-            let (mut left, mut depths, mut solver) = (rules.dt, last_depths.clone(), Solver::new(compute));
-            depths.retain(|key, _| members.contains(&key.0));
+            let members: Vec<usize> = group.iter().flat_map(|&it| spans[it].clone()).collect();
+            let (mut left, mut depths, mut solver) = (rules.dt, None, Solver::new(compute));
             while left > 0.0 {
                 let started = Instant::now();
                 let mut finder = Finder {
@@ -138,55 +168,57 @@ impl Impulses {
                     share: 1.0 - left / rules.dt,
                     seconds: left,
                 };
-                let most = members
-                    .iter()
-                    .map(|&it| longest[it])
-                    .fold(finder.longest_spell(&self.outsiders), f64::min);
+                let most =
+                    group.iter().map(|&it| longest[it]).fold(finder.longest_spell(&self.outsiders), f64::min);
                 finder.seconds = left / (left / most.max(rules.dt / MOST_SPELLS)).ceil().max(1.0);
-                let (seconds, mut meetings) = (finder.seconds, finder.find(bodies, &self.outsiders));
+                let (seconds, mut meetings) =
+                    (finder.seconds, finder.find(&bodies_of(ensembles), &self.outsiders));
                 self.outsiders.weigh(&mut meetings, rules);
                 searching_ms += started.elapsed().as_secs_f64() * 1e3;
 
                 let mut substeps = if meetings.is_empty() { 1.0 } else { FEWEST_SUBSTEPS };
-                for &body in &members {
-                    substeps = substeps.max((seconds / bodies[body].begin_spell(compute)).ceil());
+                for &it in &group {
+                    substeps = substeps.max((seconds / ensembles[it].begin_spell(compute)).ceil());
                     if substeps * rules.dt / seconds > MOST_SUBSTEPS {
                         return Err(Error::input(
                             format!(
-                                "body \"{}\" is too stiff for springs: a step would take over a million substeps",
-                                names[body]
+                                "body \"{}\" is too stiff for its model: a step would take over a million substeps",
+                                names[spans[it].start]
                             ),
                             "lower its `young`, raise its `cell_size`, check its `scale`, or use `model = \"fem\"`",
                         ));
                     }
                 }
-                solver.load(compute, (bodies, &members), &meetings, &depths, [seconds, rules.dt]);
+                solver.load(
+                    compute,
+                    (ensembles, &group),
+                    &meetings,
+                    depths.as_ref().unwrap_or(&last_depths),
+                    [seconds, rules.dt],
+                );
+                left = if seconds == left { 0.0 } else { left - seconds };
                 for substep in 0..substeps as u32 {
-                    let step = seconds / substeps;
-                    members
-                        .iter()
-                        .for_each(|&body| bodies[body].substep(compute, step, f64::from(substep) * step));
-                    solver.exchange(compute, (bodies, &members), step);
+                    let (step, is_last) = (seconds / substeps, left == 0.0 && substep + 1 == substeps as u32);
+                    group.iter().for_each(|&it| {
+                        ensembles[it].substep(compute, [step, f64::from(substep) * step], is_last)
+                    });
+                    solver.exchange(compute, (ensembles, &group), step);
                 }
                 let outcomes = solver.outcomes(compute)?;
-                left = if seconds == left { 0.0 } else { left - seconds };
-                let borne = self.note(bodies, &meetings, &outcomes, (seconds, rules));
-                for &body in &members {
-                    bodies[body].end_spell(compute, seconds, left == 0.0, &borne[body])?;
+                let borne = self.note(&bodies_of(ensembles), &meetings, &outcomes, (seconds, rules));
+                for &it in &group {
+                    ensembles[it].end_spell(compute, seconds, left == 0.0, &borne[spans[it].clone()])?;
                     if left > 0.0 {
-                        skins[body].follow(&*bodies[body]);
+                        let skins = skins[spans[it].clone()].par_iter_mut();
+                        skins.zip(ensembles[it].bodies()).for_each(|(skin, body)| skin.follow(body.0));
                     }
                 }
-                depths = meetings
-                    .iter()
-                    .zip(&outcomes)
-                    .filter(|(_, it)| it.1 > 0.0)
-                    .map(|(meeting, it)| (meeting.key, it.1))
-                    .collect();
+                let sunk = meetings.iter().zip(&outcomes).filter(|(_, it)| it.1 > 0.0);
+                depths = Some(sunk.map(|(meeting, it)| (meeting.key, it.1)).collect());
                 self.count +=
                     if left == 0.0 { outcomes.iter().filter(|it| it.0 != DVec3::ZERO).count() } else { 0 };
             }
-            self.depths.extend(depths);
+            self.depths.extend(depths.into_iter().flatten());
         }
         Ok((self.outsiders.burdens(rules), searching_ms))
     }
@@ -194,11 +226,11 @@ impl Impulses {
     /// Hands a spell's impulses to the obstacles and the lattices. Returns by body the forces on its points.
     fn note(
         &mut self,
-        bodies: &[&mut dyn Particles],
+        bodies: &[&dyn Particles],
         meetings: &[Meeting],
         outcomes: &[(DVec3, f64)],
         (seconds, rules): (f64, &Rules),
-    ) -> Vec<Vec<(u32, DVec3)>> {
+    ) -> Vec<Borne> {
         let mut borne = vec![Vec::new(); bodies.len()];
         self.outsiders.coast(seconds);
         for (meeting, &(impulse, _)) in meetings.iter().zip(outcomes).filter(|(_, it)| it.0 != DVec3::ZERO) {

@@ -1,15 +1,16 @@
 //! Puts a spell's contacts in buffers, and runs their kernels after each substep.
 
-use std::collections::BTreeMap;
 use std::ops::Range;
 
 use glam::{DVec3, Vec3};
+use rayon::prelude::*;
 use rustc_hash::FxHashMap;
 
-use super::Particles;
-use super::finding::{Key, Meeting, Other};
+use super::finding::{Key, Meeting, Other, Spot};
+use super::{Ensemble, Particles};
 use crate::Result;
 use crate::compute::{Buffer, Compute};
+use crate::geometry::triangles::blend;
 use crate::kernels::fem::element::{Span, Vector};
 use crate::kernels::network::nodes::{Pair, Params};
 use crate::kernels::network::{exchange, kick, read_ports};
@@ -18,6 +19,7 @@ use crate::kernels::network::{exchange, kick, read_ports};
 const PARTING_SPEED: f64 = 5.0;
 /// Of its overlap with a lattice: what a step's change of velocity would part. That is the spring between the two.
 const LATTICE_PARTING: f64 = 0.7;
+const PER_TASK: usize = 1024;
 
 pub(super) struct Solver {
     meetings: Buffer<exchange::Meeting>,
@@ -34,7 +36,16 @@ pub(super) struct Solver {
     mass: f64,
 }
 
-type Group<'a, 'b, 'c> = (&'a mut [&'b mut (dyn Particles + 'c)], &'a [usize]);
+/// Where a body's points are.
+struct Place<'a> {
+    body: &'a dyn Particles,
+    ensemble: usize,
+    first_node: u32,
+    first_slot: usize,
+}
+
+/// All the ensembles, and the numbers of those that take the spell.
+type Group<'a, 'b, 'c> = (&'a mut [&'b mut (dyn Ensemble + 'c)], &'a [usize]);
 
 impl Solver {
     pub fn new(compute: &Compute) -> Self {
@@ -56,99 +67,126 @@ impl Solver {
     pub fn load(
         &mut self,
         compute: &mut Compute,
-        (bodies, members): Group,
+        (ensembles, members): Group,
         meetings: &[Meeting],
-        depths: &BTreeMap<Key, f64>,
+        depths: &FxHashMap<Key, f64>,
         [seconds, dt]: [f64; 2],
     ) {
         self.count = meetings.len();
         if meetings.is_empty() {
             return;
         }
+        // A slot is a point's number among those of all the ensembles.
+        let (mut bodies, mut slots) = (Vec::new(), vec![0]);
+        self.length = f64::MAX;
+        for (number, ensemble) in ensembles.iter().enumerate() {
+            let (base, mut end) = (slots[number], slots[number]);
+            for (body, first_node) in ensemble.bodies() {
+                bodies.push(Place {
+                    body,
+                    ensemble: number,
+                    first_node,
+                    first_slot: base + first_node as usize,
+                });
+                if members.contains(&number) {
+                    end = base + first_node as usize + body.mesh().points.len();
+                    self.length = self.length.min(body.scale().unit);
+                }
+            }
+            slots.push(end);
+        }
+        let slot = |spot: &Spot, point: u32| bodies[spot.body].first_slot + point as usize;
+
         // Each contact has its share of a point's mass, so that all can push at once. Those with obstacles share it
         // only among themselves, and so stay firm.
-        let mut sharers = FxHashMap::<(usize, u32, bool), f64>::default();
-        let is_firm = |meeting: &Meeting| matches!(meeting.other, Other::Obstacle(_));
-        for (meeting, spot) in meetings.iter().flat_map(|it| it.spots().map(move |(spot, _)| (it, spot))) {
-            spot.corners().for_each(|(point, weight)| {
-                *sharers.entry((spot.body, point, is_firm(meeting))).or_default() += weight
-            });
+        let (mut sharers, mut starts) =
+            (vec![[0.0; 2]; slots[ensembles.len()]], vec![0; slots[ensembles.len()] + 1]);
+        let firmness = |meeting: &Meeting| usize::from(matches!(meeting.other, Other::Obstacle(_)));
+        for meeting in meetings {
+            for (spot, _) in meeting.spots() {
+                for (point, weight) in spot.corners() {
+                    sharers[slot(&spot, point)][firmness(meeting)] += weight;
+                    starts[slot(&spot, point) + 1] += 1;
+                }
+            }
         }
-        let mobility = |meeting: &Meeting| {
-            let corners = meeting.spots().flat_map(|(spot, _)| spot.corners().map(move |it| (spot.body, it)));
-            let own = corners.map(|(body, (point, weight))| {
-                weight * sharers[&(body, point, is_firm(meeting))] * bodies[body].inverse_mass(point)
-            });
-            own.sum::<f64>() + meeting.inverse_mass
+        let mass_of = |meeting: &Meeting| {
+            let mut mobility = meeting.inverse_mass;
+            for (spot, _) in meeting.spots() {
+                for (point, weight) in spot.corners() {
+                    mobility += weight
+                        * sharers[slot(&spot, point)][firmness(meeting)]
+                        * bodies[spot.body].body.inverse_mass(point);
+                }
+            }
+            if mobility > 0.0 { mobility.recip() } else { 0.0 }
         };
-        let masses: Vec<f64> =
-            meetings.iter().map(mobility).map(|it| if it > 0.0 { it.recip() } else { 0.0 }).collect();
-        self.length = members.iter().map(|&it| bodies[it].scale().unit).fold(f64::MAX, f64::min);
+        let masses: Vec<f64> = meetings.par_iter().with_min_len(PER_TASK).map(mass_of).collect();
         self.mass = masses.iter().copied().fold(f64::MIN_POSITIVE, f64::max);
 
-        let (mut ports, mut shares) = (vec![Vec::new(); bodies.len()], vec![Vec::new(); bodies.len()]);
-        let mut packed = Vec::with_capacity(meetings.len());
-        for ((number, meeting), mass) in (0..).zip(meetings).zip(masses) {
-            let (known, is_lattice) = (
-                depths.get(&meeting.key).copied().unwrap_or(0.0),
-                matches!(meeting.other, Other::Lattice(_)),
-            );
-            let excess = (-meeting.gap - if is_lattice { 0.0 } else { known }).max(0.0);
+        let (length, unit_mass) = (self.length, self.mass);
+        let weights_of =
+            |spot: &Spot| (spot.weights * (bodies[spot.body].body.scale().unit / length)).as_vec3();
+        let pack = |(meeting, mass): (&Meeting, &f64)| {
+            let is_lattice = matches!(meeting.other, Other::Lattice(_));
+            let known = if is_lattice || meeting.gap >= 0.0 { None } else { depths.get(&meeting.key) };
+            let excess = (-meeting.gap - known.unwrap_or(&0.0)).max(0.0);
             let [speed, acceleration] = match is_lattice {
-                true => [0.0, LATTICE_PARTING * excess.min(self.length) / dt.powi(2)],
-                false => [(excess / seconds).min(PARTING_SPEED * self.length), 0.0],
+                true => [0.0, LATTICE_PARTING * excess.min(length) / dt.powi(2)],
+                false => [(excess / seconds).min(PARTING_SPEED * length), 0.0],
             };
-            let mut offset = meeting.outward * (meeting.gap + excess) / self.length;
-            for (side, (spot, sign)) in (0..).zip(meeting.spots()) {
-                let (body, scale) = (&bodies[spot.body], bodies[spot.body].scale().unit / self.length);
-                let weights = (spot.weights * scale).as_vec3();
-                ports[spot.body].push(read_ports::Port {
-                    nodes: spot.points,
-                    side: 2 * number + side,
-                    weights: weights.into(),
-                });
+            let mut offset = meeting.outward * (meeting.gap + excess) / length;
+            for (spot, sign) in meeting.spots() {
                 offset -= sign
-                    * spot
-                        .points
-                        .iter()
-                        .zip(weights.to_array())
-                        .map(|(&it, weight)| body.mesh().point(it).position * f64::from(weight))
-                        .sum::<DVec3>();
-                let share = |(point, weight): (u32, f64)| {
-                    (
-                        point,
-                        kick::Share {
-                            meeting: number,
-                            weight: (sign * weight * body.inverse_mass(point) * self.mass / scale) as f32,
-                        },
-                    )
-                };
-                shares[spot.body].extend(spot.corners().map(share).filter(|it| it.1.weight != 0.0));
+                    * blend(
+                        bodies[spot.body].body.mesh().positions(spot.points),
+                        weights_of(&spot).as_dvec3(),
+                    );
             }
-            packed.push(exchange::Meeting {
+            exchange::Meeting {
                 offset: offset.as_vec3().into(),
-                mass: (mass / self.mass) as f32,
+                mass: (mass / unit_mass) as f32,
                 outward: meeting.outward.as_vec3().into(),
                 friction: meeting.friction as f32,
-                velocity: ((meeting.velocity + meeting.outward * speed) / self.length).as_vec3().into(),
-                acceleration: (meeting.outward * (acceleration / self.length)).as_vec3().into(),
-                inverse_mass: (meeting.inverse_mass * self.mass) as f32,
+                velocity: ((meeting.velocity + meeting.outward * speed) / length).as_vec3().into(),
+                acceleration: (meeting.outward * (acceleration / length)).as_vec3().into(),
+                inverse_mass: (meeting.inverse_mass * unit_mass) as f32,
                 ..Default::default()
-            });
-        }
-        let (mut all_ports, mut targets, mut all_shares) = (Vec::new(), Vec::new(), Vec::new());
-        self.spans.clear();
-        for &body in members {
-            let firsts = [all_ports.len(), targets.len()];
-            all_ports.append(&mut ports[body]);
-            shares[body].sort_by_key(|it| it.0);
-            for own in shares[body].chunk_by(|one, other| one.0 == other.0) {
-                targets.push(kick::Target {
-                    shares: Span { start: all_shares.len() as u32, count: own.len() as u32 },
-                    node: own[0].0,
-                });
-                all_shares.extend(own.iter().map(|it| it.1));
             }
+        };
+        let packed: Vec<_> = meetings.par_iter().zip(&masses).with_min_len(PER_TASK).map(pack).collect();
+
+        (1..starts.len()).for_each(|at| starts[at] += starts[at - 1]);
+        let (mut ports, mut ends) = (vec![Vec::new(); ensembles.len()], starts.clone());
+        let mut all_shares = vec![kick::Share::default(); starts[starts.len() - 1] as usize];
+        for (number, meeting) in (0..).zip(meetings) {
+            for (side, (spot, sign)) in (0..).zip(meeting.spots()) {
+                let Place { body, ensemble, first_node, .. } = bodies[spot.body];
+                let (nodes, weights) = (spot.points.map(|it| first_node + it), weights_of(&spot).into());
+                ports[ensemble].push(read_ports::Port { nodes, side: 2 * number + side, weights });
+                let factor = sign * unit_mass * length / body.scale().unit;
+                for (point, weight) in spot.corners() {
+                    let end = &mut ends[slot(&spot, point)];
+                    all_shares[*end as usize] = kick::Share {
+                        meeting: number,
+                        weight: (factor * weight * body.inverse_mass(point)) as f32,
+                    };
+                    *end += 1;
+                }
+            }
+        }
+        let (mut all_ports, mut targets) = (Vec::new(), Vec::new());
+        self.spans.clear();
+        for &member in members {
+            let firsts = [all_ports.len(), targets.len()];
+            all_ports.append(&mut ports[member]);
+            let own = (0..)
+                .zip(starts[slots[member]..=slots[member + 1]].windows(2))
+                .filter(|(_, it)| it[0] < it[1]);
+            targets.extend(own.map(|(node, it)| kick::Target {
+                shares: Span { start: it[0], count: it[1] - it[0] },
+                node,
+            }));
             self.spans.push([firsts[0]..all_ports.len(), firsts[1]..targets.len()]);
         }
         compute.fill(&mut self.meetings, &packed);
@@ -159,7 +197,7 @@ impl Solver {
         compute.reserve(&mut self.impulses, packed.len());
     }
 
-    pub fn exchange(&mut self, compute: &mut Compute, (bodies, members): Group, seconds: f64) {
+    pub fn exchange(&mut self, compute: &mut Compute, (ensembles, members): Group, seconds: f64) {
         if self.count == 0 {
             return;
         }
@@ -168,8 +206,13 @@ impl Solver {
             step: seconds as f32,
             ..Params::over(items.len())
         };
-        for (&body, [ports, _]) in members.iter().zip(&self.spans) {
-            read_ports::run(compute, &params(ports), (&self.ports, bodies[body].nodes()), &mut self.sides);
+        for (&member, [ports, _]) in members.iter().zip(&self.spans) {
+            read_ports::run(
+                compute,
+                &params(ports),
+                (&self.ports, ensembles[member].nodes()),
+                &mut self.sides,
+            );
         }
         exchange::run(
             compute,
@@ -178,12 +221,12 @@ impl Solver {
             &mut self.meetings,
             &mut self.impulses,
         );
-        for (&body, [_, targets]) in members.iter().zip(&self.spans) {
+        for (&member, [_, targets]) in members.iter().zip(&self.spans) {
             kick::run(
                 compute,
                 &params(targets),
                 (&self.targets, &self.shares, &self.impulses),
-                bodies[body].nodes(),
+                ensembles[member].nodes(),
             );
         }
     }

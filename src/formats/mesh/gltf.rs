@@ -23,22 +23,28 @@ const STRIP: u32 = 5;
 const FAN: u32 = 6;
 
 pub(super) fn read(bytes: &[u8], path: &Path) -> Parsed<MeshFile> {
+    read_in_parts(bytes, path).map(|it| MeshFile::Surface(it.0))
+}
+
+/// Also gives each triangle the number of the node that placed it.
+pub(super) fn read_in_parts(bytes: &[u8], path: &Path) -> Parsed<(Triangles, Vec<u32>)> {
     let (json, binary) = chunks(bytes)?;
     let document = Document::parse(&file::unmarked(json))?;
     let mut accessors = Accessors::new(&document, binary, path, bytes.len());
-    let mut surface = Triangles::default();
-    for (mesh, transform) in placed_meshes(&document)? {
+    let (mut surface, mut parts) = (Triangles::default(), Vec::new());
+    for (part, (mesh, transform)) in (0..).zip(placed_meshes(&document)?) {
         // Primitives often share their points, and differ only in material.
         let mut placed = HashMap::new();
         for primitive in &item(&document.meshes, mesh, "mesh")?.primitives {
             add_primitive(&mut surface, &mut accessors, primitive, transform, &mut placed)
                 .map_err(|flaw| flaw.at(format_args!("mesh {mesh}")))?;
         }
+        parts.resize(surface.triangles.len(), part);
     }
     if let Some(uvs) = &mut surface.uvs {
         uvs.resize(surface.triangles.len(), [[0.0; 2]; 3]);
     }
-    Ok(MeshFile::Surface(surface))
+    Ok((surface, parts))
 }
 
 fn chunks(bytes: &[u8]) -> Parsed<(&[u8], Option<&[u8]>)> {

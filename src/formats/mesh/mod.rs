@@ -74,6 +74,17 @@ pub(crate) fn read_mesh(path: &Path) -> Result<MeshFile> {
     file::load(path).and_then(|bytes| read(&bytes, path)).and_then(filled).map_err(|flaw| flaw.in_file(path))
 }
 
+/// By triangle of what `read_mesh` gives: the number of its part. It is empty if the format names no parts.
+pub(crate) fn read_parts(path: &Path) -> Result<Vec<u32>> {
+    let read = || match path.extension().map(|it| it.to_ascii_lowercase()).as_ref().and_then(|it| it.to_str())
+    {
+        Some("obj") => Ok(obj::parts(&file::load(path)?)),
+        Some("glb" | "gltf") => gltf::read_in_parts(&file::load(path)?, path).map(|it| it.1),
+        _ => Ok(Vec::new()),
+    };
+    read().map_err(|flaw| flaw.in_file(path))
+}
+
 fn reader(path: &Path) -> Option<Reader> {
     let extension = path.extension()?;
     READERS.iter().find(|(name, _)| extension.eq_ignore_ascii_case(name)).map(|&(_, read)| read)

@@ -1,5 +1,7 @@
 //! Wavefront OBJ surfaces.
 
+use std::collections::HashMap;
+
 use glam::DVec3;
 
 use super::cursor::{Cursor, truncated};
@@ -14,6 +16,30 @@ pub(super) fn read(bytes: &[u8]) -> Parsed<MeshFile> {
     // A face may come before its points, so those are read first.
     let (points, uvs) = Cursor::run(text, read_points)?;
     Cursor::run(text, |cursor| read_faces(cursor, points.len(), &uvs))?.into_mesh(points)
+}
+
+/// By triangle, as `read` gives them: the number of its object or group.
+pub(super) fn parts(bytes: &[u8]) -> Vec<u32> {
+    let text = file::unmarked(bytes);
+    let (mut cursor, mut parts) = (Cursor::new(&text), Vec::new());
+    let (mut name, mut numbers) = ([Vec::new(), Vec::new()], HashMap::new());
+    while let Some(keyword) = cursor.next_word() {
+        let words = std::iter::from_fn(|| argument(&mut cursor));
+        match keyword {
+            b"o" => name = [words.collect(), Vec::new()],
+            b"g" => name[1] = words.collect(),
+            b"f" | b"fo" => {
+                let next = numbers.len() as u32;
+                parts.extend(std::iter::repeat_n(
+                    *numbers.entry(name.clone()).or_insert(next),
+                    words.count().saturating_sub(2),
+                ));
+            }
+            _ => {}
+        }
+        cursor.skip_line();
+    }
+    parts
 }
 
 fn read_points(cursor: &mut Cursor) -> Parsed<(Vec<DVec3>, Vec<[f32; 2]>)> {

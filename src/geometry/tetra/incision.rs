@@ -13,9 +13,6 @@ use super::TetMesh;
 use super::layer::sides_of;
 use crate::geometry::disjoint_sets::DisjointSets;
 
-/// Of an edge, or of the uncut mesh's edges there if those are longer: a cut this near to a point goes through it.
-const SNAP: f64 = 0.1;
-
 /// Where a surface crosses an edge.
 #[derive(Clone, Copy)]
 pub(super) struct Crossing {
@@ -40,7 +37,40 @@ pub(crate) struct Seam {
     pub(super) normal: Option<DVec3>,
 }
 
+impl Seam {
+    pub fn is_open(&self) -> bool {
+        !self.normals.is_empty()
+    }
+}
+
 impl TetMesh {
+    /// The lines inside the body at which unfinished cuts end, in the rest shape.
+    pub fn crack_fronts(&self) -> Vec<Vec<DVec3>> {
+        let mut thirds = BTreeMap::new();
+        for [a, b, c] in
+            self.finest.skin().into_iter().filter(|face| face.iter().all(|&it| self.point(it).is_raw))
+        {
+            thirds.extend([([a, b], c), ([b, c], a), ([c, a], b)]);
+        }
+        // There the surface folds right back on itself.
+        let mut links = BTreeMap::<u32, Vec<u32>>::new();
+        for (&[from, to], &third) in &thirds {
+            if thirds.get(&[to, from]).is_some_and(|&it| self.point(it).rest == self.point(third).rest) {
+                links.entry(from).or_default().push(to);
+            }
+        }
+        let ends: Vec<u32> = links.iter().filter(|it| it.1.len() == 1).map(|it| *it.0).collect();
+        let follow = |mut at: u32| {
+            let mut line = Vec::new();
+            while let Some(others) = links.remove(&at) {
+                line.push(self.point(at).rest);
+                at = others.into_iter().find(|it| links.contains_key(it)).unwrap_or(at);
+            }
+            line
+        };
+        ends.into_iter().map(follow).filter(|it| it.len() > 1).collect()
+    }
+
     /// Returns how many edges it cut.
     pub(super) fn incise(
         &mut self,
@@ -58,7 +88,7 @@ impl TetMesh {
                 / DVec3::new(b.distance(c), c.distance(a), a.distance(b));
             let [one, other] = [1, 2].map(|turn| (heights.min_position() + turn) % 3);
             let [one, other] = if corners[one] < corners[other] { [one, other] } else { [other, one] };
-            match heights.min_element() > SNAP * f64::from(self.point(corners[0]).size) {
+            match heights.min_element() > self.snap * f64::from(self.point(corners[0]).size) {
                 true => inside.push(piercing),
                 false => crossings.push(Crossing {
                     ends: [corners[one], corners[other]],
@@ -74,7 +104,7 @@ impl TetMesh {
         for Crossing { ends, along, normal } in &crossings {
             let (end, [one, other]) = (ends[usize::from(*along > 0.5)], self.rests(*ends));
             if along.min(1.0 - along)
-                <= SNAP * (f64::from(self.point(end).size) / one.distance(other)).max(1.0)
+                <= self.snap * (f64::from(self.point(end).size) / one.distance(other)).max(1.0)
             {
                 seam.normals.insert(end, *normal);
                 added.push(end);

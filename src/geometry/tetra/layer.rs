@@ -32,14 +32,14 @@ fn packed([a, b, c]: Face) -> u128 {
 }
 
 /// A triangle is its own face.
-pub(super) fn faces_of(corners: [u32; 4]) -> impl Iterator<Item = Face> {
+pub(crate) fn faces_of(corners: [u32; 4]) -> impl Iterator<Item = Face> {
     let is_thin = corners[2] == corners[3];
     let faces = if is_thin { &[[0, 1, 2]][..] } else { &FACES };
     faces.iter().map(move |it| face(it.map(|corner| corners[corner])))
 }
 
 /// What it may share with a neighbour, each sorted: faces; or a triangle's edges, with their last point twice.
-pub(super) fn sides_of(corners: [u32; 4]) -> impl Iterator<Item = [u32; 3]> {
+pub(crate) fn sides_of(corners: [u32; 4]) -> impl Iterator<Item = [u32; 3]> {
     let is_thin = corners[2] == corners[3];
     let sides = if is_thin { &[[0, 1, 1], [1, 2, 2], [2, 0, 0]][..] } else { &FACES };
     sides.iter().map(move |side| {

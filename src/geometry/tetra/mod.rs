@@ -25,7 +25,7 @@ pub(crate) use self::extraction::Focus;
 use self::fragments::Fragments;
 pub(crate) use self::incision::Seam;
 pub(crate) use self::laceration::Laceration;
-pub(crate) use self::layer::{Face, Layer};
+pub(crate) use self::layer::{Face, Layer, faces_of, sides_of};
 pub(crate) use self::refinement::Thin;
 use self::search::CHUNK;
 use super::shape::Bounds;
@@ -111,6 +111,8 @@ pub(crate) struct TetMesh {
     pub touched: Vec<u32>,
     /// Counts the edits of the finest mesh.
     pub edits: u64,
+    /// Of an edge, or of the uncut mesh's edges there if those are longer: a cut this near to a point goes through it.
+    pub snap: f64,
     substances: Vec<Substance>,
     unused_tets: Vec<u32>,
     fragments: Fragments,
@@ -147,6 +149,7 @@ impl TetMesh {
             active: Layer::default(),
             touched: Vec::new(),
             edits: 0,
+            snap: 0.1,
             substances,
             unused_tets: Vec::new(),
             fragments: Fragments::default(),

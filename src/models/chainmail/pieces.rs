@@ -270,7 +270,8 @@ impl Pieces {
     /// Notes where the loose pieces have coasted to. Until contacts say otherwise, nothing holds them up.
     pub fn meet_contact(&mut self, physics: &Physics) {
         for piece in 0..self.pieces.len() {
-            if let Some(flight) = &mut self.pieces[piece].flight {
+            // Explicit bodies may have had their turn, and it must not fall twice.
+            if let Some(flight) = self.pieces[piece].flight.as_mut().filter(|it| it.coasted.is_none()) {
                 flight.coasted = Some((flight.rigid.clone(), DVec3::ZERO));
                 self.deflect(physics, piece as u32, Deflection::default());
             }

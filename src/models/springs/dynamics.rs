@@ -4,10 +4,10 @@ use std::collections::BTreeMap;
 
 use glam::{DVec3, Vec4};
 
-use super::{PINS, Springs, State};
+use super::{PINS, Solid, Springs, State};
 use crate::Result;
 use crate::compute::{Buffer, Compute};
-use crate::contact::impulses::{Particles, Scale};
+use crate::contact::impulses::{Borne, Ensemble, Particles, Scale};
 use crate::geometry::tetra::{Face, NONE, TetMesh};
 use crate::kernels::network::nodes::Pair;
 
@@ -34,14 +34,14 @@ impl Springs {
     /// For timing the kernels.
     pub(crate) fn take_substeps(&mut self, compute: &mut Compute, count: u32) -> Result<()> {
         let seconds = self.begin_spell(compute);
-        (0..count).for_each(|_| self.substep(compute, seconds, 0.0));
+        (0..count).for_each(|_| self.substep(compute, [seconds, 0.0], false));
         compute.finish()
     }
 }
 
 impl Particles for Springs {
     fn mesh(&self) -> &TetMesh {
-        &self.state.mesh
+        &self.state.solid.mesh
     }
 
     fn scale(&self) -> Scale {
@@ -57,25 +57,21 @@ impl Particles for Springs {
     }
 
     fn feel(&self, point: u32) -> [f64; 2] {
-        let mesh = &self.state.mesh;
-        let tissue = &self.settings.tissues[mesh.tet(mesh.active.star(point)[0]).material as usize];
-        [tissue.friction, tissue.young]
+        self.state.solid.feel(&self.settings, point)
+    }
+}
+
+impl Ensemble for Springs {
+    fn bodies(&self) -> Vec<(&dyn Particles, u32)> {
+        vec![(self, 0)]
     }
 
     fn begin_step(&mut self, compute: &mut Compute) -> Result<f64> {
         self.sync(compute)?;
-        let (State { mesh, grips, totals, .. }, dt) = (&mut self.state, self.settings.dt);
-        let moves: BTreeMap<u32, _> = grips
-            .iter_mut()
-            .map(|(&tool, [pose, goal])| (tool, *goal * std::mem::replace(pose, *goal).inverse()))
-            .collect();
-        self.network.active.iter().for_each(|&it| mesh.points[it as usize].before = mesh.point(it).position);
-        for &point in &self.network.gripped {
-            let point = &mut mesh.points[point as usize];
-            let goal =
-                moves.get(&point.holder).map_or(point.position, |it| it.transform_point3(point.position));
-            (point.before, point.velocity) = (point.position, (goal - point.position) / dt);
-        }
+        let State { solid, totals, .. } = &mut self.state;
+        let points = &mut solid.mesh.points;
+        self.network.active.iter().for_each(|&it| points[it as usize].before = points[it as usize].position);
+        solid.steer(&self.network.gripped, self.settings.dt);
         (totals.forces, totals.pressed, totals.substeps) = (BTreeMap::new(), Vec::new(), 0);
         self.measure_pieces(None);
         let (motions, tissues) = (&self.state.totals.motions, &self.settings.tissues);
@@ -89,7 +85,7 @@ impl Particles for Springs {
     }
 
     fn begin_spell(&mut self, compute: &mut Compute) -> f64 {
-        let State { mesh, totals, .. } = &self.state;
+        let State { solid: Solid { mesh, .. }, totals, .. } = &self.state;
         compute.fill(
             &mut self.network.flights,
             &totals.motions.iter().map(|it| it.flight()).collect::<Vec<_>>(),
@@ -98,7 +94,7 @@ impl Particles for Springs {
         self.network.longest_substep
     }
 
-    fn substep(&mut self, compute: &mut Compute, seconds: f64, elapsed: f64) {
+    fn substep(&mut self, compute: &mut Compute, [seconds, elapsed]: [f64; 2], _: bool) {
         self.state.totals.substeps += 1;
         self.network.substep(compute, self.gravity().as_vec3().into(), seconds as f32, elapsed as f32);
     }
@@ -112,9 +108,10 @@ impl Particles for Springs {
         compute: &mut Compute,
         seconds: f64,
         is_last: bool,
-        borne: &[(u32, DVec3)],
+        borne: &[Borne],
     ) -> Result<()> {
-        let (gravity, metres, State { mesh, totals, .. }) = (self.gravity(), self.metres(), &mut self.state);
+        let (gravity, metres, State { solid: Solid { mesh, .. }, totals, .. }) =
+            (self.gravity(), self.metres(), &mut self.state);
         let (mut elastic, mut held) = (0.0, Vec::new());
         self.network.fetch(compute, is_last, |id, node, load| {
             let point = &mut mesh.points[id as usize];
@@ -127,14 +124,14 @@ impl Particles for Springs {
         self.network.gripped.iter().for_each(|&it| {
             mesh.points[it as usize].position = mesh.point(it).position + mesh.point(it).velocity * seconds
         });
-        for &(point, force) in borne {
+        for &(point, force) in &borne[0] {
             match mesh.point(point).holder {
                 NONE => totals.pressed.push(point),
                 holder => *totals.forces.entry(holder).or_default() += force,
             }
         }
         self.measure_pieces(Some(seconds));
-        let (State { mesh, totals, .. }, network) = (&mut self.state, &self.network);
+        let (State { solid: Solid { mesh, .. }, totals, .. }, network) = (&mut self.state, &self.network);
         if !is_last {
             return Ok(());
         }

@@ -4,12 +4,13 @@ use std::ops::Range;
 
 use crate::compute::{Buffer, Compute, Reads, split_mut};
 use crate::contact::impulses::Scale;
-use crate::geometry::tetra::{NONE, Point, TetMesh};
+use crate::geometry::tetra::{NONE, TetMesh};
 use crate::kernels::fem::element::{Span, Vector};
 use crate::kernels::lattice::ones;
 use crate::kernels::network::nodes::{Bundle, Flight, LANES, Pair, Params, Row};
 use crate::kernels::network::{correct, predict, tension};
 use crate::models::Settings;
+use crate::models::solid::node_of;
 use crate::{Error, Result};
 
 /// The most that cuts may raise the highest frequency by.
@@ -78,10 +79,6 @@ pub(super) struct Network {
     buffers: (Buffer<u32>, Buffer<Row>, Buffer<Bundle>),
     trials: Buffer<Pair>,
     rates: Buffer<Pair>,
-}
-
-pub(super) fn node_of(point: &Point) -> Pair {
-    [point.position, point.velocity].map(|it| it.as_vec3().extend(0.0).into())
 }
 
 /// Covers some rising indices.

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use glam::{DMat3, DQuat, DVec3};
 
-use super::{PINS, Springs, State};
+use super::{PINS, Solid, Springs, State};
 use crate::geometry::tetra::{NONE, Point};
 use crate::kernels::network::nodes::Flight;
 
@@ -105,7 +105,7 @@ fn nearest_turn(matrix: DMat3, mut turn: DQuat) -> DQuat {
 impl Springs {
     /// `seconds` have passed since it last did, if the pieces are the same.
     pub(super) fn measure_pieces(&mut self, seconds: Option<f64>) {
-        let (gravity, joules, State { mesh, totals, .. }) =
+        let (gravity, joules, State { solid: Solid { mesh, .. }, totals, .. }) =
             (self.gravity(), self.metres().powi(5) / 2.0, &mut self.state);
         let (zero, is_thin) = (DVec3::ZERO, mesh.thin.is_some());
         let none = Sums {

@@ -3,8 +3,7 @@
 use glam::{DAffine3, DMat3, DMat4, DVec3, DVec4, IVec3};
 use rustc_hash::FxHashMap;
 
-use super::Springs;
-use crate::Result;
+use super::Solid;
 use crate::compute::{Buffer, Compute};
 use crate::contact::impulses::Scale;
 use crate::geometry::lattice::Lattice;
@@ -13,11 +12,12 @@ use crate::geometry::shape::Bounds;
 use crate::geometry::tetra::TetMesh;
 use crate::kernels::inside::locate_in_tets::{self, Embedding};
 use crate::kernels::lattice::CELLS;
+use crate::kernels::network::nodes::Pair;
 
 /// Of a voxel: how wide it is drawn, so that stretched tissue has no holes.
 const WIDTH: f64 = 1.25;
 
-pub(super) struct Voxels {
+pub(crate) struct Voxels {
     pub lattice: Lattice,
     embedded: Option<Embedded>,
 }
@@ -73,26 +73,21 @@ fn embed(compute: &mut Compute, lattice: &Lattice, mesh: &TetMesh, scale: Scale)
     Embedded { edits: mesh.edits, embeddings: compute.upload(&embeddings), points }
 }
 
-impl Springs {
-    /// All of them, since no part of the body sleeps.
-    pub(super) fn locate_voxels(
+impl Voxels {
+    /// All of them, since no part of the body sleeps. `nodes` must have all the finest mesh's points.
+    pub fn locate(
         &mut self,
         compute: &mut Compute,
+        (solid, nodes): (&Solid, &Buffer<Pair>),
         into: &mut Locating,
-    ) -> Result<Vec<(u32, Bounds)>> {
-        if self.shell.is_some() {
-            return Ok(Vec::new());
-        }
-        self.sync(compute)?;
-        self.state.mesh.place_riders();
-        let (Voxels { lattice, embedded }, mesh) = (&mut self.voxels, &self.state.mesh);
+    ) -> Vec<(u32, Bounds)> {
+        let (Self { lattice, embedded }, Solid { mesh, scale, .. }) = (self, solid);
         embedded.take_if(|it| it.edits != mesh.edits);
         let Embedded { embeddings, points, .. } =
-            embedded.get_or_insert_with(|| embed(compute, lattice, mesh, self.scale));
-        self.network.send(compute, mesh, mesh.finest.points().filter(|&it| !mesh.active.has(it)));
+            embedded.get_or_insert_with(|| embed(compute, lattice, mesh, *scale));
         let frame = into.grid_from_world
-            * DAffine3::from_translation(self.scale.origin)
-            * DAffine3::from_scale(DVec3::splat(self.scale.unit));
+            * DAffine3::from_translation(scale.origin)
+            * DAffine3::from_scale(DVec3::splat(scale.unit));
         let voxel = into.grid_from_world.matrix3 * lattice.rest_from_lattice.matrix3;
         let params = locate_in_tets::Params {
             grid_from_body: DMat4::from(frame).as_mat4().to_cols_array(),
@@ -101,10 +96,10 @@ impl Springs {
             width: (WIDTH * (0..3).map(|axis| voxel.col(axis).length()).fold(0.0, f64::max)) as f32,
             unused: 0.0,
         };
-        locate_in_tets::run(compute, &params, (embeddings, &self.network.nodes), into.centres);
+        locate_in_tets::run(compute, &params, (embeddings, nodes), into.centres);
         let bounds = |points: &Vec<u32>| {
             Bounds::of(points.iter().map(|&it| frame.transform_point3(mesh.point(it).position)))
         };
-        Ok((0..).zip(points.iter().map(bounds)).collect())
+        (0..).zip(points.iter().map(bounds)).collect()
     }
 }

@@ -1,0 +1,45 @@
+//! Sums a chunk of a cluster's points. Twin: gather.wgsl.
+
+use glam::Vec3A;
+use rayon::prelude::*;
+
+use super::clusters::{BENDS, Member, Motion, Params, Sums, add_point, halfway, padded, vector};
+use crate::compute::{Native, kernel, layout};
+use crate::kernels::fem::element::Span;
+use crate::kernels::network::nodes::Pair;
+
+/// The most in a chunk, so that a large cluster is shared among threads.
+pub(crate) const MEMBERS: usize = 64;
+
+layout! {
+    struct Chunk {
+        members: Span,
+        anchor: u32,
+    }
+}
+
+kernel! {
+    "gather", includes ["clusters"],
+    reads(chunks: Chunk, members: Member, nodes: Pair),
+    writes(sums: Sums)
+}
+
+fn native(
+    _: Native,
+    params: &Params,
+    (chunks, members, nodes): (&[Chunk], &[Member], &[Pair]),
+    sums: &mut [Sums],
+) {
+    (&chunks[..params.count as usize], sums).into_par_iter().with_min_len(48).for_each(|(chunk, sums)| {
+        let origin = halfway(nodes[chunk.anchor as usize], params.step);
+        let (mut motion, mut linear, mut bends) = ([Vec3A::ZERO; 5], [Vec3A::ZERO; 3], [Vec3A::ZERO; BENDS]);
+        for it in &members[chunk.members.start as usize..][..chunk.members.count as usize] {
+            let node = nodes[it.node as usize];
+            let position = halfway(node, params.step) - origin;
+            add_point(&mut motion, position, vector(node[1]), it.weight);
+            linear.iter_mut().zip(it.rest).for_each(|(sum, rest)| *sum += position * it.weight * rest);
+            bends.iter_mut().zip(it.bends).for_each(|(sum, bend)| *sum += position * it.weight * bend);
+        }
+        *sums = Sums { motion: Motion::of(motion), linear: linear.map(padded), bends: bends.map(padded) };
+    });
+}

@@ -1,0 +1,67 @@
+//! Pulls each point towards its clusters' goals, and moves it. Twin: pull.wgsl.
+
+use glam::Vec3A;
+use rayon::prelude::*;
+
+use super::clusters::{Drift, Fit, Member, Params, halfway, matrix, padded, vector};
+use crate::compute::{Native, kernel, layout};
+use crate::kernels::fem::element::{Span, Vector};
+use crate::kernels::network::nodes::Pair;
+
+const NODES_PER_TASK: usize = 512;
+
+layout! {
+    struct Row {
+        goals: Span,
+        piece: u32,
+        /// It then keeps its velocity.
+        is_held: u32,
+    }
+}
+
+// A load is the acceleration that a point would have, and its elastic energy over its mass.
+kernel! {
+    "pull", includes ["clusters"],
+    reads(rows: Row, goals: Member, fits: Fit, drifts: Drift),
+    writes(nodes: Pair, loads: Vector)
+}
+
+fn native(
+    _: Native,
+    params: &Params,
+    (rows, goals, fits, drifts): (&[Row], &[Member], &[Fit], &[Drift]),
+    nodes: &mut [Pair],
+    loads: &mut [Vector],
+) {
+    let (step, measures) = (params.step, params.measures != 0);
+    let advance = |row: &Row, node: &mut Pair, load: &mut Vector| {
+        let (position, mut velocity, drift) =
+            (halfway(*node, step), vector(node[1]), &drifts[row.piece as usize]);
+        let (mut pull, mut energy) = (Vec3A::from(drift.gravity), 0.0);
+        for it in &goals[row.goals.start as usize..][..row.goals.count as usize] {
+            let (fit, rest) = (&fits[it.cluster as usize], Vec3A::from(it.rest));
+            let arm = position - Vec3A::from(fit.origin) - vector(fit.motion.position);
+            let bent: Vec3A = fit.bends.iter().zip(it.bends).map(|(&way, by)| vector(way) * by).sum();
+            let miss = matrix(fit.linear) * rest - arm + bent;
+            let lag = vector(fit.motion.velocity) - velocity + Vec3A::from(fit.spin).cross(arm);
+            pull += (miss * fit.stiffness + lag * fit.drag) * it.weight;
+            if measures {
+                energy += miss.dot(matrix(fit.turn) * rest - arm) * fit.stiffness * it.weight / 2.0;
+            }
+        }
+        if measures {
+            *load = pull.extend(energy).into();
+        }
+        if row.is_held == 0 {
+            let lag =
+                vector(drift.velocity) - velocity + vector(drift.spin).cross(position - vector(drift.centre));
+            velocity += (pull + lag * drift.drag) * step;
+        }
+        *node = [padded(vector(node[0]) + (vector(node[1]) + velocity) * (step / 2.0)), padded(velocity)];
+    };
+    let rows = rows[..params.count as usize].par_chunks(NODES_PER_TASK);
+    let tasks = (rows, nodes.par_chunks_mut(NODES_PER_TASK), loads.par_chunks_mut(NODES_PER_TASK));
+    tasks.into_par_iter().with_min_len(2).for_each(|(rows, nodes, loads)| {
+        rows.iter().zip(nodes).zip(loads).for_each(|((row, node), load)| advance(row, node, load));
+    });
+}

@@ -1,0 +1,42 @@
+// Pulls each point towards its clusters' goals, and moves it. Twin: pull.rs.
+
+struct Row { goals: Span, piece: u32, is_held: u32 }
+
+@group(0) @binding(0) var<uniform> params: Params;
+@group(0) @binding(1) var<storage> rows: array<Row>;
+@group(0) @binding(2) var<storage> goals: array<Member>;
+@group(0) @binding(3) var<storage> fits: array<Fit>;
+@group(0) @binding(4) var<storage> drifts: array<Drift>;
+@group(0) @binding(5) var<storage, read_write> nodes: array<Pair>;
+@group(0) @binding(6) var<storage, read_write> loads: array<vec4f>;
+
+@compute @workgroup_size(ITEMS_PER_GROUP)
+fn main(
+    @builtin(workgroup_id) id: vec3u,
+    @builtin(num_workgroups) count: vec3u,
+    @builtin(local_invocation_index) lane: u32,
+) {
+    let index = group_index(id, count) * ITEMS_PER_GROUP + lane;
+    if index >= params.count { return; }
+    let row = rows[index];
+    let node = nodes[index];
+    let drift = drifts[row.piece];
+    let position = halfway(node);
+    var velocity = node[1].xyz;
+    var load = vec4f(drift.gravity, 0.0);
+    for (var at = row.goals.start; at < row.goals.start + row.goals.count; at++) {
+        let fit = &fits[goals[at].cluster];
+        let arm = position - (*fit).origin - (*fit).motion.position;
+        var miss = (*fit).linear * goals[at].rest - arm;
+        for (var bend = 0u; bend < BENDS; bend++) { miss += (*fit).bends[bend].xyz * goals[at].bends[bend]; }
+        let lag = (*fit).motion.velocity - velocity + cross((*fit).spin, arm);
+        let energy = dot(miss, (*fit).turn * goals[at].rest - arm) * (*fit).stiffness / 2.0;
+        load += vec4f(miss * (*fit).stiffness + lag * (*fit).drag, energy) * goals[at].weight;
+    }
+    if params.measures != 0u { loads[index] = load; }
+    if row.is_held == 0u {
+        let lag = drift.velocity.xyz - velocity + cross(drift.spin.xyz, position - drift.centre.xyz);
+        velocity += (load.xyz + lag * drift.drag) * params.step;
+    }
+    nodes[index] = Pair(vec4f(node[0].xyz + (node[1].xyz + velocity) * (params.step / 2.0), 0.0), vec4f(velocity, 0.0));
+}

@@ -1,0 +1,180 @@
+//! Finds the triangle that each point is over. Runs of triangles ask the hash together, and are tested four at once.
+
+use glam::{DVec3, Vec3, Vec4};
+use rayon::prelude::*;
+
+use super::finding::{DEEPEST, Finder, MARGIN};
+use super::hash::Hash;
+use super::skin::{FACING, Sample, Skin};
+use crate::geometry::shape::Bounds;
+use crate::geometry::triangles::{blend, closest_on_triangle};
+
+/// In mean edges: how far beside a triangle a point still counts as over it.
+const BESIDE: f64 = 0.03;
+/// In mean edges: how far tissue stays from a thin triangle, which could not tell what had gone through it.
+const CLEARANCE: f64 = 0.15;
+
+/// The most triangles in a run; and in mean edges, how wide it may be.
+const RUN: usize = 64;
+const RUN_WIDTH: f64 = 4.0;
+const FACES_PER_TASK: usize = 1024;
+
+/// A sample over a triangle.
+#[derive(Clone, Copy)]
+pub(super) struct Hit {
+    pub sample: usize,
+    pub body: usize,
+    pub face: usize,
+    pub weights: DVec3,
+    pub normal: DVec3,
+    pub gap: f64,
+}
+
+/// Four of them, a lane each.
+#[derive(Clone, Copy, Default)]
+struct Planes {
+    normals: [Vec4; 3],
+    offsets: Vec4,
+}
+
+impl Planes {
+    /// Through each of four points.
+    fn new(normals: [Vec4; 3], points: [Vec4; 3]) -> Self {
+        let length = (dot(normals, normals) + f32::MIN_POSITIVE).sqrt().recip();
+        let normals = normals.map(|it| it * length);
+        Self { normals, offsets: dot(normals, points) }
+    }
+
+    fn heights(&self, point: [Vec4; 3]) -> Vec4 {
+        dot(self.normals, point) - self.offsets
+    }
+}
+
+fn dot(one: [Vec4; 3], other: [Vec4; 3]) -> Vec4 {
+    one[0] * other[0] + one[1] * other[1] + one[2] * other[2]
+}
+
+fn cross([x, y, z]: [Vec4; 3], [u, v, w]: [Vec4; 3]) -> [Vec4; 3] {
+    [y * w - z * v, z * u - x * w, x * v - y * u]
+}
+
+fn splat(vector: Vec3) -> [Vec4; 3] {
+    vector.to_array().map(Vec4::splat)
+}
+
+/// Four triangles' own planes, and then those that stand on their edges and face out.
+fn prisms(triangles: &[[Vec3; 3]]) -> [Planes; 4] {
+    let lanes = [0, 1, 2, 3].map(|lane| triangles[lane.min(triangles.len() - 1)]);
+    let [a, b, c] =
+        [0, 1, 2].map(|corner| [0, 1, 2].map(|axis| Vec4::from(lanes.map(|it| it[corner][axis]))));
+    let span = |from: [Vec4; 3], to: [Vec4; 3]| [to[0] - from[0], to[1] - from[1], to[2] - from[2]];
+    let own = Planes::new(cross(span(a, b), span(a, c)), a);
+    let side = |from, to| Planes::new(cross(span(from, to), own.normals), from);
+    [own, side(a, b), side(b, c), side(c, a)]
+}
+
+impl Finder<'_> {
+    /// For each sample, the nearest triangle that faces it and that it is over. `gap_of` may change or refuse a hit.
+    pub(super) fn hits(
+        &self,
+        samples: &[Sample],
+        travel: f64,
+        gap_of: impl Fn(&Hit) -> Option<f64> + Sync,
+    ) -> Vec<Hit> {
+        let hash = Hash::new(samples, 2.0 * self.unit());
+        let tasks: Vec<(usize, usize)> = self
+            .members
+            .iter()
+            .flat_map(|&body| {
+                (0..self.skins[body].faces.len()).step_by(FACES_PER_TASK).map(move |it| (body, it))
+            })
+            .collect();
+        let search = |mut hits: Vec<Hit>, &(body, mut first): &(usize, usize)| {
+            let skin = &self.skins[body];
+            let last = skin.faces.len().min(first + FACES_PER_TASK);
+            while first < last {
+                first += search_run(skin, first..last, (&hash, samples), travel, |sample, face| {
+                    let hit = self.hit(body, face, sample, &samples[sample]);
+                    hits.extend(hit.and_then(|hit| Some(Hit { gap: gap_of(&hit)?, ..hit })));
+                });
+            }
+            hits
+        };
+        let found: Vec<Vec<Hit>> = tasks.par_iter().fold(Vec::new, search).collect();
+        let badness = |hit: &Hit| {
+            hit.gap.abs() / self.skins[hit.body].unit + 0.1 * samples[hit.sample].normal.dot(hit.normal)
+        };
+        let mut best = vec![None::<&Hit>; samples.len()];
+        for hit in found.iter().flatten() {
+            if best[hit.sample].is_none_or(|it| badness(hit) < badness(it)) {
+                best[hit.sample] = Some(hit);
+            }
+        }
+        best.into_iter().flatten().copied().collect()
+    }
+
+    fn hit(&self, body: usize, face: usize, at: usize, sample: &Sample) -> Option<Hit> {
+        let skin = &self.skins[body];
+        let corners @ [a, b, c] = skin.corners(face);
+        let normal = (b - a).cross(c - a).try_normalize()?;
+        let side = if sample.normal == DVec3::ZERO { sample.position - a } else { -sample.normal };
+        let normal = if skin.is_thin { normal * normal.dot(side).signum() } else { normal };
+        if !sample.faces(normal) || skin.is_thin && corners.contains(&sample.position) {
+            return None;
+        }
+        let weights = closest_on_triangle(corners, sample.position);
+        let away = sample.position - blend(corners, weights);
+        let gap = away.dot(normal) - if skin.is_thin { CLEARANCE * skin.unit } else { 0.0 };
+        let is_over =
+            away.reject_from_normalized(normal).length() < BESIDE * skin.unit && gap > -DEEPEST * skin.unit;
+        (is_over && self.is_near(gap, normal, sample.velocity - skin.velocity(face, weights), skin.unit))
+            .then_some(Hit { sample: at, body, face, weights, normal, gap })
+    }
+}
+
+/// Takes a run from the start of `faces`, and returns its length. Shows `visit` each sample and face that may meet.
+fn search_run(
+    skin: &Skin,
+    faces: std::ops::Range<usize>,
+    (hash, samples): (&Hash, &[Sample]),
+    travel: f64,
+    mut visit: impl FnMut(usize, usize),
+) -> usize {
+    let (origin, per_unit) = (skin.corners(faces.start)[0], skin.unit.recip());
+    let local = |point: DVec3| ((point - origin) * per_unit).as_vec3();
+    let (mut triangles, mut count, mut low, mut high) = ([[Vec3::ZERO; 3]; RUN], 0, Vec3::ZERO, Vec3::ZERO);
+    for face in faces.clone().take(RUN) {
+        let corners @ [a, b, c] = skin.corners(face).map(local);
+        let [min, max] = [low.min(a).min(b.min(c)), high.max(a).max(b.max(c))];
+        if count > 0 && (max - min).max_element() > RUN_WIDTH as f32 {
+            break;
+        }
+        (triangles[count], low, high, count) = (corners, min, max, count + 1);
+    }
+    let mut fours = [[Planes::default(); 4]; RUN / 4];
+    fours.iter_mut().zip(triangles[..count].chunks(4)).for_each(|(four, it)| *four = prisms(it));
+
+    let front = MARGIN + CLEARANCE + travel * per_unit;
+    let [front, back] = if skin.is_thin { [front.max(DEEPEST); 2] } else { [front, DEEPEST] };
+    let [fronts, backs, beside] = [front, -back, 1.5 * BESIDE].map(|it| Vec4::splat(it as f32));
+    let bounds =
+        Bounds { min: origin + low.as_dvec3() * skin.unit, max: origin + high.as_dvec3() * skin.unit };
+    hash.visit(bounds.grown(DVec3::splat(front.max(back) * skin.unit)), |at| {
+        let sample = &samples[at];
+        let (place, normal) = (splat(local(sample.position)), splat(sample.normal.as_vec3()));
+        let is_two_sided = skin.is_thin || sample.normal == DVec3::ZERO;
+        let facing = Vec4::splat(if is_two_sided { 2.0 } else { FACING as f32 + 0.01 });
+        for (four, [own, sides @ ..]) in fours[..count.div_ceil(4)].iter().enumerate() {
+            let height = own.heights(place);
+            let near = height.cmplt(fronts) & height.cmpgt(backs) & dot(own.normals, normal).cmplt(facing);
+            if near.any() {
+                let out = sides[0].heights(place).max(sides[1].heights(place)).max(sides[2].heights(place));
+                let over = crate::kernels::lattice::ones((near & out.cmplt(beside)).bitmask());
+                over.map(|lane| 4 * four + lane as usize)
+                    .filter(|&it| it < count)
+                    .for_each(|it| visit(at, faces.start + it));
+            }
+        }
+    });
+    count
+}

@@ -1,0 +1,209 @@
+//! A detailed surface that rides on the tetrahedra. Blades sever it as they do a shell, and caps close it again.
+
+use std::sync::Arc;
+
+use glam::DVec3;
+use rustc_hash::FxHashSet;
+
+use super::seating::{carried, seat};
+use crate::geometry::capping::{Lip, cap};
+use crate::geometry::lattice::Stroke;
+use crate::geometry::shape::Bounds;
+use crate::geometry::tetra::{Face, Substance, TetMesh, Thin};
+use crate::geometry::tets::Tets;
+use crate::geometry::triangles::Triangles;
+use crate::kernels::inside::locate_in_tets::Embedding;
+use crate::models::solid::Solid;
+use crate::models::solid::skin::uvs_within;
+
+/// Of an edge. Slivers do a surface no harm, and a flat section is easy to cap.
+const SNAP: f64 = 1e-3;
+
+#[derive(Clone, Copy)]
+pub(super) struct Finish {
+    pub uvs: Option<[[f32; 2]; 3]>,
+    pub is_cap: bool,
+}
+
+/// In the body's own lengths.
+#[derive(Clone)]
+pub(super) struct Surface {
+    pub rests: Vec<DVec3>,
+    pub faces: Vec<Face>,
+    pub finishes: Vec<Finish>,
+    pub seats: Vec<Embedding>,
+    /// See `seat`.
+    homes: Vec<u32>,
+}
+
+/// The surface while blades are near it.
+#[derive(Clone)]
+struct Severing {
+    /// What it was made from.
+    whole: Arc<Surface>,
+    sheet: Solid,
+    seats: Vec<Embedding>,
+    homes: Vec<u32>,
+    /// By point: the number of the stroke that first cut there, or `usize::MAX`. Each stroke has its tool and its edge.
+    marks: Vec<usize>,
+    strokes: Vec<(usize, DVec3)>,
+}
+
+#[derive(Clone)]
+pub(super) struct Detail {
+    /// With its caps, as of `close`.
+    pub closed: Arc<Surface>,
+    pub edits: u64,
+    is_stale: bool,
+    severing: Option<Box<Severing>>,
+    /// How far it may reach beyond the mesh's points.
+    overhang: f64,
+    /// The mean of its edges before any cut.
+    edge: f64,
+}
+
+impl Detail {
+    pub fn new(Triangles { points, triangles: faces, uvs }: Triangles, solid: &Solid) -> Self {
+        let (rests, mut homes): (Vec<DVec3>, _) =
+            (points.into_iter().map(|it| solid.scale.to_body(it)).collect(), Vec::new());
+        let seats = seat(&solid.mesh, &rests, &faces, &mut homes);
+        let finishes =
+            (0..faces.len()).map(|at| Finish { uvs: uvs.as_ref().map(|it| it[at]), is_cap: false }).collect();
+        let reach =
+            |(seat, rest): (&Embedding, &DVec3)| rest.distance(solid.mesh.point(seat.corners[0]).rest);
+        let overhang = 2.0 * seats.iter().zip(&rests).map(reach).fold(0.0, f64::max);
+        let edge = faces.iter().map(|it| rests[it[0] as usize].distance(rests[it[1] as usize])).sum::<f64>()
+            / faces.len() as f64;
+        let closed = Arc::new(Surface { rests, faces, finishes, seats, homes });
+        Self { closed, edits: 0, is_stale: false, severing: None, overhang, edge }
+    }
+
+    /// Cuts both it and the solid, and returns how many edges.
+    pub fn sweep(&mut self, solid: &mut Solid, stroke: &Stroke) -> usize {
+        let swept = Bounds::of(stroke.from.iter().chain(&stroke.to).map(|&it| solid.scale.to_body(it)));
+        let around = Bounds::of(solid.mesh.points.iter().flat_map(|it| [it.position, it.before]));
+        if self.severing.is_none() && !around.grown(DVec3::splat(self.overhang)).overlaps(swept) {
+            return solid.sweep(stroke);
+        }
+        let edge = (stroke.to[stroke.to.len() - 1] - stroke.to[0]).normalize_or_zero();
+        self.edit(solid, (stroke.tool, edge), |it| it.sweep(stroke))
+    }
+
+    pub fn let_go(&mut self, solid: &mut Solid, tool: usize) {
+        if !solid.has_blade(tool) || self.severing.is_none() {
+            return solid.let_go(tool);
+        }
+        let known = self.severing.iter().flat_map(|it| &it.strokes).rfind(|it| it.0 == tool).copied();
+        self.edit(solid, known.unwrap_or((tool, DVec3::ZERO)), |it| {
+            it.let_go(tool);
+            0
+        });
+    }
+
+    fn edit(
+        &mut self,
+        solid: &mut Solid,
+        stroke: (usize, DVec3),
+        work: impl Fn(&mut Solid) -> usize,
+    ) -> usize {
+        let severing =
+            self.severing.get_or_insert_with(|| Box::new(Severing::new(self.closed.clone(), solid)));
+        severing.pose(solid);
+        let edits = [solid.mesh.edits, severing.sheet.mesh.edits];
+        let count = work(solid) + work(&mut severing.sheet);
+        if edits != [solid.mesh.edits, severing.sheet.mesh.edits] {
+            severing.follow_cut(solid, stroke);
+            (self.edits, self.is_stale) = (self.edits + 1, true);
+        }
+        // Once the blades are out, the caps become a part of what the next one cuts.
+        if !severing.strokes.is_empty() && !solid.is_being_cut() && !severing.sheet.is_being_cut() {
+            self.close(solid);
+            self.severing = None;
+        }
+        count
+    }
+
+    pub fn close(&mut self, solid: &Solid) {
+        if let Some(severing) = self.severing.as_ref().filter(|_| std::mem::take(&mut self.is_stale)) {
+            self.closed = Arc::new(severing.capped(&solid.mesh, self.edge));
+        }
+    }
+}
+
+impl Severing {
+    fn new(whole: Arc<Surface>, solid: &Solid) -> Self {
+        let tets = Tets {
+            points: whole.rests.clone(),
+            tets: whole.faces.iter().map(|&[a, b, c]| [a, b, c, c]).collect(),
+        };
+        let (substance, thin) =
+            (Substance { density: 1.0, young: 1.0 }, Thin { thickness: 1.0, lineage: Arc::new([]) });
+        let mut mesh = TetMesh::new(&tets, &vec![0; tets.tets.len()], vec![substance], Some(thin));
+        mesh.snap = SNAP;
+        Self {
+            sheet: Solid::bare(mesh, solid.scale),
+            seats: whole.seats.clone(),
+            homes: whole.homes.clone(),
+            marks: Vec::new(),
+            strokes: Vec::new(),
+            whole,
+        }
+    }
+
+    fn pose(&mut self, solid: &Solid) {
+        for (point, seat) in self.sheet.mesh.points.iter_mut().zip(&self.seats) {
+            point.position = carried(&solid.mesh, seat, |it| it.position);
+            point.before = carried(&solid.mesh, seat, |it| it.before);
+        }
+        self.sheet.mesh.note_motion();
+        self.sheet.steps = solid.steps;
+    }
+
+    fn rests(&self) -> Vec<DVec3> {
+        self.sheet.mesh.points.iter().map(|it| it.rest).collect()
+    }
+
+    fn faces(&self) -> Vec<Face> {
+        let mesh = &self.sheet.mesh;
+        mesh.tets_of(&mesh.finest).map(|it| [it.corners[0], it.corners[1], it.corners[2]]).collect()
+    }
+
+    fn follow_cut(&mut self, solid: &Solid, stroke: (usize, DVec3)) {
+        self.sheet.mesh.touched.clear();
+        self.marks.resize(self.sheet.mesh.points.len(), usize::MAX);
+        for (mark, _) in self.marks.iter_mut().zip(&self.sheet.mesh.points).filter(|it| it.1.is_raw) {
+            *mark = self.strokes.len().min(*mark);
+        }
+        self.strokes.push(stroke);
+        self.seats = seat(&solid.mesh, &self.rests(), &self.faces(), &mut self.homes);
+    }
+
+    fn capped(&self, solid: &TetMesh, edge: f64) -> Surface {
+        let (mesh, mut rests, mut faces) = (&self.sheet.mesh, self.rests(), self.faces());
+        let finish = |(face, origin): (&Face, usize)| {
+            let (whole, Finish { uvs, is_cap }) =
+                (self.whole.faces[origin].map(|it| rests[it as usize]), self.whole.finishes[origin]);
+            let part = mesh.rests(*face);
+            Finish { uvs: uvs.map(|it| if part == whole { it } else { uvs_within(whole, it, part) }), is_cap }
+        };
+        let mut finishes: Vec<Finish> =
+            faces.iter().zip(mesh.tets_of(&mesh.finest).map(|it| it.origin as usize)).map(finish).collect();
+
+        let edges = faces.iter().flat_map(|&[a, b, c]| [[a, b], [b, c], [c, a]]);
+        let raw: Vec<[u32; 2]> = edges.filter(|ends| ends.iter().all(|&it| mesh.point(it).is_raw)).collect();
+        let known: FxHashSet<[u32; 2]> = raw.iter().copied().collect();
+        let lip = |&[from, to]: &[u32; 2]| {
+            let (tool, edge) = self.strokes[self.marks[from as usize].min(self.marks[to as usize])];
+            (!known.contains(&[to, from])).then_some(Lip { ends: [to, from], tool, edge })
+        };
+        faces.extend(cap(
+            &mut rests,
+            &raw.iter().filter_map(lip).collect::<Vec<_>>(),
+            &solid.crack_fronts(),
+            1.5 * edge,
+        ));
+        finishes.resize(faces.len(), Finish { uvs: None, is_cap: true });
+        let mut homes = self.homes.clone();
+        Surface { seats: seat(solid, &rests, &faces, &mut homes), rests, faces, finishes, homes }
+    }
+}
