@@ -39,22 +39,28 @@ fn start(keys: &str, models: &[(&str, &str, &str)]) -> Result<Simulation> {
 }
 
 fn main() -> Result<()> {
-    println!("| Model | Degrees of freedom | Milliseconds for a step | Error in the force | Error in the sag |");
+    println!(
+        "| Model | Degrees of freedom | Milliseconds for a step | Error in the force | Error in the sag |"
+    );
     println!("| --- | --- | --- | --- | --- |");
     for model @ (name, ..) in MODELS {
         let mut pulled = start(PULL, &[model])?;
         pulled.run()?;
-        let weight = format!("gravity = [0, 0, -9.81]\nprobes = [{{ name = 'tip', body = '{name}', at = [0.4, 0.05, 0.05] }}]");
+        let weight = format!(
+            "gravity = [0, 0, -9.81]\nprobes = [{{ name = 'tip', body = '{name}', at = [0.4, 0.05, 0.05] }}]"
+        );
         let (mut hung, started) = (start(&weight, &[model])?, Instant::now());
         // Timed while it still swings, since some models sleep at rest.
         (0..20).try_for_each(|_| hung.step())?;
         let ms = started.elapsed().as_secs_f64() * 1e3 / 20.0;
         hung.run()?;
-        let errors = [-pulled.reading("hand.fx")? / FORCE, (0.05 - hung.reading("tip.z")?) / SAG].map(|it| 100.0 * (it - 1.0));
+        let errors = [-pulled.reading("hand.fx")? / FORCE, (0.05 - hung.reading("tip.z")?) / SAG]
+            .map(|it| 100.0 * (it - 1.0));
         let dofs = hung.reading(&format!("{name}.dofs"))?;
         println!("| `{name}` | {dofs} | {ms:.2} | {:+.0}% | {:+.0}% |", errors[0], errors[1]);
     }
-    let mut all = start("gravity = [0, 0, -9.81]\nview = { from = [1, -0.55, 0.45], size = [900, 480] }", &MODELS)?;
+    let mut all =
+        start("gravity = [0, 0, -9.81]\nview = { from = [1, -0.55, 0.45], size = [900, 480] }", &MODELS)?;
     all.run()?;
-    all.picture()?.save("models.png".as_ref())
+    all.picture()?.save("models.png")
 }

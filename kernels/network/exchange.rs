@@ -4,8 +4,9 @@
 //! well. It is what keeps them from overlapping or slipping by the end of the next one, as far as friction allows.
 
 use glam::Vec3A;
+use rayon::prelude::*;
 
-use super::nodes::{Pair, Params, TINY, vector};
+use super::nodes::{CONTACTS_PER_TASK, Pair, Params, TINY, vector};
 use crate::compute::{Native, kernel, layout};
 use crate::kernels::fem::element::Vector;
 
@@ -32,7 +33,7 @@ unused: f32,
 }
 
 kernel! {
-    "exchange", includes ["nodes"],
+    "exchange", includes ["nodes", "meeting"],
     reads(sides: Pair),
     writes(meetings: Meeting, impulses: Vector)
 }
@@ -45,9 +46,8 @@ fn native(
     impulses: &mut [Vector],
 ) {
     let rate = params.step.recip();
-    for ((it, [own, other]), out) in
-        meetings[..params.count as usize].iter_mut().zip(sides.as_chunks().0).zip(impulses)
-    {
+    let all = (&mut meetings[..params.count as usize], sides.as_chunks::<2>().0, impulses).into_par_iter();
+    all.with_min_len(CONTACTS_PER_TASK).for_each(|(it, [own, other], out)| {
         let (outward, velocity) =
             (Vec3A::from(it.outward), Vec3A::from(it.velocity) + Vec3A::from(it.acceleration) * params.step);
         let base = Vec3A::from(it.offset) - velocity * params.step;
@@ -61,5 +61,5 @@ fn native(
         (it.velocity, it.total, it.depth) =
             ((velocity - recoil).into(), (Vec3A::from(it.total) + impulse).into(), depth);
         *out = impulse.extend(0.0).into();
-    }
+    });
 }

@@ -1,18 +1,5 @@
 // Finds each contact's impulse after a substep. Twin: exchange.rs.
 
-struct Meeting {
-    offset: vec3f,
-    mass: f32,
-    outward: vec3f,
-    friction: f32,
-    velocity: vec3f,
-    inverse_mass: f32,
-    total: vec3f,
-    depth: f32,
-    acceleration: vec3f,
-    unused: f32,
-}
-
 @group(0) @binding(0) var<uniform> params: Params;
 @group(0) @binding(1) var<storage> sides: array<Pair>;
 @group(0) @binding(2) var<storage, read_write> meetings: array<Meeting>;

@@ -1,9 +1,10 @@
 //! Gives one body's nodes their shares of the contacts' impulses. Twin: kick.wgsl.
 
 use glam::Vec4;
+use rayon::prelude::*;
 
-use super::nodes::{Pair, Params};
-use crate::compute::{Native, kernel, layout};
+use super::nodes::{CONTACTS_PER_TASK, Pair, Params};
+use crate::compute::{Native, kernel, layout, split_mut};
 use crate::kernels::fem::element::{Span, Vector};
 
 layout! {
@@ -33,11 +34,20 @@ fn native(
     (targets, shares, impulses): (&[Target], &[Share], &[Vector]),
     nodes: &mut [Pair],
 ) {
-    for target in &targets[params.first as usize..][..params.count as usize] {
+    let tasks = targets[params.first as usize..][..params.count as usize].chunks(CONTACTS_PER_TASK);
+    let nodes =
+        split_mut(nodes, tasks.clone().map(|it| it[0].node as usize..it[it.len() - 1].node as usize + 1));
+    let tasks: Vec<_> = tasks.zip(nodes).collect();
+    tasks.into_par_iter().for_each(|(targets, nodes)| kick(params, (targets, shares, impulses), nodes));
+}
+
+/// The targets' nodes must rise, and `nodes` start with the first.
+fn kick(params: &Params, (targets, shares, impulses): (&[Target], &[Share], &[Vector]), nodes: &mut [Pair]) {
+    for target in targets {
         let shares = &shares[target.shares.start as usize..][..target.shares.count as usize];
         let change: Vec4 =
             shares.iter().map(|it| Vec4::from(impulses[it.meeting as usize]) * it.weight).sum();
-        let [position, velocity] = &mut nodes[target.node as usize];
+        let [position, velocity] = &mut nodes[(target.node - targets[0].node) as usize];
         (*position, *velocity) = (
             (Vec4::from(*position) + change * (params.step / 2.0)).into(),
             (Vec4::from(*velocity) + change).into(),

@@ -5,6 +5,7 @@
 
 pub(crate) mod nodes;
 
+pub(crate) mod carry;
 pub(crate) mod correct;
 pub(crate) mod drape;
 pub(crate) mod exchange;

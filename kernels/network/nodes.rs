@@ -11,6 +11,8 @@ use crate::kernels::fem::element::{ITEMS_PER_GROUP, Span, Vector};
 pub(crate) const LANES: usize = 8;
 /// A multiple of the 32 nodes that a word of `awake` has bits for.
 pub(crate) const NODES_PER_TASK: usize = 256;
+/// Of contacts, their sides or their nodes: fewer are done before another thread could wake.
+pub(super) const CONTACTS_PER_TASK: usize = 2048;
 /// Under a length's root, so that a spring of no length has no force.
 pub(super) const TINY: f32 = 1e-20;
 

@@ -11,7 +11,8 @@ mod twins;
 use super::*;
 use crate::compute::Kernel;
 
-static KERNELS: [&Kernel; 55] = [
+static KERNELS: [&Kernel; 56] = [
+    &network::carry::KERNEL,
     &matching::gather::KERNEL,
     &matching::fit::KERNEL,
     &matching::drift::KERNEL,

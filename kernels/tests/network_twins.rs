@@ -9,7 +9,7 @@ use crate::kernels::fem::element::Span;
 use crate::kernels::inside::centres::{unpacked, with_value};
 use crate::kernels::inside::locate_in_tets;
 use crate::kernels::network::nodes::{Bundle, Flight, Pair, Params, Row};
-use crate::kernels::network::{correct, drape, exchange, kick, predict, read_ports, tension};
+use crate::kernels::network::{carry, correct, drape, exchange, kick, predict, read_ports, tension};
 
 const COUNT: u32 = 700;
 
@@ -110,10 +110,24 @@ pub(super) fn run_all(compute: &mut Compute, outputs: &mut Outputs) {
         &mut impulses,
     );
     outputs.add(compute, "exchange", &meetings, count / 2);
-    let targets = compute.upload(&list(COUNT, |at| kick::Target {
-        shares: Span { start: at, count: at % 3 },
-        node: COUNT - 1 - at,
-    }));
+    let carrier = |at: u32| carry::Carrier {
+        inverse_inertia: [28, 29, 30].map(|seed| vector(at, seed)),
+        arms: Span { start: 5 * at, count: at % 6 },
+        inverse_mass: 0.7,
+        unused: 0.0,
+    };
+    let arms =
+        compute.upload(&list(COUNT / 2, |meeting| carry::Arm { span: three(meeting, 31).into(), meeting }));
+    let carriers = compute.upload(&list(COUNT / 10, carrier));
+    carry::run(
+        compute,
+        &Params { step: 0.03, ..Params::over(count / 10) },
+        (&carriers, &arms, &impulses),
+        &mut meetings,
+    );
+    outputs.add(compute, "carry", &meetings, count / 2);
+    let targets = compute
+        .upload(&list(COUNT, |at| kick::Target { shares: Span { start: at, count: at % 3 }, node: at }));
     let shares = compute.upload(&list(COUNT + 3, |at| kick::Share {
         meeting: at / 3,
         weight: 0.01 * noise(at as usize, 17),

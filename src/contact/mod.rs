@@ -30,7 +30,7 @@ pub(crate) use self::body::{
 };
 use self::broad::Nearby;
 use self::detector::{Detector, Found, Met, Search};
-use self::impulses::{Burden, Ensemble, Impulses, Push};
+use self::impulses::{Burden, Ensemble, Impulses, Lattices, Push};
 pub(crate) use self::obstacle::{Obstacle, ObstacleId, displacement_between};
 pub(crate) use self::rigid::{MassProperties, Rigid};
 use self::solve::JointSolver;
@@ -39,6 +39,7 @@ pub(crate) use self::touch::Rules;
 use self::touch::Touch;
 use crate::compute::{Buffer, Compute, Limits};
 use crate::geometry::lattice::BrickSet;
+use crate::geometry::shape::Shape;
 use crate::kernels::contact::meet_tissue::{ENGULFED, PRESSED_ONLY};
 use crate::{Error, Result};
 
@@ -118,7 +119,7 @@ impl Contacts {
         &mut self,
         compute: &mut Compute,
         bodies: (&mut [&mut dyn Ensemble], &[&str]),
-        lattices: &mut [&mut dyn Collider],
+        (lattices, pins): (&mut [&mut dyn Collider], &[Vec<Shape>]),
         obstacles: &[Obstacle],
     ) -> Result<f64> {
         if bodies.0.is_empty() {
@@ -128,6 +129,15 @@ impl Contacts {
             let outdated = body.prepare(compute)?;
             self.detector.outdate(index, &**body, &outdated);
         }
+        let mut supports = BTreeMap::new();
+        for touch in self.state.touches.iter().filter(|it| !it.is_burden()) {
+            for (piece, sign) in
+                touch.pieces().into_iter().zip([1.0, -1.0]).filter_map(|it| Some((it.0?, it.1)))
+            {
+                *supports.entry(piece).or_default() += touch.force * sign;
+            }
+        }
+        let lattices = Lattices { bodies: lattices, pins, supports };
         let (burdens, searching_ms) =
             self.state.impulses.step(compute, bodies, lattices, obstacles, &self.rules)?;
         self.state.resewn |= !(burdens.is_empty() && self.state.burdens.is_empty());

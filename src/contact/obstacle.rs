@@ -5,7 +5,7 @@ use glam::{DAffine3, DVec3};
 use crate::geometry::shape::{Bounds, Shape};
 use crate::kernels::contact::meet_obstacles;
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum ObstacleId {
     Floor,
     Tool(usize),

@@ -189,6 +189,10 @@ impl Touch {
         }
     }
 
+    pub fn is_burden(&self) -> bool {
+        self.key.2 >= BURDENED
+    }
+
     pub fn is_stitch(&self) -> bool {
         self.key.2 >= STITCHED
     }

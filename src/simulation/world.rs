@@ -161,6 +161,8 @@ impl World {
             .transpose()?;
         particles.extend(crowd.as_mut().map(|it| it as &mut dyn Ensemble));
         others.append(&mut crowded);
+        let pins: Vec<_> =
+            self.on_lattices.iter().map(|&it| BodySetup::new(&self.scene, it).pins()).collect();
         let names: Vec<&str> = others.iter().map(|&it| self.scene.file.bodies[it].name.as_str()).collect();
         let seen_by = |bodies: &[usize]| {
             obstacles
@@ -171,7 +173,7 @@ impl World {
         let first_ms = self.contacts.step_particles(
             &mut self.compute,
             (&mut particles, &names),
-            &mut lattices,
+            (&mut lattices, &pins),
             &seen_by(&others),
         )?;
         Ok(first_ms + self.contacts.step(&mut self.compute, &mut lattices, seen_by(&self.on_lattices))?)

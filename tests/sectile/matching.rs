@@ -47,7 +47,10 @@ fn a_body_that_is_crushed_flat_or_inside_out_recovers() {
             let keys = [(0.0, z), (0.1, z + by), (0.15, z + by)].map(|(time, z)| (time, [0.0, 0.0, z]));
             tool(name, "grab", &keys, json!({ "half_size": [99, 99, 1] }))
         };
-        let keys = damped(40.0, json!({ "duration": 0.6, "tools": [press("anvil", 0.0, 0.0), press("ram", 40.0, by)] }));
+        let keys = damped(
+            40.0,
+            json!({ "duration": 0.6, "tools": [press("anvil", 0.0, 0.0), press("ram", 40.0, by)] }),
+        );
         let body = Body::of(&mut run(backend, matched([8, 4, 4], json!({ "mode": mode }), json!({})), keys));
         let [rest, now] = [&body.rest, &body.now].map(|it| volumes(it, &body.elements.tetrahedra));
         now.into_iter().zip(rest).for_each(|(now, rest)| assert_close(now, rest, 0.02));
@@ -58,10 +61,15 @@ fn a_body_that_is_crushed_flat_or_inside_out_recovers() {
 fn a_thrown_body_flies_as_a_rigid_one() {
     for backend in BACKENDS {
         let body = matched([8, 4, 4], json!({}), json!({ "velocity": [1000, 0, 0], "spin": [0, 0, PI] }));
-        let body = Body::of(&mut run(backend, body, damped(20.0, json!({ "duration": 0.5, "gravity": [0, 0, -1] }))));
+        let body = Body::of(&mut run(
+            backend,
+            body,
+            damped(20.0, json!({ "duration": 0.5, "gravity": [0, 0, -1] })),
+        ));
         let centre = DVec3::new(40.0, 20.0, 20.0);
         for (rest, now) in body.rest.iter().zip(&body.now) {
-            let expected = centre + DVec3::new(500.0, 0.0, -125.0) + DQuat::from_rotation_z(PI / 2.0) * (rest - centre);
+            let expected =
+                centre + DVec3::new(500.0, 0.0, -125.0) + DQuat::from_rotation_z(PI / 2.0) * (rest - centre);
             assert!(now.distance(expected) < 0.5, "{now} is not at {expected}");
         }
     }
@@ -70,9 +78,22 @@ fn a_thrown_body_flies_as_a_rigid_one() {
 #[test]
 fn a_wobbling_body_keeps_both_momenta() {
     for mode in MODES {
-        let body = matched([8, 4, 2], json!({ "mode": mode, "alpha": 0.2, "clusters": [3, 2, 1] }), json!({ "spin": [3, 4, 5] }));
-        let flick = tool("flick", "grab", &[(0.0, [80.0, 0.0, 0.0]), (0.02, [110.0, 0.0, 20.0])], json!({ "radius": 25 }));
-        let mut simulation = run(CPU, body, damped(2.0, json!({ "duration": 0.03, "dt": 0.0005, "contact": false, "tools": [flick] })));
+        let body = matched(
+            [8, 4, 2],
+            json!({ "mode": mode, "alpha": 0.2, "clusters": [3, 2, 1] }),
+            json!({ "spin": [3, 4, 5] }),
+        );
+        let flick = tool(
+            "flick",
+            "grab",
+            &[(0.0, [80.0, 0.0, 0.0]), (0.02, [110.0, 0.0, 20.0])],
+            json!({ "radius": 25 }),
+        );
+        let mut simulation = run(
+            CPU,
+            body,
+            damped(2.0, json!({ "duration": 0.03, "dt": 0.0005, "contact": false, "tools": [flick] })),
+        );
         let (before, strained) = (momenta(&mut simulation), read(&simulation, "b.elastic"));
         (0..600).for_each(|_| simulation.step().unwrap());
         assert!(read(&simulation, "b.elastic") < 0.5 * strained);
@@ -85,8 +106,16 @@ fn a_wobbling_body_keeps_both_momenta() {
 #[test]
 fn a_bar_is_about_as_stiff_as_youngs_modulus_says() {
     for mode in MODES {
-        let body = matched([16, 4, 4], json!({ "mode": mode, "clusters": [8, 2, 2] }), json!({ "pins": [slab(0, -1.0, 0.1)] }));
-        let simulation = run(CPU, body, damped(100.0, json!({ "duration": 0.4, "tools": [clamp(160.0, 1.6, [0.01, 0.1])] })));
+        let body = matched(
+            [16, 4, 4],
+            json!({ "mode": mode, "clusters": [8, 2, 2] }),
+            json!({ "pins": [slab(0, -1.0, 0.1)] }),
+        );
+        let simulation = run(
+            CPU,
+            body,
+            damped(100.0, json!({ "duration": 0.4, "tools": [clamp(160.0, 1.6, [0.01, 0.1])] })),
+        );
         assert_close(-read(&simulation, "hand.fx"), YOUNG * 16e-4 * 0.01, 0.25);
         assert_close(read(&simulation, "b.pin_fx"), -read(&simulation, "hand.fx"), 0.01);
         assert_close(read(&simulation, "b.elastic"), read(&simulation, "b.pin_fx") * 0.0008, 0.05);
@@ -98,7 +127,8 @@ fn pins_hold_exactly_and_the_sag_does_not_depend_on_the_step() {
     for options in [json!({}), json!({ "alpha": 0.99, "beta": 0.3 })] {
         let sags = [0.002, 0.05].map(|dt| {
             let beam = matched([12, 4, 4], options.clone(), json!({ "pins": [slab(0, -1.0, 11.0)] }));
-            let mut simulation = run(CPU, beam, damped(50.0, json!({ "duration": 1, "dt": dt, "gravity": [0, 0, -G] })));
+            let mut simulation =
+                run(CPU, beam, damped(50.0, json!({ "duration": 1, "dt": dt, "gravity": [0, 0, -G] })));
             assert_close(read(&simulation, "b.pin_fz"), -0.192 * G, 0.01);
             let body = Body::of(&mut simulation);
             assert!((0..body.rest.len()).all(|it| body.rest[it].x > 11.0 || body.moved(it) == DVec3::ZERO));
@@ -113,7 +143,11 @@ fn pins_hold_exactly_and_the_sag_does_not_depend_on_the_step() {
 fn alpha_is_the_pull_in_a_hundredth_of_a_second() {
     // With its top and bottom pinned, the middle half of its mass hangs from a goal that has sunk half as far.
     let pins = [slab(2, -1.0, 0.1), slab(2, 19.9, 21.0)];
-    let body = matched([4, 4, 2], json!({ "mode": "rigid", "alpha": 0.8, "clusters": [1, 1, 1] }), json!({ "pins": pins }));
+    let body = matched(
+        [4, 4, 2],
+        json!({ "mode": "rigid", "alpha": 0.8, "clusters": [1, 1, 1] }),
+        json!({ "pins": pins }),
+    );
     let body = Body::of(&mut run(CPU, body, damped(50.0, json!({ "duration": 0.5, "gravity": [0, 0, -G] }))));
     let sag = (0..body.rest.len()).map(|it| body.moved(it).z).fold(0.0, f64::min);
     assert_close(sag, -2.0 * 1e3 * G / (0.8 / 0.2 / 1e-4), 0.01);
@@ -134,14 +168,21 @@ fn a_squeezed_body_bulges_unless_it_is_rigid() {
 #[test]
 fn clusters_come_from_boxes_or_from_named_parts() {
     let boxes = json!([slab(0, -1.0, 50.0)["box"], slab(0, 30.0, 70.0)["box"]]);
-    assert_eq!(read(&start(CPU, matched([8, 2, 2], json!({ "boxes": boxes }), json!({})), json!({})), "b.clusters"), 2.0);
+    assert_eq!(
+        read(&start(CPU, matched([8, 2, 2], json!({ "boxes": boxes }), json!({})), json!({})), "b.clusters"),
+        2.0
+    );
     let elbow = |options: Value| {
         let mesh = concat!(env!("CARGO_MANIFEST_DIR"), "/scenes/elbow.obj");
-        read(&start(CPU, matched([1; 3], options, json!({ "box": null, "mesh": mesh })), json!({})), "b.clusters")
+        read(
+            &start(CPU, matched([1; 3], options, json!({ "box": null, "mesh": mesh })), json!({})),
+            "b.clusters",
+        )
     };
     assert_eq!(elbow(json!({ "parts": true })), 2.0);
     // The first box has the ends of both arms, with a gap between them.
-    let boxes = json!([{ "min": [25, -9, 25], "max": [130, 40, 130] }, { "min": [-9, -9, -9], "max": [60, 40, 60] }]);
+    let boxes =
+        json!([{ "min": [25, -9, 25], "max": [130, 40, 130] }, { "min": [-9, -9, -9], "max": [60, 40, 60] }]);
     assert!(elbow(json!({ "boxes": boxes })) >= 3.0);
 }
 
@@ -168,9 +209,16 @@ fn what_makes_no_sense_is_refused() {
 #[test]
 fn any_pull_at_any_step_stays_finite() {
     for (alpha, beta, dt) in [(1.0, 1.0, 0.2), (0.0, 0.0, 0.01), (1.0, 0.0, 0.01), (0.5, 1.0, 0.1)] {
-        let body = matched([4, 2, 1], json!({ "alpha": alpha, "beta": beta }), json!({ "pins": [slab(0, -1.0, 0.1)] }));
+        let body = matched(
+            [4, 2, 1],
+            json!({ "alpha": alpha, "beta": beta }),
+            json!({ "pins": [slab(0, -1.0, 0.1)] }),
+        );
         let keys = json!({ "duration": 0.6, "dt": dt, "contact": false, "tools": [clamp(40.0, 400.0, [0.01, 0.2])] });
-        assert!(Body::of(&mut run(CPU, body, keys)).now.iter().all(|it| it.length() < 1e3), "{alpha}, {beta}");
+        assert!(
+            Body::of(&mut run(CPU, body, keys)).now.iter().all(|it| it.length() < 1e3),
+            "{alpha}, {beta}"
+        );
     }
 }
 
@@ -178,16 +226,25 @@ fn any_pull_at_any_step_stays_finite() {
 fn a_stack_comes_to_rest_in_as_many_dispatches_as_one_body() {
     let per_substep = [(1, CPU), (4, CPU), (4, Backend::Gpu)].map(|(count, backend)| {
         let brick = |at: u32| {
-            let keys = json!({ "name": format!("b{at}"), "translate": [3 * (at % 2), 2 * (at % 3), 21 * at] });
+            let keys =
+                json!({ "name": format!("b{at}"), "translate": [3 * (at % 2), 2 * (at % 3), 21 * at] });
             matched([4, 4, 2], json!({}), keys)
         };
         let bodies: Vec<Value> = (0..count).map(brick).collect();
-        let mut simulation =
-            run(backend, json!({}), damped(40.0, json!({ "duration": 0.7, "floor": 0, "gravity": [0, 0, -G], "bodies": bodies })));
-        let top = |it: &mut Simulation| DVec3::from(it.elements(&format!("b{}", count - 1)).unwrap().positions[0]);
+        let mut simulation = run(
+            backend,
+            json!({}),
+            damped(40.0, json!({ "duration": 0.7, "floor": 0, "gravity": [0, 0, -G], "bodies": bodies })),
+        );
+        let top =
+            |it: &mut Simulation| DVec3::from(it.elements(&format!("b{}", count - 1)).unwrap().positions[0]);
         let before = top(&mut simulation);
         (0..10).for_each(|_| simulation.step().unwrap());
-        assert!(top(&mut simulation).distance(before) < 0.02 && (before.z - 20.0 * f64::from(count - 1)).abs() < 1.5, "{before}");
+        assert!(
+            top(&mut simulation).distance(before) < 0.02
+                && (before.z - 20.0 * f64::from(count - 1)).abs() < 1.5,
+            "{before}"
+        );
         assert_close(read(&simulation, "floor.fz"), -0.032 * G * f64::from(count), 0.02);
         let dispatches = simulation.counters().dispatches;
         simulation.step().unwrap();
@@ -205,12 +262,17 @@ fn it_rests_on_each_other_model_and_bears_each() {
     for other in ["chainmail", "fem", "springs", "shell"] {
         for [upper, lower] in [["shape-matching", other], [other, "shape-matching"]] {
             let bodies = [cube("base", lower, [8, 8, 3], [0; 3]), cube("top", upper, [4; 3], [20, 20, 32])];
-            let keys = json!({ "duration": 0.6, "dt": 0.005, "floor": 0, "gravity": [0, 0, -G], "bodies": bodies });
+            let keys =
+                json!({ "duration": 0.6, "dt": 0.005, "floor": 0, "gravity": [0, 0, -G], "bodies": bodies });
             let mut simulation = run(CPU, json!({}), damped(60.0, keys));
-            let lowest = simulation.surface("top").unwrap().points.iter().map(|it| it[2]).fold(f64::MAX, f64::min);
+            let lowest =
+                simulation.surface("top").unwrap().points.iter().map(|it| it[2]).fold(f64::MAX, f64::min);
             assert!((lowest - 30.0).abs() < 3.0, "{upper} on {lower} is at {lowest}");
             if other != "shell" {
-                let mean = (0..40).map(|_| simulation.step().map(|()| read(&simulation, "floor.fz")).unwrap()).sum::<f64>() / 40.0;
+                let mean = (0..40)
+                    .map(|_| simulation.step().map(|()| read(&simulation, "floor.fz")).unwrap())
+                    .sum::<f64>()
+                    / 40.0;
                 assert_close(mean, -0.256 * G, 0.03);
             }
         }

@@ -17,8 +17,14 @@ fn ring(folder: &Path) -> Value {
     for (i, j) in (0..long).flat_map(|i| (0..short).map(move |j| (i, j))) {
         let [u, v] = [f64::from(i) / f64::from(long), f64::from(j) / f64::from(short)];
         let radius = 40.0 + 18.0 * (TAU * v).cos();
-        text += &format!("v {} {} {}\nvt {u} {v}\n", radius * (TAU * u).cos(), radius * (TAU * u).sin(), 18.0 * (TAU * v).sin());
-        let corners = [(0, 0), (1, 0), (1, 1), (0, 1)].map(|(a, b)| (i + a) % long * short + (j + b) % short + 1);
+        text += &format!(
+            "v {} {} {}\nvt {u} {v}\n",
+            radius * (TAU * u).cos(),
+            radius * (TAU * u).sin(),
+            18.0 * (TAU * v).sin()
+        );
+        let corners =
+            [(0, 0), (1, 0), (1, 1), (0, 1)].map(|(a, b)| (i + a) % long * short + (j + b) % short + 1);
         text += &format!("f {}\n", corners.map(|it| format!("{it}/{it}")).join(" "));
     }
     std::fs::write(folder.join("ring.obj"), text).unwrap();
@@ -38,7 +44,10 @@ fn longest_edge(mesh: &Mesh) -> f64 {
 }
 
 fn blade(edges: &[Vec<[f64; 3]>], start: f64) -> Value {
-    let path: Vec<Value> = (0..).zip(edges).map(|(at, edge)| json!({ "t": start + 0.05 * f64::from(at), "edge": edge })).collect();
+    let path: Vec<Value> = (0..)
+        .zip(edges)
+        .map(|(at, edge)| json!({ "t": start + 0.05 * f64::from(at), "edge": edge }))
+        .collect();
     json!({ "name": format!("blade {start}"), "kind": "blade", "path": path })
 }
 
@@ -57,9 +66,17 @@ fn cut(body: Value, tools: &[Value], duration: f64) -> (Simulation, [Mesh; 2]) {
 fn scissors_leave_a_box_in_two_closed_pieces() {
     for backend in BACKENDS {
         let snip = json!({ "name": "snip", "kind": "scissors", "path": [{ "t": 0.02, "edge": [[33, -999, -999], [33, 999, -999], [33, 0, 999]] }] });
-        let mut simulation = run(backend, matched([8, 4, 4], json!({ "clusters": [1, 1, 1] }), json!({})), json!({ "duration": 0.1, "tools": [snip] }));
+        let mut simulation = run(
+            backend,
+            matched([8, 4, 4], json!({ "clusters": [1, 1, 1] }), json!({})),
+            json!({ "duration": 0.1, "tools": [snip] }),
+        );
         let surface = simulation.surface("b").unwrap();
-        assert!(is_closed(&surface) && read(&simulation, "b.pieces") == 2.0 && read(&simulation, "b.clusters") == 2.0);
+        assert!(
+            is_closed(&surface)
+                && read(&simulation, "b.pieces") == 2.0
+                && read(&simulation, "b.clusters") == 2.0
+        );
         assert_close(area(&surface), 4.0 * 3200.0 + 4.0 * 1600.0, 0.001);
     }
 }
@@ -67,12 +84,18 @@ fn scissors_leave_a_box_in_two_closed_pieces() {
 #[test]
 fn a_section_with_a_hole_gets_a_delaunay_cap() {
     let folder = tempfile::tempdir().unwrap();
-    let (simulation, [before, after]) = cut(ring(folder.path()), &[plane_cut(DVec3::Z, DVec3::Z, [0.0, 0.05])], 0.07);
+    let (simulation, [before, after]) =
+        cut(ring(folder.path()), &[plane_cut(DVec3::Z, DVec3::Z, [0.0, 0.05])], 0.07);
     assert_eq!((read(&simulation, "b.pieces"), after.uvs.len()), (2.0, after.triangles.len()));
     assert_close(area(&after) - area(&before), 2.0 * PI * (58f64.powi(2) - 22f64.powi(2)), 0.02);
     // The angles that face each edge within a cap make at most half a turn.
     let mut angles = HashMap::new();
-    for (corners, places) in after.triangles.iter().zip(triangles(&after)).filter(|it| it.1.iter().all(|it| (it.z - 1.0).abs() < 0.02)) {
+    for (corners, places) in after
+        .triangles
+        .iter()
+        .zip(triangles(&after))
+        .filter(|it| it.1.iter().all(|it| (it.z - 1.0).abs() < 0.02))
+    {
         for [a, b, c] in [[0, 1, 2], [1, 2, 0], [2, 0, 1]] {
             let angle = (places[a] - places[c]).angle_between(places[b] - places[c]);
             *angles.entry([corners[a].min(corners[b]), corners[a].max(corners[b])]).or_insert(0.0) += angle;
@@ -84,7 +107,11 @@ fn a_section_with_a_hole_gets_a_delaunay_cap() {
 #[test]
 fn pieces_take_their_own_surfaces_along_and_can_be_cut_again() {
     let knives = [(DVec3::X, 0.0), (DVec3::new(0.1, 1.0, 0.2), 0.1)];
-    let mut tools = knives.map(|(normal, at)| merged(plane_cut(DVec3::ONE, normal, [at, at + 0.05]), json!({ "name": format!("knife {at}") }))).to_vec();
+    let mut tools = knives
+        .map(|(normal, at)| {
+            merged(plane_cut(DVec3::ONE, normal, [at, at + 0.05]), json!({ "name": format!("knife {at}") }))
+        })
+        .to_vec();
     let keys = [(0.2, [16.0, 16.0, 0.0]), (0.5, [90.0, 90.0, 0.0]), (9.0, [90.0, 90.0, 0.0])];
     tools.push(tool("hand", "grab", &keys, json!({ "radius": 9 })));
     let (mut simulation, [before, after]) = cut(ball(), &tools, 0.9);
@@ -105,8 +132,15 @@ fn an_incision_has_walls_and_parts_its_cluster() {
 
 #[test]
 fn a_punched_plug_has_a_wall_and_so_has_its_hole() {
-    let rod = |at: u32| [-50.0, 50.0].map(|z| [14.0 * (TAU * f64::from(at) / 12.0).cos(), 14.0 * (TAU * f64::from(at) / 12.0).sin(), z]).to_vec();
-    let (simulation, [before, after]) = cut(ball(), &[blade(&(0..=13).map(rod).collect::<Vec<_>>(), 0.0)], 0.7);
+    let rod = |at: u32| {
+        [-50.0, 50.0]
+            .map(|z| {
+                [14.0 * (TAU * f64::from(at) / 12.0).cos(), 14.0 * (TAU * f64::from(at) / 12.0).sin(), z]
+            })
+            .to_vec()
+    };
+    let (simulation, [before, after]) =
+        cut(ball(), &[blade(&(0..=13).map(rod).collect::<Vec<_>>(), 0.0)], 0.7);
     assert_eq!(read(&simulation, "b.pieces"), 2.0);
     assert_close(area(&after) - area(&before), 2.0 * TAU * 13.8 * 53.0, 0.1);
 }
@@ -135,6 +169,10 @@ fn random_cuts_keep_the_surface_closed_and_an_undo_replays_them() {
 #[test]
 fn a_small_grab_takes_hold_between_the_points() {
     let hand = pull("hand", [15.0, 14.0, 20.0], [0.0, 0.0, 30.0], 0.1, json!({ "radius": 1 }));
-    let body = Body::of(&mut run(CPU, matched([3, 3, 2], json!({}), json!({})), json!({ "duration": 0.5, "tools": [hand], "materials": { "m": { "damping": 50 } } })));
+    let body = Body::of(&mut run(
+        CPU,
+        matched([3, 3, 2], json!({}), json!({})),
+        json!({ "duration": 0.5, "tools": [hand], "materials": { "m": { "damping": 50 } } }),
+    ));
     assert!((0..body.now.len()).all(|it| (body.moved(it).z - 30.0).abs() < 1.0));
 }

@@ -39,7 +39,8 @@ fn round(simulation: &mut Simulation) -> Result<[f64; 2]> {
     for _ in 0..STEPS {
         let before = simulation.counters().dispatches;
         total += step_times(simulation, 1)?[0];
-        most = ((simulation.counters().dispatches - before) as f64 / simulation.reading("b0.substeps")?).max(most);
+        most = ((simulation.counters().dispatches - before) as f64 / simulation.reading("b0.substeps")?)
+            .max(most);
     }
     Ok([total / STEPS as f64, most])
 }

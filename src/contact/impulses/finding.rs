@@ -17,7 +17,17 @@ use crate::geometry::triangles::{blend, closest_on_triangle};
 pub(super) const MARGIN: f64 = 0.2;
 pub(super) const DEEPEST: f64 = 0.6;
 /// The body, a number that stays the same from spell to spell, and what it meets.
-pub(super) type Key = (usize, u32, Option<ObstacleId>);
+pub(super) type Key = (u32, u32, u32);
+
+fn key(body: usize, number: u32, other: &Other) -> Key {
+    let other = match other {
+        Other::Obstacle(ObstacleId::Tool(tool)) => *tool as u32 + 3,
+        Other::Obstacle(ObstacleId::Floor) => 1,
+        Other::Lattice(_) => 2,
+        Other::Tissue(_) => 0,
+    };
+    (body as u32, number, other)
+}
 
 /// A point of a body's triangle.
 #[derive(Clone, Copy)]
@@ -25,11 +35,20 @@ pub(super) struct Spot {
     pub body: usize,
     pub points: [u32; 3],
     pub weights: DVec3,
+    /// Of those, in 1/kg.
+    pub inverse_masses: [f32; 3],
 }
 
 impl Spot {
     pub fn corners(&self) -> impl Iterator<Item = (u32, f64)> + use<> {
         self.points.into_iter().zip(self.weights.to_array()).filter(|it| it.1 > 0.0)
+    }
+
+    /// Each corner's point, and its weight times its inverse mass.
+    pub fn shares(&self) -> impl Iterator<Item = (u32, f64)> {
+        (0..3)
+            .filter(|&it| self.weights[it] > 0.0)
+            .map(|it| (self.points[it], self.weights[it] * f64::from(self.inverse_masses[it])))
     }
 }
 
@@ -52,7 +71,9 @@ pub(super) struct Meeting {
     pub friction: f64,
     /// Of another side that is not tissue.
     pub velocity: DVec3,
+    /// Of that side as it gives way by itself; and this contact's share of that of its piece, if that is loose.
     pub inverse_mass: f64,
+    pub mobility: f64,
 }
 
 impl Meeting {
@@ -117,51 +138,36 @@ impl Finder<'_> {
         let mut meetings = Vec::new();
         let travel = (self.fastest(outsiders) * self.seconds).min(2.0 * self.unit());
         for &body in self.members {
-            self.near_obstacles(body)
-                .for_each(|it| self.meet_obstacle(bodies[body], body, it, &mut meetings));
+            self.near_obstacles(body).for_each(|it| self.meet_obstacle(body, it, &mut meetings));
         }
         if self.rules.tissue {
             self.meet_tissue(bodies, travel, &mut meetings);
         }
         if !outsiders.samples.is_empty() {
-            self.meet_lattices(bodies, outsiders, travel, &mut meetings);
+            self.meet_lattices(outsiders, travel, &mut meetings);
         }
         meetings
     }
 
-    fn at_point(
-        &self,
-        particles: &dyn Particles,
-        body: usize,
-        sample: usize,
-        other: Other,
-        (outward, gap): (DVec3, f64),
-    ) -> Meeting {
-        let (point, area) = (self.skins[body].points[sample], self.skins[body].samples[sample].area);
-        let (own, id) = (
-            Spot { body, points: [point; 3], weights: DVec3::X },
-            if let Other::Obstacle(id) = other { Some(id) } else { None },
-        );
+    fn at_point(&self, body: usize, sample: usize, other: Other, (outward, gap): (DVec3, f64)) -> Meeting {
+        let (point, Sample { area, inverse_mass, friction, .. }) =
+            (self.skins[body].points[sample], self.skins[body].samples[sample]);
+        let own = Spot { body, points: [point; 3], weights: DVec3::X, inverse_masses: [inverse_mass; 3] };
         Meeting {
-            key: (body, point, id),
+            key: key(body, point, &other),
             own,
             other,
             outward,
             gap,
             area,
-            friction: particles.feel(point)[0],
+            friction: friction.into(),
             velocity: DVec3::ZERO,
             inverse_mass: 0.0,
+            mobility: 0.0,
         }
     }
 
-    fn meet_obstacle(
-        &self,
-        particles: &dyn Particles,
-        body: usize,
-        obstacle: &Obstacle,
-        meetings: &mut Vec<Meeting>,
-    ) {
+    fn meet_obstacle(&self, body: usize, obstacle: &Obstacle, meetings: &mut Vec<Meeting>) {
         let (skin, [start, end], other) = (&self.skins[body], obstacle.frames, Other::Obstacle(obstacle.id));
         let turn =
             glam::DQuat::from_mat3(&start.matrix3).slerp(glam::DQuat::from_mat3(&end.matrix3), self.share);
@@ -179,8 +185,7 @@ impl Finder<'_> {
             });
             let (outward, velocity) = (frame.matrix3 * way, velocity_at(local));
             if self.is_near(gap, outward, sample.velocity - velocity, skin.unit) {
-                meetings
-                    .push(Meeting { velocity, ..self.at_point(particles, body, at, other, (outward, gap)) });
+                meetings.push(Meeting { velocity, ..self.at_point(body, at, other, (outward, gap)) });
             }
         }
         // A small ball, or a box's corner, would slip between the points.
@@ -218,8 +223,7 @@ impl Finder<'_> {
                 && gap > -DEEPEST * skin.unit
                 && self.is_near(gap, outward, skin.velocity(face, weights) - velocity, skin.unit)
             {
-                let (key, friction) =
-                    ((body, u32::MAX - number, Some(obstacle.id)), particles.feel(own.points[0])[0]);
+                let (key, friction) = (key(body, u32::MAX - number, &other), skin.friction(face));
                 meetings.push(Meeting {
                     key,
                     own,
@@ -230,6 +234,7 @@ impl Finder<'_> {
                     friction,
                     velocity,
                     inverse_mass: 0.0,
+                    mobility: 0.0,
                 });
             }
         }
@@ -268,10 +273,9 @@ impl Finder<'_> {
                 owners[hit.sample].map(|it| it as usize),
                 self.skins[hit.body].spot(hit.body, hit.face, hit.weights),
             );
-            let meeting =
-                self.at_point(bodies[body], body, sample, Other::Tissue(spot), (hit.normal, hit.gap));
+            let meeting = self.at_point(body, sample, Other::Tissue(spot), (hit.normal, hit.gap));
             Meeting {
-                friction: meeting.friction.midpoint(bodies[hit.body].feel(spot.points[0])[0]),
+                friction: meeting.friction.midpoint(self.skins[hit.body].friction(hit.face)),
                 ..meeting
             }
         };
@@ -280,32 +284,26 @@ impl Finder<'_> {
     }
 
     /// Their samples against the triangles; and the points against the planes of the samples nearest to them.
-    fn meet_lattices(
-        &self,
-        bodies: &[&dyn Particles],
-        outsiders: &Outsiders,
-        travel: f64,
-        meetings: &mut Vec<Meeting>,
-    ) {
+    fn meet_lattices(&self, outsiders: &Outsiders, travel: f64, meetings: &mut Vec<Meeting>) {
         let (samples, first) = (&outsiders.samples, meetings.len());
         for hit in self.hits(samples, travel, |hit| Some(hit.gap)) {
             let (own, sample) =
                 (self.skins[hit.body].spot(hit.body, hit.face, hit.weights), &samples[hit.sample]);
             let meeting = self.at_point(
-                bodies[hit.body],
                 hit.body,
                 self.skins[hit.body].faces[hit.face][0] as usize,
                 Other::Lattice(hit.sample),
                 (-hit.normal, hit.gap),
             );
-            meetings.push(Meeting { own, area: sample.area, ..meeting });
+            meetings.push(Meeting { key: outsiders.key(hit.sample), own, area: sample.area, ..meeting });
         }
         let cell = samples.iter().map(|it| it.area).fold(0.0, f64::max).sqrt();
-        let hash = Hash::new(samples, 2.0 * cell.max(travel));
+        let (hash, mut found) = (Hash::new(samples, 2.0 * cell.max(travel)), Vec::new());
         for (body, skin) in self.members.iter().map(|&it| (it, &self.skins[it])) {
             for (at, own) in skin.samples.iter().enumerate() {
                 let (reach, mut nearest) = (cell + travel + MARGIN * skin.unit, None::<(f64, usize)>);
-                hash.visit(Bounds::of([own.position]).grown(DVec3::splat(reach)), |other| {
+                hash.find(Bounds::of([own.position]).grown(DVec3::splat(reach)), 0, &mut found);
+                for other in found.iter().map(|&it| it as usize) {
                     let (away, Sample { normal, area, .. }) =
                         (own.position - samples[other].position, samples[other]);
                     let is_over = own.faces(normal)
@@ -313,7 +311,7 @@ impl Finder<'_> {
                     if is_over && away.length() < nearest.map_or(reach, |it| it.0) {
                         nearest = Some((away.length(), other));
                     }
-                });
+                }
                 if let Some((other, Sample { position, normal, velocity, .. })) =
                     nearest.map(|it| (it.1, samples[it.1]))
                     && self.is_near(
@@ -324,7 +322,6 @@ impl Finder<'_> {
                     )
                 {
                     meetings.push(self.at_point(
-                        bodies[body],
                         body,
                         at,
                         Other::Lattice(other),
@@ -336,7 +333,7 @@ impl Finder<'_> {
         for meeting in &mut meetings[first..] {
             if let Other::Lattice(sample) = meeting.other {
                 (meeting.velocity, meeting.friction) =
-                    (samples[sample].velocity, meeting.friction.midpoint(outsiders.friction(sample)));
+                    (samples[sample].velocity, meeting.friction.midpoint(samples[sample].friction.into()));
             }
         }
     }

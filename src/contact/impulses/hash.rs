@@ -10,8 +10,8 @@ pub(super) struct Hash {
     /// In a unit of length.
     cells: f64,
     starts: Vec<u32>,
-    /// By bucket: each sample's place in cells, and its number.
-    entries: Vec<(Vec3A, u32)>,
+    /// By bucket: each sample's place in cells, its number and its kin.
+    entries: Vec<(Vec3A, u32, u64)>,
 }
 
 impl Hash {
@@ -28,7 +28,7 @@ impl Hash {
         (1..hash.starts.len()).for_each(|at| hash.starts[at] += hash.starts[at - 1]);
         for (sample, (&bucket, &place)) in buckets.iter().zip(&places).enumerate().rev() {
             hash.starts[bucket] -= 1;
-            hash.entries[hash.starts[bucket] as usize] = (place, sample as u32);
+            hash.entries[hash.starts[bucket] as usize] = (place, sample as u32, samples[sample].kin);
         }
         hash
     }
@@ -43,21 +43,35 @@ impl Hash {
         mixed.x.wrapping_add(mixed.y).wrapping_add(mixed.z) as usize & (self.starts.len() - 2)
     }
 
-    /// With all that are in the box, some perhaps twice.
-    pub fn visit(&self, bounds: Bounds, mut visit: impl FnMut(usize)) {
-        let [min, max] = [bounds.min, bounds.max].map(|it| self.place(it));
-        let [low, high] = [min, max].map(cell_of);
-        let mut scan = |entries: &[(Vec3A, u32)]| {
-            let inside = entries.iter().filter(|it| (it.0.cmpge(min) & it.0.cmple(max)).all());
-            inside.for_each(|it| visit(it.1 as usize));
+    /// Lists all that are in the box but not of this `kin`, some perhaps twice.
+    pub fn find(&self, bounds: Bounds, kin: u64, found: &mut Vec<u32>) {
+        let (min, max, kin) =
+            (self.place(bounds.min), self.place(bounds.max), if kin == 0 { u64::MAX } else { kin });
+        let (low, high) = (cell_of(min), cell_of(max));
+        found.clear();
+        // With no branch, as those would be a coin's toss.
+        let mut scan = |entries: &[(Vec3A, u32, u64)]| {
+            let mut count = found.len();
+            found.resize(count + entries.len(), 0);
+            for &(place, sample, own) in entries {
+                found[count] = sample;
+                count += usize::from((place.cmpge(min) & place.cmple(max)).all() & (own != kin));
+            }
+            found.truncate(count);
         };
         if (high.as_dvec3() - low.as_dvec3() + 1.0).element_product() > self.entries.len() as f64 {
             return scan(&self.entries);
         }
+        // The buckets of a row of cells follow each other.
+        let (width, count) = ((high.x - low.x) as usize + 1, self.starts.len() - 1);
         for z in low.z..=high.z {
-            for y in low.y..=high.y {
-                for bucket in (low.x..=high.x).map(|x| self.bucket(IVec3::new(x, y, z))) {
-                    scan(&self.entries[self.starts[bucket] as usize..self.starts[bucket + 1] as usize]);
+            for first in (low.y..=high.y).map(|y| self.bucket(IVec3::new(low.x, y, z))) {
+                scan(
+                    &self.entries
+                        [self.starts[first] as usize..self.starts[count.min(first + width)] as usize],
+                );
+                if first + width > count {
+                    scan(&self.entries[..self.starts[first + width - count] as usize]);
                 }
             }
         }

@@ -1,6 +1,6 @@
 //! Finds the triangle that each point is over. Runs of triangles ask the hash together, and are tested four at once.
 
-use glam::{DVec3, Vec3, Vec4};
+use glam::{DVec3, Mat4, Vec3A, Vec4};
 use rayon::prelude::*;
 
 use super::finding::{DEEPEST, Finder, MARGIN};
@@ -16,7 +16,7 @@ const CLEARANCE: f64 = 0.15;
 
 /// The most triangles in a run; and in mean edges, how wide it may be.
 const RUN: usize = 64;
-const RUN_WIDTH: f64 = 4.0;
+const RUN_WIDTH: f64 = 5.0;
 const FACES_PER_TASK: usize = 1024;
 
 /// A sample over a triangle.
@@ -39,34 +39,42 @@ struct Planes {
 
 impl Planes {
     /// Through each of four points.
+    #[inline(always)]
     fn new(normals: [Vec4; 3], points: [Vec4; 3]) -> Self {
         let length = (dot(normals, normals) + f32::MIN_POSITIVE).sqrt().recip();
-        let normals = normals.map(|it| it * length);
+        let normals = [normals[0] * length, normals[1] * length, normals[2] * length];
         Self { normals, offsets: dot(normals, points) }
     }
 
+    #[inline(always)]
     fn heights(&self, point: [Vec4; 3]) -> Vec4 {
         dot(self.normals, point) - self.offsets
     }
 }
 
+#[inline(always)]
 fn dot(one: [Vec4; 3], other: [Vec4; 3]) -> Vec4 {
     one[0] * other[0] + one[1] * other[1] + one[2] * other[2]
 }
 
+#[inline(always)]
 fn cross([x, y, z]: [Vec4; 3], [u, v, w]: [Vec4; 3]) -> [Vec4; 3] {
     [y * w - z * v, z * u - x * w, x * v - y * u]
 }
 
-fn splat(vector: Vec3) -> [Vec4; 3] {
-    vector.to_array().map(Vec4::splat)
+#[inline(always)]
+fn splat(vector: Vec3A) -> [Vec4; 3] {
+    [Vec4::splat(vector.x), Vec4::splat(vector.y), Vec4::splat(vector.z)]
 }
 
 /// Four triangles' own planes, and then those that stand on their edges and face out.
-fn prisms(triangles: &[[Vec3; 3]]) -> [Planes; 4] {
-    let lanes = [0, 1, 2, 3].map(|lane| triangles[lane.min(triangles.len() - 1)]);
-    let [a, b, c] =
-        [0, 1, 2].map(|corner| [0, 1, 2].map(|axis| Vec4::from(lanes.map(|it| it[corner][axis]))));
+fn prisms(triangles: &[[Vec3A; 3]]) -> [Planes; 4] {
+    let lanes = |corner: usize| {
+        let of = |lane: usize| triangles[lane.min(triangles.len() - 1)][corner].extend(0.0);
+        let axes = Mat4::from_cols(of(0), of(1), of(2), of(3)).transpose();
+        [axes.x_axis, axes.y_axis, axes.z_axis]
+    };
+    let [a, b, c] = [lanes(0), lanes(1), lanes(2)];
     let span = |from: [Vec4; 3], to: [Vec4; 3]| [to[0] - from[0], to[1] - from[1], to[2] - from[2]];
     let own = Planes::new(cross(span(a, b), span(a, c)), a);
     let side = |from, to| Planes::new(cross(span(from, to), own.normals), from);
@@ -81,7 +89,7 @@ impl Finder<'_> {
         travel: f64,
         gap_of: impl Fn(&Hit) -> Option<f64> + Sync,
     ) -> Vec<Hit> {
-        let hash = Hash::new(samples, 2.0 * self.unit());
+        let hash = Hash::new(samples, 1.5 * self.unit());
         let tasks: Vec<(usize, usize)> = self
             .members
             .iter()
@@ -89,18 +97,19 @@ impl Finder<'_> {
                 (0..self.skins[body].faces.len()).step_by(FACES_PER_TASK).map(move |it| (body, it))
             })
             .collect();
-        let search = |mut hits: Vec<Hit>, &(body, mut first): &(usize, usize)| {
+        let search = |(mut hits, mut near): (Vec<Hit>, Vec<u32>), &(body, mut first): &(usize, usize)| {
             let skin = &self.skins[body];
             let last = skin.faces.len().min(first + FACES_PER_TASK);
             while first < last {
-                first += search_run(skin, first..last, (&hash, samples), travel, |sample, face| {
-                    let hit = self.hit(body, face, sample, &samples[sample]);
-                    hits.extend(hit.and_then(|hit| Some(Hit { gap: gap_of(&hit)?, ..hit })));
-                });
+                first +=
+                    search_run(skin, first..last, (&hash, samples, &mut near), travel, |sample, face| {
+                        let hit = self.hit(body, face, sample, &samples[sample]);
+                        hits.extend(hit.and_then(|hit| Some(Hit { gap: gap_of(&hit)?, ..hit })));
+                    });
             }
-            hits
+            (hits, near)
         };
-        let found: Vec<Vec<Hit>> = tasks.par_iter().fold(Vec::new, search).collect();
+        let found: Vec<Vec<Hit>> = tasks.par_iter().fold(Default::default, search).map(|it| it.0).collect();
         let badness = |hit: &Hit| {
             hit.gap.abs() / self.skins[hit.body].unit + 0.1 * samples[hit.sample].normal.dot(hit.normal)
         };
@@ -136,45 +145,60 @@ impl Finder<'_> {
 fn search_run(
     skin: &Skin,
     faces: std::ops::Range<usize>,
-    (hash, samples): (&Hash, &[Sample]),
+    (hash, samples, near): (&Hash, &[Sample], &mut Vec<u32>),
     travel: f64,
     mut visit: impl FnMut(usize, usize),
 ) -> usize {
-    let (origin, per_unit) = (skin.corners(faces.start)[0], skin.unit.recip());
-    let local = |point: DVec3| ((point - origin) * per_unit).as_vec3();
-    let (mut triangles, mut count, mut low, mut high) = ([[Vec3::ZERO; 3]; RUN], 0, Vec3::ZERO, Vec3::ZERO);
-    for face in faces.clone().take(RUN) {
-        let corners @ [a, b, c] = skin.corners(face).map(local);
+    let (origin, per_unit, kin) = (skin.corners(faces.start)[0], skin.unit.recip(), skin.kin(faces.start));
+    let local = |point: DVec3| ((point - origin) * per_unit).as_vec3a();
+    let (mut triangles, mut count, mut low, mut high) =
+        ([[Vec3A::ZERO; 3]; RUN], 0, Vec3A::ZERO, Vec3A::ZERO);
+    for face in faces.clone().take(RUN).take_while(|&it| skin.kin(it) == kin) {
+        let [a, b, c] = skin.corners(face);
+        let corners @ [a, b, c] = [local(a), local(b), local(c)];
         let [min, max] = [low.min(a).min(b.min(c)), high.max(a).max(b.max(c))];
         if count > 0 && (max - min).max_element() > RUN_WIDTH as f32 {
             break;
         }
         (triangles[count], low, high, count) = (corners, min, max, count + 1);
     }
-    let mut fours = [[Planes::default(); 4]; RUN / 4];
-    fours.iter_mut().zip(triangles[..count].chunks(4)).for_each(|(four, it)| *four = prisms(it));
 
-    let front = MARGIN + CLEARANCE + travel * per_unit;
+    let front = MARGIN + if skin.is_thin { CLEARANCE } else { 0.0 } + travel * per_unit;
     let [front, back] = if skin.is_thin { [front.max(DEEPEST); 2] } else { [front, DEEPEST] };
-    let [fronts, backs, beside] = [front, -back, 1.5 * BESIDE].map(|it| Vec4::splat(it as f32));
+    // What is behind a face of a whole piece is inside its box.
+    let is_kin = |face: usize| face < skin.faces.len() && skin.kin(face) == kin;
+    let is_whole = kin != 0 && !is_kin(faces.start.wrapping_sub(1)) && !is_kin(faces.start + count);
     let bounds =
         Bounds { min: origin + low.as_dvec3() * skin.unit, max: origin + high.as_dvec3() * skin.unit };
-    hash.visit(bounds.grown(DVec3::splat(front.max(back) * skin.unit)), |at| {
-        let sample = &samples[at];
-        let (place, normal) = (splat(local(sample.position)), splat(sample.normal.as_vec3()));
+    hash.find(
+        bounds.grown(DVec3::splat(if is_whole { front } else { front.max(back) } * skin.unit)),
+        kin,
+        near,
+    );
+    if near.is_empty() {
+        return count;
+    }
+    let mut fours = [[Planes::default(); 4]; RUN / 4];
+    fours.iter_mut().zip(triangles[..count].chunks(4)).for_each(|(four, it)| *four = prisms(it));
+    let [fronts, backs, beside] = [front, -back, 1.5 * BESIDE].map(|it| Vec4::splat(it as f32));
+    for (at, sample) in near.iter().map(|&it| (it as usize, &samples[it as usize])) {
+        let (place, normal) = (splat(local(sample.position)), splat(sample.normal.as_vec3a()));
         let is_two_sided = skin.is_thin || sample.normal == DVec3::ZERO;
         let facing = Vec4::splat(if is_two_sided { 2.0 } else { FACING as f32 + 0.01 });
+        let mut over = 0u64;
         for (four, [own, sides @ ..]) in fours[..count.div_ceil(4)].iter().enumerate() {
             let height = own.heights(place);
             let near = height.cmplt(fronts) & height.cmpgt(backs) & dot(own.normals, normal).cmplt(facing);
             if near.any() {
                 let out = sides[0].heights(place).max(sides[1].heights(place)).max(sides[2].heights(place));
-                let over = crate::kernels::lattice::ones((near & out.cmplt(beside)).bitmask());
-                over.map(|lane| 4 * four + lane as usize)
-                    .filter(|&it| it < count)
-                    .for_each(|it| visit(at, faces.start + it));
+                over |= u64::from((near & out.cmplt(beside)).bitmask()) << (4 * four);
             }
         }
-    });
+        over &= u64::MAX >> (RUN - count);
+        while over != 0 {
+            visit(at, faces.start + over.trailing_zeros() as usize);
+            over &= over - 1;
+        }
+    }
     count
 }

@@ -1,26 +1,48 @@
 //! The surfaces of bodies on lattices, as explicit bodies meet them.
 //!
-//! A lattice takes its step afterwards, under the forces that were found here. Meanwhile its samples coast, and give
-//! way as masses that are a little lighter than it really feels. Heavier ones would make the two overshoot in turns.
+//! A lattice takes its step afterwards, under the forces that were found here. Meanwhile a loose piece moves as a rigid
+//! body. Its samples also give way by themselves, as masses that are a little lighter than the tissue really feels.
+//! Heavier ones would make the two overshoot in turns.
 
 use std::collections::BTreeMap;
 
 use glam::DVec3;
 
-use super::finding::{Meeting, Other};
+use super::finding::{Key, Meeting, Other};
 use super::skin::Sample;
 use crate::Result;
 use crate::compute::Compute;
-use crate::contact::{Collider, Rules};
+use crate::contact::{Collider, Inertia, Response, Rules};
 use crate::geometry::lattice::{Lattice, Site};
-use crate::geometry::shape::Bounds;
+use crate::geometry::shape::{Bounds, Shape};
 use crate::kernels::lattice::step_towards;
 use crate::kernels::surface::{Face, unpack_normal};
 
-/// Of a piece's mass: what its contacts may count on together. A corner feels much less than all of it.
+/// Of a piece's mass: what its samples may count on together, as they give way by themselves.
 const MASS_SHARE: f64 = 0.3;
-/// Of its area: the square of the gap at which a contact counts half.
-const NEAR: f64 = 0.01;
+/// Over E A² / L³, for a cross-section A: how stiff a beam is that is clamped L away, and one of length L that is loose.
+const CLAMPED: f64 = 0.25;
+const LOOSE: f64 = 8.0;
+
+/// The bodies on lattices, with what holds them up.
+pub(in crate::contact) struct Lattices<'a, 'b> {
+    pub bodies: &'a mut [&'b mut dyn Collider],
+    /// By body.
+    pub pins: &'a [Vec<Shape>],
+    /// By body and piece: the force of its other contacts in the last step.
+    pub supports: BTreeMap<(usize, u32), DVec3>,
+}
+
+/// A loose piece.
+#[derive(Clone, Copy)]
+pub(super) struct Mover {
+    pub inertia: Inertia,
+    /// What there is of gravity that its samples' velocities lack, and that nothing else bears.
+    pub acceleration: DVec3,
+    /// From the contacts, in this spell.
+    impulse: DVec3,
+    turning: DVec3,
+}
 
 /// A force on a cell's face, in newtons, all through the step.
 #[derive(Clone, Copy)]
@@ -38,17 +60,18 @@ pub(crate) struct Burden {
 struct Source {
     burden: Burden,
     piece: u32,
-    friction: f64,
     young: f64,
     density: f64,
-    /// In kilograms: what all of its piece may count as.
+    /// In kilograms: what all of its piece may count as, in giving way. It is infinite if that is rigid.
     heft: f64,
+    mover: Option<usize>,
 }
 
 #[derive(Clone, Default)]
 pub(super) struct Outsiders {
     pub samples: Vec<Sample>,
     sources: Vec<Source>,
+    pub movers: Vec<Mover>,
 }
 
 impl Outsiders {
@@ -56,7 +79,7 @@ impl Outsiders {
     pub fn gather(
         &mut self,
         compute: &mut Compute,
-        bodies: &mut [&mut dyn Collider],
+        Lattices { bodies, pins, supports }: Lattices,
         boxes: &[Bounds],
         rules: &Rules,
     ) -> Result<()> {
@@ -64,6 +87,7 @@ impl Outsiders {
         let before: BTreeMap<_, DVec3> =
             self.sources.drain(..).map(|it| (key(&it.burden), it.burden.position)).collect();
         self.samples.clear();
+        self.movers.clear();
         let is_near = |bounds: Bounds| boxes.iter().any(|it| it.overlaps(bounds));
         for (index, body) in bodies.iter_mut().enumerate().filter(|_| !boxes.is_empty()) {
             let (extents, cell) = (body.extents(), DVec3::splat(body.lattice().spacing().max_element()));
@@ -79,16 +103,38 @@ impl Outsiders {
             let (frames, lattice) = (body.cell_frames(compute, &sites)?, body.lattice());
             let size = extents.iter().fold(Bounds::EMPTY, |all, it| all.union(it.start)).size().length()
                 * rules.metres;
+            let mut movers = BTreeMap::new();
             for (site, [start, end]) in sites.into_iter().zip(frames) {
                 let (piece, [young, density, friction]) = (lattice.piece(site), body.substance(site));
                 let volume =
                     f64::from(lattice.piece_size(piece)) * lattice.cell_volume() * rules.metres.powi(3);
-                // A held piece also pushes back, and a slender one less so.
-                let bracing = if body.inertia(piece).is_none() {
-                    young * (volume * rules.dt).powi(2) / size.powi(5)
-                } else {
-                    0.0
-                };
+                let mover = *movers.entry(piece).or_insert_with(|| {
+                    let inertia = body.inertia(piece)?;
+                    let support = supports.get(&(index, piece)).map_or(0.0, |it| -it.dot(rules.gravity));
+                    let borne = support
+                        / (inertia.mass * rules.metres * rules.gravity.length_squared())
+                            .max(f64::MIN_POSITIVE);
+                    let lacking = if start == end { rules.gravity } else { inertia.gravity };
+                    let acceleration = lacking * (1.0 - borne).clamp(0.0, 1.0);
+                    self.movers.push(Mover {
+                        inertia,
+                        acceleration,
+                        impulse: DVec3::ZERO,
+                        turning: DVec3::ZERO,
+                    });
+                    Some(self.movers.len() - 1)
+                });
+                // A piece also pushes back, and a slender one less so.
+                let to_pin =
+                    pins[index].iter().map(|it| it.distance(start.translation).0.max(cell.x) * rules.metres);
+                let bracing = match mover {
+                    Some(_) => LOOSE / size.powi(3),
+                    None => size.powi(-3).max(CLAMPED / to_pin.fold(f64::MAX, f64::min).powi(3)),
+                } * young
+                    * (volume / size * rules.dt).powi(2);
+                let is_rigid = body.footing(site, rules).response == Response::Rigid;
+                let fallen =
+                    mover.map_or(DVec3::ZERO, |it| self.movers[it].inertia.gravity) * rules.dt.powi(2);
                 for face in faces_of(lattice, site) {
                     let (direction, gradient) = (face.direction(), unpack_normal(face.normal).as_dvec3());
                     let offset = step_towards(direction).as_dvec3() * f64::from(face.distance());
@@ -103,8 +149,10 @@ impl Outsiders {
                     let flown = end.transform_point3(offset) - burden.position;
                     let moved = before
                         .get(&key(&burden))
-                        .filter(|_| flown == DVec3::ZERO)
-                        .map_or(flown, |&it| burden.position - it);
+                        .filter(|_| start == end)
+                        .map_or(if start == end { flown } else { flown - fallen }, |&it| {
+                            burden.position - it
+                        });
                     let (normal, area) = (
                         (start.matrix3.inverse().transpose() * gradient).normalize_or_zero(),
                         lattice.cell_volume() / lattice.spacing()[direction / 2],
@@ -114,14 +162,16 @@ impl Outsiders {
                         velocity: moved / rules.dt,
                         normal,
                         area,
+                        friction: friction as f32,
+                        ..Sample::default()
                     });
                     self.sources.push(Source {
                         burden,
                         piece,
-                        friction,
                         young,
                         density,
-                        heft: MASS_SHARE * density * volume + bracing,
+                        heft: if is_rigid { f64::INFINITY } else { MASS_SHARE * density * volume + bracing },
+                        mover,
                     });
                 }
             }
@@ -129,39 +179,70 @@ impl Outsiders {
         Ok(())
     }
 
-    pub fn friction(&self, sample: usize) -> f64 {
-        self.sources[sample].friction
+    /// Of a sample's contact with a triangle. No body has so high a number.
+    pub fn key(&self, sample: usize) -> Key {
+        let Burden { body, site, direction, .. } = self.sources[sample].burden;
+        (!(body as u32), site.brick, 8 * site.cell as u32 + direction as u32)
     }
 
-    /// Shares out each piece's mass among its contacts, by their areas. Those that are still apart get less.
+    /// The loose piece that a contact is with, and the arm from its centre.
+    pub fn arm(&self, meeting: &Meeting) -> Option<(usize, DVec3)> {
+        let Other::Lattice(sample) = meeting.other else { return None };
+        let Source { mover, burden, .. } = self.sources[sample];
+        mover.map(|it| (it, burden.position - self.movers[it].inertia.centre))
+    }
+
+    /// Shares out each piece's mass among its contacts, by their areas.
     pub fn weigh(&self, meetings: &mut [Meeting], rules: &Rules) {
         let source = |meeting: &Meeting| {
             if let Other::Lattice(sample) = meeting.other { Some(&self.sources[sample]) } else { None }
         };
-        let bearing = |it: &Meeting| it.area / (1.0 + it.gap.max(0.0).powi(2) / (NEAR * it.area).max(f64::MIN_POSITIVE));
         let mut areas = BTreeMap::<_, f64>::new();
         for (meeting, it) in meetings.iter().filter_map(|it| Some((it, source(it)?))) {
-            *areas.entry((it.burden.body, it.piece)).or_default() += bearing(meeting);
+            *areas.entry((it.burden.body, it.piece)).or_default() += meeting.area;
         }
         for (it, meeting) in meetings.iter_mut().filter_map(|it| Some((source(it)?, it))) {
             let area = areas[&(it.burden.body, it.piece)];
             // As under a punch of that area, of which each side's samples have counted all.
             let width = (area / 2.0).sqrt() * rules.metres;
             let local = it.young * width * rules.dt.powi(2) / 2.0 + it.density * width.powi(3) / 4.0;
-            meeting.inverse_mass = area / (bearing(meeting) * local.min(it.heft)).max(f64::MIN_POSITIVE.sqrt());
+            let parts = area / meeting.area.max(1e-12 * area).max(f64::MIN_POSITIVE.sqrt());
+            meeting.inverse_mass = if it.heft.is_finite() {
+                parts / local.min(it.heft).max(f64::MIN_POSITIVE.sqrt())
+            } else {
+                0.0
+            };
+            meeting.mobility = self.arm(meeting).map_or(0.0, |(mover, arm)| {
+                let Inertia { mass, inverse_inertia, .. } = self.movers[mover].inertia;
+                let turning =
+                    DVec3::AXES.iter().map(|&it| arm.cross(it)).map(|it| it.dot(inverse_inertia * it));
+                parts * (mass.recip() + turning.fold(0.0, f64::max))
+            });
         }
     }
 
-    pub fn coast(&mut self, seconds: f64) {
-        self.samples.iter_mut().for_each(|it| it.position += it.velocity * seconds);
+    /// With an impulse in kilograms and the scene's units, over a spell that is yet to be coasted.
+    pub fn strike(&mut self, meeting: &Meeting, sample: usize, impulse: DVec3, seconds: f64) {
+        if let Some((mover, arm)) = self.arm(meeting) {
+            self.movers[mover].impulse += impulse;
+            self.movers[mover].turning += arm.cross(impulse);
+        }
+        self.sources[sample].burden.force += impulse;
+        self.samples[sample].speed_up(impulse * meeting.inverse_mass, seconds);
     }
 
-    /// With an impulse in kilograms and the scene's units, over the spell that has just been coasted.
-    pub fn strike(&mut self, sample: usize, impulse: DVec3, inverse_mass: f64, seconds: f64) {
-        self.sources[sample].burden.force += impulse;
-        let sample = &mut self.samples[sample];
-        sample.velocity += impulse * inverse_mass;
-        sample.position += impulse * (inverse_mass * seconds / 2.0);
+    pub fn coast(&mut self, seconds: f64) {
+        for (sample, source) in self.samples.iter_mut().zip(&self.sources) {
+            if let Some(Mover { inertia, acceleration, impulse, turning }) =
+                source.mover.map(|it| self.movers[it])
+            {
+                let swing =
+                    (inertia.inverse_inertia * turning).cross(source.burden.position - inertia.centre);
+                sample.speed_up(acceleration * seconds + impulse / inertia.mass + swing, seconds);
+            }
+            sample.position += sample.velocity * seconds;
+        }
+        self.movers.iter_mut().for_each(|it| (it.impulse, it.turning) = (DVec3::ZERO, DVec3::ZERO));
     }
 
     pub fn burdens(&self, rules: &Rules) -> Vec<Burden> {

@@ -17,11 +17,11 @@ use rayon::prelude::*;
 use rustc_hash::FxHashMap;
 
 use self::finding::{Finder, Key, Meeting, Other};
-pub(super) use self::lattices::Burden;
 use self::lattices::Outsiders;
+pub(super) use self::lattices::{Burden, Lattices};
 use self::skin::Skin;
 use self::solver::Solver;
-use super::{Collider, Obstacle, ObstacleId, Rules};
+use super::{Obstacle, ObstacleId, Rules};
 use crate::compute::{Buffer, Compute};
 use crate::geometry::disjoint_sets::DisjointSets;
 use crate::geometry::shape::Bounds;
@@ -67,6 +67,16 @@ pub(crate) trait Particles: Sync {
     /// Whether it rights itself once it is inside out. Its far side must then not be in its way.
     fn unfolds(&self) -> bool {
         false
+    }
+
+    /// Whether a piece can touch itself.
+    fn folds(&self, _piece: u32) -> bool {
+        true
+    }
+
+    /// Whether it has any use for what is `Borne`.
+    fn minds_forces(&self) -> bool {
+        true
     }
 }
 
@@ -127,14 +137,14 @@ impl Impulses {
         &mut self,
         compute: &mut Compute,
         (ensembles, names): (&mut [&mut dyn Ensemble], &[&str]),
-        lattices: &mut [&mut dyn Collider],
+        lattices: Lattices,
         obstacles: &[Obstacle],
         rules: &Rules,
     ) -> Result<(Vec<Burden>, f64)> {
         let longest: Vec<f64> =
             ensembles.iter_mut().map(|it| it.begin_step(compute)).collect::<Result<_>>()?;
         let (started, last_depths) = (Instant::now(), std::mem::take(&mut self.depths));
-        let mut skins: Vec<Skin> = bodies_of(ensembles).into_par_iter().map(Skin::of).collect();
+        let mut skins: Vec<Skin> = bodies_of(ensembles).into_par_iter().enumerate().map(Skin::of).collect();
         let (mut spans, mut swept) = (Vec::<Range<usize>>::new(), Vec::new());
         for ensemble in ensembles.iter() {
             let first = spans.last().map_or(0, |it| it.end);
@@ -192,9 +202,9 @@ impl Impulses {
                 solver.load(
                     compute,
                     (ensembles, &group),
-                    &meetings,
+                    (&meetings, &self.outsiders),
                     depths.as_ref().unwrap_or(&last_depths),
-                    [seconds, rules.dt],
+                    [rules.dt - left, seconds, rules.dt],
                 );
                 left = if seconds == left { 0.0 } else { left - seconds };
                 for substep in 0..substeps as u32 {
@@ -214,11 +224,17 @@ impl Impulses {
                     }
                 }
                 let sunk = meetings.iter().zip(&outcomes).filter(|(_, it)| it.1 > 0.0);
-                depths = Some(sunk.map(|(meeting, it)| (meeting.key, it.1)).collect());
+                let mut known = FxHashMap::with_capacity_and_hasher(meetings.len(), Default::default());
+                known.extend(sunk.map(|(meeting, it)| (meeting.key, it.1)));
+                depths = Some(known);
                 self.count +=
                     if left == 0.0 { outcomes.iter().filter(|it| it.0 != DVec3::ZERO).count() } else { 0 };
             }
-            self.depths.extend(depths.into_iter().flatten());
+            let mut depths = depths.unwrap_or_default();
+            if depths.len() > self.depths.len() {
+                std::mem::swap(&mut depths, &mut self.depths);
+            }
+            self.depths.extend(depths);
         }
         Ok((self.outsiders.burdens(rules), searching_ms))
     }
@@ -232,10 +248,10 @@ impl Impulses {
         (seconds, rules): (f64, &Rules),
     ) -> Vec<Borne> {
         let mut borne = vec![Vec::new(); bodies.len()];
-        self.outsiders.coast(seconds);
+        let minds: Vec<bool> = bodies.iter().map(|it| it.minds_forces()).collect();
         for (meeting, &(impulse, _)) in meetings.iter().zip(outcomes).filter(|(_, it)| it.0 != DVec3::ZERO) {
             let (force, own) = (impulse * rules.metres / rules.dt, &meeting.own);
-            for (spot, sign) in meeting.spots() {
+            for (spot, sign) in meeting.spots().filter(|it| minds[it.0.body]) {
                 borne[spot.body]
                     .extend(spot.corners().map(|(point, weight)| (point, force * (sign * weight))));
             }
@@ -250,12 +266,11 @@ impl Impulses {
                         force: -force,
                     });
                 }
-                Other::Lattice(sample) => {
-                    self.outsiders.strike(sample, -impulse, meeting.inverse_mass, seconds)
-                }
+                Other::Lattice(sample) => self.outsiders.strike(meeting, sample, -impulse, seconds),
                 Other::Tissue(_) => {}
             }
         }
+        self.outsiders.coast(seconds);
         borne
     }
 }

@@ -17,9 +17,18 @@ pub(super) struct Sample {
     /// It is zero on a thin body, which faces both ways.
     pub normal: DVec3,
     pub area: f64,
+    pub inverse_mass: f32,
+    pub friction: f32,
+    /// Those that have the same, other than 0, cannot touch.
+    pub kin: u64,
 }
 
 impl Sample {
+    /// Evenly, over a spell that it will then coast through at its new velocity.
+    pub fn speed_up(&mut self, change: DVec3, seconds: f64) {
+        (self.position, self.velocity) = (self.position - change * (seconds / 2.0), self.velocity + change);
+    }
+
     pub fn faces(&self, normal: DVec3) -> bool {
         self.normal.dot(normal) < FACING || self.normal == DVec3::ZERO
     }
@@ -38,8 +47,10 @@ pub(super) struct Skin {
 }
 
 impl Skin {
-    pub fn of(body: &dyn Particles) -> Self {
-        let (mut numbers, mut points) = (vec![u32::MAX; body.mesh().points.len()], Vec::new());
+    pub fn of((index, body): (usize, &dyn Particles)) -> Self {
+        let mesh = body.mesh();
+        let (mut numbers, mut points) =
+            (vec![u32::MAX; mesh.points.len()], Vec::with_capacity(body.skin().len() / 2 + 2));
         let mut number = |point: u32| {
             if numbers[point as usize] == u32::MAX {
                 numbers[point as usize] = points.len() as u32;
@@ -48,11 +59,20 @@ impl Skin {
             numbers[point as usize]
         };
         let faces = body.skin().iter().map(|face| face.map(&mut number)).collect();
+        let sample = |&point: &u32| {
+            let piece = mesh.point(point).piece;
+            Sample {
+                kin: if body.folds(piece) { 0 } else { (index as u64 + 1) << 32 | u64::from(piece) },
+                inverse_mass: body.inverse_mass(point) as f32,
+                friction: body.feel(point)[0] as f32,
+                ..Sample::default()
+            }
+        };
         let mut skin = Self {
             unit: body.scale().unit,
             is_thin: body.mesh().thin.is_some(),
+            samples: points.iter().map(sample).collect(),
             points,
-            samples: Vec::new(),
             faces,
             bounds: Bounds::EMPTY,
             velocities: Bounds::EMPTY,
@@ -63,13 +83,10 @@ impl Skin {
 
     pub fn follow(&mut self, body: &dyn Particles) {
         let (mesh, scale) = (body.mesh(), body.scale());
-        let sample = |&point: &u32| Sample {
-            position: scale.to_world(mesh.point(point).position),
-            velocity: mesh.point(point).velocity * scale.unit,
-            ..Sample::default()
-        };
-        self.samples.clear();
-        self.samples.extend(self.points.iter().map(sample));
+        for (sample, point) in self.samples.iter_mut().zip(self.points.iter().map(|&it| mesh.point(it))) {
+            (sample.position, sample.velocity, sample.normal) =
+                (scale.to_world(point.position), point.velocity * scale.unit, DVec3::ZERO);
+        }
         for face in &self.faces {
             let [a, b, c] = face.map(|it| self.samples[it as usize].position);
             let area = (b - a).cross(c - a) / 6.0;
@@ -89,12 +106,29 @@ impl Skin {
         self.bounds.plus(travel).grown(gravity.abs() * seconds * seconds + self.unit)
     }
 
+    pub fn kin(&self, face: usize) -> u64 {
+        self.samples[self.faces[face][0] as usize].kin
+    }
+
+    #[inline]
     pub fn corners(&self, face: usize) -> [DVec3; 3] {
-        self.faces[face].map(|it| self.samples[it as usize].position)
+        let [a, b, c] = self.faces[face];
+        [
+            self.samples[a as usize].position,
+            self.samples[b as usize].position,
+            self.samples[c as usize].position,
+        ]
     }
 
     pub fn spot(&self, body: usize, face: usize, weights: DVec3) -> Spot {
-        Spot { body, points: self.faces[face].map(|it| self.points[it as usize]), weights }
+        let [a, b, c] = self.faces[face].map(|it| it as usize);
+        let inverse_masses =
+            [self.samples[a].inverse_mass, self.samples[b].inverse_mass, self.samples[c].inverse_mass];
+        Spot { body, points: [self.points[a], self.points[b], self.points[c]], weights, inverse_masses }
+    }
+
+    pub fn friction(&self, face: usize) -> f64 {
+        self.samples[self.faces[face][0] as usize].friction.into()
     }
 
     pub fn velocity(&self, face: usize, weights: DVec3) -> DVec3 {

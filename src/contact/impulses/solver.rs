@@ -7,13 +7,14 @@ use rayon::prelude::*;
 use rustc_hash::FxHashMap;
 
 use super::finding::{Key, Meeting, Other, Spot};
+use super::lattices::Outsiders;
 use super::{Ensemble, Particles};
 use crate::Result;
 use crate::compute::{Buffer, Compute};
 use crate::geometry::triangles::blend;
 use crate::kernels::fem::element::{Span, Vector};
 use crate::kernels::network::nodes::{Pair, Params};
-use crate::kernels::network::{exchange, kick, read_ports};
+use crate::kernels::network::{carry, exchange, kick, read_ports};
 
 /// What overlaps with no force to explain it parts at this many mean edges in a second.
 const PARTING_SPEED: f64 = 5.0;
@@ -28,6 +29,9 @@ pub(super) struct Solver {
     ports: Buffer<read_ports::Port>,
     targets: Buffer<kick::Target>,
     shares: Buffer<kick::Share>,
+    carriers: Buffer<carry::Carrier>,
+    arms: Buffer<carry::Arm>,
+    carrier_count: usize,
     /// By member: its ports and its targets.
     spans: Vec<[Range<usize>; 2]>,
     count: usize,
@@ -39,6 +43,7 @@ pub(super) struct Solver {
 /// Where a body's points are.
 struct Place<'a> {
     body: &'a dyn Particles,
+    unit: f64,
     ensemble: usize,
     first_node: u32,
     first_slot: usize,
@@ -56,6 +61,9 @@ impl Solver {
             ports: compute.zeroed(0),
             targets: compute.zeroed(0),
             shares: compute.zeroed(0),
+            carriers: compute.zeroed(0),
+            arms: compute.zeroed(0),
+            carrier_count: 0,
             spans: Vec::new(),
             count: 0,
             length: 1.0,
@@ -68,9 +76,9 @@ impl Solver {
         &mut self,
         compute: &mut Compute,
         (ensembles, members): Group,
-        meetings: &[Meeting],
+        (meetings, outsiders): (&[Meeting], &Outsiders),
         depths: &FxHashMap<Key, f64>,
-        [seconds, dt]: [f64; 2],
+        [elapsed, seconds, dt]: [f64; 3],
     ) {
         self.count = meetings.len();
         if meetings.is_empty() {
@@ -84,6 +92,7 @@ impl Solver {
             for (body, first_node) in ensemble.bodies() {
                 bodies.push(Place {
                     body,
+                    unit: body.scale().unit,
                     ensemble: number,
                     first_node,
                     first_slot: base + first_node as usize,
@@ -111,13 +120,12 @@ impl Solver {
             }
         }
         let mass_of = |meeting: &Meeting| {
-            let mut mobility = meeting.inverse_mass;
+            let mut mobility = meeting.inverse_mass + meeting.mobility;
             for (spot, _) in meeting.spots() {
-                for (point, weight) in spot.corners() {
-                    mobility += weight
-                        * sharers[slot(&spot, point)][firmness(meeting)]
-                        * bodies[spot.body].body.inverse_mass(point);
-                }
+                mobility += spot
+                    .shares()
+                    .map(|(point, it)| it * sharers[slot(&spot, point)][firmness(meeting)])
+                    .sum::<f64>();
             }
             if mobility > 0.0 { mobility.recip() } else { 0.0 }
         };
@@ -125,14 +133,13 @@ impl Solver {
         self.mass = masses.iter().copied().fold(f64::MIN_POSITIVE, f64::max);
 
         let (length, unit_mass) = (self.length, self.mass);
-        let weights_of =
-            |spot: &Spot| (spot.weights * (bodies[spot.body].body.scale().unit / length)).as_vec3();
+        let weights_of = |spot: &Spot| (spot.weights * (bodies[spot.body].unit / length)).as_vec3();
         let pack = |(meeting, mass): (&Meeting, &f64)| {
             let is_lattice = matches!(meeting.other, Other::Lattice(_));
-            let known = if is_lattice || meeting.gap >= 0.0 { None } else { depths.get(&meeting.key) };
+            let known = if meeting.gap >= 0.0 { None } else { depths.get(&meeting.key) };
             let excess = (-meeting.gap - known.unwrap_or(&0.0)).max(0.0);
             let [speed, acceleration] = match is_lattice {
-                true => [0.0, LATTICE_PARTING * excess.min(length) / dt.powi(2)],
+                true => [elapsed, 1.0].map(|it| it * LATTICE_PARTING * excess.min(length) / dt.powi(2)),
                 false => [(excess / seconds).min(PARTING_SPEED * length), 0.0],
             };
             let mut offset = meeting.outward * (meeting.gap + excess) / length;
@@ -143,38 +150,42 @@ impl Solver {
                         weights_of(&spot).as_dvec3(),
                     );
             }
+            let falling =
+                outsiders.arm(meeting).map_or(DVec3::ZERO, |it| outsiders.movers[it.0].acceleration);
             exchange::Meeting {
                 offset: offset.as_vec3().into(),
                 mass: (mass / unit_mass) as f32,
                 outward: meeting.outward.as_vec3().into(),
                 friction: meeting.friction as f32,
                 velocity: ((meeting.velocity + meeting.outward * speed) / length).as_vec3().into(),
-                acceleration: (meeting.outward * (acceleration / length)).as_vec3().into(),
+                acceleration: ((meeting.outward * acceleration + falling) / length).as_vec3().into(),
                 inverse_mass: (meeting.inverse_mass * unit_mass) as f32,
                 ..Default::default()
             }
         };
-        let packed: Vec<_> = meetings.par_iter().zip(&masses).with_min_len(PER_TASK).map(pack).collect();
-
-        (1..starts.len()).for_each(|at| starts[at] += starts[at - 1]);
-        let (mut ports, mut ends) = (vec![Vec::new(); ensembles.len()], starts.clone());
-        let mut all_shares = vec![kick::Share::default(); starts[starts.len() - 1] as usize];
-        for (number, meeting) in (0..).zip(meetings) {
-            for (side, (spot, sign)) in (0..).zip(meeting.spots()) {
-                let Place { body, ensemble, first_node, .. } = bodies[spot.body];
-                let (nodes, weights) = (spot.points.map(|it| first_node + it), weights_of(&spot).into());
-                ports[ensemble].push(read_ports::Port { nodes, side: 2 * number + side, weights });
-                let factor = sign * unit_mass * length / body.scale().unit;
-                for (point, weight) in spot.corners() {
-                    let end = &mut ends[slot(&spot, point)];
-                    all_shares[*end as usize] = kick::Share {
-                        meeting: number,
-                        weight: (factor * weight * body.inverse_mass(point)) as f32,
-                    };
-                    *end += 1;
+        let share_out = || {
+            (1..starts.len()).for_each(|at| starts[at] += starts[at - 1]);
+            let (mut ports, mut ends) = (vec![Vec::new(); slots.len() - 1], starts.clone());
+            let mut all_shares = vec![kick::Share::default(); starts[starts.len() - 1] as usize];
+            for (number, meeting) in (0..).zip(meetings) {
+                for (side, (spot, sign)) in (0..).zip(meeting.spots()) {
+                    let Place { unit, ensemble, first_node, .. } = bodies[spot.body];
+                    let (nodes, weights) = (spot.points.map(|it| first_node + it), weights_of(&spot).into());
+                    ports[ensemble].push(read_ports::Port { nodes, side: 2 * number + side, weights });
+                    let factor = sign * unit_mass * length / unit;
+                    for (point, share) in spot.shares() {
+                        let end = &mut ends[slot(&spot, point)];
+                        all_shares[*end as usize] =
+                            kick::Share { meeting: number, weight: (factor * share) as f32 };
+                        *end += 1;
+                    }
                 }
             }
-        }
+            (ports, all_shares)
+        };
+        let ((mut ports, all_shares), packed): (_, Vec<_>) = rayon::join(share_out, || {
+            meetings.par_iter().zip(&masses).with_min_len(PER_TASK).map(pack).collect()
+        });
         let (mut all_ports, mut targets) = (Vec::new(), Vec::new());
         self.spans.clear();
         for &member in members {
@@ -195,6 +206,32 @@ impl Solver {
         compute.fill(&mut self.shares, &all_shares);
         compute.fill(&mut self.sides, &vec![Pair::default(); 2 * packed.len()]);
         compute.reserve(&mut self.impulses, packed.len());
+        self.load_carriers(compute, meetings, outsiders);
+    }
+
+    fn load_carriers(&mut self, compute: &mut Compute, meetings: &[Meeting], outsiders: &Outsiders) {
+        let arm = |(meeting, it): (u32, &Meeting)| {
+            outsiders.arm(it).map(|(mover, arm)| {
+                (mover, carry::Arm { span: (arm / self.length).as_vec3().into(), meeting })
+            })
+        };
+        let (mut arms, mut carriers, mut start): (Vec<_>, _, _) =
+            ((0..).zip(meetings).filter_map(arm).collect(), Vec::new(), 0);
+        arms.sort_by_key(|it| it.0);
+        for own in arms.chunk_by(|one, other| one.0 == other.0) {
+            let inertia = outsiders.movers[own[0].0].inertia;
+            let turning = inertia.inverse_inertia * (self.mass * self.length.powi(2));
+            carriers.push(carry::Carrier {
+                inverse_inertia: [0, 1, 2].map(|it| turning.col(it).as_vec3().extend(0.0).into()),
+                arms: Span { start, count: own.len() as u32 },
+                inverse_mass: (self.mass / inertia.mass) as f32,
+                unused: 0.0,
+            });
+            start += own.len() as u32;
+        }
+        self.carrier_count = carriers.len();
+        compute.fill(&mut self.carriers, &carriers);
+        compute.fill(&mut self.arms, &arms.iter().map(|it| it.1).collect::<Vec<_>>());
     }
 
     pub fn exchange(&mut self, compute: &mut Compute, (ensembles, members): Group, seconds: f64) {
@@ -220,6 +257,12 @@ impl Solver {
             (&self.sides,),
             &mut self.meetings,
             &mut self.impulses,
+        );
+        carry::run(
+            compute,
+            &params(&(0..self.carrier_count)),
+            (&self.carriers, &self.arms, &self.impulses),
+            &mut self.meetings,
         );
         for (&member, [_, targets]) in members.iter().zip(&self.spans) {
             kick::run(

@@ -16,9 +16,9 @@ const ALPHA_TIME: f64 = 0.01;
 /// In rad/s, whatever `dt` is. It bounds the count of substeps.
 const HIGHEST_FREQUENCY: f64 = 4000.0;
 /// Of that frequency: the drag on a cluster's own vibration.
-const DRAG: f64 = 0.2;
+const DRAG: f64 = 0.7;
 /// A substep times the frequency, and times the damping.
-const STABLE: [f64; 2] = [1.4, 0.3];
+const STABLE: [f64; 2] = [1.2, 0.2];
 /// What Poisson's ratio may make `beta`.
 const MOST_BETA: f64 = 0.9;
 /// Of the uncut clusters' spread: pieces that are smaller still become softer, and not dearer.
@@ -45,6 +45,9 @@ pub(super) struct Clusters {
     pub inverse_masses: Vec<f64>,
     /// The points that tools hold.
     pub gripped: Vec<u32>,
+    pub is_held: bool,
+    /// By piece: whether it is one cluster.
+    pub is_simple: Vec<bool>,
     pub longest_substep: f64,
     /// The mean square of a coordinate in a cluster, before any cut.
     pub first_spread: f64,
@@ -157,6 +160,8 @@ impl Clusters {
                 .map(|(mass, it)| if it.holder == NONE { (mass * metres.powi(3)).recip() } else { 0.0 })
                 .collect(),
             gripped: mesh.finest.points().filter(|&it| mesh.point(it).holder < PINS).collect(),
+            is_held: is_held.contains(&true),
+            is_simple: vec![false; mesh.piece_slots()],
             longest_substep: f64::INFINITY,
             first_spread: first_spread.unwrap_or_else(|| mean_spread(&drafts)),
             firmness: 1.0,
@@ -179,6 +184,7 @@ impl Clusters {
                 };
                 new.lists.add(mesh, draft, tuned, &masses, pattern.degree > 1);
             }
+            new.is_simple[piece] = own.len() == 1;
             new.lists.pieces[piece] = drift::Piece {
                 gravity: (settings.gravity / solid.scale.unit).as_vec3().into(),
                 drag: drag as f32,

@@ -125,6 +125,14 @@ impl Particles for Matched {
     fn unfolds(&self) -> bool {
         true
     }
+
+    fn folds(&self, piece: u32) -> bool {
+        !self.state.clusters.is_simple[piece as usize]
+    }
+
+    fn minds_forces(&self) -> bool {
+        self.state.clusters.is_held
+    }
 }
 
 impl Ensemble for Crowd<'_> {

@@ -1,0 +1,14 @@
+// A contact that is met by impulses. Twin: exchange.rs.
+
+struct Meeting {
+    offset: vec3f,
+    mass: f32,
+    outward: vec3f,
+    friction: f32,
+    velocity: vec3f,
+    inverse_mass: f32,
+    total: vec3f,
+    depth: f32,
+    acceleration: vec3f,
+    unused: f32,
+}
