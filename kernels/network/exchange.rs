@@ -26,10 +26,10 @@ layout! {
         total: [f32; 3],
         /// Before the last of them.
         depth: f32,
-/// Of that second side, were it left alone.
-acceleration: [f32; 3],
-unused: f32,
-}
+        /// Of that second side, were it left alone.
+        acceleration: [f32; 3],
+        unused: f32,
+    }
 }
 
 kernel! {
