@@ -1,5 +1,8 @@
 //! Gives a loose piece of a lattice its contacts' impulses as a rigid body, and moves those contacts with it. Twin:
 //! carry.wgsl.
+//!
+//! The piece will take one backward Euler step, so a change of velocity moves it as if it dated from the step's start.
+//! `time` is the substep's start within that step.
 
 use glam::{Mat3A, Vec3A};
 
@@ -11,6 +14,7 @@ use crate::kernels::fem::element::{Span, Vector};
 layout! {
     struct Carrier {
         inverse_inertia: [Vector; 3],
+        acceleration: Vector,
         arms: Span,
         inverse_mass: f32,
         unused: f32,
@@ -46,12 +50,13 @@ fn native(
         }
         let [x, y, z] = carrier.inverse_inertia.map(vector);
         let spin = Mat3A::from_cols(x, y, z) * turning;
+        let fall = vector(carrier.acceleration) * (params.time * params.step);
         for arm in arms {
             let (it, recoil) = (
                 &mut meetings[arm.meeting as usize],
                 total * carrier.inverse_mass + spin.cross(arm.span.into()),
             );
-            it.offset = (Vec3A::from(it.offset) + recoil * (params.step / 2.0)).into();
+            it.offset = (Vec3A::from(it.offset) + recoil * (params.time + params.step) - fall).into();
             it.velocity = (Vec3A::from(it.velocity) - recoil).into();
         }
     }

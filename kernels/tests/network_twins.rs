@@ -112,6 +112,7 @@ pub(super) fn run_all(compute: &mut Compute, outputs: &mut Outputs) {
     outputs.add(compute, "exchange", &meetings, count / 2);
     let carrier = |at: u32| carry::Carrier {
         inverse_inertia: [28, 29, 30].map(|seed| vector(at, seed)),
+        acceleration: vector(at, 32),
         arms: Span { start: 5 * at, count: at % 6 },
         inverse_mass: 0.7,
         unused: 0.0,
@@ -121,7 +122,7 @@ pub(super) fn run_all(compute: &mut Compute, outputs: &mut Outputs) {
     let carriers = compute.upload(&list(COUNT / 10, carrier));
     carry::run(
         compute,
-        &Params { step: 0.03, ..Params::over(count / 10) },
+        &Params { step: 0.03, time: 0.06, ..Params::over(count / 10) },
         (&carriers, &arms, &impulses),
         &mut meetings,
     );

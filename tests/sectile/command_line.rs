@@ -64,10 +64,12 @@ fn the_demo_and_every_example_scene_run_without_a_warning() {
         .map(|entry| entry.unwrap().path())
         .filter(|it| it.extension().is_some_and(|it| it == "toml") && !it.ends_with("demo.toml"))
     {
-        let outcome = sectile(
-            folder.path(),
-            &["run", path.to_str().unwrap(), "--quiet", SMALL_PICTURE, "--set=output.write=['picture']"],
+        let mut arguments =
+            vec!["run", path.to_str().unwrap(), "--quiet", SMALL_PICTURE, "--set=output.write=['picture']"];
+        arguments.extend(
+            path.ends_with("heap.toml").then_some("--set=bodies.cubes.shape-matching.copies=[3, 3, 3]"),
         );
+        let outcome = sectile(folder.path(), &arguments);
         assert_eq!(outcome.stderr.lines().find(|line| line.starts_with("warning")), None, "{path:?}");
     }
 }

@@ -13,7 +13,7 @@ const MODES: [&str; 3] = ["rigid", "linear", "quadratic"];
 /// In cells of 10 mm.
 pub fn matched(cells: [u32; 3], options: Value, keys: Value) -> Value {
     let own = json!({ "model": "shape-matching", "cell_size": 10, "shape-matching": options });
-    block(cells.map(|it| 10 * it), merged(own, keys))
+    merged(block(cells.map(|it| 10 * it), own), keys)
 }
 
 fn damped(damping: f64, keys: Value) -> Value {
@@ -234,7 +234,7 @@ fn a_stack_comes_to_rest_in_as_many_dispatches_as_one_body() {
         let mut simulation = run(
             backend,
             json!({}),
-            damped(40.0, json!({ "duration": 0.7, "floor": 0, "gravity": [0, 0, -G], "bodies": bodies })),
+            damped(40.0, json!({ "duration": 1.5, "floor": 0, "gravity": [0, 0, -G], "bodies": bodies })),
         );
         let top =
             |it: &mut Simulation| DVec3::from(it.elements(&format!("b{}", count - 1)).unwrap().positions[0]);

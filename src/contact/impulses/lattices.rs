@@ -231,14 +231,17 @@ impl Outsiders {
         self.samples[sample].speed_up(impulse * meeting.inverse_mass, seconds);
     }
 
-    pub fn coast(&mut self, seconds: f64) {
+    /// Through a spell of this start and length. A loose piece moves as in the `carry` kernel.
+    pub fn coast(&mut self, elapsed: f64, seconds: f64) {
         for (sample, source) in self.samples.iter_mut().zip(&self.sources) {
             if let Some(Mover { inertia, acceleration, impulse, turning }) =
                 source.mover.map(|it| self.movers[it])
             {
                 let swing =
                     (inertia.inverse_inertia * turning).cross(source.burden.position - inertia.centre);
-                sample.speed_up(acceleration * seconds + impulse / inertia.mass + swing, seconds);
+                let change = acceleration * seconds + impulse / inertia.mass + swing;
+                (sample.position, sample.velocity) =
+                    (sample.position + change * elapsed, sample.velocity + change);
             }
             sample.position += sample.velocity * seconds;
         }

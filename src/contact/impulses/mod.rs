@@ -162,12 +162,14 @@ impl Impulses {
         self.outsiders.gather(compute, lattices, if rules.tissue { &swept } else { &[] }, rules)?;
         let ((numbers, count), mut searching_ms) = (groups.numbers(), started.elapsed().as_secs_f64() * 1e3);
         (self.pushes, self.count) = (Vec::new(), 0);
+        let samples_at_start = self.outsiders.samples.clone();
 
         for group in
             (0..count).map(|group| (0..numbers.len()).filter(|&it| numbers[it] == group).collect::<Vec<_>>())
         {
             let members: Vec<usize> = group.iter().flat_map(|&it| spans[it].clone()).collect();
             let (mut left, mut depths, mut solver) = (rules.dt, None, Solver::new(compute));
+            self.outsiders.samples.clone_from(&samples_at_start);
             while left > 0.0 {
                 let started = Instant::now();
                 let mut finder = Finder {
@@ -199,23 +201,24 @@ impl Impulses {
                         ));
                     }
                 }
+                let (elapsed, step) = (rules.dt - left, seconds / substeps);
                 solver.load(
                     compute,
                     (ensembles, &group),
                     (&meetings, &self.outsiders),
                     depths.as_ref().unwrap_or(&last_depths),
-                    [rules.dt - left, seconds, rules.dt],
+                    [elapsed, seconds, step, rules.dt],
                 );
                 left = if seconds == left { 0.0 } else { left - seconds };
                 for substep in 0..substeps as u32 {
-                    let (step, is_last) = (seconds / substeps, left == 0.0 && substep + 1 == substeps as u32);
-                    group.iter().for_each(|&it| {
-                        ensembles[it].substep(compute, [step, f64::from(substep) * step], is_last)
-                    });
-                    solver.exchange(compute, (ensembles, &group), step);
+                    let (start, is_last) =
+                        (f64::from(substep) * step, left == 0.0 && substep + 1 == substeps as u32);
+                    group.iter().for_each(|&it| ensembles[it].substep(compute, [step, start], is_last));
+                    solver.exchange(compute, (ensembles, &group), [step, elapsed + start]);
                 }
                 let outcomes = solver.outcomes(compute)?;
                 let borne = self.note(&bodies_of(ensembles), &meetings, &outcomes, (seconds, rules));
+                self.outsiders.coast(elapsed, seconds);
                 for &it in &group {
                     ensembles[it].end_spell(compute, seconds, left == 0.0, &borne[spans[it].clone()])?;
                     if left > 0.0 {
@@ -270,7 +273,6 @@ impl Impulses {
                 Other::Tissue(_) => {}
             }
         }
-        self.outsiders.coast(seconds);
         borne
     }
 }

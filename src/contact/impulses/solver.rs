@@ -7,7 +7,7 @@ use rayon::prelude::*;
 use rustc_hash::FxHashMap;
 
 use super::finding::{Key, Meeting, Other, Spot};
-use super::lattices::Outsiders;
+use super::lattices::{Mover, Outsiders};
 use super::{Ensemble, Particles};
 use crate::Result;
 use crate::compute::{Buffer, Compute};
@@ -71,14 +71,14 @@ impl Solver {
         }
     }
 
-    /// `depths` are those that the last spell left.
+    /// `depths` are those that the last spell left. The times are the spell's start and length, a substep and the step.
     pub fn load(
         &mut self,
         compute: &mut Compute,
         (ensembles, members): Group,
         (meetings, outsiders): (&[Meeting], &Outsiders),
         depths: &FxHashMap<Key, f64>,
-        [elapsed, seconds, dt]: [f64; 3],
+        [elapsed, seconds, substep, dt]: [f64; 4],
     ) {
         self.count = meetings.len();
         if meetings.is_empty() {
@@ -119,8 +119,10 @@ impl Solver {
                 }
             }
         }
+        // An impulse moves a point for 1.5 substeps before the next is found, and a loose piece for all the step so far.
+        let leverage = (elapsed + seconds + substep) / (1.5 * substep);
         let mass_of = |meeting: &Meeting| {
-            let mut mobility = meeting.inverse_mass + meeting.mobility;
+            let mut mobility = meeting.inverse_mass + meeting.mobility * leverage;
             for (spot, _) in meeting.spots() {
                 mobility += spot
                     .shares()
@@ -219,10 +221,11 @@ impl Solver {
             ((0..).zip(meetings).filter_map(arm).collect(), Vec::new(), 0);
         arms.sort_by_key(|it| it.0);
         for own in arms.chunk_by(|one, other| one.0 == other.0) {
-            let inertia = outsiders.movers[own[0].0].inertia;
+            let Mover { inertia, acceleration, .. } = outsiders.movers[own[0].0];
             let turning = inertia.inverse_inertia * (self.mass * self.length.powi(2));
             carriers.push(carry::Carrier {
                 inverse_inertia: [0, 1, 2].map(|it| turning.col(it).as_vec3().extend(0.0).into()),
+                acceleration: (acceleration / self.length).as_vec3().extend(0.0).into(),
                 arms: Span { start, count: own.len() as u32 },
                 inverse_mass: (self.mass / inertia.mass) as f32,
                 unused: 0.0,
@@ -234,13 +237,20 @@ impl Solver {
         compute.fill(&mut self.arms, &arms.iter().map(|it| it.1).collect::<Vec<_>>());
     }
 
-    pub fn exchange(&mut self, compute: &mut Compute, (ensembles, members): Group, seconds: f64) {
+    /// After a substep of this length, and this start within the step.
+    pub fn exchange(
+        &mut self,
+        compute: &mut Compute,
+        (ensembles, members): Group,
+        [seconds, start]: [f64; 2],
+    ) {
         if self.count == 0 {
             return;
         }
         let params = |items: &Range<usize>| Params {
             first: items.start as u32,
             step: seconds as f32,
+            time: start as f32,
             ..Params::over(items.len())
         };
         for (&member, [ports, _]) in members.iter().zip(&self.spans) {
