@@ -16,7 +16,7 @@ const BEAM: &str = "box = { min = [0, 0, 0], max = [0.4, 0.1, 0.1] }\npins = [{ 
 const WEIGHT: &str =
     "gravity = [0, 0, -9.81]\nprobes = [{ name = 'tip', body = 'b', at = [0.4, 0.05, 0.05] }]";
 const NOTCH: &str = "tools = [{ name = 'knife', kind = 'blade', path = [\
-    { t = 0, edge = [[0.1, -1, 1], [0.1, 1, 1]] }, { t = 0.1, edge = [[0.1, -1, 0.05], [0.1, 1, 0.05]] }] }]";
+    { t = 0, edge = [[0.1, -1, 1], [0.1, 1, 1]] }, { t = 0.01, edge = [[0.1, -1, 0.05], [0.1, 1, 0.05]] }] }]";
 
 /// A grab that takes the points near a plane, and moves them by `by`.
 fn grab(at: [f64; 3], half_size: &str, by: [f64; 3]) -> String {
@@ -56,11 +56,11 @@ fn start(model: Model, material: &str, scene: &str, body: &str) -> Result<Simula
 }
 
 fn at_rest(model: Model, material: &str, scene: &str, body: &str, column: &str) -> Result<f64> {
-    // Long implicit steps damp by themselves.
-    let (timing, damping) = if model == Model::Springs {
-        ("dt = 0.01\nduration = 0.5", 80)
-    } else {
-        ("dt = 0.1\nduration = 2", 2)
+    // Long implicit steps damp by themselves. Springs are damped about critically.
+    let (timing, damping) = match model {
+        Model::Springs if material.contains("1e8") => ("dt = 0.01\nduration = 0.08", 220),
+        Model::Springs => ("dt = 0.01\nduration = 0.5", 80),
+        _ => ("dt = 0.1\nduration = 2", 2),
     };
     let mut simulation =
         start(model, &format!("{material}, damping = {damping}"), &format!("{timing}\n{scene}"), body)?;

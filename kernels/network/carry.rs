@@ -17,7 +17,8 @@ layout! {
         acceleration: Vector,
         arms: Span,
         inverse_mass: f32,
-        unused: f32,
+        /// See `Mover::freedom`.
+        freedom: f32,
     }
 }
 
@@ -50,13 +51,14 @@ fn native(
         }
         let [x, y, z] = carrier.inverse_inertia.map(vector);
         let spin = Mat3A::from_cols(x, y, z) * turning;
-        let fall = vector(carrier.acceleration) * (params.time * params.step);
+        let fall = vector(carrier.acceleration) * (carrier.freedom * params.time * params.step);
+        let lead = params.step / 2.0 + carrier.freedom * (params.time + params.step / 2.0);
         for arm in arms {
             let (it, recoil) = (
                 &mut meetings[arm.meeting as usize],
                 total * carrier.inverse_mass + spin.cross(arm.span.into()),
             );
-            it.offset = (Vec3A::from(it.offset) + recoil * (params.time + params.step) - fall).into();
+            it.offset = (Vec3A::from(it.offset) + recoil * lead - fall).into();
             it.velocity = (Vec3A::from(it.velocity) - recoil).into();
         }
     }

@@ -1,6 +1,6 @@
 // Gives a loose piece of a lattice its contacts' impulses as a rigid body. Twin: carry.rs.
 
-struct Carrier { inverse_inertia: mat3x3f, acceleration: vec4f, arms: Span, inverse_mass: f32, unused: f32 }
+struct Carrier { inverse_inertia: mat3x3f, acceleration: vec4f, arms: Span, inverse_mass: f32, freedom: f32 }
 struct Arm { span: vec3f, meeting: u32 }
 
 @group(0) @binding(0) var<uniform> params: Params;
@@ -27,10 +27,11 @@ fn main(
         turning += cross(arms[at].span, impulse);
     }
     let spin = carrier.inverse_inertia * turning;
-    let fall = carrier.acceleration.xyz * (params.time * params.step);
+    let fall = carrier.acceleration.xyz * (carrier.freedom * params.time * params.step);
+    let lead = params.step / 2.0 + carrier.freedom * (params.time + params.step / 2.0);
     for (var at = carrier.arms.start; at < end; at++) {
         let recoil = total * carrier.inverse_mass + cross(spin, arms[at].span);
-        meetings[arms[at].meeting].offset += recoil * (params.time + params.step) - fall;
+        meetings[arms[at].meeting].offset += recoil * lead - fall;
         meetings[arms[at].meeting].velocity -= recoil;
     }
 }

@@ -15,6 +15,8 @@ pub(crate) const NODES_PER_TASK: usize = 256;
 pub(super) const CONTACTS_PER_TASK: usize = 2048;
 /// Under a length's root, so that a spring of no length has no force.
 pub(super) const TINY: f32 = 1e-20;
+/// Of a shape spring, over its frequency: 5% of critical.
+const SHAPE_DAMPING: f32 = 0.1;
 
 /// Two vectors at a node: its position and its velocity, two of its stages' positions, or two accelerations.
 pub(crate) type Pair = [Vector; 2];
@@ -52,10 +54,10 @@ layout! {
         /// It is 0 for a node that is held, which keeps its velocity.
         inverse_mass: f32,
         drag: f32,
-piece: u32,
-/// Its place in the rest shape; and the stiffness over its mass of the spring to there, if it has one.
-rest: [f32; 3],
-anchoring: f32,
+        piece: u32,
+        /// Its place in the rest shape; and the stiffness over its mass of the spring to there, if it has one.
+        rest: [f32; 3],
+        anchoring: f32,
     }
 }
 
@@ -76,11 +78,11 @@ layout! {
         velocity: Vector,
         acceleration: Vector,
         spin: Vector,
-/// Its turn from the rest shape, as columns.
-turn: [Vector; 3],
-/// Its centre in that shape; and 1 if damping spares this motion, else 0.
-home: Vector,
-}
+        /// Its turn from the rest shape, as columns.
+        turn: [Vector; 3],
+        /// Its centre in that shape; and 1 if damping spares this motion, else 0.
+        home: Vector,
+    }
 }
 
 #[inline(always)]
@@ -117,6 +119,7 @@ impl Row {
                 (flight.turn, Vec3A::from(self.rest) - vector(flight.home), vector(flight.spin) * time);
             let anchor = vector(x) * own.x + vector(y) * own.y + vector(z) * own.z;
             pull += (anchor + turned.cross(anchor + turned.cross(anchor) * 0.5) - arm) * self.anchoring;
+            pull -= (velocity - rigid) * (SHAPE_DAMPING * self.anchoring.sqrt());
         }
         force * self.inverse_mass + pull - (velocity - rigid * flight.home[3]) * self.drag
     }

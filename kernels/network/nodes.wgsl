@@ -18,6 +18,7 @@ alias Pair = array<vec4f, 2>;
 const ITEMS_PER_GROUP = 64u;
 const LANES = 8u;
 const TINY = 1e-20;
+const SHAPE_DAMPING = 0.1;
 
 fn pull(span: vec3f, stiffness: f32, preload: f32) -> vec3f {
     return span * (stiffness - preload / sqrt(dot(span, span) + TINY));
@@ -30,7 +31,8 @@ fn acceleration_of(row: Row, flight: Flight, position: vec3f, velocity: vec3f, f
     let rigid = flight.velocity.xyz + gained + cross(flight.spin.xyz, arm);
     let anchor = flight.turn * (vec3f(row.rest[0], row.rest[1], row.rest[2]) - flight.home.xyz);
     let turned = flight.spin.xyz * time;
-    let shaping = (anchor + cross(turned, anchor + cross(turned, anchor) * 0.5) - arm) * row.anchoring;
+    let shaping = (anchor + cross(turned, anchor + cross(turned, anchor) * 0.5) - arm) * row.anchoring
+        - (velocity - rigid) * (SHAPE_DAMPING * sqrt(row.anchoring));
     let weight = select(vec3f(), params.gravity, row.inverse_mass > 0.0);
     return force * row.inverse_mass + weight + shaping - (velocity - rigid * flight.home.w) * row.drag;
 }

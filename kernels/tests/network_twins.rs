@@ -115,7 +115,7 @@ pub(super) fn run_all(compute: &mut Compute, outputs: &mut Outputs) {
         acceleration: vector(at, 32),
         arms: Span { start: 5 * at, count: at % 6 },
         inverse_mass: 0.7,
-        unused: 0.0,
+        freedom: 0.6,
     };
     let arms =
         compute.upload(&list(COUNT / 2, |meeting| carry::Arm { span: three(meeting, 31).into(), meeting }));

@@ -9,20 +9,23 @@ use super::triangles::point_key;
 
 /// The most points that are put inside a section, so that it bends with the body.
 const MOST_INNER: f64 = 500.0;
+/// Around a mouth the blade faced every way: the mean of its normals is shorter than this.
+const ALL_ROUND: f64 = 0.15;
 
 /// An edge that a cut has left open, in the direction that its cap must have.
 pub(crate) struct Lip {
     pub ends: [u32; 2],
     pub tool: usize,
-    /// Along the blade that cut it.
-    pub edge: DVec3,
+    /// The normal of what the blade swept there, or zero if that is not known.
+    pub across: DVec3,
 }
 
 /// Lips in a row, which one tool cut.
 struct Run {
     points: Vec<u32>,
     tool: usize,
-    edge: DVec3,
+    /// Of their `across` times their lengths: the sum, and the sum of the sizes.
+    facing: (DVec3, f64),
 }
 
 /// The rim of a section, or of a hole in one.
@@ -31,7 +34,7 @@ struct Ring {
     tool: usize,
     normal: DVec3,
     area: f64,
-    /// Whether the blade went round it end on, as at either end of a plug.
+    /// Whether the cut goes on from it as a tube, as at either end of a plug.
     is_mouth: bool,
 }
 
@@ -60,8 +63,9 @@ pub(crate) fn cap(
             let ends = (at + 1..rings.len()).filter(|&it| !is_zipped[it] && opposes(&rings[it]));
             let ends =
                 ends.map(|it| (it, centre(points, &rings[it].points).distance(centre(points, &ring.points))));
-            if let Some((other, _)) =
-                ends.filter(|it| it.1 > 1e-6).min_by(|one, other| one.1.total_cmp(&other.1))
+            if let Some((other, _)) = ends
+                .filter(|it| it.1 > 0.05 * ring.area.sqrt())
+                .min_by(|one, other| one.1.total_cmp(&other.1))
             {
                 is_zipped[other] = true;
                 zip(points, &ring.points, &rings[other].points, &mut triangles);
@@ -113,10 +117,13 @@ fn runs(points: &[DVec3], lips: &[Lip]) -> Vec<Run> {
     let follows: FxHashSet<usize> = lips.iter().filter_map(next).collect();
     let (mut runs, mut is_taken) = (Vec::new(), vec![false; lips.len()]);
     for first in (0..lips.len()).filter(|it| !follows.contains(it)).chain(0..lips.len()) {
-        let Lip { ends, tool, edge } = lips[first];
-        let (mut run, mut at) = (Run { points: vec![ends[0]], tool, edge }, Some(first));
+        let Lip { ends, tool, .. } = lips[first];
+        let (mut run, mut at) =
+            (Run { points: vec![ends[0]], tool, facing: (DVec3::ZERO, 0.0) }, Some(first));
         while let Some(lip) = at.filter(|&it| !std::mem::replace(&mut is_taken[it], true)).map(|it| &lips[it])
         {
+            let facing = lip.across * points[lip.ends[0] as usize].distance(points[lip.ends[1] as usize]);
+            run.facing = (run.facing.0 + facing, run.facing.1 + facing.length());
             run.points.push(lip.ends[1]);
             at = next(lip);
         }
@@ -130,7 +137,7 @@ fn rings(points: &mut Vec<DVec3>, runs: Vec<Run>, fronts: &[Vec<DVec3>]) -> Vec<
     let (closed, open): (Vec<Run>, Vec<Run>) =
         runs.into_iter().partition(|it| it.points.first() == it.points.last());
     let mut rings: Vec<Ring> =
-        closed.iter().map(|it| Ring::new(points, it.points[1..].to_vec(), it, true)).collect();
+        closed.iter().map(|it| Ring::new(points, it.points[1..].to_vec(), it)).collect();
     // The next run, and the front that leads to it with whether that goes backwards.
     let link = |at: usize| {
         let (run, mut best) = (&open[at], (f64::MAX, at, None));
@@ -178,19 +185,25 @@ fn rings(points: &mut Vec<DVec3>, runs: Vec<Run>, fronts: &[Vec<DVec3>]) -> Vec<
             }
             at = links[at].0;
         }
-        rings.extend((ring.len() > 2).then(|| Ring::new(points, ring, &open[first], false)));
+        rings.extend((ring.len() > 2).then(|| Ring::new(points, ring, &open[first])));
     }
     rings
 }
 
 impl Ring {
-    fn new(places: &[DVec3], points: Vec<u32>, run: &Run, is_whole: bool) -> Self {
+    fn new(places: &[DVec3], points: Vec<u32>, run: &Run) -> Self {
         let arm = |it: u32| places[it as usize] - places[points[0] as usize];
         let (normal, area) = edges(&points)
             .map(|[from, to]| arm(from).cross(arm(to)) / 2.0)
             .sum::<DVec3>()
             .normalize_and_length();
-        Self { tool: run.tool, normal, area, is_mouth: is_whole && normal.dot(run.edge).abs() > 0.7, points }
+        Self {
+            tool: run.tool,
+            normal,
+            area,
+            is_mouth: run.facing.0.length() < ALL_ROUND * run.facing.1,
+            points,
+        }
     }
 
     /// In its own plane, where it turns anticlockwise.

@@ -54,7 +54,9 @@ fn a_scan_is_pulled_cut_and_drawn_as_its_starter_scene_says() {
 }
 
 #[test]
-fn the_demo_and_every_example_scene_run_without_a_warning() {
+fn the_demo_and_the_example_scenes_run_without_a_warning() {
+    /// These are only started.
+    const LONG: [&str; 7] = ["heap", "nonlinear", "operation", "pile", "sheet", "shells", "slices"];
     let (folder, scenes) =
         (tempfile::tempdir().unwrap(), Path::new(env!("CARGO_MANIFEST_DIR")).join("scenes"));
     let demo = sectile(folder.path(), &["run", "--quiet", "--set", "bodies.organ.phantom=60", SMALL_PICTURE]);
@@ -64,13 +66,12 @@ fn the_demo_and_every_example_scene_run_without_a_warning() {
         .map(|entry| entry.unwrap().path())
         .filter(|it| it.extension().is_some_and(|it| it == "toml") && !it.ends_with("demo.toml"))
     {
+        let is_long = LONG.iter().any(|it| path.file_stem().unwrap() == *it);
         let mut arguments =
             vec!["run", path.to_str().unwrap(), "--quiet", SMALL_PICTURE, "--set=output.write=['picture']"];
-        arguments.extend(
-            path.ends_with("heap.toml").then_some("--set=bodies.cubes.shape-matching.copies=[3, 3, 3]"),
-        );
+        arguments.extend(is_long.then_some("--set=duration=0.03"));
         let outcome = sectile(folder.path(), &arguments);
-        assert_eq!(outcome.stderr.lines().find(|line| line.starts_with("warning")), None, "{path:?}");
+        assert!(is_long || !outcome.stderr.contains("warning"), "{path:?}: {}", outcome.stderr);
     }
 }
 

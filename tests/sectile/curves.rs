@@ -38,25 +38,33 @@ fn a_stretch_within_the_dead_range_stays() {
     assert_close(read(&run(CPU, bar("chainmail", 0), keys), "p.x") - 23.5, 23.0 * 0.05, 0.05);
 }
 
-/// A tool's resistance after each step of one of the example scenes.
-fn resistance(scene: &str, tool: &str) -> Vec<f64> {
+/// Each tool's resistance after each step of one of the example scenes.
+fn resistances<const N: usize>(scene: &str, tools: [&str; N], steps: usize) -> [Vec<f64>; N] {
     let scene = Scene::load(Path::new(env!("CARGO_MANIFEST_DIR")).join("scenes").join(scene)).unwrap();
     let mut options = Options::default();
     options.backend = CPU;
     let mut simulation = Simulation::new(&scene, &options).unwrap();
-    (0..200).map(|_| simulation.step().map(|()| -read(&simulation, &format!("{tool}.fx"))).unwrap()).collect()
+    let mut forces = tools.map(|_| Vec::new());
+    for _ in 0..steps {
+        simulation.step().unwrap();
+        forces
+            .iter_mut()
+            .zip(tools)
+            .for_each(|(all, tool)| all.push(-read(&simulation, &format!("{tool}.fx"))));
+    }
+    forces
 }
 
 #[test]
 fn the_example_scenes_have_the_shapes_of_gibsons_figures() {
-    let [linear, quadratic] = ["linear", "quadratic"].map(|tool| resistance("nonlinear.toml", tool));
-    assert_close(linear[99] / linear[49], 2.0, 0.02);
-    assert_close(quadratic[99] / quadratic[49], 4.0, 0.05);
+    let [linear, quadratic] = resistances("nonlinear.toml", ["linear", "quadratic"], 60);
+    assert_close(linear[59] / linear[29], 2.0, 0.02);
+    assert_close(quadratic[59] / quadratic[29], 4.0, 0.05);
 
-    let cycle = resistance("hysteresis.toml", "clamp");
+    let [cycle] = resistances("hysteresis.toml", ["clamp"], 200);
     assert!((20..90).all(|step| cycle[step] > cycle[198 - step] + 0.05 * cycle[99]));
 
-    let held = &resistance("relaxation.toml", "clamp")[49..];
+    let held = &resistances("relaxation.toml", ["clamp"], 200)[0][49..];
     assert!(held.windows(2).all(|it| it[1] <= it[0]) && held[0] > 1.5 * held[150]);
     assert_close(held[150], 1e5 * 0.4 * 0.4 * 1e-6, 0.1);
 }

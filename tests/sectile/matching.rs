@@ -174,16 +174,12 @@ fn clusters_come_from_boxes_or_from_named_parts() {
     );
     let elbow = |options: Value| {
         let mesh = concat!(env!("CARGO_MANIFEST_DIR"), "/scenes/elbow.obj");
-        read(
-            &start(CPU, matched([1; 3], options, json!({ "box": null, "mesh": mesh })), json!({})),
-            "b.clusters",
-        )
+        let body = matched([1; 3], options, json!({ "box": null, "mesh": mesh, "rotate": [0, 45, 0] }));
+        read(&start(CPU, body, json!({})), "b.clusters")
     };
     assert_eq!(elbow(json!({ "parts": true })), 2.0);
     // The first box has the ends of both arms, with a gap between them.
-    let boxes =
-        json!([{ "min": [25, -9, 25], "max": [130, 40, 130] }, { "min": [-9, -9, -9], "max": [60, 40, 60] }]);
-    assert!(elbow(json!({ "boxes": boxes })) >= 3.0);
+    assert_eq!(elbow(json!({ "boxes": [slab(0, 40.0, 200.0)["box"], slab(0, -99.0, 50.0)["box"]] })), 3.0);
 }
 
 #[test]
@@ -234,7 +230,7 @@ fn a_stack_comes_to_rest_in_as_many_dispatches_as_one_body() {
         let mut simulation = run(
             backend,
             json!({}),
-            damped(40.0, json!({ "duration": 1.5, "floor": 0, "gravity": [0, 0, -G], "bodies": bodies })),
+            damped(200.0, json!({ "duration": 1.0, "floor": 0, "gravity": [0, 0, -G], "bodies": bodies })),
         );
         let top =
             |it: &mut Simulation| DVec3::from(it.elements(&format!("b{}", count - 1)).unwrap().positions[0]);

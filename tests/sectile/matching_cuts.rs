@@ -132,17 +132,17 @@ fn an_incision_has_walls_and_parts_its_cluster() {
 
 #[test]
 fn a_punched_plug_has_a_wall_and_so_has_its_hole() {
-    let rod = |at: u32| {
-        [-50.0, 50.0]
-            .map(|z| {
-                [14.0 * (TAU * f64::from(at) / 12.0).cos(), 14.0 * (TAU * f64::from(at) / 12.0).sin(), z]
-            })
-            .to_vec()
+    let round = |at: u32, z: f64| {
+        let (sin, cos) = (TAU * f64::from(at % 12) / 12.0).sin_cos();
+        [14.0 * cos, 14.0 * sin, z]
     };
-    let (simulation, [before, after]) =
-        cut(ball(), &[blade(&(0..=13).map(rod).collect::<Vec<_>>(), 0.0)], 0.7);
-    assert_eq!(read(&simulation, "b.pieces"), 2.0);
-    assert_close(area(&after) - area(&before), 2.0 * TAU * 13.8 * 53.0, 0.1);
+    let rod: Vec<_> = (0..=13).map(|at| vec![round(at, -50.0), round(at, 50.0)]).collect();
+    let punch = [50.0, 0.0, -50.0].map(|z| (0..=12).map(|at| round(at, z)).collect());
+    for edges in [&rod[..], &punch] {
+        let (simulation, [before, after]) = cut(ball(), &[blade(edges, 0.0)], 0.7);
+        assert_eq!(read(&simulation, "b.pieces"), 2.0);
+        assert_close(area(&after) - area(&before), 2.0 * TAU * 13.8 * 53.0, 0.1);
+    }
 }
 
 #[test]

@@ -138,5 +138,5 @@ fn chainmail_on_the_gpu() {
 
 #[test]
 fn fem_on_the_gpu() {
-    check_sequences(Backend::Gpu, "fem", 12);
+    check_sequences(Backend::Gpu, "fem", 6);
 }

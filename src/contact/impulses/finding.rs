@@ -286,7 +286,11 @@ impl Finder<'_> {
     /// Their samples against the triangles; and the points against the planes of the samples nearest to them.
     fn meet_lattices(&self, outsiders: &Outsiders, travel: f64, meetings: &mut Vec<Meeting>) {
         let (samples, first) = (&outsiders.samples, meetings.len());
-        for hit in self.hits(samples, travel, |hit| Some(hit.gap)) {
+        let gap_of = |hit: &Hit| {
+            let depth = -hit.gap - self.skins[hit.body].clearance();
+            outsiders.is_nearer_side(hit.sample, depth).then_some(hit.gap)
+        };
+        for hit in self.hits(samples, travel, gap_of) {
             let (own, sample) =
                 (self.skins[hit.body].spot(hit.body, hit.face, hit.weights), &samples[hit.sample]);
             let meeting = self.at_point(

@@ -11,8 +11,6 @@ use crate::geometry::triangles::{blend, closest_on_triangle};
 
 /// In mean edges: how far beside a triangle a point still counts as over it.
 const BESIDE: f64 = 0.03;
-/// In mean edges: how far tissue stays from a thin triangle, which could not tell what had gone through it.
-const CLEARANCE: f64 = 0.15;
 
 /// The most triangles in a run; and in mean edges, how wide it may be.
 const RUN: usize = 64;
@@ -133,7 +131,7 @@ impl Finder<'_> {
         }
         let weights = closest_on_triangle(corners, sample.position);
         let away = sample.position - blend(corners, weights);
-        let gap = away.dot(normal) - if skin.is_thin { CLEARANCE * skin.unit } else { 0.0 };
+        let gap = away.dot(normal) - skin.clearance();
         let is_over =
             away.reject_from_normalized(normal).length() < BESIDE * skin.unit && gap > -DEEPEST * skin.unit;
         (is_over && self.is_near(gap, normal, sample.velocity - skin.velocity(face, weights), skin.unit))
@@ -163,7 +161,7 @@ fn search_run(
         (triangles[count], low, high, count) = (corners, min, max, count + 1);
     }
 
-    let front = MARGIN + if skin.is_thin { CLEARANCE } else { 0.0 } + travel * per_unit;
+    let front = MARGIN + (skin.clearance() + travel) * per_unit;
     let [front, back] = if skin.is_thin { [front.max(DEEPEST); 2] } else { [front, DEEPEST] };
     // What is behind a face of a whole piece is inside its box.
     let is_kin = |face: usize| face < skin.faces.len() && skin.kin(face) == kin;

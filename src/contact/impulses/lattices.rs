@@ -23,6 +23,8 @@ const MASS_SHARE: f64 = 0.3;
 /// Over E A² / L³, for a cross-section A: how stiff a beam is that is clamped L away, and one of length L that is loose.
 const CLAMPED: f64 = 0.25;
 const LOOSE: f64 = 8.0;
+/// In cells: what is this thick has no far side to mistake.
+const THICK: usize = 16;
 
 /// The bodies on lattices, with what holds them up.
 pub(in crate::contact) struct Lattices<'a, 'b> {
@@ -39,6 +41,9 @@ pub(super) struct Mover {
     pub inertia: Inertia,
     /// What there is of gravity that its samples' velocities lack, and that nothing else bears.
     pub acceleration: DVec3,
+    /// The share of its weight that nothing else bears. So far it moves as in a backward Euler step; what is borne
+    /// will mostly stay where it is.
+    pub freedom: f64,
     /// From the contacts, in this spell.
     impulse: DVec3,
     turning: DVec3,
@@ -60,6 +65,8 @@ pub(crate) struct Burden {
 struct Source {
     burden: Burden,
     piece: u32,
+    /// Of the tissue under it, along its face's axis.
+    thickness: f64,
     young: f64,
     density: f64,
     /// In kilograms: what all of its piece may count as, in giving way. It is infinite if that is rigid.
@@ -115,10 +122,11 @@ impl Outsiders {
                         / (inertia.mass * rules.metres * rules.gravity.length_squared())
                             .max(f64::MIN_POSITIVE);
                     let lacking = if start == end { rules.gravity } else { inertia.gravity };
-                    let acceleration = lacking * (1.0 - borne).clamp(0.0, 1.0);
+                    let freedom = (1.0 - borne).clamp(0.0, 1.0);
                     self.movers.push(Mover {
                         inertia,
-                        acceleration,
+                        acceleration: lacking * freedom,
+                        freedom,
                         impulse: DVec3::ZERO,
                         turning: DVec3::ZERO,
                     });
@@ -168,6 +176,7 @@ impl Outsiders {
                     self.sources.push(Source {
                         burden,
                         piece,
+                        thickness: thickness_under(lattice, site, direction),
                         young,
                         density,
                         heft: if is_rigid { f64::INFINITY } else { MASS_SHARE * density * volume + bracing },
@@ -183,6 +192,11 @@ impl Outsiders {
     pub fn key(&self, sample: usize) -> Key {
         let Burden { body, site, direction, .. } = self.sources[sample].burden;
         (!(body as u32), site.brick, 8 * site.cell as u32 + direction as u32)
+    }
+
+    /// Whether what is this deep under a sample came in there, and not from the far side.
+    pub fn is_nearer_side(&self, sample: usize, depth: f64) -> bool {
+        depth < self.sources[sample].thickness / 2.0
     }
 
     /// The loose piece that a contact is with, and the arm from its centre.
@@ -234,14 +248,14 @@ impl Outsiders {
     /// Through a spell of this start and length. A loose piece moves as in the `carry` kernel.
     pub fn coast(&mut self, elapsed: f64, seconds: f64) {
         for (sample, source) in self.samples.iter_mut().zip(&self.sources) {
-            if let Some(Mover { inertia, acceleration, impulse, turning }) =
+            if let Some(Mover { inertia, acceleration, freedom, impulse, turning }) =
                 source.mover.map(|it| self.movers[it])
             {
                 let swing =
                     (inertia.inverse_inertia * turning).cross(source.burden.position - inertia.centre);
                 let change = acceleration * seconds + impulse / inertia.mass + swing;
-                (sample.position, sample.velocity) =
-                    (sample.position + change * elapsed, sample.velocity + change);
+                sample.speed_up(change, seconds);
+                sample.position += change * (freedom * (elapsed + seconds / 2.0));
             }
             sample.position += sample.velocity * seconds;
         }
@@ -258,4 +272,13 @@ fn faces_of(lattice: &Lattice, site: Site) -> &[Face] {
     let faces = &lattice.brick(site.brick).faces;
     &faces[faces.partition_point(|it| it.cell() < site.cell)
         ..faces.partition_point(|it| it.cell() <= site.cell)]
+}
+
+fn thickness_under(lattice: &Lattice, site: Site, direction: usize) -> f64 {
+    let inward = direction ^ 1;
+    let next = |&site: &Site| lattice.cell(site).is_linked(inward).then(|| lattice.across(site, inward));
+    match std::iter::successors(Some(site), next).take(THICK).count() {
+        THICK => f64::INFINITY,
+        cells => cells as f64 * lattice.spacing()[direction / 2],
+    }
 }

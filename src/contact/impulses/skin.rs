@@ -8,6 +8,8 @@ use crate::geometry::shape::Bounds;
 
 /// A triangle does not face a point whose normal has a larger product with its own.
 pub(super) const FACING: f64 = -0.2;
+/// In mean edges: how far tissue stays from a thin triangle, which could not tell what had gone through it.
+const CLEARANCE: f64 = 0.15;
 
 /// A point of a surface.
 #[derive(Clone, Copy, Default)]
@@ -104,6 +106,10 @@ impl Skin {
     pub fn swept(&self, seconds: f64, gravity: DVec3) -> Bounds {
         let travel = Bounds::of([DVec3::ZERO, self.velocities.min * seconds, self.velocities.max * seconds]);
         self.bounds.plus(travel).grown(gravity.abs() * seconds * seconds + self.unit)
+    }
+
+    pub fn clearance(&self) -> f64 {
+        if self.is_thin { CLEARANCE * self.unit } else { 0.0 }
     }
 
     pub fn kin(&self, face: usize) -> u64 {

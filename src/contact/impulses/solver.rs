@@ -122,7 +122,8 @@ impl Solver {
         // An impulse moves a point for 1.5 substeps before the next is found, and a loose piece for all the step so far.
         let leverage = (elapsed + seconds + substep) / (1.5 * substep);
         let mass_of = |meeting: &Meeting| {
-            let mut mobility = meeting.inverse_mass + meeting.mobility * leverage;
+            let freedom = outsiders.arm(meeting).map_or(0.0, |it| outsiders.movers[it.0].freedom);
+            let mut mobility = meeting.inverse_mass + meeting.mobility * (1.0 + freedom * (leverage - 1.0));
             for (spot, _) in meeting.spots() {
                 mobility += spot
                     .shares()
@@ -221,14 +222,14 @@ impl Solver {
             ((0..).zip(meetings).filter_map(arm).collect(), Vec::new(), 0);
         arms.sort_by_key(|it| it.0);
         for own in arms.chunk_by(|one, other| one.0 == other.0) {
-            let Mover { inertia, acceleration, .. } = outsiders.movers[own[0].0];
+            let Mover { inertia, acceleration, freedom, .. } = outsiders.movers[own[0].0];
             let turning = inertia.inverse_inertia * (self.mass * self.length.powi(2));
             carriers.push(carry::Carrier {
                 inverse_inertia: [0, 1, 2].map(|it| turning.col(it).as_vec3().extend(0.0).into()),
                 acceleration: (acceleration / self.length).as_vec3().extend(0.0).into(),
                 arms: Span { start, count: own.len() as u32 },
                 inverse_mass: (self.mass / inertia.mass) as f32,
-                unused: 0.0,
+                freedom: freedom as f32,
             });
             start += own.len() as u32;
         }

@@ -11,7 +11,7 @@ use crate::geometry::lattice::Stroke;
 use crate::geometry::shape::Bounds;
 use crate::geometry::tetra::{Face, Substance, TetMesh, Thin};
 use crate::geometry::tets::Tets;
-use crate::geometry::triangles::Triangles;
+use crate::geometry::triangles::{Triangles, blend, closest_on_triangle};
 use crate::kernels::inside::locate_in_tets::Embedding;
 use crate::models::solid::Solid;
 use crate::models::solid::skin::uvs_within;
@@ -36,6 +36,15 @@ pub(super) struct Surface {
     homes: Vec<u32>,
 }
 
+/// The stroke that first cut at a point.
+#[derive(Clone, Copy)]
+struct Mark {
+    stroke: usize,
+    tool: usize,
+    /// See `Lip`.
+    across: DVec3,
+}
+
 /// The surface while blades are near it.
 #[derive(Clone)]
 struct Severing {
@@ -44,9 +53,10 @@ struct Severing {
     sheet: Solid,
     seats: Vec<Embedding>,
     homes: Vec<u32>,
-    /// By point: the number of the stroke that first cut there, or `usize::MAX`. Each stroke has its tool and its edge.
-    marks: Vec<usize>,
-    strokes: Vec<(usize, DVec3)>,
+    /// By point, if it is on a cut.
+    marks: Vec<Option<Mark>>,
+    /// How many have cut.
+    strokes: usize,
 }
 
 #[derive(Clone)]
@@ -85,16 +95,14 @@ impl Detail {
         if self.severing.is_none() && !around.grown(DVec3::splat(self.overhang)).overlaps(swept) {
             return solid.sweep(stroke);
         }
-        let edge = (stroke.to[stroke.to.len() - 1] - stroke.to[0]).normalize_or_zero();
-        self.edit(solid, (stroke.tool, edge), |it| it.sweep(stroke))
+        self.edit(solid, (stroke.tool, Some(stroke)), |it| it.sweep(stroke))
     }
 
     pub fn let_go(&mut self, solid: &mut Solid, tool: usize) {
         if !solid.has_blade(tool) || self.severing.is_none() {
             return solid.let_go(tool);
         }
-        let known = self.severing.iter().flat_map(|it| &it.strokes).rfind(|it| it.0 == tool).copied();
-        self.edit(solid, known.unwrap_or((tool, DVec3::ZERO)), |it| {
+        self.edit(solid, (tool, None), |it| {
             it.let_go(tool);
             0
         });
@@ -103,7 +111,7 @@ impl Detail {
     fn edit(
         &mut self,
         solid: &mut Solid,
-        stroke: (usize, DVec3),
+        stroke: (usize, Option<&Stroke>),
         work: impl Fn(&mut Solid) -> usize,
     ) -> usize {
         let severing =
@@ -116,7 +124,7 @@ impl Detail {
             (self.edits, self.is_stale) = (self.edits + 1, true);
         }
         // Once the blades are out, the caps become a part of what the next one cuts.
-        if !severing.strokes.is_empty() && !solid.is_being_cut() && !severing.sheet.is_being_cut() {
+        if severing.strokes > 0 && !solid.is_being_cut() && !severing.sheet.is_being_cut() {
             self.close(solid);
             self.severing = None;
         }
@@ -145,7 +153,7 @@ impl Severing {
             seats: whole.seats.clone(),
             homes: whole.homes.clone(),
             marks: Vec::new(),
-            strokes: Vec::new(),
+            strokes: 0,
             whole,
         }
     }
@@ -168,13 +176,18 @@ impl Severing {
         mesh.tets_of(&mesh.finest).map(|it| [it.corners[0], it.corners[1], it.corners[2]]).collect()
     }
 
-    fn follow_cut(&mut self, solid: &Solid, stroke: (usize, DVec3)) {
+    fn follow_cut(&mut self, solid: &Solid, (tool, stroke): (usize, Option<&Stroke>)) {
         self.sheet.mesh.touched.clear();
-        self.marks.resize(self.sheet.mesh.points.len(), usize::MAX);
-        for (mark, _) in self.marks.iter_mut().zip(&self.sheet.mesh.points).filter(|it| it.1.is_raw) {
-            *mark = self.strokes.len().min(*mark);
+        self.marks.resize(self.sheet.mesh.points.len(), None);
+        for (mark, point) in self.marks.iter_mut().zip(&self.sheet.mesh.points).filter(|it| it.1.is_raw) {
+            mark.get_or_insert_with(|| Mark {
+                stroke: self.strokes,
+                tool,
+                across: stroke
+                    .map_or(DVec3::ZERO, |it| normal_near(it, solid.scale.to_world(point.position))),
+            });
         }
-        self.strokes.push(stroke);
+        self.strokes += 1;
         self.seats = seat(&solid.mesh, &self.rests(), &self.faces(), &mut self.homes);
     }
 
@@ -193,8 +206,9 @@ impl Severing {
         let raw: Vec<[u32; 2]> = edges.filter(|ends| ends.iter().all(|&it| mesh.point(it).is_raw)).collect();
         let known: FxHashSet<[u32; 2]> = raw.iter().copied().collect();
         let lip = |&[from, to]: &[u32; 2]| {
-            let (tool, edge) = self.strokes[self.marks[from as usize].min(self.marks[to as usize])];
-            (!known.contains(&[to, from])).then_some(Lip { ends: [to, from], tool, edge })
+            let marks = [from, to].into_iter().filter_map(|it| self.marks[it as usize]);
+            let Mark { tool, across, .. } = marks.min_by_key(|it| it.stroke)?;
+            (!known.contains(&[to, from])).then_some(Lip { ends: [to, from], tool, across })
         };
         faces.extend(cap(
             &mut rests,
@@ -206,4 +220,15 @@ impl Severing {
         let mut homes = self.homes.clone();
         Surface { seats: seat(solid, &rests, &faces, &mut homes), rests, faces, finishes, homes }
     }
+}
+
+/// Of the part of what a stroke swept that is nearest to a point.
+fn normal_near(Stroke { from, to, .. }: &Stroke, point: DVec3) -> DVec3 {
+    let quads = from.windows(2).zip(to.windows(2));
+    let halves = quads.flat_map(|(from, to)| [[from[0], from[1], to[1]], [from[0], to[1], to[0]]]);
+    let measure = |half @ [a, b, c]: [DVec3; 3]| {
+        let normal = (b - a).cross(c - a).try_normalize()?;
+        Some((point.distance(blend(half, closest_on_triangle(half, point))), normal))
+    };
+    halves.filter_map(measure).min_by(|one, other| one.0.total_cmp(&other.0)).map_or(DVec3::ZERO, |it| it.1)
 }
