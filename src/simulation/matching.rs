@@ -116,15 +116,22 @@ impl BodySetup<'_> {
                     .0
             }
         };
-        if body.keep == Keep::Largest {
-            surface = surface.largest_part();
-        }
         if file.is_some() {
             self.rescale(&mut surface.points)?;
             if surface.volume() < 0.0 {
                 surface.triangles.iter_mut().for_each(|it| it.swap(1, 2));
                 surface.uvs.iter_mut().flatten().for_each(|it| it.swap(1, 2));
             }
+        }
+        if body.keep == Keep::Largest {
+            // Parts that overlap are one piece, so this goes by the voxels that were kept.
+            let (parts, count) = surface.parts();
+            let is_near = |point: DVec3| voxels.rest_position(voxels.nearest(point)).distance(point) < cell;
+            let mut verdicts = vec![None; count];
+            let is_kept =
+                |face: usize| *verdicts[parts[face]].get_or_insert_with(|| is_near(surface.corners(face)[0]));
+            let kept: Vec<bool> = (0..parts.len()).map(is_kept).collect();
+            surface = surface.keeping(|face| kept[face]);
         }
         Ok(Some(surface.with_edges_under(2.0 * cell)).filter(|it| !it.triangles.is_empty()))
     }

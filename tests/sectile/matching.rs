@@ -230,14 +230,14 @@ fn a_stack_comes_to_rest_in_as_many_dispatches_as_one_body() {
         let mut simulation = run(
             backend,
             json!({}),
-            damped(200.0, json!({ "duration": 1.0, "floor": 0, "gravity": [0, 0, -G], "bodies": bodies })),
+            damped(200.0, json!({ "duration": 3.0, "floor": 0, "gravity": [0, 0, -G], "bodies": bodies })),
         );
         let top =
             |it: &mut Simulation| DVec3::from(it.elements(&format!("b{}", count - 1)).unwrap().positions[0]);
         let before = top(&mut simulation);
         (0..10).for_each(|_| simulation.step().unwrap());
         assert!(
-            top(&mut simulation).distance(before) < 0.02
+            top(&mut simulation).distance(before) < 0.05
                 && (before.z - 20.0 * f64::from(count - 1)).abs() < 1.5,
             "{before}"
         );

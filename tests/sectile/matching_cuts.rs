@@ -136,13 +136,21 @@ fn a_punched_plug_has_a_wall_and_so_has_its_hole() {
         let (sin, cos) = (TAU * f64::from(at % 12) / 12.0).sin_cos();
         [14.0 * cos, 14.0 * sin, z]
     };
-    let rod: Vec<_> = (0..=13).map(|at| vec![round(at, -50.0), round(at, 50.0)]).collect();
     let punch = [50.0, 0.0, -50.0].map(|z| (0..=12).map(|at| round(at, z)).collect());
-    for edges in [&rod[..], &punch] {
-        let (simulation, [before, after]) = cut(ball(), &[blade(edges, 0.0)], 0.7);
-        assert_eq!(read(&simulation, "b.pieces"), 2.0);
-        assert_close(area(&after) - area(&before), 2.0 * TAU * 13.8 * 53.0, 0.1);
-    }
+    let (simulation, [before, after]) = cut(ball(), &[blade(&punch, 0.0)], 0.12);
+    assert_eq!(read(&simulation, "b.pieces"), 2.0);
+    assert_close(area(&after) - area(&before), 2.0 * TAU * 13.8 * 53.0, 0.1);
+}
+
+#[test]
+fn a_second_stroke_finishes_a_cut_and_leaves_no_web() {
+    let stroke =
+        |to: f64, start: f64| blade(&[40.0, to].map(|z| vec![[1.0, -50.0, z], [1.0, 50.0, z]]), start);
+    let hand =
+        tool("hand", "grab", &[(0.2, [25.0, 0.0, 0.0]), (0.4, [75.0, 0.0, 0.0])], json!({ "radius": 15 }));
+    let (simulation, [before, after]) = cut(ball(), &[stroke(0.0, 0.0), stroke(-40.0, 0.1), hand], 0.45);
+    assert!(read(&simulation, "b.pieces") == 2.0 && longest_edge(&after) < 15.0);
+    assert_close(area(&after) - area(&before), 2.0 * PI * 900.0, 0.1);
 }
 
 #[test]

@@ -32,12 +32,17 @@ pub(super) fn scene_for(
     threshold: Option<f32>,
     sources: &mut Sources,
 ) -> Result<String> {
-    let Subject { lattice, keys, materials } = match FileKind::of(file, threshold)? {
+    let kind = FileKind::of(file, threshold)?;
+    let is_sheets = matches!((model, &kind), (ModelName::Shell, FileKind::Mesh));
+    let Subject { lattice, keys, materials } = match kind {
         FileKind::Scan => scan::subject(file, threshold, sources)?,
         FileKind::Mesh => mesh::subject(file, sources)?,
     };
 
-    let (lattice, keep) = choose_pieces(lattice);
+    let (lattice, keep) = match is_sheets {
+        true => (lattice, "keep = \"all\"    # \"largest\" keeps only one of its connected surfaces.".into()),
+        false => choose_pieces(lattice),
+    };
     let plan = Plan::new(&lattice);
     // Fine enough that rounding moves nothing off the element that it was placed on.
     let scale = 10f64.powf((1.5 - lattice.spacing().min_element().log10()).ceil());
@@ -106,7 +111,7 @@ color = "#d58f84"
 # For chainmail: how far a link may shorten, lengthen and slide sideways, over its rest length.
 {LIMITS}
 {materials}
-# {elements} elements, from {low} to {high}.
+# It fills {elements} cells, from {low} to {high}.
 [[bodies]]
 name = "body"
 model = "{model}"    # Or "{other}".
@@ -123,7 +128,7 @@ pins = [{{ box = {{ min = {pin_low}, max = {pin_high} }} }}]
 
 {right}
 
-# A blade cuts every link that its edge sweeps through.
+# A blade cuts all that its edge sweeps through.
 [[tools]]
 name = "scalpel"
 kind = "blade"
@@ -136,7 +141,7 @@ path = [
 {view}
 
 [output]
-write = ["picture", "surface"]    # Add "cells" for every element and link.
+write = ["picture", "surface"]    # Add "cells" for every element.
 "##,
         elements = grouped(lattice.element_count()),
         low = point(plan.bounds.min),

@@ -71,6 +71,8 @@ struct Source {
     density: f64,
     /// In kilograms: what all of its piece may count as, in giving way. It is infinite if that is rigid.
     heft: f64,
+    /// In metres. It is infinite on a loose piece.
+    to_pin: f64,
     mover: Option<usize>,
 }
 
@@ -135,9 +137,10 @@ impl Outsiders {
                 // A piece also pushes back, and a slender one less so.
                 let to_pin =
                     pins[index].iter().map(|it| it.distance(start.translation).0.max(cell.x) * rules.metres);
+                let to_pin = to_pin.filter(|_| mover.is_none()).fold(f64::INFINITY, f64::min);
                 let bracing = match mover {
                     Some(_) => LOOSE / size.powi(3),
-                    None => size.powi(-3).max(CLAMPED / to_pin.fold(f64::MAX, f64::min).powi(3)),
+                    None => size.powi(-3).max(CLAMPED / to_pin.powi(3)),
                 } * young
                     * (volume / size * rules.dt).powi(2);
                 let is_rigid = body.footing(site, rules).response == Response::Rigid;
@@ -180,6 +183,7 @@ impl Outsiders {
                         young,
                         density,
                         heft: if is_rigid { f64::INFINITY } else { MASS_SHARE * density * volume + bracing },
+                        to_pin,
                         mover,
                     });
                 }
@@ -219,7 +223,9 @@ impl Outsiders {
             let area = areas[&(it.burden.body, it.piece)];
             // As under a punch of that area, of which each side's samples have counted all.
             let width = (area / 2.0).sqrt() * rules.metres;
-            let local = it.young * width * rules.dt.powi(2) / 2.0 + it.density * width.powi(3) / 4.0;
+            // A layer that is thinner than that, on pins, is stiffer.
+            let stiffness = it.young * width * (0.5 + width / it.to_pin / 3.0);
+            let local = stiffness * rules.dt.powi(2) + it.density * width.powi(3) / 4.0;
             let parts = area / meeting.area.max(1e-12 * area).max(f64::MIN_POSITIVE.sqrt());
             meeting.inverse_mass = if it.heft.is_finite() {
                 parts / local.min(it.heft).max(f64::MIN_POSITIVE.sqrt())

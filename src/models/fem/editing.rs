@@ -61,7 +61,7 @@ impl Fem {
         Ok(counts)
     }
 
-    #[cfg(feature = "viewer")]
+    #[cfg_attr(not(feature = "viewer"), expect(dead_code))]
     pub(super) fn remake_matrices(&mut self, settings: Settings) {
         let State { lattice, hierarchy, holds, totals, .. } = &mut self.state;
         self.physics = Physics::new(settings, lattice, &self.grid);

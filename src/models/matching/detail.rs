@@ -18,6 +18,8 @@ use crate::models::solid::skin::uvs_within;
 
 /// Of an edge. Slivers do a surface no harm, and a flat section is easy to cap.
 const SNAP: f64 = 1e-3;
+/// A stroke whose normal has a larger product with an unfinished cut's may go on with that cut.
+const PARALLEL: f64 = 0.98;
 
 #[derive(Clone, Copy)]
 pub(super) struct Finish {
@@ -57,6 +59,11 @@ struct Severing {
     marks: Vec<Option<Mark>>,
     /// How many have cut.
     strokes: usize,
+    /// The last with a normal.
+    last: Option<Mark>,
+    /// Whether the blades have left a cut unfinished; and each tool that went on with one, with the tool that began it.
+    is_paused: bool,
+    heirs: Vec<(usize, usize)>,
 }
 
 #[derive(Clone)]
@@ -90,6 +97,15 @@ impl Detail {
 
     /// Cuts both it and the solid, and returns how many edges.
     pub fn sweep(&mut self, solid: &mut Solid, stroke: &Stroke) -> usize {
+        let is_askew = |it: &Severing| {
+            let normal = normal_near(stroke, stroke.to[0]);
+            it.is_paused
+                && normal != DVec3::ZERO
+                && it.last.is_none_or(|it| it.across.dot(normal).abs() < PARALLEL)
+        };
+        if self.severing.as_deref().is_some_and(is_askew) {
+            self.settle(solid);
+        }
         let swept = Bounds::of(stroke.from.iter().chain(&stroke.to).map(|&it| solid.scale.to_body(it)));
         let around = Bounds::of(solid.mesh.points.iter().flat_map(|it| [it.position, it.before]));
         if self.severing.is_none() && !around.grown(DVec3::splat(self.overhang)).overlaps(swept) {
@@ -123,12 +139,24 @@ impl Detail {
             severing.follow_cut(solid, stroke);
             (self.edits, self.is_stale) = (self.edits + 1, true);
         }
-        // Once the blades are out, the caps become a part of what the next one cuts.
-        if severing.strokes > 0 && !solid.is_being_cut() && !severing.sheet.is_being_cut() {
-            self.close(solid);
-            self.severing = None;
+        if severing.strokes > 0
+            && !severing.is_paused
+            && !solid.is_being_cut()
+            && !severing.sheet.is_being_cut()
+        {
+            // A blade that runs along a cap would not sever it.
+            severing.is_paused = true;
+            if solid.mesh.crack_fronts().is_empty() {
+                self.settle(solid);
+            }
         }
         count
+    }
+
+    /// The caps become a part of what the next blade cuts.
+    fn settle(&mut self, solid: &Solid) {
+        self.close(solid);
+        self.severing = None;
     }
 
     pub fn close(&mut self, solid: &Solid) {
@@ -154,6 +182,9 @@ impl Severing {
             homes: whole.homes.clone(),
             marks: Vec::new(),
             strokes: 0,
+            last: None,
+            is_paused: false,
+            heirs: Vec::new(),
             whole,
         }
     }
@@ -177,6 +208,11 @@ impl Severing {
     }
 
     fn follow_cut(&mut self, solid: &Solid, (tool, stroke): (usize, Option<&Stroke>)) {
+        if let Some(last) = self.last.filter(|_| self.is_paused) {
+            self.heirs.push((tool, last.tool));
+        }
+        let tool = self.heirs.iter().rfind(|it| it.0 == tool).map_or(tool, |it| it.1);
+        self.is_paused = false;
         self.sheet.mesh.touched.clear();
         self.marks.resize(self.sheet.mesh.points.len(), None);
         for (mark, point) in self.marks.iter_mut().zip(&self.sheet.mesh.points).filter(|it| it.1.is_raw) {
@@ -187,6 +223,7 @@ impl Severing {
                     .map_or(DVec3::ZERO, |it| normal_near(it, solid.scale.to_world(point.position))),
             });
         }
+        self.last = self.marks.iter().flatten().rfind(|it| it.across != DVec3::ZERO).copied();
         self.strokes += 1;
         self.seats = seat(&solid.mesh, &self.rests(), &self.faces(), &mut self.homes);
     }

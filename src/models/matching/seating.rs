@@ -13,6 +13,8 @@ use crate::kernels::inside::locate_in_tets::Embedding;
 
 /// In mean edges: a point that is further from any cut is surely on the side that it seems to be.
 const SURE: f64 = 0.2;
+/// In mean edges: how far from any cut a tetrahedron counts as, if it touches none.
+const CLEAR: f64 = 1.0;
 /// Of `Seats::lever`: a seat that is no worse is not looked for all over the mesh.
 const FAIR: f64 = 4.0;
 
@@ -110,7 +112,9 @@ pub(super) fn seat(mesh: &TetMesh, rests: &[DVec3], faces: &[Face], homes: &mut 
     edges.dedup();
 
     let guess = |(&home, &rest): (&u32, &DVec3)| {
-        seats.best(seats.parts_of(home), rest).map_or((NONE, -1.0), |tet| (tet, seats.depth(tet, rest)))
+        // The further it overhangs, the less its tetrahedron says of its side.
+        let depth = |tet: u32| seats.depth(tet, rest).min(CLEAR) - (seats.lever(tet, rest) - 1.0);
+        seats.best(seats.parts_of(home), rest).map_or((NONE, f64::MIN), |tet| (tet, depth(tet)))
     };
     let guesses: Vec<(u32, f64)> = homes.iter().zip(rests).map(guess).collect();
     let mut tets: Vec<u32> =
