@@ -47,7 +47,7 @@ fn start(model: Model, material: &str, scene: &str, body: &str) -> Result<Simula
     };
     let text = format!(
         "version = 1\n{scene}\nmaterials.m = {{ density = 1000, {material} }}\n\
-         materials.soft = {{ density = 1000, young = 1e7, poisson = 0.3 }}\n\
+         materials.soft = {{ density = 1000, young = 1e7, poisson = 0.3, damping = 220 }}\n\
          [[bodies]]\nname = 'b'\nmaterial = 'm'\ncell_size = 0.00625\n{model}\n{body}"
     );
     let mut options = Options::default();

@@ -1,11 +1,12 @@
 //! Finds the tetrahedron that each point of a detailed surface rides on.
 //!
 //! A cut through the tetrahedra is only near to the cut through the surface. So a point beside a cut does not go by
-//! where it is, but follows its neighbours on the surface.
+//! where it is, but by the tissue under it; or else it follows its neighbours on the surface.
 
 use std::collections::VecDeque;
 
 use glam::{DMat3, DVec3, DVec4, Vec4};
+use rayon::prelude::*;
 
 use crate::geometry::tetra::{Face, NONE, Point, TetMesh, faces_of};
 use crate::geometry::triangles::{blend, closest_on_triangle};
@@ -13,8 +14,10 @@ use crate::kernels::inside::locate_in_tets::Embedding;
 
 /// In mean edges: a point that is further from any cut is surely on the side that it seems to be.
 const SURE: f64 = 0.2;
-/// In mean edges: how far from any cut a tetrahedron counts as, if it touches none.
-const CLEAR: f64 = 1.0;
+/// In mean edges: how far under a point its tissue is looked for.
+const UNDER: f64 = 0.35;
+/// A point is clear of the cuts if they are this many times as far as its tetrahedron's furthest corner.
+const CLEAR: f64 = 1.5;
 /// Of `Seats::lever`: a seat that is no worse is not looked for all over the mesh.
 const FAIR: f64 = 4.0;
 
@@ -29,6 +32,9 @@ struct Seats<'a> {
     inverses: Vec<DMat3>,
     /// Those that are in use, by origin.
     living: Vec<u32>,
+    /// The points on cuts, and the tetrahedra that have any.
+    raw: Vec<DVec3>,
+    beside_cuts: Vec<u32>,
 }
 
 impl<'a> Seats<'a> {
@@ -43,7 +49,11 @@ impl<'a> Seats<'a> {
         };
         let mut living: Vec<u32> = mesh.finest.points().flat_map(own).collect();
         living.sort_by_key(|&it| mesh.tet(it).origin);
-        Self { mesh, inverses: inverses.collect(), living }
+        let raw =
+            mesh.finest.points().map(|it| mesh.point(it)).filter(|it| it.is_raw).map(|it| it.rest).collect();
+        let is_beside = |tet: &u32| mesh.tet(*tet).corners.iter().any(|&it| mesh.point(it).is_raw);
+        let beside_cuts = living.iter().copied().filter(is_beside).collect();
+        Self { mesh, inverses: inverses.collect(), living, raw, beside_cuts }
     }
 
     fn weights(&self, tet: u32, rest: DVec3) -> DVec4 {
@@ -99,6 +109,26 @@ impl<'a> Seats<'a> {
             faces.map(|it| mesh.rests(it)).map(|it| blend(it, closest_on_triangle(it, rest)).distance(rest));
         distances.fold(f64::MAX, f64::min)
     }
+
+    /// A seat, and how far its side of every cut can be trusted, in mean edges.
+    fn guess(&self, home: u32, rest: DVec3, normal: DVec3) -> (u32, f64) {
+        let own = self.best(self.parts_of(home), rest);
+        let is_clear = |&tet: &u32| {
+            let corners = self.mesh.rests(self.mesh.tet(tet).corners);
+            let reach =
+                corners.iter().map(|it| it.distance_squared(rest)).fold(0.0, f64::max) * CLEAR * CLEAR;
+            self.raw.iter().all(|it| it.distance_squared(rest) > reach)
+        };
+        if let Some(tet) = own.filter(is_clear) {
+            return (tet, f64::MAX);
+        }
+        let under = rest - normal * UNDER;
+        let mut tets = own.map(|it| self.walk(it, under)).into_iter().chain(self.beside_cuts.iter().copied());
+        match tets.find(|&it| self.weights(it, under).min_element() >= -1e-9) {
+            Some(tet) => (self.walk(tet, rest), self.depth(tet, under)),
+            None => own.map_or((NONE, f64::MIN), |tet| (tet, -self.lever(tet, rest))),
+        }
+    }
 }
 
 /// `homes` are by point: the tetrahedron of the first mesh that it has been seated in. It fills in those that are
@@ -111,12 +141,17 @@ pub(super) fn seat(mesh: &TetMesh, rests: &[DVec3], faces: &[Face], homes: &mut 
     edges.sort_unstable();
     edges.dedup();
 
-    let guess = |(&home, &rest): (&u32, &DVec3)| {
-        // The further it overhangs, the less its tetrahedron says of its side.
-        let depth = |tet: u32| seats.depth(tet, rest).min(CLEAR) - (seats.lever(tet, rest) - 1.0);
-        seats.best(seats.parts_of(home), rest).map_or((NONE, f64::MIN), |tet| (tet, depth(tet)))
+    let mut normals = vec![DVec3::ZERO; rests.len()];
+    for face in faces {
+        let [a, b, c] = face.map(|it| rests[it as usize]);
+        let normal = (b - a).cross(c - a).normalize_or_zero();
+        face.iter().for_each(|&it| normals[it as usize] += normal);
+    }
+    // Where a cut ends, the normals of its two walls cancel.
+    let guess = |(&home, &rest, normal): (&u32, &DVec3, &DVec3)| {
+        seats.guess(home, rest, normal.clamp_length_max(1.0))
     };
-    let guesses: Vec<(u32, f64)> = homes.iter().zip(rests).map(guess).collect();
+    let guesses: Vec<(u32, f64)> = (&*homes, rests, &normals).into_par_iter().map(guess).collect();
     let mut tets: Vec<u32> =
         guesses.iter().map(|&(tet, depth)| if depth > SURE { tet } else { NONE }).collect();
     let (sure, mut unsure): (Vec<usize>, Vec<usize>) = (0..rests.len()).partition(|&it| tets[it] != NONE);
