@@ -97,6 +97,14 @@ impl BodySetup<'_> {
     /// It is `None` where the tetrahedra's own surface is the true one.
     fn detail(&self, file: Option<&MeshFile>, blank: &Blank, cell: f64) -> Result<Option<Triangles>> {
         let (body, voxels) = (self.body, &blank.voxels);
+        let of_voxels = || {
+            let edge = (cell / 2.0).max(voxels.spacing().min_element());
+            let blur = (edge / voxels.spacing().max_element() / 2.0).round().clamp(1.0, 64.0) as i32;
+            stuff(voxels.rest_bounds().grown(voxels.spacing()), edge, voxels.depth(blur))
+                .boundary()
+                .manifold()
+                .0
+        };
         let mut surface = match (file, shape_of(body.cuboid, body.sphere)) {
             (Some(MeshFile::Surface(surface)), _) => surface.manifold().0,
             (Some(MeshFile::Tets(tets)), _) if body.cell_size.is_some() => {
@@ -107,14 +115,7 @@ impl BodySetup<'_> {
                 let ball = Triangles::geodesic((FINER * radius / cell).ceil().max(3.0) as u32);
                 Triangles { points: ball.points.iter().map(|&it| centre + it * radius).collect(), ..ball }
             }
-            (None, None) => {
-                let edge = (cell / 2.0).max(voxels.spacing().min_element());
-                let blur = (edge / voxels.spacing().max_element() / 2.0).round().clamp(1.0, 64.0) as i32;
-                stuff(voxels.rest_bounds().grown(voxels.spacing()), edge, voxels.depth(blur))
-                    .boundary()
-                    .manifold()
-                    .0
-            }
+            (None, None) => of_voxels(),
         };
         if file.is_some() {
             self.rescale(&mut surface.points)?;
@@ -132,6 +133,10 @@ impl BodySetup<'_> {
                 |face: usize| *verdicts[parts[face]].get_or_insert_with(|| is_near(surface.corners(face)[0]));
             let kept: Vec<bool> = (0..parts.len()).map(is_kept).collect();
             surface = surface.keeping(|face| kept[face]);
+        }
+        // The sections of parts that overlap cannot be capped.
+        if file.is_some() && surface.uvs.is_none() && surface.parts().1 > voxels.piece_count() {
+            surface = of_voxels();
         }
         Ok(Some(surface.with_edges_under(2.0 * cell)).filter(|it| !it.triangles.is_empty()))
     }

@@ -48,7 +48,7 @@ impl TetMesh {
     pub fn crack_fronts(&self) -> Vec<Vec<DVec3>> {
         let mut thirds = BTreeMap::new();
         for [a, b, c] in
-            self.finest.skin().into_iter().filter(|face| face.iter().all(|&it| self.point(it).is_raw))
+            self.finest.skin().into_iter().filter(|face| face.iter().any(|&it| self.point(it).is_raw))
         {
             thirds.extend([([a, b], c), ([b, c], a), ([c, a], b)]);
         }

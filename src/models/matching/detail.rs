@@ -57,6 +57,8 @@ struct Severing {
     homes: Vec<u32>,
     /// By point, if it is on a cut.
     marks: Vec<Option<Mark>>,
+    /// The step in which it last followed the solid.
+    posed: Option<u64>,
     /// How many have cut.
     strokes: usize,
     /// The last with a normal.
@@ -83,7 +85,7 @@ impl Detail {
     pub fn new(Triangles { points, triangles: faces, uvs }: Triangles, solid: &Solid) -> Self {
         let (rests, mut homes): (Vec<DVec3>, _) =
             (points.into_iter().map(|it| solid.scale.to_body(it)).collect(), Vec::new());
-        let seats = seat(&solid.mesh, &rests, &faces, &mut homes);
+        let seats = seat(&solid.mesh, (&rests, &faces), |_| false, &mut homes);
         let finishes =
             (0..faces.len()).map(|at| Finish { uvs: uvs.as_ref().map(|it| it[at]), is_cap: false }).collect();
         let reach =
@@ -181,6 +183,7 @@ impl Severing {
             seats: whole.seats.clone(),
             homes: whole.homes.clone(),
             marks: Vec::new(),
+            posed: None,
             strokes: 0,
             last: None,
             is_paused: false,
@@ -190,9 +193,15 @@ impl Severing {
     }
 
     fn pose(&mut self, solid: &Solid) {
+        // A change of seat must count as motion, or an edge could jump past a blade.
+        let since = self.posed.replace(solid.steps).map(|it| solid.steps - it);
+        if since == Some(0) {
+            return;
+        }
         for (point, seat) in self.sheet.mesh.points.iter_mut().zip(&self.seats) {
+            point.before =
+                if since == Some(1) { point.position } else { carried(&solid.mesh, seat, |it| it.before) };
             point.position = carried(&solid.mesh, seat, |it| it.position);
-            point.before = carried(&solid.mesh, seat, |it| it.before);
         }
         self.sheet.mesh.note_motion();
         self.sheet.steps = solid.steps;
@@ -225,7 +234,10 @@ impl Severing {
         }
         self.last = self.marks.iter().flatten().rfind(|it| it.across != DVec3::ZERO).copied();
         self.strokes += 1;
-        self.seats = seat(&solid.mesh, &self.rests(), &self.faces(), &mut self.homes);
+        let mesh = &self.sheet.mesh;
+        let caps: Vec<bool> =
+            mesh.tets_of(&mesh.finest).map(|it| self.whole.finishes[it.origin as usize].is_cap).collect();
+        self.seats = seat(&solid.mesh, (&self.rests(), &self.faces()), |face| caps[face], &mut self.homes);
     }
 
     fn capped(&self, solid: &TetMesh, edge: f64) -> Surface {
@@ -255,7 +267,8 @@ impl Severing {
         ));
         finishes.resize(faces.len(), Finish { uvs: None, is_cap: true });
         let mut homes = self.homes.clone();
-        Surface { seats: seat(solid, &rests, &faces, &mut homes), rests, faces, finishes, homes }
+        let seats = seat(solid, (&rests, &faces), |face| finishes[face].is_cap, &mut homes);
+        Surface { seats, rests, faces, finishes, homes }
     }
 }
 

@@ -13,9 +13,10 @@ use crate::geometry::triangles::{blend, closest_on_triangle};
 use crate::kernels::inside::locate_in_tets::Embedding;
 
 /// In mean edges: a point that is further from any cut is surely on the side that it seems to be.
-const SURE: f64 = 0.2;
-/// In mean edges: how far under a point its tissue is looked for.
-const UNDER: f64 = 0.35;
+const SURE: f64 = 0.45;
+/// In mean edges: how far under a cap its tissue is looked for; and under the rest, where that may cross a cut.
+const UNDER_CAP: f64 = 0.65;
+const UNDER_SKIN: f64 = 0.25;
 /// A point is clear of the cuts if they are this many times as far as its tetrahedron's furthest corner.
 const CLEAR: f64 = 1.5;
 /// Of `Seats::lever`: a seat that is no worse is not looked for all over the mesh.
@@ -111,7 +112,7 @@ impl<'a> Seats<'a> {
     }
 
     /// A seat, and how far its side of every cut can be trusted, in mean edges.
-    fn guess(&self, home: u32, rest: DVec3, normal: DVec3) -> (u32, f64) {
+    fn guess(&self, home: u32, [rest, under]: [DVec3; 2]) -> (u32, f64) {
         let own = self.best(self.parts_of(home), rest);
         let is_clear = |&tet: &u32| {
             let corners = self.mesh.rests(self.mesh.tet(tet).corners);
@@ -122,7 +123,6 @@ impl<'a> Seats<'a> {
         if let Some(tet) = own.filter(is_clear) {
             return (tet, f64::MAX);
         }
-        let under = rest - normal * UNDER;
         let mut tets = own.map(|it| self.walk(it, under)).into_iter().chain(self.beside_cuts.iter().copied());
         match tets.find(|&it| self.weights(it, under).min_element() >= -1e-9) {
             Some(tet) => (self.walk(tet, rest), self.depth(tet, under)),
@@ -133,7 +133,12 @@ impl<'a> Seats<'a> {
 
 /// `homes` are by point: the tetrahedron of the first mesh that it has been seated in. It fills in those that are
 /// missing or `NONE`.
-pub(super) fn seat(mesh: &TetMesh, rests: &[DVec3], faces: &[Face], homes: &mut Vec<u32>) -> Vec<Embedding> {
+pub(super) fn seat(
+    mesh: &TetMesh,
+    (rests, faces): (&[DVec3], &[Face]),
+    is_cap: impl Fn(usize) -> bool,
+    homes: &mut Vec<u32>,
+) -> Vec<Embedding> {
     let (seats, is_first) = (Seats::new(mesh), homes.is_empty());
     homes.resize(rests.len(), NONE);
     let mut edges: Vec<[u32; 2]> =
@@ -141,17 +146,21 @@ pub(super) fn seat(mesh: &TetMesh, rests: &[DVec3], faces: &[Face], homes: &mut 
     edges.sort_unstable();
     edges.dedup();
 
-    let mut normals = vec![DVec3::ZERO; rests.len()];
-    for face in faces {
+    let mut ways = vec![(DVec3::ZERO, UNDER_CAP); rests.len()];
+    for (at, face) in faces.iter().enumerate() {
         let [a, b, c] = face.map(|it| rests[it as usize]);
-        let normal = (b - a).cross(c - a).normalize_or_zero();
-        face.iter().for_each(|&it| normals[it as usize] += normal);
+        let (inward, most) =
+            ((c - a).cross(b - a).normalize_or_zero(), if is_cap(at) { UNDER_CAP } else { UNDER_SKIN });
+        for &point in face {
+            let (way, depth) = &mut ways[point as usize];
+            (*way, *depth) = (*way + inward, depth.min(most));
+        }
     }
     // Where a cut ends, the normals of its two walls cancel.
-    let guess = |(&home, &rest, normal): (&u32, &DVec3, &DVec3)| {
-        seats.guess(home, rest, normal.clamp_length_max(1.0))
+    let guess = |(&home, &rest, &(way, depth)): (&u32, &DVec3, &(DVec3, f64))| {
+        seats.guess(home, [rest, rest + way.clamp_length_max(1.0) * depth])
     };
-    let guesses: Vec<(u32, f64)> = (&*homes, rests, &normals).into_par_iter().map(guess).collect();
+    let guesses: Vec<(u32, f64)> = (&*homes, rests, &ways).into_par_iter().map(guess).collect();
     let mut tets: Vec<u32> =
         guesses.iter().map(|&(tet, depth)| if depth > SURE { tet } else { NONE }).collect();
     let (sure, mut unsure): (Vec<usize>, Vec<usize>) = (0..rests.len()).partition(|&it| tets[it] != NONE);
