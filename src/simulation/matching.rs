@@ -134,8 +134,11 @@ impl BodySetup<'_> {
             let kept: Vec<bool> = (0..parts.len()).map(is_kept).collect();
             surface = surface.keeping(|face| kept[face]);
         }
-        // The sections of parts that overlap cannot be capped.
-        if file.is_some() && surface.uvs.is_none() && surface.parts().1 > voxels.piece_count() {
+        // The sections of parts that overlap, or of a surface with holes, cannot be capped.
+        if file.is_some()
+            && surface.uvs.is_none()
+            && (surface.parts().1 > voxels.piece_count() || !surface.is_watertight())
+        {
             surface = of_voxels();
         }
         Ok(Some(surface.with_edges_under(2.0 * cell)).filter(|it| !it.triangles.is_empty()))
