@@ -104,8 +104,12 @@ pub(crate) struct Gpu {
 impl Gpu {
     /// Opens the best adapter, even a software one.
     pub fn open() -> Result<Arc<Self>> {
-        let adapter =
+        let best =
             Adapter::all().first().ok_or_else(|| Error::failure("found no GPU adapter", INSTALL_A_DRIVER))?;
+        // The devices of one GL adapter share its context, and once any is closed the others draw nothing.
+        let is_gl = best.handle.get_info().backend == wgpu::Backend::Gl;
+        let unshared = if is_gl { Adapter::on(wgpu::Backends::GL) } else { Vec::new() };
+        let adapter = unshared.iter().find(|it| it.name == best.name).unwrap_or(best);
         let offered = adapter.handle.limits();
         let required_limits = wgpu::Limits {
             max_buffer_size: offered.max_buffer_size,

@@ -58,3 +58,12 @@ fn an_opened_incision_shows_the_inside_alike_on_both_back_ends() {
     let differing = cpu.rgb.iter().zip(&gpu.rgb).filter(|(ours, theirs)| ours.abs_diff(**theirs) > 8).count();
     assert!(differing < cpu.rgb.len() / 200);
 }
+
+#[test]
+fn closing_one_simulation_leaves_another_its_pictures() {
+    let open = || start(CPU, block([4; 3], json!({})), json!({ "view": { "size": [64, 48] } }));
+    let mut kept = open();
+    let before = kept.picture().unwrap();
+    open().picture().unwrap();
+    assert!(kept.picture().unwrap().rgb == before.rgb);
+}
