@@ -56,7 +56,20 @@ fn a_scan_is_pulled_cut_and_drawn_as_its_starter_scene_says() {
 #[test]
 fn the_demo_and_the_example_scenes_run_without_a_warning() {
     /// These are only started.
-    const LONG: [&str; 7] = ["heap", "nonlinear", "operation", "pile", "sheet", "shells", "slices"];
+    const LONG: [&str; 12] = [
+        "heap",
+        "incision",
+        "liver",
+        "nonlinear",
+        "operation",
+        "pile",
+        "plugs",
+        "scoop",
+        "sheet",
+        "shells",
+        "slices",
+        "slide",
+    ];
     let (folder, scenes) =
         (tempfile::tempdir().unwrap(), Path::new(env!("CARGO_MANIFEST_DIR")).join("scenes"));
     let demo = sectile(folder.path(), &["run", "--quiet", "--set", "bodies.organ.phantom=60", SMALL_PICTURE]);

@@ -61,7 +61,7 @@ fn an_opened_incision_shows_the_inside_alike_on_both_back_ends() {
 
 #[test]
 fn closing_one_simulation_leaves_another_its_pictures() {
-    let open = || start(CPU, block([4; 3], json!({})), json!({ "view": { "size": [64, 48] } }));
+    let open = || start(CPU, block([4; 3], json!({})), json!({ "view": { "size": [64, 64] } }));
     let mut kept = open();
     let before = kept.picture().unwrap();
     open().picture().unwrap();

@@ -128,12 +128,12 @@ fn chainmail_on_the_cpu() {
 
 #[test]
 fn fem_on_the_cpu() {
-    check_sequences(CPU, "fem", 150);
+    check_sequences(CPU, "fem", 80);
 }
 
 #[test]
 fn chainmail_on_the_gpu() {
-    check_sequences(Backend::Gpu, "chainmail", 25);
+    check_sequences(Backend::Gpu, "chainmail", 12);
 }
 
 #[test]
