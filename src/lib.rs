@@ -27,6 +27,9 @@
 #![deny(unsafe_code)]
 #![warn(missing_docs)]
 
+mod batch;
+#[doc(hidden)]
+pub mod bindings;
 mod cli;
 mod compute;
 mod contact;

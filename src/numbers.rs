@@ -16,3 +16,20 @@ pub(crate) fn rounded(value: f64, digits: usize) -> String {
 pub(crate) fn grouped(count: usize) -> String {
     indicatif::HumanCount(count as u64).to_string()
 }
+
+#[derive(serde::Serialize)]
+pub(crate) struct Spread {
+    pub median: f64,
+    pub p95: f64,
+    pub max: f64,
+}
+
+impl Spread {
+    pub fn of(mut values: Vec<f64>) -> Self {
+        values.sort_by(f64::total_cmp);
+        let at = |percent: usize| {
+            values.get((values.len() * percent).div_ceil(100).saturating_sub(1)).map_or(0.0, |it| *it)
+        };
+        Self { median: at(50), p95: at(95), max: at(100) }
+    }
+}

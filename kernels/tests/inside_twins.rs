@@ -9,8 +9,8 @@ use crate::geometry::lattice::{Lattice, Slab};
 use crate::kernels::fem::element::{Element, Node, Params, Span};
 use crate::kernels::fem::follow::Owners;
 use crate::kernels::inside::centres::{Centres, unpacked, with_value};
-use crate::kernels::inside::{locate_cells, locate_in_elements, splat};
-use crate::kernels::lattice::Block;
+use crate::kernels::inside::{locate_cells, locate_in_elements, resample, splat};
+use crate::kernels::lattice::{Block, Cell};
 
 pub(super) fn run_all(
     compute: &mut Compute,
@@ -99,4 +99,31 @@ pub(super) fn run_all(
     // A weight is a whole number, so rounding may change it by a 256th. The last number sets the scale for that.
     let numbers = halves.map(|half| f64::from(f32::from_bits((half + (112 << 10)) << 13)));
     outputs.add_numbers("splat", numbers.chain([50.0]));
+    run_resample(compute, outputs);
+}
+
+/// A block that is turned, stretched and rippled, with some links missing, across three tiles.
+fn run_resample(compute: &mut Compute, outputs: &mut Outputs) {
+    let voxel = |at: u32| {
+        let home = glam::UVec3::new(at % 10, at / 10 % 10, at / 100).as_vec3();
+        let place = Affine3A::from_rotation_z(0.4).transform_point3(home * Vec3::new(1.3, 0.9, 1.1));
+        let cut = if at.is_multiple_of(7) { pick(at, 9, 64) } else { 0 };
+        let moved = (place - home + 0.05 * noise(at, 10)).into();
+        resample::Voxel { moved, value: 100.0 * noise(at, 11), links: Cell::SOLID | Cell::LINKS & !cut }
+    };
+    let run = |row: u32| (111 + row % 8 * 10 + row / 8 * 100) | (8 - row % 2) << resample::INDEX_BITS;
+    let job = |origin| resample::Job { origin, runs: Span { start: 0, count: 64 } };
+    let (jobs, runs, voxels) = (
+        compute.upload(&[[0, 0, 0], [16, 0, 0], [0, 0, 16]].map(job)),
+        compute.upload(&(0..64).map(run).collect::<Vec<_>>()),
+        compute.upload(&(0..1000).map(voxel).collect::<Vec<_>>()),
+    );
+    let mut samples = compute.zeroed(3 * resample::TILE_VOXELS);
+    for nearest in [0, 1] {
+        let params = resample::Params { dims: [10; 3], groups: 3, first: [12, 1, 11], nearest };
+        resample::run(compute, &params, (&jobs, &runs, &voxels), &mut samples);
+        let found = compute.download(&samples, samples.len()).unwrap();
+        assert!(found.iter().filter(|it| it.fit > 0).count() > 500);
+        outputs.add_numbers("resample", found.iter().map(|it| f64::from(it.value)));
+    }
 }

@@ -11,7 +11,7 @@ mod twins;
 use super::*;
 use crate::compute::Kernel;
 
-static KERNELS: [&Kernel; 56] = [
+static KERNELS: [&Kernel; 57] = [
     &network::carry::KERNEL,
     &matching::gather::KERNEL,
     &matching::fit::KERNEL,
@@ -28,6 +28,7 @@ static KERNELS: [&Kernel; 56] = [
     &network::kick::KERNEL,
     &inside::locate_cells::KERNEL,
     &inside::locate_in_elements::KERNEL,
+    &inside::resample::KERNEL,
     &inside::splat::KERNEL,
     &strain::KERNEL,
     &fem::stretch::KERNEL,

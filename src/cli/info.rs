@@ -5,7 +5,7 @@ use std::path::Path;
 use serde_json::{Value, json};
 
 use super::{FileKind, print};
-use crate::compute::Adapter;
+use crate::compute::{Adapter, describe_cpu};
 use crate::formats::mesh::{MeshFile, read_mesh};
 use crate::geometry::shape::Bounds;
 use crate::numbers::rounded;
@@ -29,16 +29,6 @@ pub(super) fn describe(file: Option<&Path>, threshold: Option<f32>, as_json: boo
             })
         }
     }
-}
-
-pub(super) fn describe_cpu() -> String {
-    let cpus = sysinfo::RefreshKind::nothing().with_cpu(sysinfo::CpuRefreshKind::nothing());
-    let system = sysinfo::System::new_with_specifics(cpus).ok();
-    let cpus = system.as_ref().map_or(&[][..], |system| system.cpus());
-    let brand = cpus.first().map_or("", |cpu| cpu.brand().trim());
-    let level = format!("{:?}", fearless_simd::Level::new());
-    let simd = level.split(|letter: char| !letter.is_alphanumeric() && letter != '_').next().unwrap_or("");
-    format!("{}, {} cores, {}", if brand.is_empty() { "CPU" } else { brand }, cpus.len(), simd.to_uppercase())
 }
 
 fn facts(file: &Path, threshold: Option<f32>) -> Result<Value> {

@@ -1,8 +1,9 @@
-//! From the arguments of `run` and `view` to a scene.
+//! From the arguments of `run`, `sweep` and `view` to a scene.
 
 use std::path::{Path, PathBuf};
 
 use super::{FileKind, Threshold, starter};
+use crate::scene::Draft;
 use crate::simulation::Sources;
 use crate::{Error, Result, Scene};
 
@@ -32,21 +33,21 @@ pub(super) fn scene(
     overrides: &[String],
     sources: &mut Sources,
 ) -> Result<Scene> {
+    draft(file, threshold, sources)?.scene(overrides)
+}
+
+pub(crate) fn draft(file: Option<&Path>, threshold: Option<f32>, sources: &mut Sources) -> Result<Draft> {
     match file {
-        Some(file) if FileKind::guess(file).is_some() => {
-            let text = starter::scene_for(file, Default::default(), threshold, sources)?;
-            Scene::parse(
-                &text,
-                &format!("<the starter scene for {}>", file.display()),
-                Path::new(""),
-                overrides,
-            )
-        }
+        Some(file) if FileKind::guess(file).is_some() => Ok(Draft {
+            text: starter::scene_for(file, Default::default(), threshold, sources)?,
+            name: format!("<the starter scene for {}>", file.display()),
+            folder: PathBuf::new(),
+        }),
         _ if threshold.is_some() => Err(Error::input(
             "`--threshold` is for a scan that is run with no scene",
             "use `--set bodies.NAME.threshold=VALUE`",
         )),
-        Some(file) => Scene::load_with(file, overrides),
-        None => Scene::parse(DEMO, "<the demo>", Path::new(""), overrides),
+        Some(file) => Draft::read(file),
+        None => Ok(Draft { text: DEMO.into(), name: "<the demo>".into(), folder: PathBuf::new() }),
     }
 }

@@ -1,13 +1,12 @@
 //! The `sectile` command.
 
-mod animation;
 mod bench;
 mod info;
 mod input;
-mod outputs;
-mod plots;
 mod run;
+mod signals;
 mod starter;
+mod sweep;
 mod view;
 
 use std::io::{ErrorKind, Write};
@@ -17,9 +16,10 @@ use std::process::ExitCode;
 
 use clap::{Args, Parser, ValueEnum};
 
+pub(crate) use self::input::draft;
 #[cfg(all(test, feature = "viewer"))]
 pub(crate) use self::view::open;
-use crate::simulation::Sources;
+use crate::simulation::{Hardware, Sources};
 use crate::{Backend, Error, Options, Result, Scene, formats};
 
 #[derive(Parser)]
@@ -27,6 +27,8 @@ use crate::{Backend, Error, Options, Result, Scene, formats};
 enum Command {
     /// Run a scene headless, and write pictures, forces and meshes
     Run(run::Run),
+    /// Run a scene for every combination of some keys' values, and sum the runs up in a table
+    Sweep(sweep::Sweep),
     /// Open a window, to pull and cut with the mouse
     View(view::View),
     /// Print a commented starter scene that holds, pulls and cuts a file
@@ -134,6 +136,17 @@ impl Machine {
         Options { backend: self.backend, threads: self.threads, max_binding_mib: self.max_binding_mib }
     }
 
+    fn introduce(&self, hardware: &Hardware) -> Result<()> {
+        let threads = hardware.pool.current_num_threads();
+        let threads = format!("{threads} thread{}", if threads == 1 { "" } else { "s" });
+        self.say(match self.backend {
+            _ if hardware.is_on_gpu => format!("back end: gpu ({})", hardware.devices.gpu()?.adapter),
+            Backend::Auto => format!("back end: cpu ({threads}), as there is no hardware GPU"),
+            _ => format!("back end: cpu ({threads})"),
+        });
+        Ok(())
+    }
+
     fn say(&self, progress: impl std::fmt::Display) {
         if !self.quiet {
             tell(progress);
@@ -143,7 +156,13 @@ impl Machine {
 
 /// Runs the command that the process's arguments give. Not a part of the library's interface.
 pub fn main() -> ExitCode {
-    let outcome = match Command::parse() {
+    ExitCode::from(execute(std::env::args_os().collect()))
+}
+
+/// Returns the exit status. The first argument is the program's name.
+pub fn execute(arguments: Vec<std::ffi::OsString>) -> u8 {
+    let outcome = match Command::parse_from(arguments) {
+        Command::Sweep(sweep) => sweep.execute(),
         Command::Run(run) => run.execute(),
         Command::View(view) => view.execute(),
         Command::New { file, model, threshold } => {
@@ -157,9 +176,9 @@ pub fn main() -> ExitCode {
     outcome.map_or_else(
         |error| {
             tell(&error);
-            ExitCode::from(if error.is_bad_input() { 2 } else { 1 })
+            if error.is_bad_input() { 2 } else { 1 }
         },
-        |()| ExitCode::SUCCESS,
+        |()| 0,
     )
 }
 

@@ -1,74 +1,59 @@
 //! `sectile run`.
 
+use std::path::PathBuf;
 use std::time::Instant;
 
-use indicatif::{ProgressBar, ProgressStyle};
-
 use super::input::{self, Input};
-use super::outputs::{self, Record};
-use super::{Machine, tell};
+use super::{Machine, signals, tell};
+use crate::batch::{CHECKPOINT, Checkpoint, Ending, Job};
 use crate::numbers::{grouped, rounded};
-use crate::simulation::{Sources, milliseconds_since};
-use crate::{Backend, Result, Simulation};
+use crate::simulation::{Hardware, Sources, milliseconds_since};
+use crate::{Error, Result, Simulation};
 
 #[derive(clap::Args)]
 pub(super) struct Run {
     #[command(flatten)]
     input: Input,
+    /// Go on from this checkpoint of the same scene
+    #[arg(long, value_name = "CHECKPOINT")]
+    resume: Option<PathBuf>,
     #[command(flatten)]
     machine: Machine,
 }
 
 impl Run {
     pub fn execute(&self) -> Result<()> {
-        let (started, options) = (Instant::now(), self.machine.options());
+        let (started, hardware) = (Instant::now(), Hardware::new(&self.machine.options())?);
         let (mut sources, Input { file, out, overrides, threshold }) = (Sources::default(), &self.input);
-        let scene = options
-            .thread_pool()?
+        let scene = hardware
+            .pool
             .install(|| input::scene(file.as_deref(), threshold.value, overrides, &mut sources))?;
-        let mut simulation = Simulation::build(&scene, &options, options.limits(), sources)?;
-        outputs::prepare(out)?;
-        self.introduce(&simulation);
-
-        let mut record = Record::new(&mut simulation, milliseconds_since(started))?;
-        let progress = self.progress("step", scene.step_count());
-        for _ in 0..scene.step_count() {
-            simulation.step()?;
-            record.add_step(&mut simulation)?;
-            progress.inc(1);
+        let resumed = self.resume.as_ref().map(|path| Checkpoint::read(path, &scene)).transpose()?;
+        let mut simulation = Simulation::build(&scene, hardware, &mut sources)?;
+        let (stop, load_ms) = (signals::stop_flag(), milliseconds_since(started));
+        self.machine.introduce(&simulation.hardware)?;
+        for (body, spec) in simulation.world.bodies.iter().zip(&scene.file.bodies) {
+            self.machine.say(format_args!("{}: {} elements", spec.name, grouped(body.element_count())));
         }
-        progress.finish_and_clear();
+
+        let job = Job { out, stop: &stop, shows_progress: !self.machine.quiet, load_ms };
+        let summary = match job.run(&mut simulation, resumed)? {
+            Ending::Finished(summary) => summary,
+            Ending::Stopped(time) => {
+                return Err(Error::failure(
+                    format!("stopped by a signal at t = {} s", rounded(time, 9)),
+                    format!("to go on, run it again with `--resume {}`", out.join(CHECKPOINT).display()),
+                ));
+            }
+        };
+        let median = summary.report["step_ms"]["median"].as_f64().unwrap_or(0.0);
         self.machine.say(format_args!(
             "{} steps, {} ms each (median)",
             scene.step_count(),
-            rounded(record.step_ms().median, 3)
+            rounded(median, 3)
         ));
-
-        let replay_progress = || self.progress("animating step", scene.step_count());
-        let written = record.write(&mut simulation, out, replay_progress)?;
-        written.warnings.iter().for_each(|warning| tell(format_args!("warning: {warning}")));
-        self.machine.say(format_args!("wrote {} in {}", written.files.join(", "), out.display()));
+        summary.warnings.iter().for_each(|warning| tell(format_args!("warning: {warning}")));
+        self.machine.say(format_args!("wrote {} in {}", summary.files.join(", "), out.display()));
         Ok(())
-    }
-
-    fn progress(&self, label: &'static str, steps: u64) -> ProgressBar {
-        let progress = if self.machine.quiet { ProgressBar::hidden() } else { ProgressBar::new(steps) };
-        if let Ok(style) = ProgressStyle::with_template("{wide_bar} {msg} {pos} of {len}, {eta} left") {
-            progress.set_style(style);
-        }
-        progress.with_message(label)
-    }
-
-    fn introduce(&self, simulation: &Simulation) {
-        let (world, threads) = (&simulation.world, simulation.thread_count());
-        let threads = format!("{threads} thread{}", if threads == 1 { "" } else { "s" });
-        self.machine.say(match (world.compute.gpu(), self.machine.backend) {
-            (Some(gpu), _) => format!("back end: gpu ({})", gpu.adapter),
-            (None, Backend::Auto) => format!("back end: cpu ({threads}), as there is no hardware GPU"),
-            (None, _) => format!("back end: cpu ({threads})"),
-        });
-        for (body, spec) in world.bodies.iter().zip(&world.scene.file.bodies) {
-            self.machine.say(format_args!("{}: {} elements", spec.name, grouped(body.element_count())));
-        }
     }
 }

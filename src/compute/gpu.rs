@@ -2,7 +2,9 @@
 
 use std::collections::HashMap;
 use std::fmt;
+use std::sync::mpsc::RecvTimeoutError;
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
+use std::time::Duration;
 
 use serde::Serialize;
 use wgpu::{DeviceType, DownlevelFlags};
@@ -48,6 +50,10 @@ impl Adapter {
             });
             found
         })
+    }
+
+    pub fn is_gl(&self) -> bool {
+        self.handle.get_info().backend == wgpu::Backend::Gl
     }
 
     fn on(backends: wgpu::Backends) -> Vec<Adapter> {
@@ -107,8 +113,7 @@ impl Gpu {
         let best =
             Adapter::all().first().ok_or_else(|| Error::failure("found no GPU adapter", INSTALL_A_DRIVER))?;
         // The devices of one GL adapter share its context, and once any is closed the others draw nothing.
-        let is_gl = best.handle.get_info().backend == wgpu::Backend::Gl;
-        let unshared = if is_gl { Adapter::on(wgpu::Backends::GL) } else { Vec::new() };
+        let unshared = if best.is_gl() { Adapter::on(wgpu::Backends::GL) } else { Vec::new() };
         let adapter = unshared.iter().find(|it| it.name == best.name).unwrap_or(best);
         let offered = adapter.handle.limits();
         let required_limits = wgpu::Limits {
@@ -163,8 +168,14 @@ impl Gpu {
         bytes: u64,
         consume: impl FnOnce(&[u8]) -> R,
     ) -> Result<R> {
-        buffer.map_async(wgpu::MapMode::Read, ..bytes, |_| {}); // A failure shows as an unmapped range.
+        let (done, is_done) = std::sync::mpsc::channel();
+        // A failure shows as an unmapped range.
+        buffer.map_async(wgpu::MapMode::Read, ..bytes, move |_| _ = done.send(()));
         self.wait()?;
+        // Another thread's poll may have taken the mapping on, and not be through with it.
+        while is_done.recv_timeout(Duration::from_millis(1)) == Err(RecvTimeoutError::Timeout) {
+            self.wait()?;
+        }
         let result = consume(&buffer.get_mapped_range(..bytes).map_err(|cause| self.error(cause))?);
         buffer.unmap();
         Ok(result)

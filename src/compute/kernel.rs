@@ -49,6 +49,18 @@ macro_rules! layout {
                 <$type as $crate::compute::Layout>::SHAPE,
             ),)*]);
         }
+
+        impl serde::Serialize for $name {
+            fn serialize<S: serde::Serializer>(&self, to: S) -> std::result::Result<S::Ok, S::Error> {
+                to.serialize_bytes(bytemuck::bytes_of(self))
+            }
+        }
+
+        impl<'de> serde::Deserialize<'de> for $name {
+            fn deserialize<D: serde::Deserializer<'de>>(from: D) -> std::result::Result<Self, D::Error> {
+                $crate::compute::raw::deserialize(from).map(|it: Box<Self>| *it)
+            }
+        }
     };
 }
 pub(crate) use layout;

@@ -4,10 +4,12 @@
 //! them, and submits when the host next reads.
 
 mod buffer;
+mod cpu;
 mod gpu;
 mod kernel;
 mod memory;
 mod patched;
+pub(crate) mod raw;
 mod recorder;
 
 use std::ops::Sub;
@@ -18,6 +20,7 @@ use fearless_simd::Level;
 use serde::Serialize;
 
 pub(crate) use buffer::{Buffer, Drawable, Reads};
+pub(crate) use cpu::describe_cpu;
 pub(crate) use gpu::{Adapter, Gpu};
 pub(crate) use kernel::{Binding, Kernel, Layout, Native, Shape, kernel, layout, pick_mut, split_mut};
 pub(crate) use memory::prefetch;
@@ -52,6 +55,18 @@ impl Sub for Counters {
             bytes_up: self.bytes_up - earlier.bytes_up,
             bytes_down: self.bytes_down - earlier.bytes_down,
             waits: self.waits - earlier.waits,
+        }
+    }
+}
+
+impl Counters {
+    pub(crate) fn plus(self, more: Self) -> Self {
+        Self {
+            dispatches: self.dispatches + more.dispatches,
+            submissions: self.submissions + more.submissions,
+            bytes_up: self.bytes_up + more.bytes_up,
+            bytes_down: self.bytes_down + more.bytes_down,
+            waits: self.waits + more.waits,
         }
     }
 }

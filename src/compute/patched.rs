@@ -1,11 +1,14 @@
 //! A list that the host edits, and patches into a buffer.
 
 use bytemuck::Pod;
+use serde::{Deserialize, Serialize};
 
 use super::{Buffer, Compute};
 
-#[derive(Clone)]
+#[derive(Clone, Serialize, Deserialize)]
+#[serde(bound = "T: Pod")]
 pub(crate) struct Patched<T> {
+    #[serde(with = "crate::compute::raw")]
     items: Vec<T>,
     /// How many the buffer has been given, and which of those have changed since.
     sent: usize,

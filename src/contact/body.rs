@@ -3,6 +3,7 @@
 use std::ops::Range;
 
 use glam::{DAffine3, DMat3, DVec3, IVec3, Vec3};
+use serde::{Deserialize, Serialize};
 
 use super::touch::Rules;
 use crate::Result;
@@ -14,7 +15,7 @@ use crate::kernels::contact::law::Spring;
 use crate::kernels::fem::element::{Solver, Vector};
 
 /// How a piece answers a contact.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) enum Response {
     /// In its body's implicit solve.
     Elastic,
@@ -62,7 +63,7 @@ pub(crate) struct Placing<'a> {
 }
 
 /// What a contact meets at a cell.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Serialize, Deserialize)]
 pub(crate) struct Footing {
     pub response: Response,
     /// The pressure for a metre of depth.
@@ -73,7 +74,7 @@ pub(crate) struct Footing {
 }
 
 /// A piece's motion as a whole.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Serialize, Deserialize)]
 pub(crate) struct Inertia {
     /// How much of a force goes into that, besides what the body's own solve makes of it. With 1, the piece is
     /// rigid, and that solve knows nothing of its contacts.

@@ -3,6 +3,7 @@
 use std::ops::Range;
 
 use glam::{DVec3, Vec3};
+use serde::{Deserialize, Serialize};
 
 use super::body::{Collider, Placing};
 use super::broad::Nearby;
@@ -23,7 +24,7 @@ use crate::kernels::fem::element::ITEMS_PER_GROUP;
 const LEAST_IN_PLANE: f64 = 0.3;
 
 /// A point of a body.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Serialize, Deserialize)]
 pub(super) struct Point {
     pub body: usize,
     pub site: Site,

@@ -23,6 +23,7 @@ use std::time::Instant;
 
 use bytemuck::Pod;
 use glam::DVec3;
+use serde::{Deserialize, Serialize};
 
 pub(crate) use self::body::{
     Carrier, Collider, Deflection, Elastic, Extent, Footing, Heft, Inertia, Joint, Linked, Placing, Port,
@@ -56,7 +57,7 @@ const SUNK: f64 = 1.0;
 const SLICES_AHEAD: usize = 3;
 
 /// All of contact that a step can change.
-#[derive(Clone, Default)]
+#[derive(Clone, Default, Serialize, Deserialize)]
 pub(crate) struct State {
     /// By key.
     touches: Vec<Touch>,

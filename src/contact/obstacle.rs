@@ -1,17 +1,18 @@
 //! The floor and the `push` tools: rigid shapes that go where they are told.
 
 use glam::{DAffine3, DVec3};
+use serde::{Deserialize, Serialize};
 
 use crate::geometry::shape::{Bounds, Shape};
 use crate::kernels::contact::meet_obstacles;
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub(crate) enum ObstacleId {
     Floor,
     Tool(usize),
 }
 
-#[derive(Clone, PartialEq)]
+#[derive(Clone, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Obstacle {
     pub id: ObstacleId,
     /// Around its own origin. The floor has none: it is all below z = 0.

@@ -1,6 +1,7 @@
 //! A rigid body that flies and turns, and that contacts deflect. Lengths are in the scene's units.
 
 use glam::{DAffine3, DMat3, DQuat, DVec3};
+use serde::{Deserialize, Serialize};
 
 use super::body::{Deflection, Inertia};
 use super::obstacle::displacement_between;
@@ -10,7 +11,7 @@ const LARGEST_TURN: f64 = 0.05;
 const MOST_SUBSTEPS: f64 = 4096.0;
 
 /// Sums over point masses.
-#[derive(Debug, Clone, Copy)]
+#[derive(Debug, Clone, Copy, Serialize, Deserialize)]
 pub(crate) struct MassProperties {
     pub mass: f64,
     first: DVec3,
@@ -48,7 +49,7 @@ fn outer(a: DVec3, b: DVec3) -> DMat3 {
     DMat3::from_cols(a * b.x, a * b.y, a * b.z)
 }
 
-#[derive(Debug, Clone)]
+#[derive(Debug, Clone, Serialize, Deserialize)]
 pub(crate) struct Rigid {
     mass: f64,
     /// The centre of mass and the inverse inertia, in the body's own frame.

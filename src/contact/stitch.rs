@@ -3,6 +3,7 @@
 //! Each is a contact that pulls as well as pushes, so it joins any two bodies, of any models.
 
 use glam::{DAffine3, DVec3};
+use serde::{Deserialize, Serialize};
 
 use super::body::{Collider, Response};
 use super::detector::Point;
@@ -17,7 +18,7 @@ use crate::geometry::sweep::Sweep;
 const MOST_RIGID: f64 = 20.0;
 
 /// One end of a stitch, on a cell's missing link.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Serialize, Deserialize)]
 pub(crate) struct Anchor {
     pub body: usize,
     pub site: Site,
@@ -28,7 +29,7 @@ pub(crate) struct Anchor {
     pub firmness: f64,
 }
 
-#[derive(Clone)]
+#[derive(Clone, Serialize, Deserialize)]
 pub(crate) struct Stitch {
     pub anchors: [Anchor; 2],
     /// In m².

@@ -1,6 +1,7 @@
 //! One contact on the host: its two sides, its stiffness, and what it remembers from the last step.
 
 use glam::{DVec3, Vec3A};
+use serde::{Deserialize, Serialize};
 
 use super::body::{Collider, Footing, Response};
 use super::detector::{Found, Met, Point};
@@ -32,14 +33,14 @@ const BURDEN_REACH: f64 = 100.0;
 /// The sample's body, cell and direction, and the obstacle that it meets, if it is one.
 pub(super) type Key = (usize, Site, u8, Option<ObstacleId>);
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Serialize, Deserialize)]
 pub(super) struct Side {
     pub point: Point,
     pub piece: u32,
     pub footing: Footing,
 }
 
-#[derive(Clone)]
+#[derive(Clone, Serialize, Deserialize)]
 pub(super) struct Touch {
     pub key: Key,
     /// The sample's, and the other unless that is an obstacle.

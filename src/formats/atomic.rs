@@ -5,6 +5,9 @@ use std::path::Path;
 
 use crate::{Error, Result};
 
+/// How the name of a file starts until it is whole.
+pub(crate) const DRAFT: &str = ".sectile-";
+
 /// Replaces `path` with what `fill` writes. On failure, the folder is left as it was.
 pub(crate) fn write(path: &Path, fill: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<()> {
     replace(path, fill).map_err(|error| {
@@ -27,9 +30,8 @@ pub(crate) fn write(path: &Path, fill: impl FnOnce(&mut dyn Write) -> io::Result
 fn replace(path: &Path, fill: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> io::Result<()> {
     let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
     // Opened here, as the default of a temporary file is to be readable by its owner alone.
-    let mut draft = tempfile::Builder::new()
-        .prefix(".sectile-")
-        .make_in(folder, |path| std::fs::File::create_new(path))?;
+    let mut draft =
+        tempfile::Builder::new().prefix(DRAFT).make_in(folder, |path| std::fs::File::create_new(path))?;
     let mut out = BufWriter::with_capacity(1 << 18, draft.as_file_mut());
     fill(&mut out)?;
     // Without the sync, a power cut could keep the rename and lose the data.

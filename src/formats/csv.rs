@@ -10,16 +10,30 @@ pub(crate) fn write(out: &mut dyn Write, header: &[String], rows: &[Vec<f64>]) -
     writeln!(out, "{}", header.iter().map(|name| text_field(name)).collect::<Vec<_>>().join(","))?;
     for row in rows {
         for (column, &number) in row.iter().enumerate() {
-            let comma = if column == 0 { "" } else { "," };
-            if number == 0.0 || (1e-5..1e16).contains(&number.abs()) {
-                write!(out, "{comma}{number}")?;
-            } else {
-                write!(out, "{comma}{number:e}")?;
-            }
+            write!(out, "{}{}", if column == 0 { "" } else { "," }, Number(number))?;
         }
         writeln!(out)?;
     }
     Ok(())
+}
+
+/// As `write` spells it.
+pub(crate) struct Number(pub f64);
+
+impl std::fmt::Display for Number {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        if self.0 == 0.0 || (1e-5..1e16).contains(&self.0.abs()) {
+            write!(f, "{}", self.0)
+        } else {
+            write!(f, "{:e}", self.0)
+        }
+    }
+}
+
+/// Writes fields that are text, unless they spell a number.
+pub(crate) fn write_row(out: &mut dyn Write, fields: &[String]) -> io::Result<()> {
+    let field = |it: &String| if it.parse().is_ok_and(f64::is_finite) { it.clone() } else { text_field(it) };
+    writeln!(out, "{}", fields.iter().map(field).collect::<Vec<_>>().join(","))
 }
 
 fn text_field(text: &str) -> String {

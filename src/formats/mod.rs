@@ -6,14 +6,18 @@ pub(crate) mod csv;
 mod fuzz;
 mod gzip;
 pub(crate) mod mesh;
+pub(crate) mod nifti;
 pub(crate) mod ply;
 pub(crate) mod png;
+pub(crate) mod pvd;
 mod scan;
+pub(crate) mod sealed;
 pub(crate) mod vtu;
 
 use std::io;
 use std::path::Path;
 
+pub(crate) use self::scan::placement::is_usable as can_place;
 use crate::Result;
 use crate::geometry::scan::Scan;
 

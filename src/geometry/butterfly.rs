@@ -4,6 +4,7 @@ use std::f64::consts::TAU;
 
 use glam::{DVec3, Vec2};
 use rustc_hash::FxHashMap;
+use serde::{Deserialize, Serialize};
 
 use super::triangles::Triangles;
 
@@ -11,7 +12,7 @@ use super::triangles::Triangles;
 const CORNER: f64 = 1.3;
 
 /// Where a point came from. One of the base has level 0, and is its own parents.
-#[derive(Debug, Clone, Copy)]
+#[derive(Debug, Clone, Copy, Serialize, Deserialize)]
 pub(crate) struct Descent {
     pub parents: [u32; 2],
     pub level: u8,

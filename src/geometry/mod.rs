@@ -16,3 +16,4 @@ pub(crate) mod texture;
 pub(crate) mod thinning;
 pub(crate) mod triangles;
 pub(crate) mod voxelise;
+pub(crate) mod warp;

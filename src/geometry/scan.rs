@@ -108,12 +108,15 @@ impl Scan {
         (count as usize, (count > 0).then(centroid))
     }
 
+    pub(crate) fn is_whole(&self) -> bool {
+        // A cast is much faster than `fract` where the CPU has no rounding instruction.
+        self.values.par_chunks(CHUNK).all(|chunk| chunk.iter().all(|&value| value as i64 as f32 == value))
+    }
+
     /// Whether the values are whole and piecewise constant, as in a mask or a segmentation.
     /// They then say nothing of where a surface lies within a voxel.
     pub(crate) fn is_label_map(&self) -> bool {
-        // A cast is much faster than `fract` where the CPU has no rounding instruction.
-        let is_whole = |value: &f32| *value as i64 as f32 == *value;
-        if !self.values.par_chunks(CHUNK).all(|chunk| chunk.iter().all(is_whole)) {
+        if !self.is_whole() {
             return false;
         }
         let [nx, ny, nz] = self.dims;

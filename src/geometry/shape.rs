@@ -1,9 +1,10 @@
 //! Boxes and balls: what pins, regions and tools reach.
 
 use glam::{DAffine3, DMat3, DVec3};
+use serde::{Deserialize, Serialize};
 
 /// An axis-aligned box.
-#[derive(Debug, Clone, Copy, Default, PartialEq)]
+#[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Bounds {
     pub min: DVec3,
     pub max: DVec3,
@@ -79,7 +80,7 @@ impl Bounds {
     }
 }
 
-#[derive(Debug, Clone, Copy, PartialEq)]
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
 pub(crate) enum Shape {
     Box(Bounds),
     Ball { centre: DVec3, radius: f64 },

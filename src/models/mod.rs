@@ -9,9 +9,9 @@ pub(crate) mod solid;
 pub(crate) mod springs;
 
 use std::any::Any;
-use std::sync::Arc;
 
 use glam::{DAffine3, DVec3};
+use serde::{Deserialize, Serialize};
 use xxhash_rust::xxh3::Xxh3;
 
 #[cfg(feature = "viewer")]
@@ -25,6 +25,7 @@ use crate::geometry::lattice::{Stroke, Swath};
 use crate::geometry::resampling::Locating;
 use crate::geometry::shape::{Bounds, Shape};
 use crate::geometry::tetra::Focus;
+use crate::geometry::warp;
 
 /// A body's points and cells, in the same order on either back end. Lengths are in the scene's units.
 #[derive(Debug, Clone, Default)]
@@ -51,7 +52,18 @@ pub struct Elements {
 }
 
 /// A body's whole state between two steps.
-pub(crate) type Saved = Arc<dyn Any + Send + Sync>;
+///
+/// Checkpoints hold all that this reaches, field by field. A change to any of it is a new version of their format.
+#[derive(Serialize, Deserialize)]
+pub(crate) enum Saved {
+    Chainmail(Box<chainmail::Whole>),
+    Fem(Box<fem::State>),
+    Springs(Box<springs::State>),
+    Matched(Box<matching::State>),
+}
+
+/// Of the cells of `voxels`. An offset may lead out of its cell.
+pub(crate) type Flow<'a> = Box<warp::Flow<'a>>;
 
 /// A grab or a tack, as it takes hold.
 #[derive(Clone, Copy)]
@@ -141,6 +153,7 @@ pub(crate) trait Readout {
     /// Writes the centres of the bricks that have changed since it was last asked. Returns each with a box around
     /// them, in the grid.
     fn locate_cells(&mut self, compute: &mut Compute, into: &mut Locating) -> Result<Vec<(u32, Bounds)>>;
+    fn flow(&mut self, compute: &mut Compute) -> Result<Flow<'_>>;
 
     fn elements(&mut self, compute: &mut Compute) -> Result<Elements>;
     /// Adds its links and its motion.

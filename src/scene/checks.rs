@@ -30,6 +30,15 @@ pub(super) fn check(file: &SceneFile, source: &Source) -> Checked {
         let title = "`mode = \"stress\"` needs a body that has stresses";
         return Err(Problem::new("view.mode", title, "no body is `fem`", "give one `model = \"fem\"`"));
     }
+    if file.output.wants(super::Product::Scan) && !file.bodies.iter().any(Body::has_deformed_scan) {
+        let cure = format!("leave it out, or add {NEEDS_VOXELS} that is not a shell");
+        return Err(Problem::new(
+            "output.write",
+            "`scan` has nothing to resample",
+            "no body is a solid from a scan",
+            cure,
+        ));
+    }
 
     let body_names: BTreeSet<&str> = file.bodies.iter().map(|body| body.name.as_str()).collect();
     for (index, tool) in file.tools.iter().enumerate() {

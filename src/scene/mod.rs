@@ -2,6 +2,7 @@
 
 mod checks;
 mod encoding;
+mod identity;
 mod names;
 mod overrides;
 mod problem;
@@ -10,7 +11,6 @@ mod source;
 #[cfg(test)]
 mod tests;
 mod types;
-mod unsupported;
 mod validate;
 
 use std::fmt::Display;
@@ -32,6 +32,27 @@ pub struct Scene {
     folder: PathBuf,
 }
 
+/// The text of a scene, from which any number of changed ones can be made.
+pub(crate) struct Draft {
+    pub text: String,
+    /// It stands for the text in messages.
+    pub name: String,
+    /// What its paths are relative to.
+    pub folder: PathBuf,
+}
+
+impl Draft {
+    pub fn read(path: &Path) -> Result<Self> {
+        let folder = path.parent().unwrap_or(Path::new("")).into();
+        Ok(Self { text: encoding::read_text(path)?, name: path.display().to_string(), folder })
+    }
+
+    /// Each override is `KEY=VALUE`, and later ones win.
+    pub fn scene(&self, overrides: &[String]) -> Result<Scene> {
+        Scene::parse(&self.text, &self.name, &self.folder, overrides)
+    }
+}
+
 impl Scene {
     /// Reads a scene file. Paths in it are relative to its folder.
     pub fn load(path: impl AsRef<Path>) -> Result<Scene> {
@@ -43,10 +64,9 @@ impl Scene {
         Self::parse(text, "<scene>", Path::new(""), &[])
     }
 
-    /// Each override is `KEY=VALUE`, and later ones win.
+    /// Each override is `KEY=VALUE`.
     pub(crate) fn load_with(path: &Path, overrides: &[String]) -> Result<Scene> {
-        let text = encoding::read_text(path)?;
-        Self::parse(&text, &path.display().to_string(), path.parent().unwrap_or(Path::new("")), overrides)
+        Draft::read(path)?.scene(overrides)
     }
 
     /// `name` stands for the text in messages, and its paths are relative to `folder`.
@@ -72,14 +92,7 @@ impl Scene {
     /// The text of a changed copy of its file, with absolute paths so that it works wherever it is saved.
     #[cfg(feature = "viewer")]
     pub(crate) fn text_of(&self, mut file: SceneFile) -> Result<String> {
-        for path in file
-            .bodies
-            .iter_mut()
-            .flat_map(|body| {
-                [&mut body.scan, &mut body.mesh, &mut body.shell.texture, &mut body.matching.texture]
-            })
-            .flatten()
-        {
+        for path in file.paths() {
             *path = std::path::absolute(self.resolve(path)).unwrap_or_else(|_| self.resolve(path));
         }
         written(&file)

@@ -255,12 +255,10 @@ fn counts_are_limited() {
 }
 
 #[test]
-fn what_this_version_lacks_is_refused_with_what_it_has() {
-    for (change, instead) in
-        [("output.write=['scan']", "`animation` or `plots`"), ("output.every=0.1", "steps.csv")]
-    {
-        assert_refused(parse(SCENE, &[change]), &["not supported by this version", instead]);
-    }
+fn outputs_that_cannot_be_made_are_refused() {
+    assert_refused(parse(SCENE, &["output.every=0"]), &["every"]);
+    let boxed = "bodies=[{name='b',material='tissue',cell_size=1,box={min=[0,0,0],max=[1,1,1]}}]";
+    assert_refused(parse(SCENE, &[boxed, "output.write=['scan']"]), &["no body", "`scan` or a `phantom`"]);
 }
 
 #[test]

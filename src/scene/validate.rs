@@ -5,7 +5,7 @@ use toml::{Table, Value};
 
 use super::problem::{Checked, Problem, child_place, one_of, suggest};
 use super::schema::SCHEMA;
-use super::{Color, SceneFile, VERSION, unsupported};
+use super::{Color, SceneFile, VERSION};
 
 pub(super) fn scene_file(mut document: Value) -> Checked<SceneFile> {
     document.get("version").map_or(Ok(()), version)?;
@@ -77,10 +77,6 @@ impl Slot<'_> {
         let (key, place) = (self.key, &self.place);
         match value.as_str() {
             Some(word) if choices.contains(&word) => Ok(()),
-            Some(word) if unsupported::is_value(key, word) => {
-                let title = format!("{word:?} in `{key}` is not supported by this version");
-                Err(Problem::new(place, title, "not supported", format!("use {}", one_of(choices))))
-            }
             Some(word) => {
                 let title = format!("unknown value {word:?} in `{key}`");
                 Err(Problem::new(
@@ -199,10 +195,6 @@ impl Slot<'_> {
 
     fn unknown_key(&self, key: &str) -> Problem {
         let place = child_place(&self.place, key);
-        if let Some(cure) = unsupported::key_cure(&self.place, key) {
-            let title = format!("`{key}` is not supported by this version");
-            return Problem::new(place, title, "not supported", cure).in_key();
-        }
         let known: Vec<&str> = self.schema["properties"]
             .as_object()
             .into_iter()

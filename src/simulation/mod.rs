@@ -4,6 +4,7 @@
 mod by_hand;
 mod clustering;
 mod feeling;
+mod hardware;
 mod inside;
 mod joining;
 mod matching;
@@ -14,6 +15,7 @@ mod readings;
 mod setup;
 mod shells;
 mod sources;
+mod state;
 mod survey;
 #[cfg(test)]
 mod tests;
@@ -21,78 +23,57 @@ mod tetrahedra;
 mod tooling;
 mod world;
 
-use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
 use glam::DVec3;
-use rayon::ThreadPool;
 use xxhash_rust::xxh3::Xxh3;
 
+#[cfg(feature = "viewer")]
+pub(crate) use hardware::Devices;
+pub(crate) use hardware::{Hardware, locked};
 pub use options::{Backend, Options};
 pub(crate) use sources::Sources;
+pub(crate) use state::Snapshot;
+pub use state::State;
 pub(crate) use survey::Survey;
 pub(crate) use world::{World, colliders, milliseconds_since};
 #[cfg(feature = "viewer")]
 pub(crate) use {portrait::Shot, world::Phases};
 
-use crate::compute::{Counters, Gpu, Limits};
+use crate::compute::Counters;
 use crate::geometry::lattice::Mesh;
 use crate::haptics::{Feed, ForceModel};
-use crate::models::{Elements, Saved};
+use crate::models::Elements;
 use crate::render::{Picture, Renderer};
 use crate::tools::{Kind, Pose, Tool};
-use crate::{Error, Result, Scene, contact};
+use crate::{Error, Result, Scene};
 
 /// A scene in motion. Lengths are in the scene's units, and all else is SI.
 pub struct Simulation {
     pub(crate) world: World,
-    pool: ThreadPool,
-    renderer: Option<Arc<Renderer>>,
+    pub(crate) hardware: Hardware,
     identity: u64,
-}
-
-/// All that changes as a simulation runs, cuts and tools included.
-#[derive(Clone)]
-pub struct State {
-    owner: u64,
-    steps: u64,
-    bodies: Vec<Saved>,
-    tools: Vec<Tool>,
-    contacts: contact::State,
 }
 
 impl Simulation {
     /// Reads the scene's scans and builds its bodies, at t = 0.
     pub fn new(scene: &Scene, options: &Options) -> Result<Self> {
-        Self::build(scene, options, options.limits(), Sources::default())
+        Self::build(scene, Hardware::new(options)?, &mut Sources::default())
     }
 
-    pub(crate) fn build(scene: &Scene, options: &Options, limits: Limits, sources: Sources) -> Result<Self> {
-        Self::build_for(None, scene, (options, limits), sources)
-    }
-
-    /// It draws with this renderer, and on the GPU back end it runs on that one's device.
-    pub(crate) fn build_for(
-        renderer: Option<Arc<Renderer>>,
-        scene: &Scene,
-        (options, limits): (&Options, Limits),
-        sources: Sources,
-    ) -> Result<Self> {
+    pub(crate) fn build(scene: &Scene, hardware: Hardware, sources: &mut Sources) -> Result<Self> {
         static CREATED: AtomicU64 = AtomicU64::new(0);
-        let pool = options.thread_pool()?;
-        let world = pool.install(|| {
-            World::new(scene, sources, || options.compute(limits, renderer.as_ref().map(|it| it.gpu.clone())))
-        })?;
-        Ok(Self { world, pool, renderer, identity: CREATED.fetch_add(1, Ordering::Relaxed) })
+        let world = hardware.pool.install(|| World::new(scene, sources, || hardware.compute()))?;
+        Ok(Self { world, hardware, identity: CREATED.fetch_add(1, Ordering::Relaxed) })
     }
 
     /// Runs `work` on this simulation's threads.
     pub(crate) fn with_world<R: Send>(&mut self, work: impl FnOnce(&mut World) -> R + Send) -> R {
-        self.pool.install(|| work(&mut self.world))
+        self.hardware.pool.install(|| work(&mut self.world))
     }
 
     pub(crate) fn thread_count(&self) -> usize {
-        self.pool.current_num_threads()
+        self.hardware.pool.current_num_threads()
     }
 
     /// Moves on by the scene's `dt`, and returns once the step is finished. It may go past `duration`.
@@ -165,13 +146,12 @@ impl Simulation {
     /// A model of the force on a tool, which another thread can ask at any rate. Each step refreshes it, until
     /// it is dropped.
     pub fn force_model(&mut self, name: &str) -> Result<ForceModel> {
-        let tool = find("tool", name, self.world.tools.iter().map(|tool| tool.name.as_str()))?;
-        let (feed, model) = Feed::new(tool, self.world.scene.file.units.metres());
+        let (feed, model) = Feed::new(self.tool_index(name)?, self.world.scene.file.units.metres());
         self.world.feeds.push(feed);
         self.with_world(World::refresh_feeds).map(|()| model)
     }
 
-    fn command(&mut self, name: &str, kind: &str, points: &[[f64; 3]]) -> Result<()> {
+    pub(crate) fn command(&mut self, name: &str, kind: &str, points: &[[f64; 3]]) -> Result<()> {
         let (tool, pose) = (self.tool(name)?, points.iter().copied().map(DVec3::from).collect::<Pose>());
         let refuse = |cause: &str, cure: &str| Err(Error::input(format!("tool \"{name}\" {cause}"), cure));
         if tool.kind.word() != kind {
@@ -196,12 +176,16 @@ impl Simulation {
         Ok(())
     }
 
+    pub(crate) fn tool_index(&self, name: &str) -> Result<usize> {
+        find("tool", name, self.world.tools.iter().map(|tool| tool.name.as_str()))
+    }
+
     fn tool(&mut self, name: &str) -> Result<&mut Tool> {
-        let index = find("tool", name, self.world.tools.iter().map(|tool| tool.name.as_str()))?;
+        let index = self.tool_index(name)?;
         Ok(&mut self.world.tools[index])
     }
 
-    fn body(&self, name: &str) -> Result<usize> {
+    pub(crate) fn body(&self, name: &str) -> Result<usize> {
         find("body", name, self.world.scene.file.bodies.iter().map(|body| body.name.as_str()))
     }
 
@@ -234,12 +218,7 @@ impl Simulation {
     /// A body's points, with its links, its cells or its tetrahedra.
     pub fn elements(&mut self, body: &str) -> Result<Elements> {
         let index = self.body(body)?;
-        self.with_world(|world| {
-            let (mut elements, labels) =
-                (world.bodies[index].elements(&mut world.compute)?, world.piece_labels(index).0);
-            elements.pieces.iter_mut().for_each(|piece| *piece = labels[*piece as usize]);
-            Ok(elements)
-        })
+        self.with_world(|world| world.elements(index))
     }
 
     /// A body's surface.
@@ -257,12 +236,8 @@ impl Simulation {
         &mut self,
         work: impl FnOnce(&mut World, &Renderer) -> Result<R> + Send,
     ) -> Result<R> {
-        let renderer = match &mut self.renderer {
-            Some(renderer) => renderer,
-            none => none
-                .insert(Renderer::new(self.world.compute.gpu().cloned().map_or_else(Gpu::open, Ok)?).into()),
-        };
-        self.pool.install(|| work(&mut self.world, renderer))
+        let (Hardware { pool, devices, .. }, gpu) = (&self.hardware, self.world.compute.gpu().cloned());
+        pool.install(|| devices.draw(gpu, |renderer| work(&mut self.world, renderer)))
     }
 
     /// Of every link and displacement. The same scene gives the same hash on the same back end and device.
@@ -271,39 +246,6 @@ impl Simulation {
             let mut hasher = Xxh3::new();
             world.bodies.iter_mut().try_for_each(|body| body.hash(&mut world.compute, &mut hasher))?;
             Ok(hasher.digest())
-        })
-    }
-
-    /// A copy of the state, in memory.
-    pub fn save(&mut self) -> Result<State> {
-        let owner = self.identity;
-        self.with_world(|world| {
-            let bodies =
-                world.bodies.iter_mut().map(|body| body.save(&mut world.compute)).collect::<Result<_>>()?;
-            Ok(State {
-                owner,
-                steps: world.steps,
-                bodies,
-                tools: world.tools.clone(),
-                contacts: world.contacts.state.clone(),
-            })
-        })
-    }
-
-    /// Goes back to a state that this simulation saved. The same steps then give the same bits again.
-    pub fn restore(&mut self, state: &State) -> Result<()> {
-        if state.owner != self.identity {
-            return Err(Error::input("this state was saved by another simulation", "restore it to that one"));
-        }
-        self.with_world(|world| {
-            world
-                .bodies
-                .iter_mut()
-                .zip(&state.bodies)
-                .for_each(|(body, saved)| body.restore(&mut world.compute, saved));
-            (world.steps, world.tools) = (state.steps, state.tools.clone());
-            world.contacts.restore(&world.compute, &colliders(&mut world.bodies), &state.contacts);
-            world.compute.finish()
         })
     }
 }

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use rayon::{ThreadPool, ThreadPoolBuilder};
 use serde::Serialize;
 
-use crate::compute::{Adapter, Compute, Gpu, Limits};
+use crate::compute::{Adapter, Limits};
 use crate::{Error, Result};
 
 /// Which kernels run: the WGSL ones, or their native twins.
@@ -40,20 +40,14 @@ impl Options {
         Limits { binding_bytes: bytes, ..Limits::default() }
     }
 
-    /// `gpu` is the device to use, if one is open already.
-    pub(crate) fn compute(&self, limits: Limits, gpu: Option<Arc<Gpu>>) -> Result<Compute> {
-        let on_gpu = match self.backend {
+    pub(crate) fn is_on_gpu(&self) -> bool {
+        match self.backend {
             Backend::Auto => Adapter::all().first().is_some_and(|adapter| !adapter.software),
             chosen => chosen == Backend::Gpu,
-        };
-        Ok(if on_gpu {
-            Compute::on_gpu(gpu.map_or_else(Gpu::open, Ok)?, limits)
-        } else {
-            Compute::native(limits)
-        })
+        }
     }
 
-    pub(crate) fn thread_pool(&self) -> Result<ThreadPool> {
+    pub(crate) fn thread_pool(&self) -> Result<Arc<ThreadPool>> {
         const MOST_THREADS: usize = 1024;
         let count = self.threads.map_or(0, NonZeroUsize::get);
         if count > MOST_THREADS {
@@ -63,7 +57,7 @@ impl Options {
             ));
         }
         let pool = ThreadPoolBuilder::new().num_threads(count).build();
-        pool.map_err(|cause| {
+        pool.map(Arc::new).map_err(|cause| {
             Error::failure(format!("cannot start threads: {cause}"), "ask for fewer threads")
         })
     }

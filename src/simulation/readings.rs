@@ -35,7 +35,7 @@ impl World {
     }
 
     /// Shows `visit` the parts of each one's name, and its value.
-    pub(super) fn each_reading(&self, mut visit: impl FnMut(&[&str], f64)) {
+    pub fn each_reading(&self, mut visit: impl FnMut(&[&str], f64)) {
         let file = &self.scene.file;
         visit(&["t"], self.time());
         visit(&["step_ms"], self.step_ms);

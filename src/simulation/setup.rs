@@ -10,7 +10,7 @@ use super::sources::Sources;
 use crate::compute::Compute;
 use crate::contact::Rules;
 use crate::geometry::lattice::{Ball, Cuboid, Lattice, ScanSolid, Selection};
-use crate::geometry::phantom::{phantom, phantom_dims};
+use crate::geometry::phantom::phantom_dims;
 use crate::geometry::scan::Scan;
 use crate::geometry::shape::{Bounds, Shape};
 use crate::geometry::voxelise::{MeshSolid, default_cell_size};
@@ -256,25 +256,30 @@ impl<'a> BodySetup<'a> {
         Ok(lattice.expect("a shape holds the cells at its centre"))
     }
 
-    fn voxels(&self, sources: &mut Sources, budget: &mut Budget) -> Result<(Lattice, Arc<Scan>)> {
-        let mut spend = |voxels: f64, bytes_each: f64| {
-            budget.spend(voxels * bytes_each).map_err(|it| self.too_large(it, voxels))
-        };
-        let original = match (&self.body.scan, self.body.phantom.unwrap_or(0)) {
-            (Some(path), _) => sources.scan(&self.scene.resolve(path))?,
-            (None, longest) => {
-                spend(phantom_dims(longest).iter().product::<usize>() as f64, 4.0 + BYTES_PER_CELL / 3.0)?;
-                Arc::new(phantom(longest))
-            }
-        };
-        let original = self.sliced(original)?;
-        let flat_axis = self.body.slice.map(|it| it.axis as usize).or(original.flat_axis());
+    /// Its scan or its slice of one, and the voxels of that which make it.
+    pub fn original(&self, sources: &mut Sources) -> Result<(Arc<Scan>, Selection)> {
+        let original = self.sliced(match &self.body.scan {
+            Some(path) => sources.scan(&self.scene.resolve(path))?,
+            None => sources.phantom(self.body.phantom.unwrap_or(0)),
+        })?;
         let selection = match &self.body.labels {
             Some(labels) => Selection::Labels(labels.iter().map(|&label| label as f32).collect()),
             None => Selection::AtOrAbove(
                 self.body.threshold.map_or_else(|| original.suggest_threshold(), |it| it as f32),
             ),
         };
+        Ok((original, selection))
+    }
+
+    fn voxels(&self, sources: &mut Sources, budget: &mut Budget) -> Result<(Lattice, Arc<Scan>)> {
+        let mut spend = |voxels: f64, bytes_each: f64| {
+            budget.spend(voxels * bytes_each).map_err(|it| self.too_large(it, voxels))
+        };
+        if let Some(longest) = self.body.phantom {
+            spend(phantom_dims(longest).iter().product::<usize>() as f64, 4.0 + BYTES_PER_CELL / 3.0)?;
+        }
+        let (original, selection) = self.original(sources)?;
+        let flat_axis = self.body.slice.map(|it| it.axis as usize).or(original.flat_axis());
         let share = original.share(|value| selection.takes(value));
         let units_per_mm = 1e-3 / self.scene.file.units.metres();
         // Bricks at the surface are part empty. A sheet is all surface, and fills one layer of each.

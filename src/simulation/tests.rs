@@ -1,6 +1,7 @@
 //! What needs to reach inside: cramped limits, lost devices, and what an edit touches.
 
 use super::*;
+use crate::compute::Limits;
 use crate::contact::Collider;
 use crate::geometry::lattice::Page;
 use crate::models::chainmail::Chainmail;
@@ -18,9 +19,13 @@ fn scene(size: u32) -> Scene {
     Scene::from_toml(&text).unwrap()
 }
 
+fn build(scene: &Scene, backend: Backend, limits: Limits) -> Simulation {
+    let hardware = Hardware { limits, ..Hardware::new(&Options { backend, ..Options::default() }).unwrap() };
+    Simulation::build(scene, hardware, &mut Sources::default()).unwrap()
+}
+
 fn start(size: u32, backend: Backend, limits: Limits) -> Simulation {
-    Simulation::build(&scene(size), &Options { backend, ..Options::default() }, limits, Sources::default())
-        .unwrap()
+    build(&scene(size), backend, limits)
 }
 
 #[test]
@@ -39,13 +44,7 @@ fn a_cut_across_the_seams_of_tiny_slabs_gives_the_unsplit_bits() {
         // Contact's buffers are not split.
         let mut scene = scene(36);
         scene.file.contact = false;
-        let mut split = Simulation::build(
-            &scene,
-            &Options { backend, ..Options::default() },
-            cramped,
-            Sources::default(),
-        )
-        .unwrap();
+        let mut split = build(&scene, backend, cramped);
         split.run().unwrap();
         split.surface("b").unwrap();
         assert!(split.world.compute.largest_buffer() <= cramped.binding_bytes);

@@ -16,10 +16,11 @@ use crate::contact::impulses::Ensemble;
 use crate::contact::{Collider, Contacts, Obstacle, ObstacleId};
 use crate::geometry::scan::Scan;
 use crate::geometry::shape::Bounds;
+use crate::geometry::warp::{Original, Warp, Warped};
 use crate::haptics::Feed;
-use crate::models::Model;
 use crate::models::matching::{Crowd, Matched, Pool};
-use crate::scene::{self, Scene};
+use crate::models::{Elements, Model};
+use crate::scene::{self, Product, Scene};
 use crate::tools::{Kind, Motion, Tool, frame_of, stretches};
 use crate::{Error, Result};
 
@@ -43,6 +44,10 @@ pub(crate) struct World {
     pub homes: Vec<Bounds>,
     /// By body, if it has one and it may be shown.
     pub scans: Vec<Option<Arc<Scan>>>,
+    /// By body, if its deformed scan is wanted.
+    pub warps: Vec<Option<Warp>>,
+    /// See `Sources::fingerprints`.
+    pub fingerprints: Vec<u64>,
     pub(super) inside: Option<Inside>,
     pub tools: Vec<Tool>,
     pub contacts: Contacts,
@@ -58,17 +63,34 @@ impl World {
     /// `compute` is called once the input has proved sound, so that bad input is refused quickly.
     pub(super) fn new(
         scene: &Scene,
-        mut sources: Sources,
+        sources: &mut Sources,
         compute: impl FnOnce() -> Result<Compute>,
     ) -> Result<Self> {
         let mut budget = Budget::of_this_machine();
         let setups: Vec<_> = (0..scene.file.bodies.len()).map(|index| BodySetup::new(scene, index)).collect();
         let (stuffs, mut scans): (Vec<_>, Vec<_>) =
-            setups.iter().map(|it| it.stuff(&mut sources, &mut budget)).collect::<Result<_>>()?;
-        if !sources.kept && !scene.file.view.shows_inside() {
-            scans.fill(None);
+            setups.iter().map(|it| it.stuff(sources, &mut budget)).collect::<Result<_>>()?;
+        let mut originals = Vec::new();
+        for (setup, cells) in setups.iter().zip(&scans) {
+            let cells = cells
+                .as_ref()
+                .filter(|_| scene.file.output.wants(Product::Scan) && setup.body.has_deformed_scan());
+            let with = |cells: &Arc<Scan>| {
+                setup.original(sources).map(|(scan, selection)| Original {
+                    scan,
+                    selection,
+                    cell_dims: cells.dims,
+                })
+            };
+            originals.push(cells.map(with).transpose()?);
         }
-        drop(sources);
+        let fingerprints = sources.fingerprints(scene)?;
+        if !sources.kept {
+            *sources = Sources::default();
+            if !scene.file.view.shows_inside() {
+                scans.fill(None);
+            }
+        }
         let mut compute = compute()?;
         let mut bodies = Vec::new();
         for ((setup, stuff), body) in setups.iter().zip(stuffs).zip(&scene.file.bodies) {
@@ -76,6 +98,12 @@ impl World {
             let probes: Vec<DVec3> = probes.map(|probe| probe.at.into()).collect();
             bodies.push(setup.model(&mut compute, stuff, &probes)?);
         }
+        let warp = |(body, original): (&mut Box<dyn Model>, Option<Original>)| {
+            let Some(original) = original else { return Ok(None) };
+            let (lattice, reach) = (body.voxels().clone(), 2.0 * body.spacing().max_element());
+            Ok(Some(Warp::new(original, &lattice, &*body.flow(&mut compute)?, reach)))
+        };
+        let warps = bodies.iter_mut().zip(originals).map(warp).collect::<Result<_>>()?;
         let tools: Vec<Tool> = scene.file.tools.iter().map(|tool| setup::tool(scene, tool)).collect();
         let contacts = Contacts::new(&compute, &colliders(&mut bodies), setup::contact_rules(scene));
         Ok(Self {
@@ -85,6 +113,8 @@ impl World {
             on_lattices: (0..bodies.len()).filter(|&it| bodies[it].on_lattice().is_some()).collect(),
             bodies,
             scans,
+            warps,
+            fingerprints,
             inside: None,
             tools,
             contacts,
@@ -201,6 +231,21 @@ impl World {
         }
         (self.scene, self.inside) = (scene, None);
         Ok(())
+    }
+
+    /// With its pieces numbered among those that are left.
+    pub fn elements(&mut self, body: usize) -> Result<Elements> {
+        let (mut elements, labels) =
+            (self.bodies[body].elements(&mut self.compute)?, self.piece_labels(body).0);
+        elements.pieces.iter_mut().for_each(|piece| *piece = labels[*piece as usize]);
+        Ok(elements)
+    }
+
+    /// If this body's deformed scan is wanted.
+    pub fn warped(&mut self, body: usize) -> Result<Option<(&Warp, Warped)>> {
+        let Some(warp) = &self.warps[body] else { return Ok(None) };
+        let flow = self.bodies[body].flow(&mut self.compute)?;
+        Ok(Some((warp, warp.apply(&mut self.compute, &*flow)?)))
     }
 
     fn check_finite(&self) -> Result<()> {

@@ -3,6 +3,7 @@
 pub(crate) mod join;
 
 use glam::{DAffine3, DVec3};
+use serde::{Deserialize, Serialize};
 
 use crate::geometry::lattice::Swath;
 use crate::geometry::shape::{Shape, turn_by_degrees};
@@ -33,7 +34,7 @@ fn blend(from: &Pose, to: &Pose, share: f64) -> Pose {
     from.iter().zip(to).map(|(&from, &to)| from + (to - from) * share).collect()
 }
 
-#[derive(Debug, Clone, Copy)]
+#[derive(Debug, Clone, Copy, Serialize, Deserialize)]
 pub(crate) enum Kind {
     /// With its reach, around its centre.
     Grab(Shape),
@@ -59,7 +60,7 @@ impl Kind {
     }
 }
 
-#[derive(Debug, Clone)]
+#[derive(Debug, Clone, Serialize, Deserialize)]
 pub(crate) struct Tool {
     pub name: String,
     pub kind: Kind,

@@ -12,7 +12,7 @@ use super::hand::{Hand, Setting};
 use crate::numbers::significant;
 use crate::render::{Ray, Renderer};
 use crate::scene::{self, MAX_GRABS, SceneFile, ToolKind};
-use crate::simulation::{Sources, World};
+use crate::simulation::{Devices, Hardware, Sources, World};
 use crate::tools::{Kind, Pose};
 use crate::{Error, Options, Result, Scene, Simulation, State};
 
@@ -69,13 +69,9 @@ impl Change {
 
 impl Session {
     pub fn new(scene: &Scene, sources: Sources, renderer: &Arc<Renderer>, options: &Options) -> Result<Self> {
-        let sources = sources.keeping();
-        let simulation = Simulation::build_for(
-            Some(renderer.clone()),
-            scene,
-            (options, options.limits()),
-            sources.clone(),
-        )?;
+        let mut sources = sources.keeping();
+        let hardware = Hardware { devices: Devices::of(renderer.clone()).into(), ..Hardware::new(options)? };
+        let simulation = Simulation::build(scene, hardware, &mut sources)?;
         Ok(Self {
             simulation,
             sources,

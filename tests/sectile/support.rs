@@ -224,3 +224,37 @@ pub fn sectile(folder: &Path, arguments: &[&str]) -> Outcome {
 pub fn report(out: &Path) -> Value {
     serde_json::from_slice(&std::fs::read(out.join("report.json")).unwrap()).unwrap()
 }
+
+/// Saves `s.toml`: a bar of `model` that sags, is pulled, and is being cut from t = 0.05 to 0.15.
+pub fn save_operation(folder: &Path, model: &str, keys: Value) {
+    let body = block([16, 8, 8], json!({ "model": model, "cell_size": 2, "pins": [slab(0, -1.0, 1.2)] }));
+    let hand = pull("hand", [16.0, 4.0, 8.0], [1.0, 0.0, 0.0], 0.15, json!({ "radius": 3 }));
+    let edge = |z: f64| [[8.3, -9.0, z], [9.1, 17.0, z]];
+    let knife = json!({ "name": "knife", "kind": "blade", "path": [{ "t": 0.05, "edge": edge(10.3) }, { "t": 0.15, "edge": edge(-2.0) }] });
+    let base = json!({
+        "duration": 0.2, "gravity": [0, 0, -G], "floor": -0.5, "tools": [hand, knife],
+        "materials": { "m": { "young": 2e3 } }, "output": { "write": [] },
+    });
+    std::fs::write(folder.join("s.toml"), scene_text(body, merged(base, keys))).unwrap();
+}
+
+/// The rows of a CSV file with no quotes in its header, by column.
+pub fn table(path: &Path) -> Vec<HashMap<String, String>> {
+    let text = std::fs::read_to_string(path).unwrap();
+    let mut lines = text.lines().map(|line| line.split(',').map(String::from));
+    let header = lines.next().unwrap();
+    lines.map(|fields| header.clone().zip(fields).collect()).collect()
+}
+
+/// Sends a signal once a file is there, and returns what the program then says as it exits with 1.
+#[cfg(unix)]
+pub fn signalled(command: &mut Command, file: &Path, signal: &str) -> String {
+    let mut child = command.stderr(std::process::Stdio::piped()).spawn().unwrap();
+    while !file.exists() && child.try_wait().unwrap().is_none() {
+        std::thread::sleep(std::time::Duration::from_millis(2));
+    }
+    exits_with(0, Command::new("sh").args(["-c", &format!("kill -{signal} {}", child.id())]));
+    let output = child.wait_with_output().unwrap();
+    assert_eq!(output.status.code(), Some(1));
+    String::from_utf8(output.stderr).unwrap()
+}

@@ -5,7 +5,7 @@ use std::time::Instant;
 
 use super::steps::step_times;
 use super::{Results, Rig};
-use crate::cli::outputs::Spread;
+use crate::numbers::Spread;
 use crate::numbers::grouped;
 use crate::simulation::milliseconds_since;
 use crate::{Result, Simulation};

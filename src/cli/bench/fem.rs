@@ -3,8 +3,8 @@
 use super::steps::step_times;
 use super::{PlainCopy, Results, Rig};
 use crate::Result;
-use crate::cli::outputs::Spread;
 use crate::models::fem::Fem;
+use crate::numbers::Spread;
 use crate::numbers::grouped;
 
 /// A beam of 0.4 x 0.1 x 0.1 m, with this many cells across, that is let go under its weight.

@@ -3,10 +3,10 @@
 use glam::{IVec3, Vec3, Vec3Swizzles};
 
 use super::{PINNED_BASE, PlainCopy, Results, Rig, block_scene, timed};
-use crate::cli::outputs::Spread;
 use crate::compute::Compute;
 use crate::models::OnLattice;
 use crate::models::chainmail::Chainmail;
+use crate::numbers::Spread;
 use crate::{Result, Simulation};
 
 const GRAVITY: &str = "gravity = [0, 0, -9.81]";

@@ -7,10 +7,10 @@ use glam::DVec3;
 
 use super::{Results, Rig};
 use crate::cli::input;
-use crate::cli::outputs::Spread;
 use crate::compute::Adapter;
+use crate::numbers::Spread;
 use crate::scene::{ShownTools, ViewMode};
-use crate::simulation::{Sources, milliseconds_since};
+use crate::simulation::{Hardware, Sources, milliseconds_since};
 use crate::{Result, Simulation};
 
 const STEPS: u32 = 20;
@@ -28,10 +28,9 @@ pub(super) fn run(rig: &Rig, scan: Option<&Path>, results: &mut Results) -> Resu
     let mut sources = Sources::default();
     let mut overrides = input::BY_HAND.map(String::from).to_vec();
     let mut scene = input::scene(scan, None, &overrides, &mut sources)?;
-    let cell = Simulation::build(&scene, &rig.options, rig.options.limits(), sources.clone())?.world.bodies
-        [0]
-    .spacing()
-    .max_element();
+    let cell = Simulation::build(&scene, Hardware::new(&rig.options)?, &mut sources.clone())?.world.bodies[0]
+        .spacing()
+        .max_element();
     let tools = format!(
         "tools=[{{ name = 'grab', kind = 'grab', radius = {} }}, {{ name = 'cut', kind = 'blade' }}]",
         RADIUS * cell
@@ -46,7 +45,7 @@ pub(super) fn run(rig: &Rig, scan: Option<&Path>, results: &mut Results) -> Resu
         (ViewMode::Volume, live, "volume"),
     ] {
         (scene.file.view.mode, scene.file.bodies[0].chainmail) = (mode, relaxing);
-        let mut simulation = Simulation::build(&scene, &rig.options, rig.options.limits(), sources.clone())?;
+        let mut simulation = Simulation::build(&scene, Hardware::new(&rig.options)?, &mut sources.clone())?;
         let (top, start) = (summit(&mut simulation)?, simulation.save()?);
         let shot = simulation.with_world(|world| world.shot())?;
         for tool in ["grab", "cut"] {

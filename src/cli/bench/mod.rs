@@ -3,6 +3,7 @@
 //! What is compared is timed in turns, and the best of several rounds is kept, since a shared machine's
 //! speed drifts.
 
+mod batch;
 mod contact;
 mod edits;
 mod fem;
@@ -23,7 +24,7 @@ use serde::Serialize;
 use serde_json::json;
 
 use super::{Machine, print};
-use crate::compute::Adapter;
+use crate::compute::{Adapter, describe_cpu};
 use crate::numbers::{grouped, rounded};
 use crate::render::{Panel, plot};
 use crate::simulation::milliseconds_since;
@@ -59,6 +60,8 @@ enum Suite {
     Matching,
     /// A step of a local grab or cut in a scan, with all that the viewer then does before it draws
     Live,
+    /// What a sweep adds to a run and Python to a step, and resampling a scan
+    Batch,
 }
 
 #[derive(clap::Args)]
@@ -172,6 +175,7 @@ impl Bench {
                     Suite::Shell if !skipped && !rig.is_gpu() => shell::run(rig, &mut results)?,
                     Suite::Matching if !skipped => matching::run(rig, &mut results)?,
                     Suite::Live if !skipped => live::run(rig, self.scan.as_deref(), &mut results)?,
+                    Suite::Batch if !skipped => batch::run(rig, &mut results)?,
                     _ => {}
                 }
             }
@@ -179,10 +183,8 @@ impl Bench {
         if let Some(path) = &self.plot {
             plot(&results.panels)?.save(path)?;
         }
-        let (cpu, gpu) = (
-            super::info::describe_cpu(),
-            rigs.iter().find(|rig| rig.is_gpu()).and_then(|_| Adapter::all().first()),
-        );
+        let (cpu, gpu) =
+            (describe_cpu(), rigs.iter().find(|rig| rig.is_gpu()).and_then(|_| Adapter::all().first()));
         if self.json {
             return print(
                 json!({ "cpu": cpu, "gpu": gpu, "timings": results.timings, "counts": results.counts, "targets": results.targets }),

@@ -4,12 +4,12 @@ use glam::{DVec3, IVec3};
 
 use super::steps::step_times;
 use super::{Results, Rig, timed};
-use crate::cli::outputs::Spread;
 use crate::formats::{atomic, vtu};
 use crate::geometry::lattice::Stroke;
 use crate::geometry::tetra::Focus;
 use crate::models::Model;
 use crate::models::springs::Springs;
+use crate::numbers::Spread;
 use crate::{Error, Result};
 
 /// A box of so many centimetres, pinned at z = 0.

@@ -1,10 +1,10 @@
 //! Whole steps.
 
 use super::{PINNED_BASE, PlainCopy, Results, Rig, block_scene};
-use crate::cli::outputs::Spread;
 use crate::contact::Collider;
 use crate::kernels::lattice::CELLS;
 use crate::models::chainmail::Chainmail;
+use crate::numbers::Spread;
 use crate::numbers::grouped;
 use crate::{Result, Simulation};
 

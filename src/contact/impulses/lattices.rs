@@ -7,6 +7,7 @@
 use std::collections::BTreeMap;
 
 use glam::DVec3;
+use serde::{Deserialize, Serialize};
 
 use super::finding::{Key, Meeting, Other};
 use super::skin::Sample;
@@ -36,7 +37,7 @@ pub(in crate::contact) struct Lattices<'a, 'b> {
 }
 
 /// A loose piece.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Serialize, Deserialize)]
 pub(super) struct Mover {
     pub inertia: Inertia,
     /// What there is of gravity that its samples' velocities lack, and that nothing else bears.
@@ -50,7 +51,7 @@ pub(super) struct Mover {
 }
 
 /// A force on a cell's face, in newtons, all through the step.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Serialize, Deserialize)]
 pub(crate) struct Burden {
     pub body: usize,
     pub site: Site,
@@ -61,7 +62,7 @@ pub(crate) struct Burden {
     pub force: DVec3,
 }
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Serialize, Deserialize)]
 struct Source {
     burden: Burden,
     piece: u32,
@@ -76,7 +77,7 @@ struct Source {
     mover: Option<usize>,
 }
 
-#[derive(Clone, Default)]
+#[derive(Clone, Default, Serialize, Deserialize)]
 pub(super) struct Outsiders {
     pub samples: Vec<Sample>,
     sources: Vec<Source>,

@@ -15,6 +15,7 @@ use std::time::Instant;
 use glam::DVec3;
 use rayon::prelude::*;
 use rustc_hash::FxHashMap;
+use serde::{Deserialize, Serialize};
 
 use self::finding::{Finder, Key, Meeting, Other};
 use self::lattices::Outsiders;
@@ -37,7 +38,7 @@ const MOST_SUBSTEPS: f64 = 1e6;
 const FEWEST_SUBSTEPS: f64 = 4.0;
 
 /// Takes a body's own lengths to the scene's.
-#[derive(Debug, Clone, Copy)]
+#[derive(Debug, Clone, Copy, Serialize, Deserialize)]
 pub(crate) struct Scale {
     pub origin: DVec3,
     pub unit: f64,
@@ -109,7 +110,7 @@ fn bodies_of<'a>(ensembles: &'a [&mut dyn Ensemble]) -> Vec<&'a dyn Particles> {
 }
 
 /// One contact's mean force on an obstacle, over the step.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Serialize, Deserialize)]
 pub(crate) struct Push {
     pub obstacle: ObstacleId,
     /// Towards the obstacle.
@@ -120,7 +121,7 @@ pub(crate) struct Push {
 }
 
 /// What a step leaves.
-#[derive(Clone, Default)]
+#[derive(Clone, Default, Serialize, Deserialize)]
 pub(crate) struct Impulses {
     /// By contact: how deep it ended.
     depths: FxHashMap<Key, f64>,

@@ -1,6 +1,7 @@
 //! The surface of a body, in the world.
 
 use glam::DVec3;
+use serde::{Deserialize, Serialize};
 
 use super::Particles;
 use super::finding::Spot;
@@ -12,7 +13,7 @@ pub(super) const FACING: f64 = -0.2;
 const CLEARANCE: f64 = 0.15;
 
 /// A point of a surface.
-#[derive(Clone, Copy, Default)]
+#[derive(Clone, Copy, Default, Serialize, Deserialize)]
 pub(super) struct Sample {
     pub position: DVec3,
     pub velocity: DVec3,

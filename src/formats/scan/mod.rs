@@ -7,7 +7,7 @@ mod folder;
 mod metaimage;
 mod nifti;
 mod nrrd;
-mod placement;
+pub(super) mod placement;
 mod png;
 mod raster;
 mod sample;

@@ -9,11 +9,15 @@ pub(super) const RAS_FROM_LPS: DVec3 = DVec3::new(-1.0, -1.0, 1.0);
 
 /// `source` names the fields that the transform came from.
 pub(super) fn checked(ras_from_voxel: DAffine3, source: &str) -> Result<DAffine3, Flaw> {
+    if is_usable(ras_from_voxel) { Ok(ras_from_voxel) } else { Err(unplaceable(source)) }
+}
+
+/// Whether it is finite, in range and not singular.
+pub(crate) fn is_usable(ras_from_voxel: DAffine3) -> bool {
     let lengths = [0, 1, 2].map(|axis| ras_from_voxel.matrix3.col(axis).length());
-    let is_usable = lengths.iter().all(|length| (1e-9..1e9).contains(length))
+    lengths.iter().all(|length| (1e-9..1e9).contains(length))
         && ras_from_voxel.translation.length() < 1e12
-        && ras_from_voxel.matrix3.determinant().abs() > 1e-6 * lengths.iter().product::<f64>();
-    if is_usable { Ok(ras_from_voxel) } else { Err(unplaceable(source)) }
+        && ras_from_voxel.matrix3.determinant().abs() > 1e-6 * lengths.iter().product::<f64>()
 }
 
 pub(super) fn unplaceable(source: &str) -> Flaw {

@@ -1,8 +1,10 @@
 //! A set of bricks that lists them in a fixed order.
 
+use serde::{Deserialize, Serialize};
+
 use crate::kernels::lattice::ones;
 
-#[derive(Debug, Clone, Default)]
+#[derive(Debug, Clone, Default, Serialize, Deserialize)]
 pub(crate) struct BrickSet {
     words: Vec<u32>,
 }

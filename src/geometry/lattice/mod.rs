@@ -20,6 +20,7 @@ mod tracks;
 
 use glam::{DAffine3, DVec3, IVec3};
 use rayon::prelude::*;
+use serde::{Deserialize, Serialize};
 
 pub(crate) use brick_list::BrickList;
 pub(crate) use brick_set::BrickSet;
@@ -43,14 +44,14 @@ use crate::kernels::surface::Face;
 pub(crate) const NO_BRICK: u32 = u32::MAX;
 
 /// One cell of the lattice.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub(crate) struct Site {
     pub brick: u32,
     pub cell: usize,
 }
 
 /// Where a lattice has been cut, in its rest shape: sums over the cut links.
-#[derive(Debug, Clone, Copy)]
+#[derive(Debug, Clone, Copy, Serialize, Deserialize)]
 pub(crate) struct Wound {
     pub links: usize,
     pub places: DVec3,
@@ -63,12 +64,13 @@ impl Wound {
 }
 
 /// What the host knows of a brick besides its cells.
-#[derive(Clone)]
+#[derive(Clone, Serialize, Deserialize)]
 pub(crate) struct BrickInfo {
     pub origin: IVec3,
     /// The 27 bricks around it, itself included.
     pub neighbours: [u32; 27],
     /// One for each missing link of its cells, sorted.
+    #[serde(with = "crate::compute::raw")]
     pub faces: Vec<Face>,
     /// A brick that is carved away keeps one, with no cells.
     pub parts: Vec<BrickPart>,
@@ -92,16 +94,19 @@ impl BrickInfo {
     }
 }
 
-#[derive(Clone)]
+#[derive(Clone, Serialize, Deserialize)]
 pub(crate) struct Lattice {
     /// Takes a grid index to the centre of its cell in the placed rest shape.
     pub rest_from_lattice: DAffine3,
     /// In the order of z, then y, then x.
     pub bricks: Vec<BrickInfo>,
+    #[serde(with = "crate::compute::raw")]
     pub cells: Vec<Cells>,
     /// The scan's grey values, which colour a cut. Empty if there are none.
+    #[serde(with = "crate::compute::raw")]
     greys: Vec<[u8; CELLS]>,
     /// A sheet's own colours, by brick and cell, as `Surface` packs them. Empty if it has none.
+    #[serde(with = "crate::compute::raw")]
     colors: Vec<[u32; CELLS]>,
     /// If it is a sheet: the axis along which it is one cell thick, and never moves.
     pub flat_axis: Option<usize>,

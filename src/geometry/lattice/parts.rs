@@ -4,6 +4,7 @@
 
 use glam::IVec3;
 use rayon::prelude::*;
+use serde::{Deserialize, Serialize};
 
 use super::{BrickInfo, BrickSet, Lattice, Site, side_cells};
 use crate::compute::pick_mut;
@@ -12,7 +13,7 @@ use crate::kernels::lattice::{BESIDE, CELLS, Cell, Cells, STRIDES, cell_coords, 
 /// A brick, and one of its parts.
 pub(super) type PartId = (u32, u16);
 
-#[derive(Debug, Clone, Copy, Default)]
+#[derive(Debug, Clone, Copy, Default, Serialize, Deserialize)]
 pub(crate) struct BrickPart {
     pub piece: u32,
     pub cell_count: u32,
@@ -28,7 +29,7 @@ pub(crate) fn lowest_holder(one: u32, other: u32) -> u32 {
 }
 
 /// Some link joins a part of this brick to one of the next brick along `axis`.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub(super) struct Bridge {
     axis: u8,
     own: u16,

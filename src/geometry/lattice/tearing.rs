@@ -7,6 +7,7 @@
 use std::collections::{BTreeSet, VecDeque};
 
 use glam::{DMat3, DVec3};
+use serde::{Deserialize, Serialize};
 
 use super::{Cut, Lattice, Link, Site};
 use crate::kernels::lattice::step_towards;
@@ -53,14 +54,14 @@ pub(crate) trait Strained {
     fn holder(&self, site: Site) -> Option<u32>;
 }
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Serialize, Deserialize)]
 struct Plane {
     /// As an overload's centre and direction are.
     point: DVec3,
     direction: DVec3,
 }
 
-#[derive(Clone, Default)]
+#[derive(Clone, Default, Serialize, Deserialize)]
 pub(crate) struct Tearing {
     /// The last tear, through where it last broke anything.
     last: Option<Plane>,

@@ -1,6 +1,7 @@
 //! Where a model's cells are, for the tools that edit them.
 
 use glam::{DMat3, DVec3};
+use serde::{Deserialize, Serialize};
 
 use super::{Lattice, Site};
 use crate::geometry::shape::Bounds;
@@ -35,7 +36,7 @@ pub(crate) trait Tracks: Sync {
 const BRICKS_PER_CHUNK: u32 = 32;
 
 /// Boxes around runs of bricks, so that a search passes over most of a large body at once.
-#[derive(Clone)]
+#[derive(Clone, Serialize, Deserialize)]
 pub(crate) struct ChunkBounds {
     brick_count: u32,
     /// `None` once one of its bricks has moved.

@@ -4,6 +4,7 @@ use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
 use glam::DVec3;
+use serde::{Deserialize, Serialize};
 
 use super::{NONE, TetMesh};
 
@@ -14,7 +15,7 @@ const QUALITIES: [f64; 2] = [0.2, 0.04];
 const MOST_ROUNDS: usize = 4;
 
 /// Where detail is wanted: within `radius` of a line.
-#[derive(Debug, Clone, Copy, PartialEq)]
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Focus {
     pub ends: [DVec3; 2],
     pub radius: f64,

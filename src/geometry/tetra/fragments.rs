@@ -5,6 +5,7 @@
 //! ones there when they are wanted, and those keep to the new surface.
 
 use glam::{DMat3, DVec3, DVec4};
+use serde::{Deserialize, Serialize};
 
 use super::{NONE, Point, Tet, TetMesh};
 
@@ -13,7 +14,7 @@ const FADING: f64 = 0.8;
 /// In steps: when that counts as gone.
 const FADED: u64 = 80;
 
-#[derive(Clone, Default)]
+#[derive(Clone, Default, Serialize, Deserialize)]
 pub(super) struct Fragment {
     pub point: u32,
     /// The neighbour that it merges into.
@@ -32,7 +33,7 @@ pub(super) struct Fragment {
     place: Option<usize>,
 }
 
-#[derive(Clone, Default)]
+#[derive(Clone, Default, Serialize, Deserialize)]
 pub(super) struct Fragments {
     pub all: Vec<Fragment>,
     unused: Vec<u32>,

@@ -8,6 +8,7 @@ use std::collections::BTreeMap;
 
 use glam::DVec3;
 use rustc_hash::FxHashMap;
+use serde::{Deserialize, Serialize};
 
 use super::TetMesh;
 use super::layer::sides_of;
@@ -29,7 +30,7 @@ pub(super) struct Piercing {
 }
 
 /// A cut that is under way.
-#[derive(Clone, Default)]
+#[derive(Clone, Default, Serialize, Deserialize)]
 pub(crate) struct Seam {
     /// The points on it that it may yet open, with its normal there.
     pub(super) normals: BTreeMap<u32, DVec3>,

@@ -3,6 +3,7 @@
 
 use glam::{DMat3, DVec3};
 use rustc_hash::FxHashSet;
+use serde::{Deserialize, Serialize};
 
 use super::incision::{Crossing, Seam};
 use super::{EDGES, Face, Focus, NONE, TetMesh};
@@ -17,7 +18,7 @@ const INSISTING: f64 = 2.0;
 /// The fewest steps from one tear to the start of another.
 const PATIENCE: u32 = 2;
 
-#[derive(Clone, Default)]
+#[derive(Clone, Default, Serialize, Deserialize)]
 pub(crate) struct Laceration {
     /// A point and the normal, in the rest shape.
     plane: Option<[DVec3; 2]>,

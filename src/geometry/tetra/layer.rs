@@ -1,13 +1,14 @@
 //! One conforming mesh: which tetrahedra each point has, and which faces are on the surface.
 
 use rustc_hash::FxHashSet;
+use serde::{Deserialize, Serialize};
 
 use crate::geometry::tets::FACES;
 
 /// Anticlockwise from outside, with its lowest point first.
 pub(crate) type Face = [u32; 3];
 
-#[derive(Clone, Default)]
+#[derive(Clone, Default, Serialize, Deserialize)]
 pub(crate) struct Layer {
     stars: Vec<Vec<u32>>,
     /// Each is `packed`.

@@ -20,6 +20,7 @@ pub(crate) mod stuffing;
 mod tests;
 
 use glam::DVec3;
+use serde::{Deserialize, Serialize};
 
 pub(crate) use self::extraction::Focus;
 use self::fragments::Fragments;
@@ -34,7 +35,7 @@ use super::tets::Tets;
 pub(crate) const NONE: u32 = u32::MAX;
 pub(crate) const EDGES: [[usize; 2]; 6] = [[0, 1], [0, 2], [0, 3], [1, 2], [1, 3], [2, 3]];
 
-#[derive(Debug, Clone, Copy)]
+#[derive(Debug, Clone, Copy, Serialize, Deserialize)]
 pub(crate) struct Point {
     pub position: DVec3,
     pub velocity: DVec3,
@@ -54,14 +55,14 @@ pub(crate) struct Point {
 }
 
 /// The density and Young's modulus of a material.
-#[derive(Debug, Clone, Copy)]
+#[derive(Debug, Clone, Copy, Serialize, Deserialize)]
 pub(crate) struct Substance {
     pub density: f64,
     pub young: f64,
 }
 
 /// Its corners never change: an edit replaces it.
-#[derive(Debug, Clone, Copy)]
+#[derive(Debug, Clone, Copy, Serialize, Deserialize)]
 pub(crate) struct Tet {
     pub corners: [u32; 4],
     pub material: u32,
@@ -100,7 +101,7 @@ pub(crate) fn distinct(corners: &[u32; 4]) -> &[u32] {
     &corners[..if corners[2] == corners[3] { 3 } else { 4 }]
 }
 
-#[derive(Clone)]
+#[derive(Clone, Serialize, Deserialize)]
 pub(crate) struct TetMesh {
     pub thin: Option<Thin>,
     pub points: Vec<Point>,

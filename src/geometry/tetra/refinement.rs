@@ -7,6 +7,7 @@
 use std::sync::Arc;
 
 use glam::DVec3;
+use serde::{Deserialize, Serialize};
 
 use super::{Focus, NONE, Tet, TetMesh};
 use crate::geometry::butterfly::Descent;
@@ -21,7 +22,7 @@ const PAUSE: u8 = 2;
 /// In the finest edges: how far around a tool all is at its finest.
 const MARGIN: f64 = 1.0;
 
-#[derive(Clone)]
+#[derive(Clone, Serialize, Deserialize)]
 pub(crate) struct Thin {
     pub thickness: f64,
     /// By point of the first mesh.

@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 
 use glam::{Vec3, Vec3A};
+use serde::{Deserialize, Serialize};
 
 use crate::compute::{Buffer, Compute, Reads};
 use crate::geometry::lattice::{BrickSet, Site, Slab, Slabs};
@@ -15,7 +16,7 @@ use crate::kernels::springs::Material;
 const UNFELT: f32 = 2e-3;
 
 /// In the kernels' units.
-#[derive(Clone, Default)]
+#[derive(Clone, Default, Serialize, Deserialize)]
 pub(super) struct Presses {
     /// By site.
     touches: Vec<(Site, Touch)>,

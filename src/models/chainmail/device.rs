@@ -1,6 +1,7 @@
 //! The body in kernel buffers, and the kernel calls on it, slab by slab.
 
 use glam::{DVec3, Vec3};
+use serde::{Deserialize, Serialize};
 
 use super::confinement::Confinement;
 use super::physics::Physics;
@@ -83,7 +84,7 @@ struct Gauges {
 }
 
 /// What the last measurement found, in the kernels' units.
-#[derive(Debug, Clone, Default)]
+#[derive(Debug, Clone, Default, Serialize, Deserialize)]
 pub(super) struct Findings {
     /// By holder.
     pub forces: Vec<DVec3>,

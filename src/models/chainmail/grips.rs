@@ -1,6 +1,7 @@
 //! Grabs and tacks: which elements each one holds, and where it wants them.
 
 use glam::{DAffine3, DMat3, DVec3, Vec3};
+use serde::{Deserialize, Serialize};
 
 use super::chain::{Chain, Goal};
 use super::device::Device;
@@ -22,7 +23,7 @@ const CATCH_UP: f32 = 0.25;
 const STUCK: f64 = 1e-3;
 
 /// What one grab holds of the pieces that are turned alike.
-#[derive(Clone)]
+#[derive(Clone, Serialize, Deserialize)]
 pub(super) struct Grip {
     pub tool: usize,
     pub holder: u32,

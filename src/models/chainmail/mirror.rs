@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 
 use glam::{DVec3, Vec3};
+use serde::{Deserialize, Serialize};
 
 use super::device::Device;
 use super::wave::Heights;
@@ -14,14 +15,16 @@ use crate::kernels::lattice::{Block, cell_coords};
 use crate::kernels::measure::Tally;
 
 /// A brick as it was when blades last cut.
-#[derive(Clone)]
+#[derive(Clone, Serialize, Deserialize)]
 pub(super) struct Memory {
+    #[serde(with = "crate::compute::raw")]
     pub block: Box<Block>,
     pub bounds: Bounds,
 }
 
-#[derive(Clone)]
+#[derive(Clone, Serialize, Deserialize)]
 pub(super) struct Mirror {
+    #[serde(with = "crate::compute::raw")]
     pub blocks: Vec<Block>,
     /// Kept for their bounds.
     pub tallies: Vec<Tally>,
@@ -29,6 +32,7 @@ pub(super) struct Mirror {
     stale_tallies: BrickSet,
     chunks: ChunkBounds,
     /// Empty. A chain borrows its room, since fresh memory would cost as much as the chain.
+    #[serde(skip)]
     pub scratch: Vec<(u32, Heights)>,
     /// While a blade or a carve is in use: the bricks that may have moved across it since it last cut.
     pub memories: Option<BTreeMap<u32, Memory>>,
@@ -171,6 +175,19 @@ impl Mirror {
     pub fn displacement(&self, site: Site) -> Vec3 {
         debug_assert!(!self.is_stale(site.brick));
         displacement_in(&self.blocks[site.brick as usize], site.cell)
+    }
+
+    /// At an offset along the first so many axes. It is interpolated along links, and so never across a cut.
+    pub fn displacement_near(&self, lattice: &Lattice, site: Site, offset: Vec3, axes: usize) -> Vec3 {
+        let Some(axis) = (0..axes).rfind(|&axis| offset[axis] != 0.0) else { return self.displacement(site) };
+        let own = self.displacement_near(lattice, site, offset, axis);
+        let (ahead, share) = (2 * axis + usize::from(offset[axis] > 0.0), offset[axis].abs());
+        let link =
+            [(ahead, share), (ahead ^ 1, -share)].into_iter().find(|it| lattice.cell(site).is_linked(it.0));
+        link.map_or(own, |(direction, share)| {
+            own + (self.displacement_near(lattice, lattice.across(site, direction), offset, axis) - own)
+                * share
+        })
     }
 
     /// In lattice coordinates.

@@ -20,9 +20,9 @@ mod trial;
 mod wave;
 
 use std::collections::BTreeMap;
-use std::sync::Arc;
 
 use glam::{DAffine3, DVec3};
+use serde::{Deserialize, Serialize};
 
 use confinement::{Confinement, Presses};
 use device::Device;
@@ -45,7 +45,7 @@ use crate::kernels::place_cells::Flight;
 use crate::kernels::strain::Loads;
 
 /// All that the host knows of a body and that a step can change.
-#[derive(Clone)]
+#[derive(Clone, Serialize, Deserialize)]
 struct State {
     lattice: Lattice,
     mirror: Mirror,
@@ -67,8 +67,10 @@ struct State {
     stamp: u32,
 }
 
-struct Whole {
+#[derive(Serialize, Deserialize)]
+pub(crate) struct Whole {
     state: State,
+    #[serde(with = "crate::compute::raw")]
     previous: Vec<Block>,
 }
 
@@ -347,11 +349,11 @@ impl Model for Chainmail {
         self.state.mirror.fetch_bounds(compute, &self.device)?;
         let mut previous = bytemuck::zeroed_vec(all.len());
         mirror::download(compute, &self.device.slabs, &self.device.previous, &all, &mut previous)?;
-        Ok(Arc::new(Whole { state: self.state.clone(), previous }))
+        Ok(Saved::Chainmail(Whole { state: self.state.clone(), previous }.into()))
     }
 
     fn restore(&mut self, compute: &mut Compute, saved: &Saved) {
-        let saved = saved.downcast_ref::<Whole>().expect("a body restores its own state");
+        let Saved::Chainmail(saved) = saved else { unreachable!("a body restores its own state") };
         self.state = saved.state.clone();
         self.edits = Edits::default();
         (self.device, self.surface) = Self::equip(compute, &self.physics, &self.state);

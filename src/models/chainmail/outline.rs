@@ -4,6 +4,7 @@
 //! are read in turns instead, a few in each step, so that a step with no tool moving stays small.
 
 use glam::Vec3;
+use serde::{Deserialize, Serialize};
 
 use crate::compute::{Buffer, Reads};
 use crate::geometry::lattice::{BrickSet, Lattice, Slabs};
@@ -12,7 +13,7 @@ use crate::kernels::measure::Tally;
 
 const BRICKS_PER_TURN: usize = 256;
 
-#[derive(Clone)]
+#[derive(Clone, Serialize, Deserialize)]
 pub(super) struct Outline {
     /// By brick, around its elements' centres, in lattice coordinates.
     pub bounds: Vec<Bounds>,

@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 
 use glam::{DAffine3, DMat3, DVec3, Vec3};
 use rayon::prelude::*;
+use serde::{Deserialize, Serialize};
 
 use super::mirror::Mirror;
 use super::physics::Physics;
@@ -19,7 +20,7 @@ const STILL_SECONDS: f64 = 0.1;
 /// is summed anew.
 const REWEIGHED: f64 = 0.8;
 
-#[derive(Clone)]
+#[derive(Clone, Serialize, Deserialize)]
 struct Piece {
     /// From the rest shape's space, in which its elements are displaced, to the world.
     frame: DAffine3,
@@ -30,7 +31,7 @@ struct Piece {
     flight: Option<Flight>,
 }
 
-#[derive(Clone)]
+#[derive(Clone, Serialize, Deserialize)]
 struct Flight {
     rigid: Rigid,
     /// In its own frame; and its mass when its elements were last summed.
@@ -44,7 +45,7 @@ struct Flight {
     coasted: Option<(Rigid, DVec3)>,
 }
 
-#[derive(Clone)]
+#[derive(Clone, Serialize, Deserialize)]
 pub(super) struct Pieces {
     pieces: Vec<Piece>,
 }

@@ -1,11 +1,12 @@
 //! A point that the host follows every step.
 
 use glam::DVec3;
+use serde::{Deserialize, Serialize};
 
 use super::pieces::Pieces;
 use crate::geometry::lattice::{Lattice, Site};
 
-#[derive(Clone)]
+#[derive(Clone, Serialize, Deserialize)]
 pub(super) struct Probe {
     pub site: Site,
     start: DVec3,

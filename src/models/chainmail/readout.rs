@@ -12,7 +12,7 @@ use crate::geometry::shape::Bounds;
 use crate::kernels::inside::locate_cells;
 use crate::kernels::lattice::Cell;
 use crate::kernels::pose::{self, Frame};
-use crate::models::{Elements, OnLattice, Readout, Settings};
+use crate::models::{Elements, Flow, OnLattice, Readout, Settings};
 use crate::numbers::rounded;
 
 impl Chainmail {
@@ -159,6 +159,19 @@ impl Readout for Chainmail {
             }
         }
         Ok(all)
+    }
+
+    fn flow(&mut self, compute: &mut Compute) -> Result<Flow<'_>> {
+        self.fetch_all(compute)?;
+        let State { lattice, mirror, pieces, .. } = &self.state;
+        let frames = pieces.world_from_lattice(lattice);
+        Ok(Box::new(move |site, offset| {
+            lattice.cell(site).is_solid().then(|| {
+                let moved = mirror.displacement_near(lattice, site, offset.as_vec3(), 3).as_dvec3();
+                frames[lattice.piece(site) as usize]
+                    .transform_point3(lattice.index(site).as_dvec3() + offset + moved)
+            })
+        }))
     }
 
     fn locate_cells(&mut self, compute: &mut Compute, into: &mut Locating) -> Result<Vec<(u32, Bounds)>> {

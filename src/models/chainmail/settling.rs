@@ -3,6 +3,8 @@
 //! Sweeps with momentum are a damped wave. Damped just critically for the slowest mode, they settle in
 //! a count that grows with the body's length, where plain Jacobi's grows with its square.
 
+use serde::{Deserialize, Serialize};
+
 use super::device::Findings;
 use crate::geometry::lattice::{BrickSet, Lattice};
 use crate::geometry::shape::Bounds;
@@ -56,7 +58,7 @@ pub(super) struct Plan {
     pub sweeps: Sweeps,
 }
 
-#[derive(Clone)]
+#[derive(Clone, Serialize, Deserialize)]
 pub(super) struct Settling {
     pub awake: BrickSet,
     pub findings: Findings,

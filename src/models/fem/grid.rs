@@ -1,6 +1,7 @@
 //! The lattice's cells, as blocks that are counted from its lowest one.
 
 use glam::{DAffine3, DVec3, IVec3};
+use serde::{Deserialize, Serialize};
 
 use super::physics::interpolate;
 
@@ -19,7 +20,7 @@ pub(super) struct Grid {
 }
 
 /// A cell of a block.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Serialize, Deserialize)]
 pub(super) struct Member {
     pub site: Site,
     pub place: IVec3,

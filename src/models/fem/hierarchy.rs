@@ -2,6 +2,7 @@
 
 use glam::IVec3;
 use rayon::prelude::*;
+use serde::{Deserialize, Serialize};
 use xxhash_rust::xxh3::xxh3_128;
 
 use super::grid::{Grid, Member};
@@ -16,11 +17,12 @@ use crate::kernels::fem::follow::Owners;
 use crate::kernels::lattice::CELLS;
 use crate::kernels::surface::member_coords;
 
-#[derive(Clone)]
+#[derive(Clone, Serialize, Deserialize)]
 pub(super) struct Hierarchy {
     /// The simulated one first. The last is a single block.
     pub levels: Vec<Level>,
     /// By brick.
+    #[serde(with = "crate::compute::raw")]
     pub owners: Vec<Owners>,
     /// By simulated element: one of its cells.
     pub samples: Vec<Site>,

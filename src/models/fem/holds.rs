@@ -6,6 +6,7 @@
 use std::collections::BTreeMap;
 
 use glam::{DAffine3, DVec3, IVec3};
+use serde::{Deserialize, Serialize};
 
 use super::grid::{Grid, Member};
 use super::hierarchy::Hierarchy;
@@ -30,7 +31,7 @@ pub(super) fn holder_of(tool: usize) -> u32 {
 }
 
 /// What one holder holds of one element.
-#[derive(Clone)]
+#[derive(Clone, Serialize, Deserialize)]
 struct Grip {
     holder: u32,
     /// Whether it is a pin or a tack, and not a grab.
@@ -51,7 +52,7 @@ pub(super) struct Body<'a> {
     pub physics: &'a Physics,
 }
 
-#[derive(Clone, Default)]
+#[derive(Clone, Default, Serialize, Deserialize)]
 pub(super) struct Holds {
     grips: Vec<Grip>,
     /// One for each grip.

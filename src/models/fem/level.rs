@@ -6,6 +6,7 @@
 
 use glam::IVec3;
 use rayon::prelude::*;
+use serde::{Deserialize, Serialize};
 
 use crate::compute::Patched;
 use crate::geometry::disjoint_sets::DisjointSets;
@@ -14,19 +15,19 @@ use crate::kernels::fem::element::{Element, NONE, Span};
 use crate::kernels::surface::member_coords;
 
 /// Some link joins an element to one of the next block along `axis`.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub(super) struct Bridge {
     pub axis: usize,
     pub ends: [u32; 2],
 }
 
-#[derive(Clone, Default)]
+#[derive(Clone, Default, Serialize, Deserialize)]
 pub(super) struct Block {
     pub elements: Vec<u32>,
     pub bridges: Vec<Bridge>,
 }
 
-#[derive(Clone)]
+#[derive(Clone, Serialize, Deserialize)]
 pub(super) struct Level {
     pub dims: IVec3,
     /// By place: an index into `blocks`, whose first is empty.

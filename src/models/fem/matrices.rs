@@ -8,6 +8,7 @@ use std::hash::Hash;
 
 use glam::{DMat3, DVec3, IVec3, Vec3};
 use rayon::prelude::*;
+use serde::{Deserialize, Serialize};
 
 use super::level::Level;
 use crate::compute::Patched;
@@ -30,7 +31,8 @@ pub(super) struct Substance {
 }
 
 /// Items that are found by a key, and made when it is new.
-#[derive(Clone)]
+#[derive(Clone, Serialize, Deserialize)]
+#[serde(bound = "K: Hash + Eq + Serialize + serde::de::DeserializeOwned, T: bytemuck::Pod")]
 pub(super) struct Shared<K, T> {
     pub items: Patched<T>,
     known: HashMap<K, u32>,

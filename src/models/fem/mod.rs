@@ -16,9 +16,8 @@ mod tearing;
 mod totals;
 mod tracks;
 
-use std::sync::Arc;
-
 use glam::{DAffine3, DVec3, IVec3};
+use serde::{Deserialize, Serialize};
 
 use self::grid::Grid;
 use self::hierarchy::Hierarchy;
@@ -46,8 +45,8 @@ pub(crate) const MOST_ELEMENTS: usize = 1_100_000;
 pub(crate) const BYTES_PER_ELEMENT: f64 = 1200.0;
 
 /// All that a step can change.
-#[derive(Clone)]
-struct State {
+#[derive(Clone, Serialize, Deserialize)]
+pub(crate) struct State {
     lattice: Lattice,
     hierarchy: Hierarchy,
     holds: Holds,
@@ -324,11 +323,12 @@ impl Model for Fem {
 
     fn save(&mut self, compute: &mut Compute) -> Result<Saved> {
         self.fetch(compute)?;
-        Ok(Arc::new(self.state.clone()))
+        Ok(Saved::Fem(self.state.clone().into()))
     }
 
     fn restore(&mut self, compute: &mut Compute, saved: &Saved) {
-        self.state = saved.downcast_ref::<State>().expect("a body restores its own state").clone();
+        let Saved::Fem(saved) = saved else { unreachable!("a body restores its own state") };
+        self.state = State::clone(saved);
         (self.device, self.gauge, self.skin) =
             (Device::new(compute, &self.state.hierarchy.levels), None, None);
         self.sync(compute);

@@ -18,7 +18,7 @@ use crate::kernels::fem::element::{Params, Shape};
 use crate::kernels::fem::follow::{self, Owners, distortion, slope_at};
 use crate::kernels::inside::locate_in_elements;
 use crate::kernels::surface::member_coords;
-use crate::models::{Elements, OnLattice, Readout, Settings, Tissue};
+use crate::models::{Elements, Flow, OnLattice, Readout, Settings, Tissue};
 
 /// A body counts as settled once its kinetic energy is under this share of its elastic energy.
 const STILL: f64 = 1e-7;
@@ -206,6 +206,20 @@ impl Readout for Fem {
             Bounds::of(filled.corners().map(|at| interpolate(&corners, at)))
         };
         Ok(hierarchy.levels[0].living().collect::<Vec<_>>().into_par_iter().map(bounds).collect())
+    }
+
+    fn flow(&mut self, compute: &mut Compute) -> Result<Flow<'_>> {
+        self.fetch(compute)?;
+        let (body, State { lattice, hierarchy, nodes, .. }) = (&*self, &self.state);
+        let mut corners = vec![[DVec3::ZERO; 8]; hierarchy.levels[0].elements.len()];
+        for (id, element) in hierarchy.levels[0].living() {
+            corners[id as usize] = self.physics.corners(element, nodes);
+        }
+        Ok(Box::new(move |site, offset| {
+            let carried =
+                || interpolate(&corners[hierarchy.element_of(site) as usize], body.place(site, offset + 0.5));
+            lattice.cell(site).is_solid().then(carried)
+        }))
     }
 
     fn locate_cells(&mut self, compute: &mut Compute, into: &mut Locating) -> Result<Vec<(u32, Bounds)>> {

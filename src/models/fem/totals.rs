@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 
 use glam::{DMat3, DVec3, DVec4, Vec4};
+use serde::{Deserialize, Serialize};
 
 use super::level::Level;
 use super::physics::Physics;
@@ -18,7 +19,7 @@ pub(super) fn padded(vector: DVec3) -> [f32; 4] {
 }
 
 /// A piece's rigid motion, in the kernels' units.
-#[derive(Clone, Copy, Default)]
+#[derive(Clone, Copy, Default, Serialize, Deserialize)]
 pub(super) struct Motion {
     pub held: bool,
     /// Whether contacts bore on it in the last step.
@@ -90,7 +91,7 @@ impl Motion {
 }
 
 /// In the kernels' units.
-#[derive(Clone, Default)]
+#[derive(Clone, Default, Serialize, Deserialize)]
 pub(super) struct Totals {
     pub motions: Vec<Motion>,
     pub kinetic: f64,

@@ -1,6 +1,7 @@
 //! One body's clusters, as the kernels take them. They are made anew whenever a tool edits or takes hold of it.
 
 use glam::{DMat3, DVec3};
+use serde::{Deserialize, Serialize};
 
 use super::Pattern;
 use super::grouping::groups;
@@ -25,7 +26,7 @@ const MOST_BETA: f64 = 0.9;
 const LEAST_SPREAD: f64 = 0.25;
 
 /// Numbers are from the start of the body's own lists.
-#[derive(Default)]
+#[derive(Default, Serialize, Deserialize)]
 pub(super) struct Lists {
     /// By cluster, and by point.
     pub members: Vec<Member>,
@@ -36,7 +37,7 @@ pub(super) struct Lists {
     pub rows: Vec<pull::Row>,
 }
 
-#[derive(Default)]
+#[derive(Default, Serialize, Deserialize)]
 pub(super) struct Clusters {
     pub lists: Lists,
     pub faces: Vec<Face>,

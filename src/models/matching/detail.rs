@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use glam::DVec3;
 use rustc_hash::FxHashSet;
+use serde::{Deserialize, Serialize};
 
 use super::seating::{carried, seat};
 use crate::geometry::capping::{Lip, cap};
@@ -21,14 +22,14 @@ const SNAP: f64 = 1e-3;
 /// A stroke whose normal has a larger product with an unfinished cut's may go on with that cut.
 const PARALLEL: f64 = 0.98;
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Serialize, Deserialize)]
 pub(super) struct Finish {
     pub uvs: Option<[[f32; 2]; 3]>,
     pub is_cap: bool,
 }
 
 /// In the body's own lengths.
-#[derive(Clone)]
+#[derive(Clone, Serialize, Deserialize)]
 pub(super) struct Surface {
     pub rests: Vec<DVec3>,
     pub faces: Vec<Face>,
@@ -39,7 +40,7 @@ pub(super) struct Surface {
 }
 
 /// The stroke that first cut at a point.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Serialize, Deserialize)]
 struct Mark {
     stroke: usize,
     tool: usize,
@@ -48,7 +49,7 @@ struct Mark {
 }
 
 /// The surface while blades are near it.
-#[derive(Clone)]
+#[derive(Clone, Serialize, Deserialize)]
 struct Severing {
     /// What it was made from.
     whole: Arc<Surface>,
@@ -68,7 +69,7 @@ struct Severing {
     heirs: Vec<(usize, usize)>,
 }
 
-#[derive(Clone)]
+#[derive(Clone, Serialize, Deserialize)]
 pub(super) struct Detail {
     /// With its caps, as of `close`.
     pub closed: Arc<Surface>,

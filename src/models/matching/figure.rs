@@ -19,7 +19,7 @@ use crate::kernels::matching::ride;
 use crate::kernels::network::nodes::Pair;
 use crate::models::solid::skin::{Look, Skin, export};
 use crate::models::solid::{PINS, Solid, node_of};
-use crate::models::{Elements, Figure, Readout, Settings, Showing};
+use crate::models::{Elements, Figure, Flow, Readout, Settings, Showing};
 use crate::numbers::rounded;
 
 /// It counts as settled once its kinetic energy is under this share of the elastic; or once it is this slow, in edges
@@ -257,6 +257,10 @@ impl Readout for Matched {
             Some(seats) => (0..seats.len() as u32).map(|it| Bounds::of([shown.place(it)])).collect(),
             None => shown.solid.part_bounds(),
         })
+    }
+
+    fn flow(&mut self, _: &mut Compute) -> Result<Flow<'_>> {
+        Ok(self.voxels.flow(&self.state.solid))
     }
 
     fn locate_cells(&mut self, compute: &mut Compute, into: &mut Locating) -> Result<Vec<(u32, Bounds)>> {

@@ -12,6 +12,7 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use glam::{DAffine3, DVec3};
+use serde::{Deserialize, Serialize};
 
 use self::clusters::Clusters;
 pub(crate) use self::crowd::{Crowd, Pool};
@@ -40,7 +41,7 @@ pub(crate) struct Pattern {
 }
 
 /// Of the last step, in SI units.
-#[derive(Clone, Default)]
+#[derive(Clone, Default, Serialize, Deserialize)]
 struct Totals {
     /// By holder.
     forces: BTreeMap<u32, DVec3>,
@@ -49,8 +50,8 @@ struct Totals {
     substeps: u32,
 }
 
-#[derive(Clone)]
-struct State {
+#[derive(Clone, Serialize, Deserialize)]
+pub(crate) struct State {
     solid: Solid,
     clusters: Arc<Clusters>,
     detail: Option<Detail>,
@@ -178,11 +179,12 @@ impl Model for Matched {
     }
 
     fn save(&mut self, _: &mut Compute) -> Result<Saved> {
-        Ok(Arc::new(self.state.clone()))
+        Ok(Saved::Matched(self.state.clone().into()))
     }
 
     fn restore(&mut self, _: &mut Compute, saved: &Saved) {
-        (self.state, self.drawn) = (saved.downcast_ref::<State>().expect("this body saved it").clone(), None);
+        let Saved::Matched(saved) = saved else { unreachable!("a body restores its own state") };
+        (self.state, self.drawn) = (State::clone(saved), None);
         self.voxels.forget();
     }
 }

@@ -9,6 +9,7 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use glam::{DAffine3, DVec3, DVec4};
+use serde::{Deserialize, Serialize};
 
 use super::Settings;
 use crate::contact::impulses::Scale;
@@ -50,7 +51,7 @@ pub(crate) struct Blank {
     pub flaws: Vec<String>,
 }
 
-#[derive(Clone)]
+#[derive(Clone, Serialize, Deserialize)]
 pub(crate) struct Solid {
     pub scale: Scale,
     pub mesh: TetMesh,

@@ -1,6 +1,6 @@
-//! The voxels that the body was made from, carried along by its tetrahedra for the views of its inside.
+//! The voxels that the body was made from, carried along by its tetrahedra for the deformed scan.
 
-use glam::{DAffine3, DMat3, DMat4, DVec3, DVec4, IVec3};
+use glam::{DAffine3, DMat4, DVec3, DVec4, IVec3};
 use rustc_hash::FxHashMap;
 
 use super::Solid;
@@ -9,10 +9,11 @@ use crate::contact::impulses::Scale;
 use crate::geometry::lattice::Lattice;
 use crate::geometry::resampling::Locating;
 use crate::geometry::shape::Bounds;
-use crate::geometry::tetra::TetMesh;
+use crate::geometry::tetra::{NONE, TetMesh};
 use crate::kernels::inside::locate_in_tets::{self, Embedding};
 use crate::kernels::lattice::CELLS;
 use crate::kernels::network::nodes::Pair;
+use crate::models::Flow;
 
 /// Of a voxel: how wide it is drawn, so that stretched tissue has no holes.
 const WIDTH: f64 = 1.25;
@@ -39,41 +40,87 @@ impl Voxels {
     }
 }
 
-fn embed(compute: &mut Compute, lattice: &Lattice, mesh: &TetMesh, scale: Scale) -> Embedded {
+/// A tetrahedron as the lattice sees it at rest.
+struct Host {
+    corners: [u32; 4],
+    /// Takes a place in the lattice to the weights of the last three corners.
+    weights_from_lattice: DAffine3,
+}
+
+/// Returns the tetrahedra, and by brick and cell the one that has its centre, or `NONE`.
+fn hosts(lattice: &Lattice, mesh: &TetMesh, scale: Scale) -> (Vec<Host>, Vec<[u32; CELLS]>) {
     let bricks: FxHashMap<IVec3, usize> =
         lattice.bricks.iter().enumerate().map(|(brick, it)| (it.origin, brick)).collect();
-    let (mut embeddings, mut points) =
-        (vec![Embedding::default(); CELLS * bricks.len()], vec![Vec::new(); bricks.len()]);
+    let (mut hosts, mut by_cell) = (Vec::new(), vec![[NONE; CELLS]; bricks.len()]);
     let lattice_from_rest = lattice.rest_from_lattice.inverse();
     for tet in mesh.tets_of(&mesh.finest) {
         let corners @ [a, b, c, d] =
             mesh.rests(tet.corners).map(|it| lattice_from_rest.transform_point3(scale.to_world(it)));
-        let (bounds, inverse) = (Bounds::of(corners), DMat3::from_cols(b - a, c - a, d - a).inverse());
+        let host = Host {
+            corners: tet.corners,
+            weights_from_lattice: DAffine3::from_cols(b - a, c - a, d - a, a).inverse(),
+        };
+        let bounds = Bounds::of(corners);
         let (low, high) = ((bounds.min - 1e-6).ceil().as_ivec3(), (bounds.max + 1e-6).floor().as_ivec3());
         for index in (low.z..=high.z).flat_map(|z| {
             (low.y..=high.y).flat_map(move |y| (low.x..=high.x).map(move |x| IVec3::new(x, y, z)))
         }) {
-            let along = inverse * (index.as_dvec3() - a);
-            let (weights, cell) = (
-                DVec4::new(1.0 - along.element_sum(), along.x, along.y, along.z),
-                (index & 7).dot(IVec3::new(1, 8, 64)) as usize,
-            );
-            if weights.min_element() > -1e-6
+            let cell = (index & 7).dot(IVec3::new(1, 8, 64)) as usize;
+            if host.weights(index.as_dvec3()).min_element() > -1e-6
                 && let Some(&brick) =
                     bricks.get(&(index & !7)).filter(|&&brick| lattice.cells[brick][cell].is_solid())
             {
-                embeddings[CELLS * brick + cell] =
-                    Embedding { corners: tet.corners, weights: weights.as_vec4().into() };
-                if !points[brick].ends_with(&tet.corners) {
-                    points[brick].extend(tet.corners);
-                }
+                by_cell[brick][cell] = hosts.len() as u32;
             }
         }
+        hosts.push(host);
+    }
+    (hosts, by_cell)
+}
+
+impl Host {
+    fn weights(&self, place: DVec3) -> DVec4 {
+        let along = self.weights_from_lattice.transform_point3(place);
+        DVec4::new(1.0 - along.element_sum(), along.x, along.y, along.z)
+    }
+}
+
+fn embed(compute: &mut Compute, lattice: &Lattice, mesh: &TetMesh, scale: Scale) -> Embedded {
+    let (hosts, by_cell) = hosts(lattice, mesh, scale);
+    let (mut embeddings, mut points) =
+        (vec![Embedding::default(); CELLS * by_cell.len()], vec![Vec::new(); by_cell.len()]);
+    for site in lattice.brick_ids().flat_map(|brick| lattice.sites(brick)) {
+        let brick = site.brick as usize;
+        if let Some(host) = hosts.get(by_cell[brick][site.cell] as usize) {
+            let weights = host.weights(lattice.index(site).as_dvec3()).as_vec4().into();
+            embeddings[CELLS * brick + site.cell] = Embedding { corners: host.corners, weights };
+            if !points[brick].ends_with(&host.corners) {
+                points[brick].extend(host.corners);
+            }
+        }
+    }
+    for points in &mut points {
+        points.sort_unstable();
+        points.dedup();
     }
     Embedded { edits: mesh.edits, embeddings: compute.upload(&embeddings), points }
 }
 
 impl Voxels {
+    /// The finest mesh's positions must be up to date.
+    pub fn flow(&self, Solid { mesh, scale, .. }: &Solid) -> Flow<'_> {
+        let (hosts, by_cell) = hosts(&self.lattice, mesh, *scale);
+        let world_from_lattice = |host: &Host| {
+            let [a, b, c, d] = mesh.positions(host.corners).map(|it| scale.to_world(it));
+            DAffine3::from_cols(b - a, c - a, d - a, a) * host.weights_from_lattice
+        };
+        let frames: Vec<DAffine3> = hosts.iter().map(world_from_lattice).collect();
+        Box::new(move |site, offset| {
+            let frame = frames.get(by_cell[site.brick as usize][site.cell] as usize)?;
+            Some(frame.transform_point3(self.lattice.index(site).as_dvec3() + offset))
+        })
+    }
+
     /// All of them, since no part of the body sleeps. `nodes` must have all the finest mesh's points.
     pub fn locate(
         &mut self,

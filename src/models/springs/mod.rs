@@ -11,9 +11,8 @@ mod readout;
 mod skin;
 mod tools;
 
-use std::sync::Arc;
-
 use glam::{DAffine3, DVec3};
+use serde::{Deserialize, Serialize};
 
 use self::network::Network;
 use self::pieces::Totals;
@@ -27,8 +26,8 @@ use crate::contact::impulses::Scale;
 use crate::geometry::lattice::{Stroke, Swath};
 use crate::geometry::tetra::{Face, Focus, Laceration};
 
-#[derive(Clone)]
-struct State {
+#[derive(Clone, Serialize, Deserialize)]
+pub(crate) struct State {
     solid: Solid,
     tear: Laceration,
     /// What the active mesh was last chosen for: the foci and the count of edits; and whether it met the budget.
@@ -184,11 +183,12 @@ impl Model for Springs {
     }
 
     fn save(&mut self, _: &mut Compute) -> Result<Saved> {
-        Ok(Arc::new(self.state.clone()))
+        Ok(Saved::Springs(self.state.clone().into()))
     }
 
     fn restore(&mut self, compute: &mut Compute, saved: &Saved) {
-        self.state = saved.downcast_ref::<State>().expect("this body saved it").clone();
+        let Saved::Springs(saved) = saved else { unreachable!("a body restores its own state") };
+        self.state = State::clone(saved);
         self.forget_buffers(compute);
     }
 }

@@ -3,13 +3,14 @@
 use std::collections::BTreeMap;
 
 use glam::{DMat3, DQuat, DVec3};
+use serde::{Deserialize, Serialize};
 
 use super::{PINS, Solid, Springs, State};
 use crate::geometry::tetra::{NONE, Point};
 use crate::kernels::network::nodes::Flight;
 
 /// In the body's own lengths. That of a pinned piece is all zero.
-#[derive(Clone, Copy, Default)]
+#[derive(Clone, Copy, Default, Serialize, Deserialize)]
 pub(super) struct Motion {
     pub is_pinned: bool,
     pub is_held: bool,
@@ -42,7 +43,7 @@ impl Motion {
 }
 
 /// In SI units.
-#[derive(Clone, Default)]
+#[derive(Clone, Default, Serialize, Deserialize)]
 pub(super) struct Totals {
     pub motions: Vec<Motion>,
     /// By holder.

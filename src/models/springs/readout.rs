@@ -8,7 +8,7 @@ use crate::Result;
 use crate::compute::Compute;
 use crate::geometry::resampling::Locating;
 use crate::geometry::shape::Bounds;
-use crate::models::{Elements, Readout, Settings, Tissue};
+use crate::models::{Elements, Flow, Readout, Settings, Tissue};
 use crate::numbers::grouped;
 
 /// A body counts as settled once its stirring is under this share of its elastic energy.
@@ -75,6 +75,11 @@ impl Readout for Springs {
 
     fn part_bounds(&mut self, _: &mut Compute) -> Result<Vec<Bounds>> {
         Ok(self.state.solid.part_bounds())
+    }
+
+    fn flow(&mut self, _: &mut Compute) -> Result<Flow<'_>> {
+        self.state.solid.mesh.place_riders();
+        Ok(self.voxels.flow(&self.state.solid))
     }
 
     fn locate_cells(&mut self, compute: &mut Compute, into: &mut Locating) -> Result<Vec<(u32, Bounds)>> {

@@ -5,8 +5,6 @@
 
 use std::time::Duration;
 
-use indicatif::ProgressBar;
-
 use crate::formats::png::Apng;
 use crate::simulation::Survey;
 use crate::{Error, Result, Simulation, State};
@@ -42,31 +40,53 @@ impl Animation {
         Ok(())
     }
 
-    /// Takes the run's steps again, and returns the file's bytes.
-    pub fn replay(&self, simulation: &mut Simulation, progress: &ProgressBar) -> Result<Vec<u8>> {
+    /// Takes the run's steps again, and returns the file's bytes; unless `goes_on`, which is told each step, says no.
+    /// A run that was resumed has not been watched up to `first_step`.
+    pub fn replay(
+        mut self,
+        simulation: &mut Simulation,
+        first_step: u64,
+        goes_on: impl Fn(u64) -> bool,
+    ) -> Result<Option<Vec<u8>>> {
         let Schedule { steps, delay, .. } = self.schedule;
         let size = frame_size(simulation.world.scene.file.view.size);
-        // With no adapter this fails, while the simulation is still in its last state.
-        let shot = simulation.with_renderer(|world, _| Ok(self.survey.shot(world, size)))?;
+        // With no adapter this fails at once.
+        simulation.with_renderer(|_, _| Ok(()))?;
+        let (start, end) = (self.start.clone(), simulation.save()?);
+        let pass =
+            |simulation: &mut Simulation, last: u64, look: &mut dyn FnMut(&mut Simulation) -> Result<()>| {
+                simulation.restore(&start)?;
+                look(simulation)?;
+                while simulation.world.steps < last && goes_on(simulation.world.steps) {
+                    simulation.step()?;
+                    look(simulation)?;
+                }
+                let is_through = simulation.world.steps == last;
+                simulation.restore(&end).map(|()| is_through)
+            };
+        if first_step > 0 && !pass(simulation, first_step, &mut |it| self.watch(it))? {
+            return Ok(None);
+        }
+        let shot = simulation.with_world(|world| self.survey.shot(world, size));
         let unencodable =
             |cause| Error::failure(format!("cannot encode the animation: {cause}"), "report this as a bug");
 
         let mut bytes = Vec::new();
         let mut apng = Apng::new(&mut bytes, size, self.schedule.frame_count()).map_err(unencodable)?;
-        simulation.restore(&self.start)?;
-        for step in 0..=steps {
-            if step > 0 {
-                simulation.step()?;
+        let mut draw = |simulation: &mut Simulation| {
+            let step = simulation.world.steps;
+            if !self.schedule.shows(step) {
+                return Ok(());
             }
-            if self.schedule.shows(step) {
-                let picture = simulation.with_renderer(|world, renderer| world.draw_shot(renderer, &shot))?;
-                let shown_for = if step == steps { delay.max(PAUSE) } else { delay };
-                apng.add_frame(picture.rgb, shown_for).map_err(unencodable)?;
-            }
-            progress.set_position(step);
+            let picture = simulation.with_renderer(|world, renderer| world.draw_shot(renderer, &shot))?;
+            apng.add_frame(picture.rgb, if step == steps { delay.max(PAUSE) } else { delay })
+                .map_err(unencodable)
+        };
+        if !pass(simulation, steps, &mut draw)? {
+            return Ok(None);
         }
         apng.finish().map_err(unencodable)?;
-        Ok(bytes)
+        Ok(Some(bytes))
     }
 }
 

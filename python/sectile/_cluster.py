@@ -1,0 +1,68 @@
+"""A sweep's runs as tasks of a Dask cluster."""
+
+import json
+import math
+import os
+import threading
+import uuid
+from dataclasses import dataclass, replace
+
+from distributed import Client, KilledWorker, as_completed
+
+from . import _native
+from ._scenes import Request
+
+Axes = list[tuple[str, list[str]]]
+
+
+@dataclass(frozen=True)
+class _Order:
+    token: str
+    request: Request
+    axes: Axes
+    out: str
+
+
+# A worker's latest sweep, so that its tasks share a device, its kernels and the scans.
+_latest: dict[str, _native.Sweep] = {}
+_lock = threading.Lock()
+
+
+def _take(run: int, order: _Order) -> str:
+    with _lock:
+        if order.token not in _latest:
+            _latest.clear()
+            _latest[order.token] = _native.Sweep(order.request, order.axes, order.out)
+        native = _latest[order.token]
+    return native.run([run])[0]
+
+
+def _order(token: str, request: Request, axes: Axes, out: str) -> _Order:
+    return _Order(token, request, axes, out)
+
+
+def sweep(client: Client, request: Request, axes: Axes, out: str) -> list[list[str]]:
+    """Returns the table's header and rows. Dask gives the runs of a worker that dies to another."""
+    request = replace(request, path=os.path.abspath(request.path), threads=request.threads or 1)
+    out, token = os.path.abspath(out), uuid.uuid4().hex
+    # This machine checks the sweep and writes its table, which needs no GPU.
+    local = _native.Sweep(replace(request, backend="cpu"), axes, out)
+    # A task of its own, so that volumes are sent once. Unlike scattered data, it outlives its worker.
+    order = client.submit(_order, token, request, axes, out, key=f"sectile-order-{token}")
+    runs = range(math.prod(len(values) for _, values in axes))
+    tasks = client.map(_take, runs, order=order, key=[f"sectile-run-{token}-{run}" for run in runs])
+    waiting = dict(zip(tasks, runs, strict=True))
+    outcomes = []
+    try:
+        for task in as_completed(tasks):
+            try:
+                outcomes.append(task.result())
+            except (KilledWorker, ValueError, RuntimeError) as error:
+                outcomes.append(json.dumps({"run": waiting[task], "status": "failed", "error": str(error)}))
+            del waiting[task]
+            # Else it would be computed again if its worker died.
+            task.release()
+    finally:
+        client.cancel(list(waiting))
+        table = local.write_table(outcomes)
+    return table

@@ -1,0 +1,122 @@
+"""A scene that a program steps and steers."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from . import _native
+from ._scenes import Backend, Scene, bad_input, request
+
+
+class DeformedScan(NamedTuple):
+    """What the `scan` output holds, on the grid of the body's own scan."""
+
+    values: NDArray[np.float32]
+    """Indexed [i, j, k]."""
+    displacement: NDArray[np.float32]
+    """[i, j, k, axis]: how far each voxel of the undeformed scan has moved, in RAS millimetres."""
+    affine: NDArray[np.float64]
+
+
+class Simulation:
+    """A scene in motion, from t = 0. Lengths are in the scene's units, and all else is SI.
+
+    It writes no files. Arrays are copies, which later steps leave alone.
+    """
+
+    def __init__(
+        self,
+        scene: Scene,
+        backend: Backend = "auto",
+        *,
+        overrides: Mapping[str, object] | None = None,
+        threads: int | None = None,
+    ) -> None:
+        self._native = _native.Simulation(request(scene, overrides, backend, threads))
+
+    def step(self, n: int = 1) -> None:
+        """Takes `n` steps of the scene's `dt`, even past its `duration`. Ctrl-C stops it between two."""
+        if n < 0:
+            raise bad_input(f"cannot take {n} steps", "give 0 or more; `reset` goes back")
+        self._native.step(n)
+
+    @property
+    def time(self) -> float:
+        """In seconds."""
+        return self._native.time()
+
+    def reset(self) -> None:
+        """Goes back to t = 0, with cuts undone and tools back on their paths."""
+        self._native.reset()
+
+    def move_tool(
+        self,
+        name: str,
+        at: ArrayLike | None = None,
+        rotate: ArrayLike = (0, 0, 0),
+        *,
+        edge: ArrayLike | None = None,
+    ) -> None:
+        """Sends a tool there in the next step, as a key of its `path` would. It leaves that path for good.
+
+        A blade or scissors take an `edge` of points; the others take `at`, and `rotate` in degrees. A tool
+        that is not at work starts there: a grab takes hold, and a blade cuts nothing on its way.
+        """
+        if (at is None) == (edge is None):
+            raise bad_input(f'tool "{name}" needs one place to go', "give `at` or `edge`")
+        points = np.asarray(at if edge is None else edge, np.float64)
+        is_edge, turn = points.ndim == 2, np.asarray(rotate, np.float64)
+        if points.ndim not in (1, 2) or points.shape[-1] != 3 or turn.shape != (3,):
+            raise bad_input(
+                f'tool "{name}" was sent to what is not a place', "give each point or turn as x, y, z"
+            )
+        self._native.move_tool(
+            name, points.tolist() if is_edge else [points.tolist(), turn.tolist()], is_edge
+        )
+
+    def release(self, name: str) -> None:
+        """Makes a grab or a tack let go, or puts another tool away, in the next step."""
+        self._native.release(name)
+
+    def force(self, tool: str) -> NDArray[np.float64]:
+        """That of the bodies on a tool: x, y and z, in newtons."""
+        return np.array(self._native.force(tool))
+
+    def readings(self) -> dict[str, float]:
+        """The row that `steps.csv` would have now."""
+        return dict(self._native.readings())
+
+    def state_hash(self) -> str:
+        """As `report.json` has it."""
+        return f"{self._native.state_hash():016x}"
+
+    def positions(self, body: str) -> NDArray[np.float64]:
+        """n x 3: the points of the `cells` output, in its order. Cuts may add points."""
+        return np.frombuffer(self._native.points(body, False), np.float64).reshape(-1, 3)
+
+    def displacements(self, body: str) -> NDArray[np.float64]:
+        """n x 3: how far each of `positions` is from its place at rest."""
+        return np.frombuffer(self._native.points(body, True), np.float64).reshape(-1, 3)
+
+    def surface(self, body: str) -> tuple[NDArray[np.float64], NDArray[np.uint32]]:
+        """The points and the triangles of the `surface` output."""
+        points, triangles = self._native.surface(body)
+        return np.frombuffer(points, np.float64).reshape(-1, 3), np.frombuffer(triangles, np.uint32).reshape(
+            -1, 3
+        )
+
+    def picture(self) -> NDArray[np.uint8]:
+        """Height x width x 3, in sRGB, as the scene's `view` says. It needs an adapter on either back end."""
+        width, rgb = self._native.picture()
+        return np.frombuffer(rgb, np.uint8).reshape(-1, width, 3)
+
+    def deformed_scan(self, body: str) -> DeformedScan:
+        """The scene's `output.write` must have "scan"."""
+        dims, values, field, affine = self._native.deformed_scan(body)
+        return DeformedScan(
+            np.frombuffer(values, np.float32).reshape(dims, order="F"),
+            np.frombuffer(field, np.float32).reshape(*dims[::-1], 3).transpose(2, 1, 0, 3),
+            np.array(affine),
+        )

@@ -1,0 +1,93 @@
+//! A run's state in a file, from which it can go on.
+
+use std::path::{Path, PathBuf};
+
+use serde::{Deserialize, Serialize};
+
+use super::folder::Folder;
+use super::history::History;
+use crate::formats::sealed::{self, Damage};
+use crate::numbers::{grouped, rounded};
+use crate::simulation::{Snapshot, World};
+use crate::{Error, Result, Scene};
+
+pub(crate) const CHECKPOINT: &str = "state.checkpoint";
+/// Of `Contents`, and of all that it reaches. `tests/checkpoints` has files of each version that was released.
+const VERSION: u64 = 1;
+
+#[derive(Serialize, Deserialize)]
+struct Contents<H> {
+    scene: String,
+    fingerprints: Vec<u64>,
+    history: H,
+    snapshot: Snapshot,
+}
+
+pub(crate) struct Checkpoint {
+    path: PathBuf,
+    contents: Contents<History>,
+}
+
+impl Checkpoint {
+    pub(super) fn write(folder: &mut Folder, world: &mut World, history: &History) -> Result<()> {
+        let (scene, fingerprints) = (world.scene.spelt_out(), world.fingerprints.clone());
+        let bytes =
+            postcard::to_stdvec(&Contents { scene, fingerprints, history, snapshot: world.snapshot()? });
+        folder.write(CHECKPOINT, |out| sealed::write(out, VERSION, &bytes.map_err(std::io::Error::other)?))
+    }
+
+    /// One that this scene can go on from, as far as can be told before its files are read.
+    pub fn read(path: &Path, scene: &Scene) -> Result<Self> {
+        const REPLACE: &str = "copy it again from where it was written, or run without `--resume`";
+        let refuse = |cause: String, cure: &str| refusal(path, cause, cure);
+        let (version, bytes) = sealed::read(path).map_err(|damage| match damage {
+            Damage::Unreadable(cause) => {
+                refuse(cause.to_string(), &format!("give the path of a run's {CHECKPOINT}"))
+            }
+            Damage::OtherKind => {
+                refuse("it does not start as one does".into(), &format!("give a run's {CHECKPOINT}"))
+            }
+            Damage::Length(found, expected) => {
+                let [found, expected] = [found, expected].map(|it| grouped(it as usize));
+                refuse(format!("it is damaged: it has {found} bytes, and should have {expected}"), REPLACE)
+            }
+            Damage::Checksum => refuse("it is damaged: its checksum is wrong".into(), REPLACE),
+        })?;
+        if version != VERSION {
+            let cause =
+                format!("it has version {version} of the format, and this Sectile reads version {VERSION}");
+            return Err(refuse(cause, "upgrade Sectile"));
+        }
+        let contents: Contents<History> = postcard::from_bytes(&bytes)
+            .map_err(|_| refuse("its contents are not those of its version".into(), REPLACE))?;
+        if let Some(departure) = scene.departure_from(&contents.scene) {
+            let cure =
+                "resume with the scene that wrote it; only `duration`, `[view]` and `[output]` may differ";
+            return Err(refuse(format!("it is from another scene: {departure}"), cure));
+        }
+        if contents.snapshot.steps > scene.step_count() {
+            let time = rounded(contents.snapshot.steps as f64 * scene.file.dt, 9);
+            let cause = format!("it is at t = {time} s, and the scene ends at {} s", scene.file.duration);
+            return Err(refuse(cause, "raise `duration`, or run without `--resume`"));
+        }
+        Ok(Self { path: path.into(), contents })
+    }
+
+    pub(super) fn restore(self, world: &mut World) -> Result<History> {
+        let Contents { fingerprints, history, snapshot, .. } = self.contents;
+        if let Some(body) = fingerprints.iter().zip(&world.fingerprints).position(|(was, is)| was != is) {
+            let cause =
+                format!("the file of body \"{}\" has other contents now", world.scene.file.bodies[body].name);
+            return Err(refusal(
+                &self.path,
+                cause,
+                "give it the scan or mesh that it had, or run without `--resume`",
+            ));
+        }
+        world.restore(&snapshot).map(|()| history)
+    }
+}
+
+fn refusal(path: &Path, cause: String, cure: &str) -> Error {
+    Error::input(format!("cannot resume from the checkpoint {}: {cause}", path.display()), cure)
+}

@@ -1,0 +1,29 @@
+//! What a run has shown so far.
+
+use glam::DVec3;
+use serde::{Deserialize, Serialize};
+
+use crate::simulation::World;
+
+/// Of t = 0, and of each step.
+#[derive(Default, Serialize, Deserialize)]
+pub(super) struct History {
+    /// Those of `steps.csv`.
+    pub rows: Vec<Vec<f64>>,
+    /// By tool: its centre, while it acts.
+    pub places: Vec<Vec<Option<DVec3>>>,
+}
+
+impl History {
+    pub fn add(&mut self, world: &World) {
+        let mut row = Vec::new();
+        // Adding zero drops the sign of -0.
+        world.each_reading(|_, value| row.push(value + 0.0));
+        self.rows.push(row);
+        self.places.push(world.tools.iter().map(|tool| tool.pose().map(|pose| pose[0])).collect());
+    }
+
+    pub fn step_ms(&self) -> Vec<f64> {
+        self.rows[1..].iter().map(|row| row[1]).collect()
+    }
+}

@@ -1,0 +1,120 @@
+//! What became of each run of a sweep, and the table of them all.
+
+use std::collections::BTreeMap;
+use std::fs::File;
+use std::path::{Path, PathBuf};
+
+use serde::{Deserialize, Serialize};
+use xxhash_rust::xxh3::xxh3_64;
+
+use super::Plan;
+use crate::formats::{atomic, csv};
+use crate::{Result, Scene};
+
+pub(crate) const TABLE: &str = "sweep.csv";
+const OUTCOME: &str = "outcome.json";
+
+#[derive(Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub(crate) enum Status {
+    Ok,
+    Failed,
+    #[default]
+    Unfinished,
+}
+
+#[derive(Clone, Default, Serialize, Deserialize)]
+#[serde(default)]
+pub(crate) struct Outcome {
+    pub run: usize,
+    pub status: Status,
+    /// Hashes of its scene, and of the files that this names.
+    pub(super) scene: String,
+    pub(super) inputs: String,
+    pub(super) state_hash: String,
+    /// The columns of `steps.csv`, with its last row as that spells it.
+    pub(super) last: Vec<(String, String)>,
+    pub warnings: Vec<String>,
+    pub error: String,
+}
+
+pub(super) fn hash(bytes: &[u8]) -> String {
+    format!("{:016x}", xxh3_64(bytes))
+}
+
+/// A scene that is refused is known by the refusal.
+pub(super) fn hash_of(scene: &Result<Scene>) -> String {
+    hash(scene.as_ref().map_or_else(ToString::to_string, Scene::spelt_out).as_bytes())
+}
+
+pub(super) fn folder_of(out: &Path, run: usize) -> PathBuf {
+    out.join(format!("{run:04}"))
+}
+
+impl Outcome {
+    pub(super) fn read(out: &Path, run: usize) -> Option<Self> {
+        let outcome: Self =
+            serde_json::from_slice(&std::fs::read(folder_of(out, run).join(OUTCOME)).ok()?).ok()?;
+        (outcome.run == run).then_some(outcome)
+    }
+
+    pub(super) fn write(&self, out: &Path) -> Result<()> {
+        let folder = folder_of(out, self.run);
+        // If this fails, so does the writing, which says why.
+        std::fs::create_dir_all(&folder).ok();
+        atomic::write(&folder.join(OUTCOME), |out| writeln!(out, "{}", serde_json::json!(self)))
+    }
+
+    pub(super) fn forget(out: &Path, run: usize) {
+        std::fs::remove_file(folder_of(out, run).join(OUTCOME)).ok();
+    }
+}
+
+/// Has a row for each of these, and for each run of this plan that another shard has left in the folder. Returns the
+/// header and the rows.
+pub(super) fn write_table(
+    plan: &Plan,
+    out: &Path,
+    known: &BTreeMap<usize, Outcome>,
+) -> Result<Vec<Vec<String>>> {
+    // Else a shard that read early and wrote late would drop another's rows. Not every file system has locks.
+    let _turn = File::open(out).inspect(|folder| _ = folder.lock());
+    let found = |run: usize| Outcome::read(out, run).filter(|it| it.scene == hash_of(&plan.scene(run)));
+    let outcomes: Vec<Outcome> =
+        (0..plan.count).filter_map(|run| known.get(&run).cloned().or_else(|| found(run))).collect();
+
+    // Models differ in their columns.
+    let (mut columns, mut places) = (Vec::new(), BTreeMap::new());
+    for (column, _) in outcomes.iter().flat_map(|it| &it.last) {
+        places.entry(column).or_insert_with(|| {
+            columns.push(column.as_str());
+            columns.len() - 1
+        });
+    }
+    let header =
+        ["run", "status"].into_iter().chain(plan.keys()).chain(["state_hash"]).chain(columns.iter().copied());
+    let mut rows = vec![header.chain(["warnings", "error"]).map(String::from).collect::<Vec<_>>()];
+    for Outcome { run, status, state_hash, last, warnings, error, .. } in &outcomes {
+        let mut numbers = vec![String::new(); columns.len()];
+        last.iter().for_each(|(column, number)| numbers[places[column]].clone_from(number));
+        let status = serde_json::json!(status).as_str().unwrap_or_default().to_owned();
+        let cause = error.lines().next().unwrap_or_default().trim_start_matches("error: ");
+        let row =
+            [format!("{run:04}"), status].into_iter().chain(plan.values(*run).into_iter().map(unquoted));
+        rows.push(
+            row.chain([state_hash.clone()])
+                .chain(numbers)
+                .chain([warnings.len().to_string(), cause.into()])
+                .collect(),
+        );
+    }
+    atomic::write(&out.join(TABLE), |out| rows.iter().try_for_each(|row| csv::write_row(out, row)))?;
+    Ok(rows)
+}
+
+fn unquoted(value: &str) -> String {
+    match value.parse() {
+        Ok(toml::Value::String(text)) => text,
+        _ => value.into(),
+    }
+}

@@ -1,0 +1,159 @@
+//! What the Python package needs beyond the public interface. It is no part of that, and may change in any release.
+
+use std::collections::BTreeMap;
+use std::num::NonZeroUsize;
+use std::path::{Path, PathBuf};
+use std::sync::Mutex;
+use std::sync::atomic::AtomicBool;
+use std::time::Instant;
+
+use glam::{DAffine3, DMat4};
+
+use crate::batch::{self, Checkpoint, Ending, Job, Outcome, Plan};
+pub use crate::cli::execute as command_line;
+use crate::geometry::scan::Scan;
+use crate::scene::Draft;
+use crate::simulation::{Hardware, Sources, locked, milliseconds_since};
+use crate::tools::Kind;
+use crate::{Backend, Error, Options, Result, Simulation, cli, formats};
+
+/// A scan in memory.
+pub struct Volume {
+    /// Voxels along each axis.
+    pub dims: [usize; 3],
+    /// The first axis fastest.
+    pub values: Vec<f32>,
+    /// Its rows.
+    pub ras_from_voxel: [[f64; 4]; 4],
+}
+
+/// A scene, and where to run it.
+pub struct Request {
+    /// A scene, a scan or a mesh; or with `text`, the folder that its paths are relative to.
+    pub path: PathBuf,
+    /// A scene's.
+    pub text: Option<String>,
+    /// Each stands for the file of this name in `text`.
+    pub volumes: Vec<(String, Volume)>,
+    /// `KEY=VALUE`.
+    pub overrides: Vec<String>,
+    /// As `--backend` takes it.
+    pub backend: String,
+    /// As `--threads`.
+    pub threads: Option<NonZeroUsize>,
+}
+
+impl Request {
+    fn options(&self) -> Result<Options> {
+        let backend = <Backend as clap::ValueEnum>::from_str(&self.backend, false).map_err(|_| {
+            Error::input(format!("there is no back end {:?}", self.backend), "use auto, gpu or cpu")
+        })?;
+        Ok(Options { backend, threads: self.threads, ..Options::default() })
+    }
+
+    fn open(self, sources: &mut Sources) -> Result<(Draft, Vec<String>)> {
+        let Some(text) = self.text else {
+            return Ok((cli::draft(Some(&self.path), None, sources)?, self.overrides));
+        };
+        for (name, Volume { dims, values, ras_from_voxel }) in self.volumes {
+            let refuse = |cause: &str, cure| Error::input(format!("cannot use {name}: {cause}"), cure);
+            let affine = DAffine3::from_mat4(DMat4::from_cols_array_2d(&ras_from_voxel).transpose());
+            if ras_from_voxel[3] != [0.0, 0.0, 0.0, 1.0] || !formats::can_place(affine) {
+                let cure =
+                    "give the 4 x 4 matrix from voxel indices to RAS mm, with a last row of 0, 0, 0, 1";
+                return Err(refuse("its affine is singular, out of range or not affine", cure));
+            }
+            let scan = Scan::from_raw(dims, values, affine)
+                .ok_or_else(|| refuse("it has no finite value", "give it some"))?;
+            sources.provide(&self.path.join(&name), scan);
+        }
+        Ok((Draft { text, name: "<the scene>".into(), folder: self.path }, self.overrides))
+    }
+
+    /// Builds it, at t = 0.
+    pub fn simulation(self) -> Result<Simulation> {
+        let (hardware, mut sources) = (Hardware::new(&self.options()?)?, Sources::default());
+        let (draft, overrides) = hardware.pool.install(|| self.open(&mut sources))?;
+        Simulation::build(&draft.scene(&overrides)?, hardware, &mut sources)
+    }
+
+    /// As `sectile run`. Returns the report as JSON, unless it was stopped.
+    pub fn run(self, out: &Path, resume: Option<&Path>, stop: &AtomicBool) -> Result<Option<String>> {
+        let started = Instant::now();
+        let mut simulation = self.simulation()?;
+        let resumed = resume.map(|path| Checkpoint::read(path, &simulation.world.scene)).transpose()?;
+        let job = Job { out, stop, shows_progress: false, load_ms: milliseconds_since(started) };
+        Ok(match job.run(&mut simulation, resumed)? {
+            Ending::Finished(summary) => Some(summary.report.to_string()),
+            Ending::Stopped(_) => None,
+        })
+    }
+
+    /// Each key has its values as `--set` takes them.
+    pub fn sweep(self, axes: Vec<(String, Vec<String>)>, out: &Path) -> Result<Sweep> {
+        let (options, mut sources) = (self.options()?, Sources::default());
+        let (draft, overrides) = options.thread_pool()?.install(|| self.open(&mut sources))?;
+        batch::Sweep::new(Plan::new(draft, overrides, axes)?, sources, options, out).map(Sweep)
+    }
+}
+
+/// As `sectile sweep`, in parts that may run on different machines.
+pub struct Sweep(batch::Sweep);
+
+impl Sweep {
+    /// Returns the outcomes of those that it reached, as JSON.
+    pub fn run(&self, runs: &[usize], stop: &AtomicBool) -> Result<Vec<String>> {
+        let outcomes = Mutex::new(Vec::new());
+        self.0
+            .run(runs, stop, &|outcome, _| locked(&outcomes).push(serde_json::json!(outcome).to_string()))?;
+        Ok(std::mem::take(&mut locked(&outcomes)))
+    }
+
+    /// Writes `sweep.csv`, and returns its header and rows.
+    pub fn write_table(&self, outcomes: &[String]) -> Result<Vec<Vec<String>>> {
+        let outcomes = outcomes.iter().filter_map(|it| serde_json::from_str::<Outcome>(it).ok());
+        self.0.write_table(&outcomes.map(|it| (it.run, it)).collect::<BTreeMap<_, _>>())
+    }
+}
+
+/// Takes steps for as long as `goes_on` says so, which it is asked before each.
+pub fn step_while(simulation: &mut Simulation, mut goes_on: impl FnMut() -> bool + Send) -> Result<()> {
+    simulation.with_world(|world| {
+        while goes_on() {
+            world.step()?;
+        }
+        Ok(())
+    })
+}
+
+/// Sends a tool of any kind to a pose: an edge, or else a centre and a turn.
+pub fn move_tool(simulation: &mut Simulation, name: &str, points: &[[f64; 3]], is_edge: bool) -> Result<()> {
+    let kind = simulation.world.tools[simulation.tool_index(name)?].kind;
+    let cure = match kind {
+        Kind::Blade if !is_edge => "give it an `edge` of two or more points",
+        Kind::Scissors if !is_edge || points.len() != 3 => "give it an `edge` of three points",
+        Kind::Blade | Kind::Scissors => return simulation.command(name, kind.word(), points),
+        _ if is_edge => "give it `at`, and `rotate` if it turns",
+        _ => return simulation.command(name, kind.word(), points),
+    };
+    Err(Error::input(format!("the {} \"{name}\" cannot be moved so", kind.word()), cure))
+}
+
+/// In newtons.
+pub fn force(simulation: &Simulation, tool: &str) -> Result<[f64; 3]> {
+    Ok((simulation.world.force_on_tool(simulation.tool_index(tool)?) + 0.0).into())
+}
+
+/// A body's deformed scan, and each voxel's displacement in RAS mm.
+pub fn deformed_scan(simulation: &mut Simulation, body: &str) -> Result<(Volume, Vec<[f32; 3]>)> {
+    let index = simulation.body(body)?;
+    simulation.with_world(|world| {
+        let (warp, mut warped) = world.warped(index)?.ok_or_else(|| {
+            let cure = "make it a solid from a scan, and list \"scan\" in the scene's `output.write`";
+            Error::input(format!("body \"{body}\" has no deformed scan"), cure)
+        })?;
+        warped.moved.iter_mut().for_each(|it| *it = warp.displacement(*it));
+        let ras_from_voxel = DMat4::from(warp.scan.ras_from_voxel).transpose().to_cols_array_2d();
+        Ok((Volume { dims: warp.scan.dims, values: warped.values, ras_from_voxel }, warped.moved))
+    })
+}

@@ -1,0 +1,101 @@
+//! A scan as its body has deformed it, on the scan's own grid.
+
+mod blocks;
+mod owners;
+
+use std::sync::Arc;
+
+use glam::{DAffine3, DVec3, IVec3, Vec3};
+use rayon::prelude::*;
+
+use self::owners::Owners;
+use super::lattice::{Lattice, Selection, Site};
+use super::scan::Scan;
+use crate::Result;
+use crate::compute::Compute;
+
+/// Says where a point at some offset from a cell's centre now is, if anything carries that cell.
+pub(crate) type Flow<'a> = dyn Fn(Site, DVec3) -> Option<DVec3> + Sync + 'a;
+
+/// In voxels. A body at rest is off by rounding, which would not compress.
+const NO_MOTION: f64 = 1e-9;
+
+/// What a body was made from.
+pub(crate) struct Original {
+    pub scan: Arc<Scan>,
+    pub selection: Selection,
+    /// Of the grid that the body's cells are of, which covers the same space.
+    pub cell_dims: [usize; 3],
+}
+
+/// A scan, and the cell that each of its voxels goes with.
+pub(crate) struct Warp {
+    pub scan: Arc<Scan>,
+    owners: Owners,
+    /// It undoes the body's placing.
+    voxel_from_world: DAffine3,
+    is_labelled: bool,
+    lowest: f32,
+}
+
+/// x fastest, as the scan is.
+pub(crate) struct Warped {
+    pub values: Vec<f32>,
+    /// In voxels. It is zero outside the body.
+    pub moved: Vec<[f32; 3]>,
+}
+
+impl Warp {
+    /// `flow` is that of the body as it was made. Selected voxels that it leaves out follow the cells within `reach`.
+    pub fn new(original: Original, lattice: &Lattice, flow: &Flow, reach: f64) -> Self {
+        let (scan, is_labelled) = (&original.scan, matches!(original.selection, Selection::Labels(_)));
+        let dims = |dims: [usize; 3]| DVec3::from(dims.map(|it| it as f64));
+        let size = dims(scan.dims) / dims(original.cell_dims);
+        let voxel_from_lattice = DAffine3::from_translation((size - 1.0) / 2.0) * DAffine3::from_scale(size);
+        let rings = (reach * (size / lattice.spacing()).max_element()).ceil() as usize;
+        Self {
+            owners: Owners::new(&original, lattice, flow, (size.recip(), rings)),
+            voxel_from_world: voxel_from_lattice * lattice.rest_from_lattice.inverse(),
+            is_labelled: is_labelled || scan.is_label_map(),
+            lowest: scan.range().0,
+            scan: original.scan,
+        }
+    }
+
+    pub fn apply(&self, compute: &mut Compute, flow: &Flow) -> Result<Warped> {
+        let [nx, ny, _] = self.scan.dims;
+        let mut moved: Vec<[f32; 3]> = bytemuck::zeroed_vec(self.scan.values.len());
+        let mut is_shown = vec![false; moved.len()];
+        moved.par_chunks_mut(nx).zip(is_shown.par_chunks_mut(nx)).enumerate().for_each(
+            |(row, (moved, is_shown))| {
+                for (x, (moved, is_shown)) in moved.iter_mut().zip(is_shown).enumerate() {
+                    let voxel = IVec3::new(x as i32, (row % ny) as i32, (row / ny) as i32);
+                    if let Some(place) = self.carried(flow, voxel, DVec3::ZERO) {
+                        let way = place - voxel.as_dvec3();
+                        *moved = DVec3::select(way.abs().cmplt(DVec3::splat(NO_MOTION)), DVec3::ZERO, way)
+                            .as_vec3()
+                            .into();
+                        *is_shown = self.owners.is_selected(row * nx + x);
+                    }
+                }
+            },
+        );
+        let values = blocks::resample(
+            compute,
+            &blocks::Source { warp: self, flow, moved: &moved, is_shown: &is_shown },
+        )?;
+        Ok(Warped { values, moved })
+    }
+
+    /// Where a point near a voxel now is, if it goes with that voxel. Both are in voxels.
+    #[inline]
+    fn carried(&self, flow: &Flow, voxel: IVec3, offset: DVec3) -> Option<DVec3> {
+        let (site, offset) = self.owners.of(voxel, offset)?;
+        Some(self.voxel_from_world.transform_point3(flow(site, offset)?))
+    }
+
+    /// In RAS mm.
+    pub fn displacement(&self, moved: [f32; 3]) -> [f32; 3] {
+        (self.scan.ras_from_voxel.matrix3 * Vec3::from(moved).as_dvec3() + 0.0).as_vec3().into()
+    }
+}

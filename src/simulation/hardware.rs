@@ -1,0 +1,70 @@
+//! The threads and the device that simulations run on, and may share.
+
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+
+use rayon::ThreadPool;
+
+use super::Options;
+use crate::Result;
+use crate::compute::{Compute, Gpu, Limits};
+use crate::render::Renderer;
+
+#[derive(Clone)]
+pub(crate) struct Hardware {
+    pub pool: Arc<ThreadPool>,
+    pub devices: Arc<Devices>,
+    pub is_on_gpu: bool,
+    pub limits: Limits,
+}
+
+impl Hardware {
+    pub fn new(options: &Options) -> Result<Self> {
+        let (pool, limits) = (options.thread_pool()?, options.limits());
+        Ok(Self { pool, devices: Arc::default(), is_on_gpu: options.is_on_gpu(), limits })
+    }
+
+    pub(super) fn compute(&self) -> Result<Compute> {
+        Ok(if self.is_on_gpu {
+            Compute::on_gpu(self.devices.gpu()?, self.limits)
+        } else {
+            Compute::native(self.limits)
+        })
+    }
+}
+
+/// Each is made when it is first needed, and again if its device has failed.
+#[derive(Default)]
+pub(crate) struct Devices {
+    gpu: Mutex<Option<Arc<Gpu>>>,
+    renderer: Mutex<Option<Arc<Renderer>>>,
+}
+
+impl Devices {
+    #[cfg(feature = "viewer")]
+    pub fn of(renderer: Arc<Renderer>) -> Self {
+        Self { gpu: Some(renderer.gpu.clone()).into(), renderer: Some(renderer).into() }
+    }
+
+    pub fn gpu(&self) -> Result<Arc<Gpu>> {
+        let mut slot = locked(&self.gpu);
+        let gpu = slot.take().filter(|it| it.check().is_ok()).map_or_else(Gpu::open, Ok)?;
+        Ok(slot.insert(gpu).clone())
+    }
+
+    /// Draws on this device, if one is given. One simulation draws at a time.
+    pub(super) fn draw<R>(
+        &self,
+        gpu: Option<Arc<Gpu>>,
+        work: impl FnOnce(&Renderer) -> Result<R>,
+    ) -> Result<R> {
+        let mut slot = locked(&self.renderer);
+        let gpu = gpu.map_or_else(|| self.gpu(), Ok)?;
+        let known = slot.take().filter(|it| Arc::ptr_eq(&it.gpu, &gpu));
+        work(slot.insert(known.unwrap_or_else(|| Renderer::new(gpu).into())))
+    }
+}
+
+/// A run that panics must not take the others with it.
+pub(crate) fn locked<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}

@@ -1,0 +1,169 @@
+//! Checkpoints: the same bits after one, and the refusal of a wrong one.
+
+use std::fs;
+use std::path::Path;
+
+use glam::DAffine3;
+use serde_json::{Value, json};
+
+use crate::support::*;
+
+const RESUME: [&str; 2] = ["--resume", "half/state.checkpoint"];
+
+fn run_into(folder: &Path, out: &str, flags: &[&[&str]]) -> Value {
+    sectile(folder, &[&["run", "s.toml", "--out", out], &flags.concat()[..]].concat());
+    report(&folder.join(out))
+}
+
+fn run_half(folder: &Path, duration: f64, flags: &[&str]) -> Value {
+    run_into(
+        folder,
+        "half",
+        &[&["--set", &format!("duration={duration}"), "--set", "output.write=['checkpoint']"], flags],
+    )
+}
+
+/// `steps.csv` without its wall times.
+fn numbers(out: &Path) -> Vec<std::collections::HashMap<String, String>> {
+    let mut rows = table(&out.join("steps.csv"));
+    rows.iter_mut().for_each(|row| _ = row.remove("step_ms"));
+    rows
+}
+
+#[test]
+fn each_model_resumes_in_mid_cut_to_the_same_bits_and_on_the_other_back_end() {
+    let folder = tempfile::tempdir().unwrap();
+    let folder = folder.path();
+    for model in ["chainmail", "fem", "springs", "shell", "shape-matching"] {
+        save_operation(folder, model, json!({}));
+        let [whole, half] = [
+            run_into(folder, "whole", &[&["--backend", "cpu"]]),
+            run_half(folder, 0.1, &["--backend", "cpu"]),
+        ];
+        let resumed = run_into(folder, "resumed", &[&RESUME, &["--backend", "cpu", "--threads", "3"]]);
+        assert!(
+            resumed["state_hash"] == whole["state_hash"] && half["state_hash"] != whole["state_hash"],
+            "{model}"
+        );
+        assert_eq!(numbers(&folder.join("resumed")), numbers(&folder.join("whole")), "{model}");
+        assert_eq!([&half, &whole].map(|it| it["bodies"]["b"]["pieces"].clone()), [1, 2], "{model}");
+
+        run_into(folder, "other", &[&RESUME, &["--backend", "gpu", "--set", "duration=0.11"]]);
+        let force = |out: &str| table(&folder.join(out).join("steps.csv"))[11]["hand.fx"].parse().unwrap();
+        assert_close(force("other"), force("whole"), 0.05);
+    }
+}
+
+#[test]
+fn a_checkpoint_of_each_released_version_goes_on_as_its_scene_does() {
+    let folder = tempfile::tempdir().unwrap();
+    let (folder, stored) = (folder.path(), Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/checkpoints/1"));
+    fs::copy(stored.join("scene.toml"), folder.join("s.toml")).unwrap();
+    let cpu = ["--backend", "cpu"];
+    let whole = run_into(folder, "whole", &[&cpu]);
+    run_half(folder, 0.08, &cpu);
+    assert_eq!(run_into(folder, "resumed", &[&RESUME, &cpu])["state_hash"], whole["state_hash"]);
+
+    let old =
+        run_into(folder, "old", &[&["--resume", stored.join("state.checkpoint").to_str().unwrap()], &cpu]);
+    assert_eq!((&old["resumed_at_step"], &old["steps"]), (&json!(8), &json!(12)));
+    let [ours, theirs] = ["whole", "old"].map(|out| numbers(&folder.join(out)).pop().unwrap());
+    for column in
+        ours.keys().filter(|it| [".x", ".y", ".z", ".pieces", "stitches"].iter().any(|end| it.ends_with(end)))
+    {
+        let [ours, theirs] = [&ours, &theirs].map(|row| row[column].parse::<f64>().unwrap());
+        assert!((ours - theirs).abs() < 0.3, "{column}: {ours} is not {theirs}");
+    }
+}
+
+#[test]
+fn a_wrong_checkpoint_is_refused_with_the_cause() {
+    let folder = tempfile::tempdir().unwrap();
+    let (folder, path) = (folder.path(), folder.path().join(RESUME[1]));
+    let scan = |name: &str, value| {
+        write_scan(&folder.join(name), [6; 3], DAffine3::IDENTITY, |at| (at.x * value) as f32)
+    };
+    scan("a.nii", 1);
+    fs::write(
+        folder.join("s.toml"),
+        scene_text(
+            scanned("a.nii".as_ref(), json!({ "threshold": 1 })),
+            json!({ "output": { "write": [] } }),
+        ),
+    )
+    .unwrap();
+    run_half(folder, 0.1, &[]);
+    let refused = |change: &str, words: &str| {
+        let arguments = ["run", "s.toml", RESUME[0], RESUME[1], "--set", change];
+        let said = exits_with(2, &mut program(folder, &arguments)).stderr;
+        assert!(said.contains(words) && said.contains(RESUME[1]) && !folder.join("out").exists(), "{said}");
+    };
+    refused("materials.m.young=7", "`materials.m.young` was 100000.0, and is 7.0");
+    refused("floor=-9", "`floor` is new");
+    refused("duration=0.05", "it is at t = 0.1 s");
+    scan("other.nii", 2);
+    refused("bodies.b.scan=other.nii", "other contents");
+    scan("moved.nii", 1);
+    run_into(folder, "moved", &[&RESUME, &["--set", "bodies.b.scan=moved.nii", "--set", "view.zoom=2"]]);
+
+    let sound = fs::read(&path).unwrap();
+    let with = |at: usize| [&sound[..at], &[sound[at] ^ 2], &sound[at + 1..]].concat();
+    let mut newer = with(24);
+    let checksum = xxhash_rust::xxh3::xxh3_64(&newer[24..]);
+    newer[16..24].copy_from_slice(&checksum.to_le_bytes());
+    for (bytes, words) in [
+        (with(sound.len() / 2), "checksum"),
+        (with(24), "checksum"),
+        (sound[..sound.len() - 9].to_vec(), "should have"),
+        (sound[..20].to_vec(), "damaged"),
+        (Vec::new(), "does not start"),
+        (newer, "version 3"),
+    ] {
+        fs::write(&path, bytes).unwrap();
+        refused("duration=1", words);
+    }
+}
+
+#[cfg(unix)]
+#[test]
+fn a_signal_leaves_a_checkpoint_and_so_does_the_schedule() {
+    let folder = tempfile::tempdir().unwrap();
+    let folder = folder.path();
+    save_operation(folder, "fem", json!({}));
+    for (signal, change, awaited) in
+        [("INT", "output.every=99", "b.pvd"), ("TERM", "output.checkpoint_every=0.08", "state.checkpoint")]
+    {
+        let arguments = ["run", "s.toml", "--out", "half", "--set", "duration=9e3", "--set", change];
+        let said = signalled(&mut program(folder, &arguments), &folder.join("half").join(awaited), signal);
+        assert!(
+            said.contains("--resume half/state.checkpoint") && !folder.join("half/report.json").exists(),
+            "{said}"
+        );
+        let steps = table(&folder.join("half/steps.csv")).len() - 1;
+        let flags = ["--set", &format!("duration={}", (steps + 15) as f64 / 100.0)];
+        let [whole, resumed] =
+            [run_into(folder, "whole", &[&flags]), run_into(folder, "resumed", &[&flags, &RESUME])];
+        assert_eq!(
+            (&resumed["state_hash"], &resumed["resumed_at_step"]),
+            (&whole["state_hash"], &json!(steps))
+        );
+        fs::remove_dir_all(folder.join("half")).unwrap();
+    }
+}
+
+#[test]
+fn a_resumed_run_draws_the_whole_animation() {
+    let folder = tempfile::tempdir().unwrap();
+    let folder = folder.path();
+    save_operation(
+        folder,
+        "chainmail",
+        json!({ "duration": 0.06, "view": { "size": [64, 64] }, "output": { "write": ["animation"] } }),
+    );
+    run_half(folder, 0.03, &[]);
+    run_into(folder, "whole", &[]);
+    run_into(folder, "resumed", &[&RESUME]);
+    let [whole, resumed] =
+        ["whole", "resumed"].map(|out| fs::read(folder.join(out).join("animation.png")).unwrap());
+    assert!(whole == resumed);
+}
