@@ -1,0 +1,239 @@
+"""Runs the manual's commands and snippets, page by page, and follows its links.
+
+What cannot run in a test gets the nearest check. A kind of command that is not known here fails.
+"""
+
+import functools
+import os
+import re
+import shlex
+import shutil
+import subprocess
+import sys
+import tomllib
+from pathlib import Path
+from unittest import mock
+
+import nibabel
+import numpy as np
+import pytest
+
+import sectile
+
+ROOT = Path(__file__).parents[2]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+FENCE = re.compile(r"^ *```(\w*)\n(.*?)^ *```$", re.MULTILINE | re.DOTALL)
+INLINE_COMMAND = re.compile(r"`((?:(?:sectile|cargo|pip|python3?|apt) |scripts/|\.ci/)[^`]*)`")
+QUICK = {"duration": 0.02, "view.size": [64, 64]}
+
+each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+
+
+def text_of(path):
+    return path.read_text(encoding="utf-8")
+
+
+def prose_of(page):
+    return FENCE.sub("", text_of(page))
+
+
+@pytest.fixture
+def checkout(tmp_path, monkeypatch):
+    """The current folder has the scenes, the examples, and a CT of a ball of flesh around a bone."""
+    for folder in ["scenes", "examples"]:
+        shutil.copytree(ROOT / folder, tmp_path / folder)
+    radius = np.linalg.norm(np.mgrid[-8:8, -8:8, -8:8], axis=0)
+    values = np.select([radius < 2, radius < 5, radius < 6.5], [700, 40, -100], -1000).astype(np.int16)
+    affine = nibabel.affines.from_matvec(6.0 * np.eye(3), [-48, -48, -48])
+    nibabel.save(nibabel.Nifti1Image(values, affine), tmp_path / "ct.nii.gz")
+    monkeypatch.chdir(tmp_path)
+
+
+def output_of(*command, **environment):
+    done = subprocess.run(command, env=os.environ | environment, capture_output=True, encoding="utf-8")
+    assert done.returncode == 0, f"{shlex.join(command)}\n{done.stderr}"
+    return done.stdout
+
+
+def program(*arguments):
+    # Starting NumPy's threads would take longer than most of these commands.
+    return output_of(sys.executable, "-m", "sectile", *arguments, OPENBLAS_NUM_THREADS="1")
+
+
+@functools.cache
+def parse(*arguments):
+    # Arguments are read in order, so a wrong one is refused before `--help` is reached.
+    program(*arguments, "--help")
+
+
+def shortened(arguments):
+    overrides = dict(QUICK)
+    if len(arguments) == 1 or arguments[1].startswith("-"):
+        overrides["bodies.organ.phantom"] = 32
+    if arguments[0] == "sweep":
+        overrides["output.write"] = []
+    if "--resume" in arguments:
+        overrides["duration"] *= 2
+    return [*arguments, *(f"--set={key}={value}" for key, value in overrides.items())]
+
+
+def run_sectile(arguments):
+    match arguments:
+        case [*command, ">", file]:
+            Path(file).write_text(program(*command), encoding="utf-8")
+        case ["run" | "sweep", *_]:
+            program(*shortened(arguments))
+        case ["view" | "bench", *_]:
+            parse(*arguments)
+        case _:
+            program(*arguments)
+
+
+@functools.cache
+def rust_sources():
+    return {path: text_of(path) for path in ROOT.glob("src/**/*.rs")}
+
+
+def has_rust_test(pattern):
+    return any(
+        pattern in "::".join([*path.with_suffix("").relative_to(ROOT / "src").parts, name])
+        for path, text in rust_sources().items()
+        for name in re.findall(r"#\[test\]\s*fn (\w+)", text)
+    )
+
+
+def check_command(words, on_sectile):
+    match words:
+        case ["sectile", *arguments] | ["cargo", "run", "--release", "--", *arguments]:
+            on_sectile(arguments)
+        case [setting, *command] if re.match(r"[A-Z_]+=", setting):
+            name = setting.partition("=")[0]
+            is_read = any(f'"{name}"' in text for text in rust_sources().values())
+            assert is_read or name.startswith(("CARGO_", "WGPU_")), f"nothing reads {name}"
+            check_command(command, on_sectile)
+        case ["cargo", "run", "--release", "--example", name, *_]:
+            assert (ROOT / f"examples/{name}.rs").is_file()
+        case ["cargo", "test", "--release", "--lib", pattern]:
+            assert has_rust_test(pattern)
+        case ["cargo", "install", "--path", folder, *flags] if flags in ([], ["--no-default-features"]):
+            assert tomllib.loads(text_of(ROOT / folder / "Cargo.toml"))["package"]["name"] == "sectile"
+            assert (ROOT / folder / "src/main.rs").is_file()
+        case ["cargo", "doc", "--open"]:
+            assert text_of(ROOT / "src/lib.rs").startswith("//!")
+        case ["cargo", "fmt" | "clippy" | "test"]:
+            assert " ".join(words) in text_of(ROOT / ".ci/run") + text_of(ROOT / "scripts/test")
+        case ["pip", "install" | "wheel", source] if source == "git+URL" or source.startswith("."):
+            project = tomllib.loads(text_of(ROOT / "pyproject.toml"))["project"]
+            assert set(re.findall(r"\[(\w+)\]", source)) <= set(project["optional-dependencies"])
+        case ["apt", "install", *packages]:
+            # CI installs it, or a crate binds its library.
+            users = text_of(ROOT / ".ci/run") + text_of(ROOT / "Cargo.lock")
+            assert all(it in users or f'"{it.removeprefix("lib").split("-")[0]}' in users for it in packages)
+        case [script] if script.startswith(("scripts/", ".ci/")):
+            assert os.access(ROOT / script, os.X_OK)
+        case _:
+            pytest.fail(f"no check is known for `{shlex.join(words)}`")
+
+
+def run_shell(block):
+    if "#SBATCH" in block:
+        # The shell expands the job as its last task, which then runs on a starter scene.
+        last = re.search(r"--array=0-(\d+)", block)[1]
+        job = block.replace("exec sectile", "printf '%s\\n'")
+        run_sectile(["new", "ct.nii.gz", ">", "scene.toml"])
+        arguments = output_of("sh", "-c", job, SLURM_ARRAY_TASK_ID=last).splitlines()
+        run_sectile([*arguments, "--out=job"])
+        return
+    for line in block.replace("\\\n", " ").splitlines():
+        if words := shlex.split(line, comments=True):
+            check_command(words, run_sectile)
+
+
+def quick(function):
+    return lambda *arguments, overrides=(), **keys: function(
+        *arguments, overrides=dict(overrides) | QUICK, **keys
+    )
+
+
+def registration():
+    """What the fragment for SimpleITK takes as given."""
+    import SimpleITK as sitk
+
+    sectile.run("ct.nii.gz", out="out", overrides=QUICK | {"output.write": ["scan"]})
+    original, deformed = map(sitk.ReadImage, ["ct.nii.gz", "out/body.deformed.nii.gz"])
+    return {"sitk": sitk, "original": original, "deformed": deformed}
+
+
+def run_python(block, names):
+    if "sitk." in block:
+        names |= registration()
+    if "tcp://" in block:
+        # There is no such cluster, so the calls are only held against their signatures.
+        with mock.patch("distributed.Client", autospec=True), mock.patch("sectile.sweep", autospec=True):
+            exec(block, names | {"vary": {}})
+    else:
+        with mock.patch.multiple(sectile, run=quick(sectile.run), sweep=quick(sectile.sweep)):
+            exec(block, names)
+
+
+def load_toml(block, page):
+    if addition := re.match(r"# Add to (\S+)\n", block):
+        scene = Path(addition[1])
+        scene.write_text(f"{text_of(scene)}\n{block}", encoding="utf-8")
+        sectile.Simulation(scene, backend="cpu")
+    else:
+        Path("page.toml").write_text(block, encoding="utf-8")
+        sectile.Simulation("page.toml", backend="cpu")
+        # A page's examples of `--set` are of its scene.
+        overrides = shlex.split(" ".join(re.findall(r"`(--set '?[a-z][^`]*)`", prose_of(page))))
+        run_sectile(["run", "page.toml", *overrides])
+
+
+# Runs are cut short, so bodies have no time to settle, and later tools none to act.
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if "```" in text_of(page)], ids=lambda page: page.stem
+)
+def test_the_blocks_run_in_order(page, checkout):
+    blocks, names = FENCE.findall(text_of(page)), {}
+    assert 2 * len(blocks) == text_of(page).count("```")
+    for language, block in blocks:
+        match language:
+            case "sh" | "console" | "slurm":
+                run_shell(block)
+            case "python" | "py":
+                run_python(block, names)
+            case "toml":
+                load_toml(block, page)
+            case _:
+                assert language == "text", f"no check is known for a block of `{language}`"
+    if page.stem == "tutorial":
+        outputs = re.findall(r"`((?:out|deformed)/[^`]+)`", prose_of(page))
+        assert outputs and [it for it in outputs if not Path(it).is_file()] == []
+
+
+@each_page
+def test_the_commands_in_the_prose_are_sound(page):
+    for command in INLINE_COMMAND.findall(prose_of(page)):
+        words = shlex.split(re.sub(r" \[[^]]*\]", "", command))
+        check_command(words, lambda arguments: parse(*arguments))
+
+
+def anchors_of(page):
+    headings = re.findall(r"^#+ (.*)", prose_of(page), re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
+@each_page
+def test_the_links_and_the_named_files_lead_somewhere(page):
+    for link in re.findall(r"\]\((?!https?:)([^)]+)\)", prose_of(page)):
+        file, _, anchor = link.partition("#")
+        target = page.parent / file if file else page
+        assert target.exists(), link
+        assert not anchor or anchor in anchors_of(target), link
+    for file in re.findall(r"`((?:scenes|examples|tests|src|python)/[\w./-]*)`", prose_of(page)):
+        assert (ROOT / file).exists(), file
+
+
+def test_the_readme_links_every_page():
+    assert [page.name for page in PAGES[1:] if f"](docs/{page.name}" not in text_of(PAGES[0])] == []
