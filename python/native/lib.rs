@@ -48,20 +48,24 @@ impl From<Request> for bindings::Request {
     }
 }
 
-/// Runs `work` without the GIL. If a signal's handler raises, as that of Ctrl-C does, it is asked to stop and the
-/// exception is returned beside its result.
-fn stoppable<T: Send>(py: Python, work: impl FnOnce(&AtomicBool) -> T + Send) -> (T, Option<PyErr>) {
-    let (stop, mut interruption) = (AtomicBool::new(false), None);
+/// Runs `work` without the GIL. If a signal's handler raises, as that of Ctrl-C does, `stop` is set and the exception
+/// is returned beside the result.
+fn stoppable<T: Send>(
+    py: Python,
+    stop: &AtomicBool,
+    work: impl FnOnce(&AtomicBool) -> T + Send,
+) -> (T, Option<PyErr>) {
+    let mut interruption = None;
     let result = py.detach(|| {
         std::thread::scope(|scope| {
-            let ((alive, watched), stop) = (mpsc::channel::<()>(), &stop);
+            let (alive, watched) = mpsc::channel::<()>();
             let worker = scope.spawn(move || {
                 let _alive = alive;
                 work(stop)
             });
             while interruption.is_none() && watched.recv_timeout(PATIENCE) == Err(RecvTimeoutError::Timeout) {
                 interruption = Python::attach(|py| py.check_signals()).err();
-                stop.store(interruption.is_some(), Ordering::Relaxed);
+                stop.fetch_or(interruption.is_some(), Ordering::Relaxed);
             }
             worker.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
         })
@@ -72,29 +76,39 @@ fn stoppable<T: Send>(py: Python, work: impl FnOnce(&AtomicBool) -> T + Send) ->
 #[pyfunction]
 fn run(py: Python, request: Request, out: PathBuf, resume: Option<PathBuf>) -> PyResult<String> {
     let request = bindings::Request::from(request);
-    let (report, interruption) = stoppable(py, |stop| request.run(&out, resume.as_deref(), stop));
+    let (report, interruption) =
+        stoppable(py, &AtomicBool::new(false), |stop| request.run(&out, resume.as_deref(), stop));
     let report = report.map_err(raised)?;
     interruption.map_or_else(|| Ok(report.unwrap_or_default()), Err)
 }
 
 #[pyclass(frozen, module = "sectile._native")]
-struct Sweep(bindings::Sweep);
+struct Sweep {
+    sweep: bindings::Sweep,
+    stop: AtomicBool,
+}
 
 #[pymethods]
 impl Sweep {
     #[new]
     fn new(py: Python, request: Request, axes: Vec<(String, Vec<String>)>, out: PathBuf) -> PyResult<Self> {
         let request = bindings::Request::from(request);
-        py.detach(|| request.sweep(axes, &out)).map(Self).map_err(raised)
+        py.detach(|| request.sweep(axes, &out))
+            .map(|sweep| Self { sweep, stop: false.into() })
+            .map_err(raised)
     }
 
     fn run(&self, py: Python, runs: Vec<usize>) -> PyResult<Vec<String>> {
-        let (outcomes, interruption) = stoppable(py, |stop| self.0.run(&runs, stop));
+        let (outcomes, interruption) = stoppable(py, &self.stop, |stop| self.sweep.run(&runs, stop));
         interruption.map_or_else(|| outcomes.map_err(raised), Err)
     }
 
+    fn stop(&self) {
+        self.stop.store(true, Ordering::Relaxed);
+    }
+
     fn write_table(&self, py: Python, outcomes: Vec<String>) -> PyResult<Vec<Vec<String>>> {
-        py.detach(|| self.0.write_table(&outcomes)).map_err(raised)
+        py.detach(|| self.sweep.write_table(&outcomes)).map_err(raised)
     }
 }
 

@@ -4,6 +4,7 @@ use std::sync::{Mutex, PoisonError};
 use std::time::Instant;
 
 use bytemuck::Pod;
+use pyo3::exceptions::PyRuntimeError;
 use pyo3::prelude::*;
 use pyo3::types::PyByteArray;
 use sectile::bindings;
@@ -18,6 +19,8 @@ type Deformed<'py> = ([usize; 3], Bytes<'py>, Bytes<'py>, [[f64; 4]; 4]);
 pub(crate) struct Simulation {
     running: Mutex<sectile::Simulation>,
     start: sectile::State,
+    /// The one that has its threads.
+    process: u32,
 }
 
 fn bytes<'py, T: Pod>(py: Python<'py>, items: &[T]) -> Bytes<'py> {
@@ -31,6 +34,11 @@ impl Simulation {
         py: Python,
         work: impl FnOnce(&mut sectile::Simulation) -> sectile::Result<T> + Send,
     ) -> PyResult<T> {
+        if self.process != std::process::id() {
+            return Err(PyRuntimeError::new_err(
+                "error: this simulation was made before the process was forked\n  = help: make one in each process",
+            ));
+        }
         py.detach(|| work(&mut self.running.lock().unwrap_or_else(PoisonError::into_inner))).map_err(raised)
     }
 }
@@ -42,7 +50,7 @@ impl Simulation {
         let request = bindings::Request::from(request);
         let build = || {
             let mut running = request.simulation()?;
-            Ok(Self { start: running.save()?, running: running.into() })
+            Ok(Self { start: running.save()?, running: running.into(), process: std::process::id() })
         };
         py.detach(build).map_err(raised)
     }

@@ -28,13 +28,18 @@ _latest: dict[str, _native.Sweep] = {}
 _lock = threading.Lock()
 
 
-def _take(run: int, order: _Order) -> str:
+def _take(run: int, order: _Order) -> list[str]:
     with _lock:
         if order.token not in _latest:
             _latest.clear()
             _latest[order.token] = _native.Sweep(order.request, order.axes, order.out)
         native = _latest[order.token]
-    return native.run([run])[0]
+    return native.run([run])
+
+
+def _stop(token: str) -> None:
+    if native := _latest.get(token):
+        native.stop()
 
 
 def _order(token: str, request: Request, axes: Axes, out: str) -> _Order:
@@ -52,17 +57,20 @@ def sweep(client: Client, request: Request, axes: Axes, out: str) -> list[list[s
     runs = range(math.prod(len(values) for _, values in axes))
     tasks = client.map(_take, runs, order=order, key=[f"sectile-run-{token}-{run}" for run in runs])
     waiting = dict(zip(tasks, runs, strict=True))
-    outcomes = []
+    outcomes: list[str] = []
     try:
         for task in as_completed(tasks):
             try:
-                outcomes.append(task.result())
+                outcomes.extend(task.result())
             except (KilledWorker, ValueError, RuntimeError) as error:
                 outcomes.append(json.dumps({"run": waiting[task], "status": "failed", "error": str(error)}))
             del waiting[task]
             # Else it would be computed again if its worker died.
             task.release()
     finally:
-        client.cancel(list(waiting))
+        if waiting:
+            # Cancelling reaches only the tasks that have not begun.
+            client.cancel(list(waiting))
+            client.run(_stop, token, on_error="ignore")
         table = local.write_table(outcomes)
     return table

@@ -8,6 +8,7 @@ from typing import Any
 
 from . import _native
 from ._scenes import Backend, Path, Scene, request
+from ._signals import exiting_on_sigterm
 
 
 def run(
@@ -22,12 +23,12 @@ def run(
     """Does what `sectile run` does, and returns `report.json`.
 
     `overrides` are as `--set` takes them: `{"materials.tissue.young": 2e4}`. The report's warnings are also
-    raised as Python's. Ctrl-C leaves a checkpoint in `out`, which `resume` takes.
+    raised as Python's. Ctrl-C or SIGTERM leaves a checkpoint in `out`, which `resume` takes.
     """
     checkpoint = None if resume is None else os.fspath(resume)
-    report: dict[str, Any] = json.loads(
-        _native.run(request(scene, overrides, backend, threads), os.fspath(out), checkpoint)
-    )
+    with exiting_on_sigterm():
+        text = _native.run(request(scene, overrides, backend, threads), os.fspath(out), checkpoint)
+    report: dict[str, Any] = json.loads(text)
     for warning in report["warnings"]:
         warnings.warn(warning, stacklevel=2)
     return report

@@ -1,9 +1,10 @@
 """From the forms that a scene may take to the one that the native module reads."""
 
+import math
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, Literal, NamedTuple, TypeAlias
+from typing import Any, Literal, NamedTuple, TypeAlias, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -42,6 +43,8 @@ class Request:
 def request(
     scene: Scene, overrides: Mapping[str, object] | None, backend: str, threads: int | None
 ) -> Request:
+    if backend not in get_args(Backend):
+        raise bad_input(f"there is no back end {backend!r}", "use auto, gpu or cpu")
     if threads is not None and threads < 1:
         raise bad_input(f"cannot run {threads} threads", "ask for 1 or more")
     changes = [f"{key}={_toml.value(it)}" for key, it in (overrides or {}).items()]
@@ -67,7 +70,12 @@ def _without_volume(body: object, volumes: list[Packed]) -> object:
     if not isinstance(scan, tuple | list) or len(scan) != 2:
         raise bad_input(f"{cause}: it has no affine", "give a path, or sectile.Volume(values, affine)")
     values, affine = np.asarray(scan[0]), np.asarray(scan[1], np.float64)
-    if values.ndim not in (2, 3) or values.size == 0 or values.dtype.kind not in "buif":
+    if (
+        values.ndim < 2
+        or math.prod(values.shape[3:]) > 1
+        or values.size == 0
+        or values.dtype.kind not in "buif"
+    ):
         found = f"{cause}: it holds {values.dtype} in the shape {values.shape}"
         raise bad_input(found, "give real numbers along two or three axes; of a time series, take one frame")
     if affine.shape != (4, 4):

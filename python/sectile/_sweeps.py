@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from . import _native, _toml
 from ._scenes import Backend, Path, Scene, bad_input, request
+from ._signals import exiting_on_sigterm
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -38,17 +39,18 @@ def sweep(
     lists = {key: list(values) for key, values in vary.items()}
     axes = [(key, [_toml.value(it) for it in values]) for key, values in lists.items()]
     asked = request(scene, overrides, backend, threads)
-    if client is None:
-        local = _native.Sweep(asked, axes, os.fspath(out))
-        outcomes: list[str] = []
-        try:
-            outcomes = local.run(range(math.prod(map(len, lists.values()))))
-        finally:
-            header, *rows = local.write_table(outcomes)
-    else:
-        from . import _cluster
+    with exiting_on_sigterm():
+        if client is None:
+            local = _native.Sweep(asked, axes, os.fspath(out))
+            outcomes: list[str] = []
+            try:
+                outcomes = local.run(range(math.prod(map(len, lists.values()))))
+            finally:
+                header, *rows = local.write_table(outcomes)
+        else:
+            from . import _cluster
 
-        header, *rows = _cluster.sweep(client, asked, axes, os.fspath(out))
+            header, *rows = _cluster.sweep(client, asked, axes, os.fspath(out))
 
     table = [
         {column: _typed(column, field) for column, field in zip(header, row, strict=True)} for row in rows

@@ -18,6 +18,10 @@ def document(table: Mapping[str, object], indent: str = "") -> str:
 
 def value(it: object, indent: str | None = None) -> str:
     """On one line, unless it has an `indent`."""
+    if isinstance(it, np.ndarray) and it.ndim > 2:
+        raise ValueError(
+            "error: a volume can only be a body's `scan` in a scene\n  = help: to vary it, give paths"
+        )
     if isinstance(it, np.generic | np.ndarray):
         it = it.tolist()
     if isinstance(it, os.PathLike):

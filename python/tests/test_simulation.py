@@ -1,4 +1,5 @@
 import json
+import multiprocessing
 import os
 import signal
 import subprocess
@@ -88,13 +89,13 @@ def test_a_bad_scene_raises_the_command_lines_message(scene, tmp_path):
         sectile.Simulation(scene, backend="cuda")
 
 
-def interrupt_once(has_started):
+def interrupt_once(has_started, number=signal.SIGINT):
     """From another thread, which could not run if the GIL were held."""
 
     def wait():
         while not has_started():
             time.sleep(0.01)
-        os.kill(os.getpid(), signal.SIGINT)
+        os.kill(os.getpid(), number)
 
     # A shell starts its background jobs with the signal ignored.
     signal.signal(signal.SIGINT, signal.default_int_handler)
@@ -111,10 +112,13 @@ def test_ctrl_c_stops_the_steps_and_they_can_go_on(scene):
     assert stopped > 0 and simulation.time == approx(stopped + 0.01)
 
 
-def test_ctrl_c_leaves_a_checkpoint_of_a_run(scene, tmp_path):
+@pytest.mark.parametrize(
+    ("number", "raised"), [(signal.SIGINT, KeyboardInterrupt), (signal.SIGTERM, SystemExit)]
+)
+def test_a_signal_leaves_a_checkpoint_of_a_run(scene, tmp_path, number, raised):
     endless = {"duration": 1e4, "output.every": 1e3}
-    with pytest.raises(KeyboardInterrupt):
-        interrupt_once((tmp_path / "b.pvd").exists)
+    with pytest.raises(raised):
+        interrupt_once((tmp_path / "b.pvd").exists, number)
         sectile.run(scene, out=tmp_path, backend="cpu", overrides=endless)
     assert not (tmp_path / "report.json").exists()
     steps = len((tmp_path / "steps.csv").read_text().splitlines()) - 2
@@ -122,3 +126,20 @@ def test_ctrl_c_leaves_a_checkpoint_of_a_run(scene, tmp_path):
     resumed = sectile.run(scene, out=tmp_path, backend="cpu", resume=tmp_path / "state.checkpoint")
     assert resumed["resumed_at_step"] == steps
     assert resumed["state_hash"] == sectile.run(scene, out=tmp_path / "whole", backend="cpu")["state_hash"]
+
+
+@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+def test_a_forked_process_is_told_what_it_cannot_use(scene):
+    simulation = sectile.Simulation(scene, "gpu")
+
+    def in_child():
+        with pytest.raises(RuntimeError, match="make one in each process"):
+            simulation.step()
+        with pytest.raises(RuntimeError, match="spawn"):
+            sectile.Simulation(scene, "gpu")
+        sectile.Simulation(scene, "cpu").step()
+
+    child = multiprocessing.get_context("fork").Process(target=in_child, daemon=True)
+    child.start()
+    child.join(60)
+    assert child.exitcode == 0

@@ -48,6 +48,23 @@ def test_a_cluster_that_loses_a_worker_halfway_gives_the_local_results(scene, tm
     with cluster, Client(cluster) as client:
         threading.Thread(target=kill_halfway, args=[min(client.run(os.getpid).values())], daemon=True).start()
         rows = sectile.sweep(scene, vary=vary, out=tmp_path / "cluster", client=client, backend="cpu")
+
+        # Ctrl-C reaches a run that a worker has begun.
+        def interrupt():
+            while not (tmp_path / "endless/0000/b.pvd").exists():
+                time.sleep(0.01)
+            os.kill(os.getpid(), signal.SIGINT)
+
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+        threading.Thread(target=interrupt, daemon=True).start()
+        with pytest.raises(KeyboardInterrupt):
+            sectile.sweep(
+                scene, {"duration": [9e4]}, tmp_path / "endless", client, overrides={"output.every": 9e4}
+            )
+        deadline = time.monotonic() + 30
+        while not (tmp_path / "endless/0000/state.checkpoint").exists():
+            assert time.monotonic() < deadline
+            time.sleep(0.01)
     assert finished_at_the_kill[0] < len(expected)
     assert [row["state_hash"] for row in rows] == [row["state_hash"] for row in expected]
     assert len({row["state_hash"] for row in rows}) == len(list(tmp_path.glob("cluster/*/report.json"))) == 24

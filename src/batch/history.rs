@@ -12,6 +12,8 @@ pub(super) struct History {
     pub rows: Vec<Vec<f64>>,
     /// By tool: its centre, while it acts.
     pub places: Vec<Vec<Option<DVec3>>>,
+    /// The steps that the time series has been given.
+    pub frames: Vec<u64>,
 }
 
 impl History {

@@ -103,7 +103,8 @@ impl<'a> Run<'a> {
         let frames = world.scene.file.output.every.map(|it| Schedule::new(&world.scene, it));
         let frame_bytes = frames.map_or(0, |it| Series::least_bytes(world, &self.folder, it));
         self.folder.check_room(products::least_bytes(world).saturating_add(frame_bytes))?;
-        let series = frames.map(|it| Series::start(world, &self.folder, it)).transpose()?;
+        let series =
+            frames.map(|it| Series::start(world, &self.folder, it, &self.history.frames)).transpose()?;
 
         let stepped = self.take_steps(series.as_ref());
         let stepped = stepped.and(series.map_or(Ok(()), Series::finish));
@@ -130,7 +131,7 @@ impl<'a> Run<'a> {
         let checkpoints = output.checkpoint_every.or(output.every).map(|it| Schedule::new(scene, it));
         let progress = progress(self.job.shows_progress, "step", last).with_position(self.effort.first_step);
         progress.reset_eta();
-        while series.map_or(Ok(true), |it| it.add(&mut self.simulation.world))?
+        while series.map_or(Ok(true), |it| it.add(&mut self.simulation.world, &mut self.history.frames))?
             && self.simulation.world.steps < last
             && !self.job.is_stopped()
         {
@@ -209,7 +210,7 @@ impl<'a> Run<'a> {
             pictures.extend(self.drawn("final.png", picture)?.map(|it| ("final.png", it)));
         }
         if self.wants(Product::Plots) {
-            let (columns, History { rows, places }) = (self.columns(), &self.history);
+            let (columns, History { rows, places, .. }) = (self.columns(), &self.history);
             for (name, panels) in (Table { columns: &columns, rows, places }).plots(&self.simulation.world) {
                 pictures.push((name, plot(&panels)?));
             }

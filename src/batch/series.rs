@@ -1,5 +1,6 @@
 //! The time series: each body's cells, written by a thread of their own while the next steps run.
 
+use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 use std::sync::mpsc::{self, Receiver, SyncSender};
 use std::thread::JoinHandle;
@@ -34,15 +35,13 @@ impl Series {
         least_cell_bytes(world).saturating_mul(schedule.count()).saturating_sub(old)
     }
 
-    /// A resumed run also lists the earlier frames that are in the folder.
-    pub fn start(world: &World, folder: &Folder, schedule: Schedule) -> Result<Self> {
+    /// It also lists those of a resumed run's `earlier` frames that are in the folder.
+    pub fn start(world: &World, folder: &Folder, schedule: Schedule, earlier: &[u64]) -> Result<Self> {
         let bodies: Vec<String> = world.scene.file.bodies.iter().map(|it| it.name.clone()).collect();
         bodies.iter().try_for_each(|it| Folder::open(&folder.path.join(frames_of(it))).map(drop))?;
         folder.withdraw_report();
-        let is_there = |&step: &u64| {
-            schedule.has(step) && bodies.iter().all(|it| folder.path.join(frame_of(it, step)).exists())
-        };
-        let steps = (0..world.steps).filter(is_there).collect();
+        let is_there = |&step: &u64| bodies.iter().all(|it| folder.path.join(frame_of(it, step)).exists());
+        let steps = earlier.iter().copied().filter(is_there).collect();
         let writer = Writer { folder: folder.path.clone(), dt: world.scene.file.dt, bodies, steps };
         // One frame waits while one is written, which bounds the memory.
         let (frames, received) = mpsc::sync_channel(1);
@@ -50,10 +49,11 @@ impl Series {
     }
 
     /// Sends a frame if one is due. Returns whether the writer is still at work: if not, `finish` says why.
-    pub fn add(&self, world: &mut World) -> Result<bool> {
+    pub fn add(&self, world: &mut World, given: &mut Vec<u64>) -> Result<bool> {
         if !self.schedule.has(world.steps) {
             return Ok(!self.writer.is_finished());
         }
+        given.push(world.steps);
         let bodies = (0..world.bodies.len()).map(|body| world.elements(body)).collect::<Result<_>>()?;
         Ok(self.frames.send((world.steps, bodies)).is_ok())
     }
@@ -83,7 +83,7 @@ struct Writer {
     dt: f64,
     bodies: Vec<String>,
     /// Those whose frames are whole.
-    steps: Vec<u64>,
+    steps: BTreeSet<u64>,
 }
 
 impl Writer {
@@ -93,7 +93,7 @@ impl Writer {
             for (name, cells) in self.bodies.iter().zip(bodies) {
                 atomic::write(&self.path(frame_of(name, step)), |out| write_cells(out, &cells))?;
             }
-            self.steps.push(step);
+            self.steps.insert(step);
             if listed.is_none_or(|it| it.elapsed() > LISTING_PAUSE) {
                 listed = Some(Instant::now());
                 self.list()?;

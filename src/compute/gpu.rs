@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 use std::fmt;
 use std::sync::mpsc::RecvTimeoutError;
-use std::sync::{Arc, Mutex, OnceLock, PoisonError};
+use std::sync::{Arc, LazyLock, Mutex, OnceLock, PoisonError};
 use std::time::Duration;
 
 use serde::Serialize;
@@ -14,6 +14,9 @@ use crate::{Error, Result};
 
 const INSTALL_A_DRIVER: &str = "install your GPU's driver, or a software one (on Debian or Ubuntu: \
                                 `apt install mesa-vulkan-drivers libvulkan1`)";
+
+/// The one that started the drivers. Their threads are not in any that is forked from it.
+static DRIVERS_PROCESS: LazyLock<u32> = LazyLock::new(std::process::id);
 
 /// A GPU, or a driver that stands in for one.
 #[derive(Debug, Clone, Serialize)]
@@ -37,6 +40,7 @@ impl Adapter {
     pub fn all() -> &'static [Adapter] {
         static ADAPTERS: OnceLock<Vec<Adapter>> = OnceLock::new();
         ADAPTERS.get_or_init(|| {
+            LazyLock::force(&DRIVERS_PROCESS);
             let allowed = wgpu::Backends::from_env().unwrap_or_default();
             // GL is slow to start and offers less, so it is tried only where nothing else has hardware.
             let mut found = Self::on(allowed - wgpu::Backends::GL);
@@ -110,6 +114,13 @@ pub(crate) struct Gpu {
 impl Gpu {
     /// Opens the best adapter, even a software one.
     pub fn open() -> Result<Arc<Self>> {
+        if *DRIVERS_PROCESS != std::process::id() {
+            let cure = "start processes with the method \"spawn\", or use a sweep";
+            return Err(Error::failure(
+                "this process was forked after its parent had started a GPU driver",
+                cure,
+            ));
+        }
         let best =
             Adapter::all().first().ok_or_else(|| Error::failure("found no GPU adapter", INSTALL_A_DRIVER))?;
         // The devices of one GL adapter share its context, and once any is closed the others draw nothing.

@@ -60,6 +60,16 @@ impl Sources {
         found
     }
 
+    /// The same, if no file has to be read for it.
+    pub fn known_fingerprints(&self, scene: &Scene) -> Option<Vec<u64>> {
+        let of = |body: &Body| {
+            let Some(path) = body.scan.as_ref().or(body.mesh.as_ref()) else { return Some(0) };
+            let key = key_of(&scene.resolve(path));
+            self.fingerprints.iter().find(|it| it.0 == key).map(|it| *it.1)
+        };
+        scene.file.bodies.iter().map(of).collect()
+    }
+
     pub fn phantom(&mut self, longest: u32) -> Arc<Scan> {
         self.phantom.take_if(|it| it.0 != longest);
         self.phantom.get_or_insert_with(|| (longest, Arc::new(phantom(longest)))).1.clone()

@@ -12,10 +12,11 @@ fn the_list_names_each_frame_and_a_resumed_run_keeps_the_earlier_ones() {
     let folder = folder.path();
     save_operation(folder, "fem", json!({ "output": { "write": ["cells", "checkpoint"], "every": 0.07 } }));
     let named = ["run", "s.toml", "--set", "bodies.b.name=fat & é"];
+    sectile(folder, &[&named[..], &["--set", "duration=0.02", "--set", "output.every=0.01"]].concat());
     sectile(folder, &[&named[..], &["--set", "duration=0.1"]].concat());
     sectile(folder, &[&named[..], &["--resume", "out/state.checkpoint"]].concat());
     let list = fs::read_to_string(folder.join("out/fat & é.pvd")).unwrap();
-    let expected = [("0", 0), ("0.07", 7), ("0.14", 14), ("0.2", 20)].map(|(time, step)| {
+    let expected = [("0", 0), ("0.07", 7), ("0.1", 10), ("0.14", 14), ("0.2", 20)].map(|(time, step)| {
         format!(r#"<DataSet timestep="{time}" part="0" file="fat &amp; é.frames/{step:08}.vtu"/>"#)
     });
     assert_eq!(list.lines().filter(|line| line.contains("DataSet")).collect::<Vec<_>>(), expected);

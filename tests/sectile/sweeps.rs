@@ -125,3 +125,21 @@ fn a_sweep_that_is_stopped_goes_on_in_mid_run() {
     // Even the wall times of the first steps are the same.
     assert!(tables[1].starts_with(&tables[0]) && tables[0].lines().count() > 5);
 }
+
+#[test]
+fn a_scan_that_is_away_costs_nothing_and_one_that_has_changed_outdates_every_shard() {
+    let folder = tempfile::tempdir().unwrap();
+    let (folder, scan) = (folder.path(), folder.path().join("s.nii"));
+    let write = |step: i32| write_scan(&scan, [6; 3], glam::DAffine3::IDENTITY, |at| (at.x * step) as f32);
+    let keys = json!({ "duration": 0, "output": { "write": [] } });
+    fs::write(folder.join("s.toml"), scene_text(scanned(&scan, json!({ "threshold": 2 })), keys)).unwrap();
+    write(1);
+    sectile(folder, &VARY);
+    fs::remove_file(&scan).unwrap();
+    exits_with(1, &mut program(folder, &VARY));
+    write(1);
+    assert!(sectile(folder, &VARY).stderr.contains("6 of them before"));
+    write(2);
+    sectile(folder, &[&VARY[..], &["--shard", "0/3"]].concat());
+    assert_eq!(column(&folder.join("out"), "run"), ["0000", "0003"]);
+}

@@ -69,7 +69,14 @@ impl Sweep {
 
     /// See `outcome::write_table`.
     pub fn write_table(&self, known: &BTreeMap<usize, Outcome>) -> Result<Vec<Vec<String>>> {
-        outcome::write_table(&self.plan, &self.out, known)
+        let is_current = |outcome: &Outcome| {
+            let scene = self.plan.scene(outcome.run);
+            // Files that only other shards need are not read just for this.
+            let inputs = scene.as_ref().ok().and_then(|it| locked(&self.sources).known_fingerprints(it));
+            outcome.scene == outcome::hash_of(&scene)
+                && inputs.is_none_or(|it| outcome.inputs == outcome::hash(bytemuck::cast_slice(&it)))
+        };
+        outcome::write_table(&self.plan, &self.out, known, is_current)
     }
 
     /// Takes these runs, until `stop` is set. `tell` hears of each one's outcome, and whether it was skipped.
@@ -99,7 +106,7 @@ impl Sweep {
         let alone = |start: Start| match start {
             Start::Ready(ready) => tell(self.finish(*ready, stop).0, false),
             Start::Skipped(outcome) => tell(outcome, true),
-            Start::Refused(outcome) => tell(self.record(outcome), false),
+            Start::Refused(outcome) => tell(self.record_refusal(outcome), false),
         };
         let goes_on = |_: &usize| !stop.load(Ordering::Relaxed);
         std::thread::scope(|scope| {
@@ -198,6 +205,17 @@ impl Sweep {
         (outcome, is_lost)
     }
 
+    fn record_refusal(&self, outcome: Outcome) -> Outcome {
+        let earlier = Outcome::read(&self.out, outcome.run)
+            .filter(|it| it.scene == outcome.scene && it.status != Status::Failed);
+        // Its files may be missing only for now, or only on this machine.
+        if outcome.inputs.is_empty() && earlier.is_some() {
+            return outcome;
+        }
+        std::fs::remove_file(folder_of(&self.out, outcome.run).join(REPORT)).ok();
+        self.record(outcome)
+    }
+
     fn record(&self, outcome: Outcome) -> Outcome {
         match outcome.write(&self.out) {
             Err(error) if outcome.status != Status::Failed => failed(outcome, &error),
@@ -207,7 +225,13 @@ impl Sweep {
 }
 
 fn is_small(simulation: &Simulation) -> bool {
-    simulation.world.bodies.iter().map(|body| body.element_count()).sum::<usize>() <= SMALL
+    simulation
+        .world
+        .bodies
+        .iter()
+        .map(|body| body.element_count().max(body.voxels().element_count()))
+        .sum::<usize>()
+        <= SMALL
 }
 
 fn failed(outcome: Outcome, error: &Error) -> Outcome {

@@ -42,9 +42,10 @@ pub(super) fn hash(bytes: &[u8]) -> String {
     format!("{:016x}", xxh3_64(bytes))
 }
 
-/// A scene that is refused is known by the refusal.
+/// A scene that is refused is known by the refusal's first line, which has no path.
 pub(super) fn hash_of(scene: &Result<Scene>) -> String {
-    hash(scene.as_ref().map_or_else(ToString::to_string, Scene::spelt_out).as_bytes())
+    let cause = |error: &crate::Error| error.to_string().lines().take(1).collect();
+    hash(scene.as_ref().map_or_else(cause, Scene::spelt_out).as_bytes())
 }
 
 pub(super) fn folder_of(out: &Path, run: usize) -> PathBuf {
@@ -70,16 +71,17 @@ impl Outcome {
     }
 }
 
-/// Has a row for each of these, and for each run of this plan that another shard has left in the folder. Returns the
+/// Has a row for each of these, and for each other run in the folder that `is_current`. Returns the
 /// header and the rows.
 pub(super) fn write_table(
     plan: &Plan,
     out: &Path,
     known: &BTreeMap<usize, Outcome>,
+    is_current: impl Fn(&Outcome) -> bool,
 ) -> Result<Vec<Vec<String>>> {
     // Else a shard that read early and wrote late would drop another's rows. Not every file system has locks.
     let _turn = File::open(out).inspect(|folder| _ = folder.lock());
-    let found = |run: usize| Outcome::read(out, run).filter(|it| it.scene == hash_of(&plan.scene(run)));
+    let found = |run: usize| Outcome::read(out, run).filter(&is_current);
     let outcomes: Vec<Outcome> =
         (0..plan.count).filter_map(|run| known.get(&run).cloned().or_else(|| found(run))).collect();
 
