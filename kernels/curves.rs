@@ -5,7 +5,7 @@
 use fearless_simd::prelude::*;
 
 use super::lattice::{Brick, CELLS, Cell};
-use super::springs::{Links, MIXED, Pull};
+use super::springs::{Links, MIXED, Pull, Room, is_any_linked};
 use crate::compute::layout;
 
 pub(crate) const MOST_KNOTS: usize = 8;
@@ -66,39 +66,37 @@ impl Links<'_> {
     }
 
     #[inline(always)]
-    pub(super) fn curved_pulls<S: Simd>(
-        &self,
-        simd: S,
-        entry: usize,
-        mut visit: impl FnMut(usize, usize, Pull<S>),
-    ) {
+    pub(super) fn curved_pulls<S: Simd>(&self, simd: S, entry: usize, mut visit: impl FnMut(Pull<S>, Room)) {
         let (brick, zero) = (self.brick(entry), S::f32s::splat(simd, 0.0));
+        let least = self.least_rooms(brick);
         let parts = &self.parts[brick.first_part as usize..][..brick.part_count as usize];
         for first in (0..CELLS).step_by(S::f32s::LEN) {
             let cells = self.words(simd, brick, first, None);
             let (halves, mut pulls) =
-                (self.halves::<S, MIXED>(simd, brick, cells), [Pull::<S>::new(cells, false); 3]);
+                (self.halves(simd, MIXED, brick, cells), [Pull::<S>::new(cells, false); 3]);
             for (index, part) in (0u32..).zip(parts) {
                 let inside = ((cells >> Cell::PART_SHIFT) & Cell::PART_MASK).simd_eq(index);
                 for (pull, gravity) in pulls.iter_mut().zip(part.gravity) {
                     pull.force = inside.select(halves.density * gravity, pull.force);
                 }
             }
-            for direction in 0..6 {
+            for (axis, pull) in pulls.iter_mut().enumerate() {
+                pull.at = self.ends(simd, brick, first, 0, axis)[0];
+            }
+            for direction in 0..if is_any_linked::<S>(cells) { 6 } else { 0 } {
                 let (others, side) =
                     (self.words(simd, brick, first, Some(direction)), self.spacing[direction / 2]);
-                let link = halves.join(&self.halves::<S, MIXED>(simd, brick, others), 1.0 / (side * side));
+                let link = halves.join(&self.halves(simd, MIXED, brick, others), 1.0 / (side * side));
                 let linked = (cells & (1 << direction)).simd_ne(0);
                 for (axis, pull) in pulls.iter_mut().enumerate() {
                     let ([at, other], aspect) =
                         (self.ends(simd, brick, first, direction, axis), side / self.spacing[axis]);
-                    let (stiffness, room) = link.along(direction, axis, aspect);
+                    let stiffness = link.along(direction, axis, aspect).0;
                     let strain = linked.select((other - at) * (1.0 / aspect), zero);
                     let [stress, energy, steepest] =
                         self.mean_curve(simd, brick, [cells, others], strain.abs());
-                    // With no stiffness, this adds only the limits.
-                    pull.at = at;
-                    pull.add_link(other, linked, zero, room, false);
+                    // With no stiffness, this adds only the gap.
+                    pull.add_link(other, linked, zero, false);
                     let tension = stiffness * stress * aspect;
                     pull.force += strain.simd_lt(0.0).select(-tension, tension);
                     pull.stiffness += linked.select(stiffness * steepest, zero);
@@ -109,7 +107,7 @@ impl Links<'_> {
                 }
             }
             for (axis, pull) in pulls.into_iter().enumerate() {
-                visit(first, axis, Pull { low: pull.low.min(0.0), high: pull.high.max(0.0), ..pull });
+                visit(pull, Room { links: self, brick, first, axis, least: least[axis], kind: MIXED });
             }
         }
     }

@@ -7,7 +7,7 @@ use rayon::prelude::*;
 
 use super::BRICKS_PER_TASK;
 use super::lattice::{Block, Brick, CELLS, Cell, Cells, Part};
-use super::springs::{FAR, LEAST_STIFFNESS, Links, Material, held_by, load};
+use super::springs::{FAR, LEAST_STIFFNESS, Links, Material, Room, held_by, load};
 use crate::compute::{Native, kernel, layout, pick_mut};
 
 layout! {
@@ -131,7 +131,7 @@ fn measure<S: Simd>(simd: S, params: &Params, links: &Links, entry: usize, tally
         simd,
         entry,
         #[inline(always)]
-        |first, axis, pull| {
+        |pull, room @ Room { first, axis, .. }| {
             let sum = &mut sums[axis];
             let position = pull.at + load(simd, &COORDS[axis], first);
             let (mut low, mut high) = (sum.low.min(position), sum.high.max(position));
@@ -143,7 +143,10 @@ fn measure<S: Simd>(simd: S, params: &Params, links: &Links, entry: usize, tally
                 sum.held += (held_by::<S>(pull.cells, holder) & !free).select(force, zero);
                 (force, stiffness) = (free.select(force, zero), free.select(stiffness, zero));
             }
-            let unbalanced = force.max(pull.low * stiffness).min(pull.high * stiffness);
+            let unbalanced = match room.limiting(&pull, force / pull.stiffness, 1.0) {
+                Some([low, high]) => force.max(low * stiffness).min(high * stiffness),
+                None => force,
+            };
             let moment = stiffness * pull.at;
             (sum.low, sum.high) = (low, high);
             sum.net += unbalanced;

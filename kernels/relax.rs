@@ -8,7 +8,7 @@ use rayon::prelude::*;
 
 use super::BRICKS_PER_TASK;
 use super::lattice::{Block, Brick, CELLS, CENTRE, Cell, Cells, Part};
-use super::springs::{Links, Material, held_by, load};
+use super::springs::{Links, Material, Room, held_by, load};
 use crate::compute::{Native, kernel, layout, pick_mut, prefetch};
 
 layout! {
@@ -65,17 +65,20 @@ fn sweep<S: Simd>(simd: S, params: &Params, links: &Links, entry: usize, next: &
         simd,
         entry,
         #[inline(always)]
-        |first, axis, pull| {
+        |pull, room @ Room { first, axis, .. }| {
             prefetch(upcoming.wrapping_add(axis * CELLS + first));
             let last_move = pull.at - load(simd, &next[axis], first);
-            let wanted = pull.force.mul_add(rate / pull.stiffness, last_move * momentum);
-            let step = wanted.max(pull.low * 0.5).min(pull.high * 0.5);
-            let mut moved = pull.at + ((step + FLUSH) - FLUSH);
+            let mut wanted = pull.force.mul_add(rate / pull.stiffness, last_move * momentum);
             if !pull.plain {
                 // An element with no link has nothing to relax against.
                 let free = held_by::<S>(pull.cells, Cell::FREE) & (pull.cells & Cell::LINKS).simd_ne(0);
-                moved = free.select(moved, pull.at);
+                wanted = free.select(wanted, S::f32s::splat(simd, 0.0));
             }
+            let step = match room.limiting(&pull, wanted, 2.0) {
+                Some([low, high]) => wanted.max(low * 0.5).min(high * 0.5),
+                None => wanted,
+            };
+            let moved = pull.at + ((step + FLUSH) - FLUSH);
             moved.store_slice(&mut next[axis][first..][..S::f32s::LEN]);
         },
     );

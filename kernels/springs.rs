@@ -55,15 +55,74 @@ pub(crate) struct Pull<S: Simd> {
     /// From the links and from gravity.
     pub force: S::f32s,
     pub stiffness: S::f32s,
-    /// How far they may move down and up, if their neighbours stay.
-    pub low: S::f32s,
-    pub high: S::f32s,
+    /// The sum of the squares of their links' gaps.
+    pub gaps: S::f32s,
     /// The largest force, and twice the energy, in the links on their positive sides.
     pub peak: S::f32s,
     pub energy: S::f32s,
     pub cells: S::u32s,
     /// Whether all of them exist and are free. Known when compiling, so the tests on it cost nothing.
     pub plain: bool,
+}
+
+/// What limits some elements along one axis. Most links are far from their limits, so those are seldom worked out.
+#[derive(Clone, Copy)]
+pub(crate) struct Room<'a> {
+    pub links: &'a Links<'a>,
+    pub brick: &'a Brick,
+    pub first: usize,
+    pub axis: usize,
+    /// No link of the brick allows a smaller gap.
+    pub least: f32,
+    /// Known when compiling.
+    pub kind: u8,
+}
+
+impl Room<'_> {
+    /// How far they may move down and up if their neighbours stay; or `None` if all may surely go `times` as far
+    /// as is wanted.
+    #[inline(always)]
+    pub fn limiting<S: Simd>(&self, pull: &Pull<S>, wanted: S::f32s, times: f32) -> Option<[S::f32s; 2]> {
+        // (gap + wanted)² is at most 1.25 gap² + 5 wanted². The rest is a margin for rounding.
+        if (wanted * (4.0 * times * times))
+            .mul_add(wanted, pull.gaps)
+            .simd_le(0.78 * self.least * self.least)
+            .all_true()
+        {
+            return None;
+        }
+        let (simd, Self { links, brick, first, axis, .. }) = (wanted.token(), *self);
+        Some(match self.kind {
+            PLAIN | UNIFORM => links.limits::<S, UNIFORM>(simd, brick, first, axis),
+            _ => links.limits::<S, MIXED>(simd, brick, first, axis),
+        })
+    }
+}
+
+impl Links<'_> {
+    /// It stays out of the loops that call it, which it would crowd.
+    #[inline(never)]
+    fn limits<S: Simd, const KIND: u8>(
+        &self,
+        simd: S,
+        brick: &Brick,
+        first: usize,
+        axis: usize,
+    ) -> [S::f32s; 2] {
+        simd.vectorize(#[inline(always)] || {
+        let [mut low, mut high] = [S::f32s::splat(simd, -FAR), S::f32s::splat(simd, FAR)];
+        let cells = self.words(simd, brick, first, None);
+        let own = self.halves(simd, KIND, brick, cells);
+        unrolled!(direction in [0, 1, 2, 3, 4, 5] {
+            let other = self.halves(simd, KIND, brick, self.words(simd, brick, first, Some(direction)));
+            let room = own.join(&other, 1.0).along(direction, axis, self.spacing[direction / 2] / self.spacing[axis]).1;
+            let ([at, far], linked) = (self.ends(simd, brick, first, direction, axis), linked::<S>(cells, direction));
+            (low, high) = (linked.select(low.max(far - at - room[0]), low), linked.select(high.min(far - at + room[1]), high));
+        });
+        // Rounding can leave a link just past its limit; staying put is always allowed.
+        [low.min(0.0), high.max(0.0)]
+        })
+    }
 }
 
 /// The kinds of brick, each with its own compiled loop.
@@ -73,20 +132,20 @@ pub(super) const MIXED: u8 = 2;
 const MANY: u8 = 3;
 
 impl Links<'_> {
-    /// Calls `visit(first cell, axis, pull)` for each vector of cells of the list's `entry`th brick.
+    /// Visits each axis of each vector of cells of the list's `entry`th brick.
     #[inline(always)]
-    pub fn for_each_pull<S: Simd>(&self, simd: S, entry: usize, visit: impl FnMut(usize, usize, Pull<S>)) {
+    pub fn for_each_pull<S: Simd>(&self, simd: S, entry: usize, visit: impl FnMut(Pull<S>, Room)) {
         let brick = self.brick(entry);
         if self.curved {
             self.curved_pulls(simd, entry, visit);
         } else if brick.materials[1] - brick.materials[0] >= MOST_BLENDED {
-            self.pulls::<S, MANY>(simd, entry, visit);
+            self.mixed_pulls::<S, MANY>(simd, entry, visit);
         } else if brick.materials[0] != brick.materials[1] || brick.part_count > 1 {
-            self.pulls::<S, MIXED>(simd, entry, visit);
+            self.mixed_pulls::<S, MIXED>(simd, entry, visit);
         } else if brick.plain == 1 {
-            self.pulls::<S, PLAIN>(simd, entry, visit);
+            self.even_pulls::<S, PLAIN>(simd, entry, visit);
         } else {
-            self.pulls::<S, UNIFORM>(simd, entry, visit);
+            self.even_pulls::<S, UNIFORM>(simd, entry, visit);
         }
     }
 
@@ -127,51 +186,97 @@ impl Links<'_> {
         ]
     }
 
+    /// By axis: see `Room::least`.
+    #[inline(always)]
+    pub(super) fn least_rooms(&self, brick: &Brick) -> [f32; 3] {
+        let (spacing, mut least) = (glam::Vec3::from(self.spacing), glam::Vec3::MAX);
+        for it in &self.materials[brick.materials[0] as usize..=brick.materials[1] as usize] {
+            let across =
+                glam::Vec3::new(spacing.y.min(spacing.z), spacing.x.min(spacing.z), spacing.x.min(spacing.y));
+            least = least.min(across / spacing * it.shear).min(glam::Vec3::splat(it.shrink.min(it.grow)));
+        }
+        (2.0 * least).into()
+    }
+
     /// Past the end of the list, its last.
     #[inline(always)]
     pub fn brick(&self, entry: usize) -> &Brick {
         &self.bricks[self.list[entry.min(self.list.len() - 1)] as usize]
     }
 
-    /// Asks, a little with each vector, for what the next brick will read and this one does not.
+    /// Asks for one layer along one axis of what the next bricks will read and this one does not.
     #[inline(always)]
-    fn look_ahead(&self, next: &Brick, after_next: &Brick, first: usize) {
-        let line = |slot: u32, axis: usize, cell: usize| {
-            prefetch(
-                self.current
-                    .as_ptr()
-                    .wrapping_add(slot as usize)
-                    .cast::<f32>()
-                    .wrapping_add(axis * CELLS + cell),
-            );
+    fn look_ahead(&self, next: &Brick, after_next: &Brick, axis: usize, layer: usize) {
+        let values = |slot: u32| {
+            self.current.as_ptr().wrapping_add(slot as usize).cast::<f32>().wrapping_add(axis * CELLS)
         };
-        if !first.is_multiple_of(16) {
-            return;
-        }
-        (0..3).for_each(|axis| line(after_next.neighbours[CENTRE], axis, first));
-        let (axis, layer) = (first / 16 % 4, first / 64);
-        if axis < 3 {
-            line(next.neighbours[BESIDE[3]], axis, 64 * layer);
-            let (side, top) = if layer < 4 { (BESIDE[5], 0) } else { (BESIDE[4], 384) };
-            line(next.neighbours[side], axis, top + 16 * layer);
-        }
-        if next.plain == 0 || next.materials[0] != next.materials[1] {
-            prefetch(
-                self.cells
-                    .as_ptr()
-                    .wrapping_add(next.neighbours[CENTRE] as usize)
-                    .cast::<Cell>()
-                    .wrapping_add(first),
-            );
+        (0..4).for_each(|line| {
+            prefetch(values(after_next.neighbours[CENTRE]).wrapping_add(64 * layer + 16 * line))
+        });
+        prefetch(values(next.neighbours[BESIDE[3]]).wrapping_add(64 * layer));
+        let (side, top) = if layer < 4 { (BESIDE[5], 0) } else { (BESIDE[4], 384) };
+        prefetch(values(next.neighbours[side]).wrapping_add(top + 16 * layer));
+        if axis == 0 && (next.plain == 0 || next.materials[0] != next.materials[1]) {
+            let cells = self.cells.as_ptr().wrapping_add(next.neighbours[CENTRE] as usize).cast::<Cell>();
+            (0..4).for_each(|line| prefetch(cells.wrapping_add(64 * layer + 16 * line)));
         }
     }
 
+    /// For a brick of one material and one part. It goes axis by axis, which keeps all that it needs in registers.
     #[inline(always)]
-    fn pulls<S: Simd, const KIND: u8>(
+    fn even_pulls<S: Simd, const KIND: u8>(
         &self,
         simd: S,
         entry: usize,
-        mut visit: impl FnMut(usize, usize, Pull<S>),
+        mut visit: impl FnMut(Pull<S>, Room),
+    ) {
+        let (brick, next, after_next) = (self.brick(entry), self.brick(entry + 1), self.brick(entry + 2));
+        let block = |side: usize| &self.current[brick.neighbours[side] as usize];
+        let words = bytemuck::cast_ref::<Cells, [f32; CELLS]>(&self.cells[brick.neighbours[CENTRE] as usize]);
+        let (material, least) = (&self.materials[brick.materials[0] as usize], self.least_rooms(brick));
+        let (only, gravity) = (Halves::splat(simd, material), self.parts[brick.first_part as usize].gravity);
+        for axis in 0..3 {
+            let (own, mut beside) = (&block(CENTRE)[axis], [&block(CENTRE)[axis]; 6]);
+            let mut stiffnesses = [only.shear; 3];
+            unrolled!(along in [0, 1, 2] {
+                (beside[2 * along], beside[2 * along + 1]) = (&block(BESIDE[2 * along])[axis], &block(BESIDE[2 * along + 1])[axis]);
+                let weight = 1.0 / (self.spacing[along] * self.spacing[along]);
+                stiffnesses[along] = only.join(&only, weight).along(2 * along, axis, 1.0).0;
+            });
+            for layer in 0..8 {
+                self.look_ahead(next, after_next, axis, layer);
+                let (below, above) =
+                    (if layer == 0 { beside[4] } else { own }, if layer == 7 { beside[5] } else { own });
+                // Four vectors at a time, so that which brick holds a neighbour is mostly known when compiling.
+                for group in 0..16 / S::f32s::LEN {
+                    unrolled!(vector in [0, 1, 2, 3] {
+                        let first = 64 * layer + (4 * group + vector) * S::f32s::LEN;
+                        let cells = load(simd, words, first).to_bits();
+                        let mut pull = Pull::<S>::new(cells, KIND == PLAIN);
+                        (pull.at, pull.force) = (load(simd, own, first), only.density * gravity[axis]);
+                        if KIND == PLAIN || is_any_linked::<S>(cells) {
+                            let beyond = [load(simd, below, first + CELLS - 64), load(simd, above, first + 64)];
+                            pull.add_pair(beyond, 2, stiffnesses[2]);
+                            unrolled!(along in [1, 0] {
+                                let back = shifted(simd, own, beside[2 * along], first, 2 * along);
+                                let ahead = shifted(simd, own, beside[2 * along + 1], first, 2 * along + 1);
+                                pull.add_pair([back, ahead], along, stiffnesses[along]);
+                            });
+                        }
+                        visit(pull, Room { links: self, brick, first, axis, least: least[axis], kind: KIND });
+                    });
+                }
+            }
+        }
+    }
+
+    /// It goes vector by vector, as the axes share the work of finding each link's materials.
+    #[inline(always)]
+    fn mixed_pulls<S: Simd, const KIND: u8>(
+        &self,
+        simd: S,
+        entry: usize,
+        mut visit: impl FnMut(Pull<S>, Room),
     ) {
         let splat = |value: f32| S::f32s::splat(simd, value);
         let (brick, next, after_next) = (self.brick(entry), self.brick(entry + 1), self.brick(entry + 2));
@@ -185,68 +290,51 @@ impl Links<'_> {
         }
         let parts = &self.parts[brick.first_part as usize..][..brick.part_count as usize];
         let spacing = glam::Vec3::from(self.spacing);
-        let (weights, aspects) =
-            (1.0 / (spacing * spacing), [spacing.x / spacing, spacing.y / spacing, spacing.z / spacing]);
-        let only = Halves::splat(simd, &self.materials[brick.materials[0] as usize]);
-        let only_links =
-            [only.join(&only, weights[0]), only.join(&only, weights[1]), only.join(&only, weights[2])];
-        let first_gravity = parts[0].gravity;
+        let (weights, least) = (1.0 / (spacing * spacing), self.least_rooms(brick));
 
-        for vector in 0..CELLS / S::f32s::LEN {
-            let first = vector * S::f32s::LEN;
-            self.look_ahead(next, after_next, first);
-            let cells = load(simd, own_words, first).to_bits();
-            let mixed = KIND == MIXED || KIND == MANY;
-            let halves = if mixed { self.halves::<S, KIND>(simd, brick, cells) } else { only };
-            let mut gravity = [splat(first_gravity[0]), splat(first_gravity[1]), splat(first_gravity[2])];
-            if mixed {
-                let part = (cells >> Cell::PART_SHIFT) & Cell::PART_MASK;
-                for (index, other) in parts.iter().enumerate().skip(1) {
-                    let inside = part.simd_eq(index as u32);
-                    unrolled!(axis in [0, 1, 2] {
-                        gravity[axis] = inside.select(splat(other.gravity[axis]), gravity[axis]);
-                    });
-                }
+        for first in (0..CELLS / S::f32s::LEN).map(|vector| vector * S::f32s::LEN) {
+            if first % 64 == 0 {
+                (0..3).for_each(|axis| self.look_ahead(next, after_next, axis, first / 64));
             }
-            let mut pulls = [Pull::<S>::new(cells, KIND == PLAIN); 3];
+            let cells = load(simd, own_words, first).to_bits();
+            let (halves, mut pulls) =
+                (self.halves(simd, KIND, brick, cells), [Pull::<S>::new(cells, false); 3]);
             unrolled!(axis in [0, 1, 2] {
-                (pulls[axis].at, pulls[axis].force) = (load(simd, &own[axis], first), gravity[axis] * halves.density);
-            });
-
-            unrolled!(direction in [0, 1, 2, 3, 4, 5] {
-                let mut link = only_links[direction / 2];
-                if mixed {
-                    let other = shifted(simd, own_words, words_beside[direction], first, direction).to_bits();
-                    link = halves.join(&self.halves::<S, KIND>(simd, brick, other), weights[direction / 2]);
+                let mut gravity = splat(parts[0].gravity[axis]);
+                for (index, other) in (0u32..).zip(parts).skip(1) {
+                    let inside = ((cells >> Cell::PART_SHIFT) & Cell::PART_MASK).simd_eq(index);
+                    gravity = inside.select(splat(other.gravity[axis]), gravity);
                 }
-                let linked = (cells & (1 << direction)).simd_ne(0);
-                unrolled!(axis in [0, 1, 2] {
-                    let (stiffness, room) = link.along(direction, axis, aspects[direction / 2][axis]);
-                    let other = shifted(simd, &own[axis], &beside[direction][axis], first, direction);
-                    pulls[axis].add_link(other, linked, stiffness, room, direction % 2 == 1);
-                });
+                (pulls[axis].at, pulls[axis].force) = (load(simd, &own[axis], first), gravity * halves.density);
             });
+            if is_any_linked::<S>(cells) {
+                unrolled!(direction in [0, 1, 2, 3, 4, 5] {
+                    let other = shifted(simd, own_words, words_beside[direction], first, direction).to_bits();
+                    let link = halves.join(&self.halves(simd, KIND, brick, other), weights[direction / 2]);
+                    unrolled!(axis in [0, 1, 2] {
+                        let other = shifted(simd, &own[axis], &beside[direction][axis], first, direction);
+                        let stiffness = link.along(direction, axis, 1.0).0;
+                        pulls[axis].add_link(other, linked::<S>(cells, direction), stiffness, direction % 2 == 1);
+                    });
+                });
+            }
             unrolled!(axis in [0, 1, 2] {
-                let pull = pulls[axis];
-                // Rounding can leave a link just past its limit; staying put is always allowed.
-                visit(first, axis, Pull { low: pull.low.min(0.0), high: pull.high.max(0.0), ..pull });
+                visit(pulls[axis], Room { links: self, brick, first, axis, least: least[axis], kind: KIND });
             });
         }
     }
 
     #[inline(always)]
-    pub(super) fn halves<S: Simd, const KIND: u8>(
-        &self,
-        simd: S,
-        brick: &Brick,
-        cells: S::u32s,
-    ) -> Halves<S> {
+    pub(super) fn halves<S: Simd>(&self, simd: S, kind: u8, brick: &Brick, cells: S::u32s) -> Halves<S> {
         let index = (cells >> Cell::MATERIAL_SHIFT) & Cell::MATERIAL_MASK;
-        if KIND == MANY {
+        if kind == MANY {
             return Halves::by_lane(simd, self.materials, index);
         }
         let [lowest, highest] = brick.materials;
         let mut halves = Halves::splat(simd, &self.materials[highest as usize]);
+        if kind != MIXED {
+            return halves;
+        }
         halves.blend(index.simd_eq(lowest), &Halves::splat(simd, &self.materials[lowest as usize]));
         for material in lowest + 1..highest {
             halves.blend(index.simd_eq(material), &Halves::splat(simd, &self.materials[material as usize]));
@@ -259,28 +347,51 @@ impl<S: Simd> Pull<S> {
     #[inline(always)]
     pub(super) fn new(cells: S::u32s, plain: bool) -> Self {
         let zero = S::f32s::splat(cells.token(), 0.0);
-        let (stiffness, low, high) = (zero + LEAST_STIFFNESS, zero - FAR, zero + FAR);
-        Self { at: zero, force: zero, stiffness, low, high, peak: zero, energy: zero, cells, plain }
+        Self {
+            at: zero,
+            force: zero,
+            stiffness: zero + LEAST_STIFFNESS,
+            gaps: zero,
+            peak: zero,
+            energy: zero,
+            cells,
+            plain,
+        }
     }
 
-    /// `other` is the far end's displacement, which this end may be at most `room` below and above.
+    /// The two links along an axis, if they are alike. The sums wait on each other half as often as one by one.
+    #[inline(always)]
+    fn add_pair(&mut self, others: [S::f32s; 2], along: usize, stiffness: S::f32s) {
+        let ([mut back, mut ahead], mut both) =
+            ([others[0] - self.at, others[1] - self.at], stiffness + stiffness);
+        if !self.plain {
+            let (zero, links) = (
+                S::f32s::splat(back.token(), 0.0),
+                [linked::<S>(self.cells, 2 * along), linked::<S>(self.cells, 2 * along + 1)],
+            );
+            (back, ahead) = (links[0].select(back, zero), links[1].select(ahead, zero));
+            both = links[0].select(stiffness, zero) + links[1].select(stiffness, zero);
+        }
+        self.gaps = ahead.mul_add(ahead, back.mul_add(back, self.gaps));
+        (self.force, self.stiffness) = (stiffness.mul_add(back + ahead, self.force), self.stiffness + both);
+        let tension = stiffness * ahead;
+        (self.peak, self.energy) = (self.peak.max(tension.abs()), tension.mul_add(ahead, self.energy));
+    }
+
+    /// `other` is the far end's displacement.
     #[inline(always)]
     pub(super) fn add_link(
         &mut self,
         other: S::f32s,
         linked: S::mask32s,
-        stiffness: S::f32s,
-        room: [S::f32s; 2],
+        mut stiffness: S::f32s,
         forward: bool,
     ) {
-        let gap = other - self.at;
-        let (mut stiffness, mut low, mut high) =
-            (stiffness, self.low.max(gap - room[0]), self.high.min(gap + room[1]));
+        let (mut gap, zero) = (other - self.at, S::f32s::splat(other.token(), 0.0));
         if !self.plain {
-            stiffness = linked.select(stiffness, S::f32s::splat(gap.token(), 0.0));
-            (low, high) = (linked.select(low, self.low), linked.select(high, self.high));
+            (gap, stiffness) = (linked.select(gap, zero), linked.select(stiffness, zero));
         }
-        (self.low, self.high) = (low, high);
+        self.gaps = gap.mul_add(gap, self.gaps);
         self.force = stiffness.mul_add(gap, self.force);
         self.stiffness += stiffness;
         if forward {
@@ -408,6 +519,16 @@ fn shifted<S: Simd>(
         (2 | 3, _) => along(8, 64),
         _ => along(64, CELLS),
     }
+}
+
+#[inline(always)]
+pub(super) fn linked<S: Simd>(cells: S::u32s, direction: usize) -> S::mask32s {
+    (cells & (1 << direction)).simd_eq(1 << direction)
+}
+
+#[inline(always)]
+pub(super) fn is_any_linked<S: Simd>(cells: S::u32s) -> bool {
+    (cells & Cell::LINKS).simd_ne(0).any_true()
 }
 
 /// Which of these cells exist and are held by `holder`.

@@ -62,10 +62,9 @@ fn loads_of<S: Simd>(simd: S, links: &Links, brick: &Brick) -> Loads {
     let (mut any, mut taut) = (zero, zero);
     for first in (0..CELLS).step_by(S::f32s::LEN) {
         let cells = links.words(simd, brick, first, None);
-        let own = links.halves::<S, MIXED>(simd, brick, cells);
+        let own = links.halves(simd, MIXED, brick, cells);
         for direction in [1, 3, 5] {
-            let other =
-                links.halves::<S, MIXED>(simd, brick, links.words(simd, brick, first, Some(direction)));
+            let other = links.halves(simd, MIXED, brick, links.words(simd, brick, first, Some(direction)));
             let (mut stretch, mut slide, mut room) = (zero, zero, zero + 1.0);
             for axis in 0..3 {
                 let [at, far] = links.ends(simd, brick, first, direction, axis);
