@@ -3,10 +3,12 @@
 use glam::DVec3;
 
 use super::Readout;
+use super::solid::Solid;
 use crate::Result;
 use crate::compute::Compute;
 use crate::contact::Collider;
 use crate::contact::impulses::Ensemble;
+use crate::geometry::disjoint_sets::ranks;
 use crate::geometry::lattice::{Lattice, Link, Mesh, Page, Site, Surface, Wound};
 use crate::geometry::shape::Bounds;
 
@@ -63,7 +65,7 @@ pub(crate) enum Showing {
 }
 
 /// Lengths are in the scene's units.
-pub(crate) trait Figure {
+pub(crate) trait Figure: Readout {
     fn on_lattice(&mut self) -> Option<&mut dyn OnLattice> {
         None
     }
@@ -73,17 +75,46 @@ pub(crate) trait Figure {
         None
     }
 
+    /// If it is made of tetrahedra or triangles, and not of its `voxels`.
+    fn solid(&self) -> Option<&Solid> {
+        None
+    }
+
     /// Its cells, or if it has others those that the views of its inside sample.
     fn voxels(&self) -> &Lattice;
+
     /// The lengths of a typical element's sides.
-    fn spacing(&self) -> DVec3;
+    fn spacing(&self) -> DVec3 {
+        self.solid().map_or_else(|| self.voxels().spacing(), Solid::spacing)
+    }
+
     /// Around its points as it was placed.
-    fn rest_bounds(&self) -> Bounds;
+    fn rest_bounds(&self) -> Bounds {
+        self.solid().map_or_else(|| self.voxels().rest_bounds(), |solid| solid.rest_bounds)
+    }
+
     /// At rest; and in kilograms.
-    fn volume_and_mass(&self) -> [f64; 2];
+    fn volume_and_mass(&self) -> [f64; 2] {
+        let (cells, settings) = (self.voxels(), self.settings());
+        match self.solid() {
+            Some(solid) => solid.volume_and_mass(settings.metres),
+            None => [cells.element_count() as f64 * cells.cell_volume(), settings.mass_of(cells)],
+        }
+    }
+
     /// By its own numbers: its pieces' numbers among those that are left; and their count.
-    fn piece_labels(&self) -> (Vec<u32>, u32);
-    fn wound(&self) -> Wound;
+    fn piece_labels(&self) -> (Vec<u32>, u32) {
+        let cells = self.voxels();
+        match self.solid() {
+            Some(solid) => solid.mesh.piece_labels(),
+            None => ranks((0..cells.piece_slots()).map(|piece| cells.piece_size(piece) > 0)),
+        }
+    }
+
+    fn wound(&self) -> Wound {
+        self.solid().map_or_else(|| self.voxels().wound, Solid::wound)
+    }
+
     fn has_lost_probe(&self, probe: usize) -> bool;
 
     /// The surface as it now is, to draw. Its positions are from the
@@ -116,31 +147,6 @@ impl<T: OnLattice> Figure for T {
 
     fn voxels(&self) -> &Lattice {
         self.lattice()
-    }
-
-    fn spacing(&self) -> DVec3 {
-        self.lattice().spacing()
-    }
-
-    fn rest_bounds(&self) -> Bounds {
-        self.lattice().rest_bounds()
-    }
-
-    fn volume_and_mass(&self) -> [f64; 2] {
-        [
-            self.lattice().element_count() as f64 * self.lattice().cell_volume(),
-            self.settings().mass_of(self.lattice()),
-        ]
-    }
-
-    fn piece_labels(&self) -> (Vec<u32>, u32) {
-        crate::geometry::disjoint_sets::ranks(
-            (0..self.lattice().piece_slots()).map(|piece| self.lattice().piece_size(piece) > 0),
-        )
-    }
-
-    fn wound(&self) -> Wound {
-        self.lattice().wound
     }
 
     fn has_lost_probe(&self, probe: usize) -> bool {

@@ -9,7 +9,7 @@ use super::seating::carried;
 use super::{Matched, State};
 use crate::Result;
 use crate::compute::{Buffer, Compute};
-use crate::geometry::lattice::{Lattice, Mesh, Page, Wound};
+use crate::geometry::lattice::{Lattice, Mesh, Page};
 use crate::geometry::resampling::Locating;
 use crate::geometry::shape::Bounds;
 use crate::geometry::tetra::Face;
@@ -116,28 +116,12 @@ impl Matched {
 }
 
 impl Figure for Matched {
+    fn solid(&self) -> Option<&Solid> {
+        Some(&self.state.solid)
+    }
+
     fn voxels(&self) -> &Lattice {
         &self.voxels.lattice
-    }
-
-    fn spacing(&self) -> DVec3 {
-        self.state.solid.spacing()
-    }
-
-    fn rest_bounds(&self) -> Bounds {
-        self.state.solid.rest_bounds
-    }
-
-    fn volume_and_mass(&self) -> [f64; 2] {
-        self.state.solid.volume_and_mass(self.settings.metres)
-    }
-
-    fn piece_labels(&self) -> (Vec<u32>, u32) {
-        self.state.solid.mesh.piece_labels()
-    }
-
-    fn wound(&self) -> Wound {
-        self.state.solid.wound()
     }
 
     fn has_lost_probe(&self, probe: usize) -> bool {

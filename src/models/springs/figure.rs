@@ -6,7 +6,7 @@ use super::Springs;
 use crate::Result;
 use crate::compute::Compute;
 use crate::contact::impulses::Ensemble;
-use crate::geometry::lattice::{Lattice, Mesh, Page, Wound};
+use crate::geometry::lattice::{Lattice, Mesh, Page};
 use crate::geometry::shape::Bounds;
 use crate::models::solid::Solid;
 use crate::models::solid::skin::export;
@@ -17,28 +17,12 @@ impl Figure for Springs {
         Some(self)
     }
 
+    fn solid(&self) -> Option<&Solid> {
+        Some(&self.state.solid)
+    }
+
     fn voxels(&self) -> &Lattice {
         &self.voxels.lattice
-    }
-
-    fn spacing(&self) -> DVec3 {
-        self.state.solid.spacing()
-    }
-
-    fn rest_bounds(&self) -> Bounds {
-        self.state.solid.rest_bounds
-    }
-
-    fn volume_and_mass(&self) -> [f64; 2] {
-        self.state.solid.volume_and_mass(self.settings.metres)
-    }
-
-    fn piece_labels(&self) -> (Vec<u32>, u32) {
-        self.state.solid.mesh.piece_labels()
-    }
-
-    fn wound(&self) -> Wound {
-        self.state.solid.wound()
     }
 
     fn has_lost_probe(&self, probe: usize) -> bool {
