@@ -99,7 +99,7 @@ impl BodySetup<'_> {
         let (body, voxels) = (self.body, &blank.voxels);
         let of_voxels = || {
             let edge = (cell / 2.0).max(voxels.spacing().min_element());
-            let blur = (edge / voxels.spacing().max_element() / 2.0).round().clamp(1.0, 64.0) as i32;
+            let blur = voxels.blur_for(edge);
             stuff(voxels.rest_bounds().grown(voxels.spacing()), edge, voxels.depth(blur))
                 .boundary()
                 .manifold()
@@ -124,20 +124,21 @@ impl BodySetup<'_> {
                 surface.uvs.iter_mut().flatten().for_each(|it| it.swap(1, 2));
             }
         }
+        let (parts, mut part_count) = surface.parts();
         if body.keep == Keep::Largest {
             // Parts that overlap are one piece, so this goes by the voxels that were kept.
-            let (parts, count) = surface.parts();
             let is_near = |point: DVec3| voxels.rest_position(voxels.nearest(point)).distance(point) < cell;
-            let mut verdicts = vec![None; count];
+            let mut verdicts = vec![None; part_count];
             let is_kept =
                 |face: usize| *verdicts[parts[face]].get_or_insert_with(|| is_near(surface.corners(face)[0]));
             let kept: Vec<bool> = (0..parts.len()).map(is_kept).collect();
             surface = surface.keeping(|face| kept[face]);
+            part_count = verdicts.iter().filter(|&&it| it == Some(true)).count();
         }
         // The sections of parts that overlap, or of a surface with holes, cannot be capped.
         if file.is_some()
             && surface.uvs.is_none()
-            && (surface.parts().1 > voxels.piece_count() || !surface.is_watertight())
+            && (part_count > voxels.piece_count() || !surface.is_watertight())
         {
             surface = of_voxels();
         }

@@ -208,11 +208,7 @@ impl BodySetup<'_> {
             PER_CUBE * volume / size.powi(3) + (bounds.size() / size + 3.0).element_product() / 8.0,
         )?;
         // A scan's noise and its fine folds would leave pits and crumbs.
-        let blur = if is_scan {
-            (size / voxels.spacing().max_element() / 2.0).round().clamp(1.0, 64.0) as i32
-        } else {
-            1
-        };
+        let blur = if is_scan { voxels.blur_for(size) } else { 1 };
         let tets = stuff(bounds, size, voxels.depth(blur));
         if tets.tets.is_empty() {
             let title = format!("this `cell_size` leaves nothing of body \"{}\"", self.body.name);

@@ -7,6 +7,11 @@ use crate::kernels::lattice::step_towards;
 use crate::kernels::surface::{member_coords, unpack_normal};
 
 impl Lattice {
+    /// The `blur` that hides what is too fine for a mesh with edges of this length.
+    pub fn blur_for(&self, edge: f64) -> i32 {
+        (edge / self.spacing().max_element() / 2.0).round().clamp(1.0, 64.0) as i32
+    }
+
     /// Of a point at rest: positive inside, and zero on the surface. With a `blur` over 1 it goes by how full blocks of
     /// so many cells are, and misses what is finer.
     pub fn depth(&self, blur: i32) -> impl Fn(DVec3) -> f64 + Sync + use<> {
