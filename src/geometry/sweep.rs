@@ -56,7 +56,7 @@ impl Facet {
 }
 
 /// The space between two parallel planes that holds some edges and facets: a quick test to rule out hits.
-pub(crate) struct Sheet {
+pub(super) struct Sheet {
     normal: DVec3,
     heights: [f64; 2],
 }

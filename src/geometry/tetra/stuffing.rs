@@ -41,7 +41,7 @@ pub(crate) fn fill_box(bounds: Bounds, dims: IVec3) -> Tets {
 }
 
 /// The least and the greatest, in degrees.
-pub(crate) fn dihedral_angles(corners: [DVec3; 4]) -> [f64; 2] {
+pub(super) fn dihedral_angles(corners: [DVec3; 4]) -> [f64; 2] {
     let normals =
         FACES.map(|[a, b, c]| (corners[b] - corners[a]).cross(corners[c] - corners[a]).normalize_or_zero());
     let angles =

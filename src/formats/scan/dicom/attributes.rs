@@ -56,7 +56,7 @@ kept_tags! {
 }
 
 /// Whether the value is a binary integer and not text.
-pub(super) fn is_binary(tag: Tag) -> bool {
+fn is_binary(tag: Tag) -> bool {
     matches!(
         tag,
         TEMPORAL_INDEX | SAMPLES_PER_PIXEL | PLANAR_CONFIGURATION | ROWS | COLUMNS | BITS_ALLOCATED
