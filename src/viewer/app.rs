@@ -7,11 +7,11 @@ use eframe::egui::{self, Align, Align2, Color32, Key, Layout, Modifiers, Panel, 
 use eframe::egui_wgpu::RenderState;
 
 use super::canvas::Canvas;
+use super::link::{Command, Link};
 use super::saving::Keepsake;
 use super::screen::Screen;
 use super::shown::{Live, Shown};
 use super::toolbar::{Item, Toolbar, was_typed};
-use super::worker::{Command, Link};
 use super::{Launch, Request, instruments, panels};
 use crate::numbers::grouped;
 use crate::render::Renderer;

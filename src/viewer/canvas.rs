@@ -7,9 +7,9 @@ use glam::DVec2;
 
 use super::cursors::Overlay;
 use super::hand::Setting;
+use super::link::{Command, Link};
 use super::screen::Screen;
 use super::shown::{Live, Shown};
-use super::worker::{Command, Link};
 use crate::render::{Camera, Ray};
 use crate::scene::ToolKind;
 

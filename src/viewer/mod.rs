@@ -9,6 +9,7 @@ mod cursors;
 mod hand;
 mod histogram;
 mod instruments;
+mod link;
 mod panels;
 mod saving;
 mod screen;

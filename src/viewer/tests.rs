@@ -10,8 +10,8 @@ use egui_kittest::kittest::Queryable;
 use glam::DVec3;
 
 use super::app::App;
+use super::link::Command;
 use super::session::Session;
-use super::worker::Command;
 use super::{Launch, Request};
 use crate::compute::Gpu;
 use crate::render::{Camera, Renderer};

@@ -1,107 +1,26 @@
 //! The thread that loads, steps and saves.
 
 use std::path::Path;
-use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::mpsc::{self, Receiver, RecvTimeoutError, Sender};
-use std::sync::{Arc, Mutex, PoisonError};
-use std::thread::JoinHandle;
+use std::sync::atomic::Ordering;
+use std::sync::mpsc::{Receiver, RecvTimeoutError};
+use std::sync::{Arc, PoisonError};
 use std::time::{Duration, Instant};
 
 use eframe::egui;
 
-use super::hand::{Hand, Setting};
+use super::hand::Hand;
 use super::histogram::Histogram;
-use super::saving::Keepsake;
+use super::link::{Command, Shared};
 use super::session::{Change, Session};
 use super::shown::{Costs, Forces, Live, Shown, Subject};
 use super::{Launch, Request};
-use crate::render::{Camera, Ray, Renderer};
+use crate::render::{Camera, Renderer};
 use crate::scene::{SceneFile, ShownTools};
 use crate::simulation::{Shot, Sources, milliseconds_since};
 use crate::{Result, Scene};
 
 /// In seconds. Steps are paced to the scene's `dt`, but a tool would lag behind the pointer if that were longer.
 const SLOWEST_PACE: f64 = 1.0 / 30.0;
-
-pub(super) enum Command {
-    Open(Request),
-    /// Changes the open scene to this.
-    Configure(Box<SceneFile>),
-    /// The picture's size in pixels, for the next framing.
-    Resize([u32; 2]),
-    /// Frames the bodies, from the direction of this camera.
-    Frame(Camera),
-    Hover(Ray),
-    Press(Setting, Ray),
-    Drag(Ray),
-    Release {
-        lock: bool,
-    },
-    Unlock,
-    Play(bool),
-    Step,
-    Undo,
-    Reset,
-    Save(Keepsake, Camera),
-    /// Tests look at the simulation through this.
-    #[cfg(test)]
-    Inspect(Box<dyn FnOnce(&mut Session) + Send>),
-}
-
-struct Shared {
-    shown: Mutex<Shown>,
-    /// Whether the window has drawn the last scene that was published. Until it has, no new one is made.
-    taken: AtomicBool,
-}
-
-/// The window's end.
-pub(super) struct Link {
-    commands: Option<Sender<Command>>,
-    shared: Arc<Shared>,
-    thread: Option<JoinHandle<()>>,
-    pub sent: u64,
-}
-
-impl Link {
-    pub fn start(context: egui::Context, renderer: Arc<Renderer>, launch: Launch) -> Self {
-        let ((commands, inbox), shared) =
-            (mpsc::channel(), Arc::new(Shared { shown: Mutex::default(), taken: true.into() }));
-        let worker = Worker {
-            context,
-            renderer,
-            launch,
-            shared: shared.clone(),
-            shown: Shown { playing: true, ..Shown::default() },
-            open: None,
-            earlier: None,
-            size: [1024, 768],
-            framings: 0,
-        };
-        let thread = std::thread::spawn(move || worker.run(&inbox));
-        Self { commands: Some(commands), shared, thread: Some(thread), sent: 0 }
-    }
-
-    pub fn send(&mut self, command: Command) {
-        self.sent += u64::from(self.commands.as_ref().is_some_and(|it| it.send(command).is_ok()));
-    }
-
-    pub fn latest(&self) -> Shown {
-        let mut shown = self.shared.shown.lock().unwrap_or_else(PoisonError::into_inner).clone();
-        self.shared.taken.store(true, Ordering::Relaxed);
-        if self.thread.as_ref().is_some_and(JoinHandle::is_finished) {
-            shown.notice = Some((u64::MAX, Err("error: the simulation has stopped\n  = help: see the terminal for the cause, and start again".into())));
-        }
-        shown
-    }
-}
-
-impl Drop for Link {
-    /// A file that is being saved is finished first.
-    fn drop(&mut self) {
-        self.commands = None;
-        self.thread.take().map(JoinHandle::join);
-    }
-}
 
 struct Open {
     session: Session,
@@ -115,7 +34,7 @@ struct Open {
     changed: bool,
 }
 
-struct Worker {
+pub(super) struct Worker {
     context: egui::Context,
     renderer: Arc<Renderer>,
     launch: Launch,
@@ -129,7 +48,21 @@ struct Worker {
 }
 
 impl Worker {
-    fn run(mut self, inbox: &Receiver<Command>) {
+    pub fn new(context: egui::Context, renderer: Arc<Renderer>, launch: Launch, shared: Arc<Shared>) -> Self {
+        Self {
+            context,
+            renderer,
+            launch,
+            shared,
+            shown: Shown { playing: true, ..Shown::default() },
+            open: None,
+            earlier: None,
+            size: [1024, 768],
+            framings: 0,
+        }
+    }
+
+    pub fn run(mut self, inbox: &Receiver<Command>) {
         let mut due = Instant::now();
         loop {
             let wait = if self.wants_a_step() {
