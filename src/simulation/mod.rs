@@ -7,6 +7,7 @@ mod feeling;
 mod hardware;
 mod inside;
 mod joining;
+mod lattices;
 mod matching;
 mod memory;
 mod options;

@@ -1,32 +1,26 @@
 //! Turns a scene's bodies and tools into the simulation's, and refuses those that make no sense.
 
-use std::path::Path;
 use std::sync::Arc;
 
 use glam::{DVec3, IVec3};
 
-use super::memory::{BYTES_PER_CELL, Budget, Shortfall, allocated_cells};
+use super::memory::{Budget, Shortfall};
 use super::sources::Sources;
 use crate::compute::Compute;
 use crate::contact::Rules;
-use crate::geometry::lattice::{Ball, Cuboid, Lattice, ScanSolid, Selection};
-use crate::geometry::phantom::phantom_dims;
+use crate::geometry::lattice::Lattice;
 use crate::geometry::scan::Scan;
 use crate::geometry::shape::{Bounds, Shape};
-use crate::geometry::voxelise::{MeshSolid, default_cell_size};
 use crate::models::chainmail::Chainmail;
-use crate::models::fem::{self, Fem};
+use crate::models::fem::Fem;
 use crate::models::matching::{Matched, Pattern};
 use crate::models::solid::Blank;
 use crate::models::springs::Springs;
 use crate::models::{Law, Model, Relaxation, Settings, Tissue};
-use crate::numbers::{grouped, rounded};
-use crate::scene::{self, Curve, Keep, Scene, ToolKind};
+use crate::numbers::rounded;
+use crate::scene::{self, Curve, Scene, ToolKind};
 use crate::tools::{Kind, Tool};
-use crate::{Error, Result, formats};
-
-/// Of a slice's greys, so that its darkest tissue stands out from the backdrop.
-const DARKEST_SHADE: u8 = 50;
+use crate::{Error, Result};
 
 /// What a model is made from.
 pub(super) enum Stuff {
@@ -63,19 +57,6 @@ impl<'a> BodySetup<'a> {
         }
     }
 
-    /// Not yet placed.
-    pub fn bare_lattice(
-        &self,
-        sources: &mut Sources,
-        budget: &mut Budget,
-    ) -> Result<(Lattice, Option<Arc<Scan>>)> {
-        Ok(match (shape_of(self.body.cuboid, self.body.sphere), &self.body.mesh) {
-            (Some(shape), _) => (self.fill(shape, budget)?, None),
-            (None, Some(path)) => (self.voxelise(path, sources, budget)?, None),
-            (None, None) => self.voxels(sources, budget).map(|(lattice, scan)| (lattice, Some(scan)))?,
-        })
-    }
-
     pub fn pins(&self) -> Vec<Shape> {
         self.body.pins.iter().filter_map(|pin| shape_of(pin.cuboid, pin.sphere)).collect()
     }
@@ -88,40 +69,6 @@ impl<'a> BodySetup<'a> {
             format!("its elements span {}", extent(self.scene, bounds)),
             format!("move or widen the pin to cover {held}; scans keep the scanner's coordinates"),
         )
-    }
-
-    fn lattice(&self, sources: &mut Sources, budget: &mut Budget) -> Result<(Lattice, Option<Arc<Scan>>)> {
-        let (mut lattice, scan) = self.bare_lattice(sources, budget)?;
-        lattice.place(self.body.rotate.into(), self.body.translate.into());
-        self.paint(&mut lattice, scan.as_deref());
-        for (index, pin) in self.pins().iter().enumerate() {
-            match self.body.model {
-                scene::Model::Fem if !lattice.has_corner_in(pin) => {
-                    return Err(self.idle_pin(index, lattice.rest_bounds(), "a corner of a cell"));
-                }
-                scene::Model::Chainmail if lattice.pin(pin) == 0 => {
-                    return Err(self.idle_pin(index, lattice.rest_bounds(), "the centre of a cell"));
-                }
-                _ => {}
-            }
-        }
-        if self.body.model == scene::Model::Fem {
-            let count = fem::element_count(&lattice, self.level(&lattice));
-            if count > fem::MOST_ELEMENTS || budget.spend(count as f64 * fem::BYTES_PER_ELEMENT).is_err() {
-                let title = format!("body \"{}\" has too many elements at this `level`", self.body.name);
-                let label = format!(
-                    "about {}; the most is {}, memory allowing",
-                    grouped(count),
-                    grouped(fem::MOST_ELEMENTS)
-                );
-                return Err(self.error("fem.level", title, label, "raise `level` or `cell_size`"));
-            }
-        }
-        Ok((lattice, scan))
-    }
-
-    fn level(&self, lattice: &Lattice) -> u32 {
-        self.body.fem.level.unwrap_or_else(|| fem::live_level(lattice))
     }
 
     /// `probes` are points of the rest shape to follow.
@@ -204,139 +151,6 @@ impl<'a> BodySetup<'a> {
         names
     }
 
-    pub fn grid(&self, bounds: Bounds, cell_size: f64, budget: &mut Budget) -> Result<Cuboid> {
-        let dims = Cuboid::dims_for(bounds, cell_size);
-        budget
-            .spend(allocated_cells(dims) * BYTES_PER_CELL)
-            .map_err(|it| self.too_large(it, dims.element_product()))?;
-        Ok(Cuboid { bounds, dims: dims.as_ivec3() })
-    }
-
-    fn voxelise(&self, path: &Path, sources: &mut Sources, budget: &mut Budget) -> Result<Lattice> {
-        let surface = sources.surface(&self.scene.resolve(path))?.scaled(self.body.scale.unwrap_or(1.0));
-        let (size, unit) = (surface.bounds().size(), self.scene.file.units.symbol());
-        let hollow = |label: String| {
-            let title =
-                format!("the mesh {} encloses no cell of body \"{}\"", path.display(), self.body.name);
-            self.error(
-                "mesh",
-                title,
-                label,
-                "lower `cell_size` or raise `scale`; if it is an open sheet, give it a thickness",
-            )
-        };
-        if !MeshSolid::could_enclose(&surface) {
-            return Err(hollow("it is flat".into()));
-        }
-        let measures = format!("it measures {} {unit}", size.to_array().map(|it| rounded(it, 3)).join(" x "));
-        if !(1e-7..1e9).contains(&size.max_element()) {
-            let title = format!("body \"{}\" is of an absurd size", self.body.name);
-            return Err(self.error(
-                "scale",
-                title,
-                measures,
-                format!("set `scale` to bring the mesh into {unit}"),
-            ));
-        }
-        let grid = self.grid(
-            surface.bounds(),
-            self.body.cell_size.unwrap_or_else(|| default_cell_size(&surface)),
-            budget,
-        )?;
-        Lattice::new(&MeshSolid::new(&surface, grid), self.body.keep == Keep::Largest)
-            .ok_or_else(|| hollow(measures))
-    }
-
-    fn fill(&self, shape: Shape, budget: &mut Budget) -> Result<Lattice> {
-        let cuboid = self.grid(shape.bounds(), self.body.cell_size.unwrap_or(f64::MAX), budget)?;
-        let lattice = match shape {
-            Shape::Box(_) => Lattice::new(&cuboid, false),
-            Shape::Ball { .. } => Lattice::new(&Ball(cuboid), false),
-        };
-        Ok(lattice.expect("a shape holds the cells at its centre"))
-    }
-
-    /// Its scan or its slice of one, and the voxels of that which make it.
-    pub fn original(&self, sources: &mut Sources) -> Result<(Arc<Scan>, Selection)> {
-        let original = self.sliced(match &self.body.scan {
-            Some(path) => sources.scan(&self.scene.resolve(path))?,
-            None => sources.phantom(self.body.phantom.unwrap_or(0)),
-        })?;
-        let selection = match &self.body.labels {
-            Some(labels) => Selection::Labels(labels.iter().map(|&label| label as f32).collect()),
-            None => Selection::AtOrAbove(
-                self.body.threshold.map_or_else(|| original.suggest_threshold(), |it| it as f32),
-            ),
-        };
-        Ok((original, selection))
-    }
-
-    fn voxels(&self, sources: &mut Sources, budget: &mut Budget) -> Result<(Lattice, Arc<Scan>)> {
-        let mut spend = |voxels: f64, bytes_each: f64| {
-            budget.spend(voxels * bytes_each).map_err(|it| self.too_large(it, voxels))
-        };
-        if let Some(longest) = self.body.phantom {
-            spend(phantom_dims(longest).iter().product::<usize>() as f64, 4.0 + BYTES_PER_CELL / 3.0)?;
-        }
-        let (original, selection) = self.original(sources)?;
-        let flat_axis = self.body.slice.map(|it| it.axis as usize).or(original.flat_axis());
-        let share = original.share(|value| selection.takes(value));
-        let units_per_mm = 1e-3 / self.scene.file.units.metres();
-        // Bricks at the surface are part empty. A sheet is all surface, and fills one layer of each.
-        let bytes_per_voxel =
-            (1.5 * share).min(1.0) * BYTES_PER_CELL * if flat_axis.is_some() { 16.0 } else { 1.0 };
-        let scan = match self.body.cell_size.map(|size| size / units_per_mm) {
-            Some(cell_mm) => {
-                let dims = DVec3::from(original.resampled_dims(cell_mm));
-                spend(
-                    if flat_axis.is_some() { dims.element_product() } else { allocated_cells(dims) },
-                    8.0 + bytes_per_voxel,
-                )?;
-                sources.resampled(&original, cell_mm, self.body.labels.is_some() || original.is_label_map())
-            }
-            None => {
-                spend(original.values.len() as f64, bytes_per_voxel)?;
-                original.clone()
-            }
-        };
-        let solid = ScanSolid::new(&scan, selection.clone(), units_per_mm).flattened(flat_axis);
-        let mut lattice = Lattice::new(&solid, self.body.keep == Keep::Largest)
-            .ok_or_else(|| self.nothing_selected(&original, &selection))?;
-        if flat_axis.is_some() {
-            let path = self
-                .body
-                .scan
-                .as_ref()
-                .filter(|_| self.body.slice.is_none())
-                .map(|it| self.scene.resolve(it));
-            if let Some(channels) = path.map(|it| formats::read_colors(&it)).transpose()?.flatten() {
-                let fitted = |it: Scan| {
-                    self.body.cell_size.map(|size| it.resampled(size / units_per_mm, false)).unwrap_or(it)
-                };
-                let channels = channels.map(fitted);
-                lattice.dye(|index| channels.each_ref().map(|it| it.value(index).round() as u8));
-            } else if let Some(shade) = solid.shade() {
-                lattice.dye(|index| [DARKEST_SHADE + (f32::from(shade(index)) * 0.8) as u8; 3]);
-            }
-        }
-        Ok((lattice, scan))
-    }
-
-    fn sliced(&self, scan: Arc<Scan>) -> Result<Arc<Scan>> {
-        let Some(scene::Slice { axis, index }) = self.body.slice else { return Ok(scan) };
-        let count = scan.dims[axis as usize];
-        if index as usize >= count {
-            let title = format!("the scan of body \"{}\" has no such slice", self.body.name);
-            return Err(self.error(
-                "slice.index",
-                title,
-                format!("it has {count} along this axis"),
-                format!("give 0 to {}", count - 1),
-            ));
-        }
-        Ok(Arc::new(scan.slice(axis as usize, index as usize)))
-    }
-
     pub fn paint(&self, lattice: &mut Lattice, scan: Option<&Scan>) {
         if !self.body.regions.is_empty() {
             lattice.paint(self.painter(scan, lattice.rounding_margin()));
@@ -381,31 +195,6 @@ impl<'a> BodySetup<'a> {
             ),
             cure,
         )
-    }
-
-    fn nothing_selected(&self, scan: &Scan, selection: &Selection) -> Error {
-        let (name, (low, high)) = (&self.body.name, scan.range());
-        let range = format!("the scan's values run from {low} to {high}");
-        match selection {
-            _ if scan.values.iter().any(|&value| selection.takes(value)) => self.error(
-                "cell_size",
-                format!("this `cell_size` leaves nothing of body \"{name}\""),
-                "the selected voxels vanish in cells this large",
-                format!("lower it, or leave it out; it is in {}", self.scene.file.units.symbol()),
-            ),
-            Selection::AtOrAbove(_) => self.error(
-                "threshold",
-                format!("this threshold leaves nothing of body \"{name}\""),
-                range,
-                format!("lower it; the histogram suggests {}", scan.suggest_threshold()),
-            ),
-            Selection::Labels(_) => self.error(
-                "labels",
-                format!("no voxel of body \"{name}\" has one of these labels"),
-                range,
-                "list labels that the scan holds, or give a `threshold`",
-            ),
-        }
     }
 
     pub fn error(
