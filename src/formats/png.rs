@@ -1,9 +1,20 @@
 //! Pictures as PNG, and animations as APNG.
 
 use std::io::{self, Write};
+use std::path::Path;
 use std::time::Duration;
 
 use glam::UVec2;
+
+use super::atomic;
+use crate::render::Picture;
+
+impl Picture {
+    /// Writes it as a PNG file, whole or not at all.
+    pub fn save(&self, path: impl AsRef<Path>) -> crate::Result<()> {
+        atomic::write(path.as_ref(), |out| write(out, self.width, self.height, &self.rgb))
+    }
+}
 
 /// `rgb` holds three sRGB bytes for each pixel, from the top row down.
 pub(crate) fn write(out: &mut dyn Write, width: u32, height: u32, rgb: &[u8]) -> io::Result<()> {

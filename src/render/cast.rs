@@ -6,12 +6,11 @@ use glam::{DVec3, UVec3};
 use wgpu::util::DeviceExt;
 use wgpu::{BindGroup, BindingResource, BufferUsages, TextureUsages};
 
-use super::interior::{Interior, plane_of};
+use super::interior::{Interior, Plane, plane_of};
 use super::pipelines::{FIRST_OF_TEXTURE, FIRST_OF_VOLUME, PropVertex};
 use super::{Camera, Props, Renderer, legend, props};
 use crate::geometry::lattice::Page;
 use crate::geometry::texture::Texture;
-use crate::scene::Clip;
 
 #[derive(Clone, Copy)]
 pub(crate) enum Paint {
@@ -40,7 +39,7 @@ pub(crate) struct Contents<'a> {
     pub props: Props,
     /// It shows on the clipping plane, and all through if `is_volume`.
     pub interior: Option<Interior>,
-    pub clip: Option<Clip>,
+    pub clip: Option<Plane>,
     pub is_volume: bool,
 }
 

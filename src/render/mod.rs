@@ -12,7 +12,6 @@ mod plot;
 mod props;
 
 use std::ops::Range;
-use std::path::Path;
 use std::sync::Arc;
 
 use wgpu::util::DeviceExt;
@@ -27,7 +26,7 @@ pub(crate) use camera::{Camera, Incision};
 pub(crate) use cast::{Cast, Contents, Paint, Tissue};
 #[cfg(test)]
 pub(crate) use interior::Volume;
-pub(crate) use interior::{Interior, Transfer};
+pub(crate) use interior::{Interior, MAX_STOPS, Plane, Transfer};
 pub(crate) use legend::top_of_scale;
 #[cfg(test)]
 pub(crate) use pipelines::SOURCE;
@@ -37,10 +36,9 @@ pub(crate) use props::Props;
 #[cfg(feature = "viewer")]
 pub(crate) use {camera::Ray, legend::STOPS};
 
+use crate::Result;
 use crate::compute::Gpu;
 use crate::geometry::texture::Texture;
-
-use crate::{Result, formats};
 
 const SHADOW_SIZE: [u32; 2] = [1024; 2];
 
@@ -54,15 +52,6 @@ pub struct Picture {
     pub height: u32,
     /// Three bytes for each pixel, row by row from the top.
     pub rgb: Vec<u8>,
-}
-
-impl Picture {
-    /// Writes it as a PNG file, whole or not at all.
-    pub fn save(&self, path: impl AsRef<Path>) -> Result<()> {
-        formats::atomic::write(path.as_ref(), |out| {
-            formats::png::write(out, self.width, self.height, &self.rgb)
-        })
-    }
 }
 
 /// A render pass that counts its draw calls.

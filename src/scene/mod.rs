@@ -18,7 +18,6 @@ use std::path::{Path, PathBuf};
 
 #[cfg(feature = "viewer")]
 pub(crate) use self::checks::MAX_GRABS;
-pub(crate) use self::checks::MAX_STOPS;
 use self::problem::Problem;
 use self::source::Source;
 pub(crate) use self::types::*;

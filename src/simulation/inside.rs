@@ -4,13 +4,14 @@ use glam::{DVec3, Vec3};
 use rayon::prelude::*;
 
 use super::portrait::IN_SIGHT;
+use super::presets::transfer;
 use super::world::World;
 use crate::compute::Buffer;
 use crate::geometry::resampling::{Grid, Locating};
 use crate::geometry::shape::{Bounds, Shape};
 use crate::kernels::inside::centres::{Centres, HIGHEST_VALUE, with_value};
 use crate::kernels::lattice::CELLS;
-use crate::render::{Interior, Renderer, Transfer};
+use crate::render::{Interior, Renderer};
 use crate::scene::Preset;
 use crate::{Error, Result};
 
@@ -129,7 +130,7 @@ impl World {
             grid_from_world: grid.grid_from_world,
             filled: grid.filled(),
             range: inside.range,
-            transfer: Transfer::new(view, preset, inside.usual),
+            transfer: transfer(view, preset, inside.usual),
             resampled_tiles: updated.map_or(0, |(_, count)| count),
             sent,
         };

@@ -12,6 +12,7 @@ mod matching;
 mod memory;
 mod options;
 mod portrait;
+mod presets;
 mod readings;
 mod setup;
 mod shells;

@@ -6,7 +6,7 @@ use super::world::World;
 use crate::geometry::shape::Bounds;
 use crate::models::Showing;
 use crate::render::{
-    Camera, Cast, Contents, Incision, Paint, Picture, Props, Renderer, Tissue, top_of_scale,
+    Camera, Cast, Contents, Incision, Paint, Picture, Plane, Props, Renderer, Tissue, top_of_scale,
 };
 use crate::scene::{Clip, Model, ShownTools, ViewMode};
 use crate::tools::{Kind, Tool, frame_of};
@@ -161,6 +161,7 @@ impl World {
             first_piece += 5;
         }
         self.compute.finish()?;
+        let clip = clip.map(|it| Plane { point: it.point.into(), normal: it.normal.into() });
         let contents = Contents { tissues, props, interior, clip, is_volume: view.mode == ViewMode::Volume };
         Ok(renderer.cast(&shot.camera, &contents))
     }
