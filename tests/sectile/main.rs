@@ -13,6 +13,7 @@ mod elasticity;
 mod falling;
 mod fem;
 mod haptics;
+mod imports;
 mod inputs;
 mod inside;
 mod joining;
