@@ -54,7 +54,7 @@ fn section(@builtin(position) at: vec4f) -> Section {
     if plane_along(ray) == 0.0 || found.x < FILLED || any(in_grid(point) < volume.low) || any(in_grid(point) > volume.high) {
         discard;
     }
-    let grey = mix(0.03, 1.0, saturate((found.y - volume.black) / (volume.white - volume.black)));
+    let grey = mix(0.03, 1.0, saturate((found.y - volume.black) / max(volume.white - volume.black, 1e-20)));
     let clip = view.clip_from_stage * vec4f(point, 1.0);
     return Section(vec4f(vec3f(pow(grey, 2.2)), 1.0), clip.z / clip.w);
 }
@@ -72,7 +72,7 @@ fn transfer(value: f32) -> vec4f {
 // What makes a surface to shade: the edge of the body, or a rise in value.
 fn density_at(point: vec3f) -> f32 {
     let found = sample_at(point);
-    return found.x * (0.5 + saturate((found.y - volume.places[0].x) / (volume.places[7].x - volume.places[0].x)));
+    return found.x * (0.5 + saturate((found.y - volume.places[0].x) / max(volume.places[7].x - volume.places[0].x, 1e-20)));
 }
 
 fn shaded(color: vec3f, point: vec3f, to_eye: vec3f) -> vec3f {

@@ -14,7 +14,6 @@ mod props;
 use std::ops::Range;
 use std::sync::Arc;
 
-use wgpu::util::DeviceExt;
 use wgpu::{
     BindGroup, BindGroupLayout, BindingResource, BufferUsages, RenderPipeline, TextureFormat, TextureUsages,
     TextureView,
@@ -190,9 +189,19 @@ impl Renderer {
         })
     }
 
+    /// wgpu's `create_buffer_init` would panic if the device were lost or out of memory.
     fn buffer<T: bytemuck::Pod>(&self, items: &[T], usage: BufferUsages) -> wgpu::Buffer {
         let contents = bytemuck::cast_slice(items);
-        self.gpu.device.create_buffer_init(&wgpu::util::BufferInitDescriptor { label: None, contents, usage })
+        let buffer = self.gpu.device.create_buffer(&wgpu::BufferDescriptor {
+            label: None,
+            size: size_of_val(items) as u64,
+            usage: usage | BufferUsages::COPY_DST,
+            mapped_at_creation: false,
+        });
+        if !items.is_empty() {
+            self.gpu.queue.write_buffer(&buffer, 0, contents);
+        }
+        buffer
     }
 
     fn image(&self, [width, height]: [u32; 2], format: TextureFormat, sample_count: u32) -> TextureView {

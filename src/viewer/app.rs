@@ -19,6 +19,8 @@ use crate::scene::SceneFile;
 
 pub(super) const ACCENT: Color32 = Color32::from_rgb(64, 160, 190);
 const ALARM: Color32 = Color32::from_rgb(255, 150, 135);
+/// The number of the notice that the GPU has failed. No command has it.
+const FAILURE_NOTICE: u64 = u64::MAX - 1;
 
 const PLAY: Item = Item { name: "Play", key: Key::Space, icon: "20852920", help: "Lets time run." };
 const PAUSE: Item =
@@ -82,6 +84,8 @@ pub(super) struct App {
     path: String,
     size: [u32; 2],
     dismissed: Option<u64>,
+    /// Whether the notice that the GPU has failed was dismissed.
+    knows_of_failure: bool,
     /// The number of the subject that the window's title names.
     titled: u64,
 }
@@ -124,12 +128,17 @@ impl App {
             path: String::new(),
             size: [0; 2],
             dismissed: None,
+            knows_of_failure: false,
             titled: 0,
         }
     }
 
     pub fn show(&mut self, ui: &mut Ui) {
         self.shown = self.link.latest();
+        self.knows_of_failure |= self.dismissed == Some(FAILURE_NOTICE);
+        if let Some(error) = self.canvas.screen.check().err().filter(|_| !self.knows_of_failure) {
+            self.shown.notice = Some((FAILURE_NOTICE, Err(error.to_string())));
+        }
         let live = self.shown.live.clone();
         if let Some(file) = ui.input(|input| input.raw.dropped_files.first().map(|it| it.path().to_owned())) {
             self.open(file);

@@ -20,6 +20,7 @@ mod tests;
 mod toolbar;
 mod worker;
 
+use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use std::path::PathBuf;
 use std::sync::Arc;
 
@@ -79,12 +80,21 @@ pub(crate) fn show(launch: Launch) -> Result<()> {
         let app = app::App::new(
             &context.egui_ctx,
             context.wgpu_render_state.clone(),
-            Arc::new(Renderer::new(gpu)),
+            Arc::new(Renderer::new(gpu.clone())),
             launch,
         );
         Ok(Box::new(app) as Box<dyn eframe::App>)
     };
-    eframe::run_native("Sectile", options, Box::new(create)).map_err(|cause| {
+    // egui panics when it cannot write its buffers, as on a lost device.
+    let closed =
+        match catch_unwind(AssertUnwindSafe(|| eframe::run_native("Sectile", options, Box::new(create)))) {
+            Ok(closed) => closed,
+            Err(panic) => {
+                gpu.check()?;
+                resume_unwind(panic)
+            }
+        };
+    closed.map_err(|cause| {
         Error::failure(format!("cannot open a window on this display: {cause}"), RUN_INSTEAD)
     })
 }

@@ -7,6 +7,7 @@ use eframe::egui::{self, TextureId};
 use eframe::egui_wgpu::RenderState;
 
 use super::shown::Live;
+use crate::Result;
 use crate::render::{Camera, Renderer};
 
 /// A software driver draws drafts while anything moves, and a fine frame once all has been still this long.
@@ -32,6 +33,11 @@ impl Screen {
         self.renderer.gpu.device.limits().max_texture_dimension_2d
     }
 
+    /// Once this fails, the last good frame stays.
+    pub fn check(&self) -> Result<()> {
+        self.renderer.gpu.check()
+    }
+
     /// `moving` says that more changes are on their way.
     pub fn show(
         &mut self,
@@ -40,6 +46,7 @@ impl Screen {
         moving: bool,
     ) -> Option<TextureId> {
         match &self.drawn {
+            _ if self.check().is_err() => {}
             Some((shown, seen, draft)) if Arc::ptr_eq(shown, live) && seen == camera => {
                 match draft.map(|at| STILLNESS.saturating_sub(at.elapsed())) {
                     Some(Duration::ZERO) if !moving => self.draw(live, camera, false),
@@ -80,6 +87,10 @@ impl Screen {
         let mut encoder = gpu.device.create_command_encoder(&Default::default());
         encoder.copy_texture_to_texture(frame.texture.as_image_copy(), plain.as_image_copy(), plain.size());
         gpu.queue.submit([encoder.finish()]);
+        if gpu.check().is_err() {
+            // A texture that could not be made would void all that egui draws, the message too.
+            return;
+        }
         if let Some(window) = &self.window {
             let (mut egui, view, filter) =
                 (window.renderer.write(), plain.create_view(&Default::default()), wgpu::FilterMode::Linear);
