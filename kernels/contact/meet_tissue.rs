@@ -69,16 +69,17 @@ fn best_hit(params: &Params, inputs: Inputs, index: u32) -> Option<Hit> {
                 let envelope = &envelopes[other as usize];
                 let within =
                     (own.ahead.cmpge(envelope.low.into()) & own.ahead.cmple(envelope.high.into())).all();
-                if !within || envelope.grid != grid || other == sample.cage {
+                let may_face = outward.dot(envelope.axis.into()) < envelope.limit;
+                // One branch, which nearly always goes the same way: most are neighbours on the same side of a surface.
+                if !(within
+                    & (may_face | (params.mode & ENGULFED != 0))
+                    & (envelope.grid == grid)
+                    & (other != sample.cage))
+                {
                     continue;
                 }
-                let may_face = outward.dot(envelope.axis.into()) < envelope.limit;
-                let wanted = match envelope.piece == region.piece {
-                    true => {
-                        may_face && envelope.limit < Region::INTERIOR && region.piece & Region::RIGID == 0
-                    }
-                    false => may_face || params.mode & ENGULFED != 0,
-                };
+                let wanted = envelope.piece != region.piece
+                    || may_face && envelope.limit < Region::INTERIOR && region.piece & Region::RIGID == 0;
                 let meeting = || meet(params, &own, &regions[other as usize], &cages[other as usize], pool);
                 if let Some((score, hit)) = wanted.then(meeting).flatten()
                     && best.is_none_or(|(least, best)| (score, other) < (least, best.other))

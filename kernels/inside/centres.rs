@@ -18,6 +18,18 @@ const BEFORE: f32 = 64.0;
 /// Of a cell that is a voxel wide. It reaches its six neighbours, and so leaves no holes.
 const LEAST_RADIUS: f32 = 1.2;
 
+/// The steps between radii, up to a doubling.
+const RADII: [f32; 8] = [
+    1.0,
+    1.090_507_7,
+    1.189_207_1,
+    1.296_839_6,
+    std::f32::consts::SQRT_2,
+    1.542_210_8,
+    1.681_792_9,
+    1.834_008_1,
+];
+
 /// A cell with a value, that is not there yet.
 pub(crate) fn with_value(value: u32) -> [u32; 2] {
     [0, value << 16]
@@ -28,28 +40,25 @@ pub(super) fn absent(old: [u32; 2]) -> [u32; 2] {
 }
 
 /// `width` is the cell's longest side as it now is.
+#[inline]
 pub(super) fn moved(old: [u32; 2], position: Vec3, width: f32) -> [u32; 2] {
-    let fine = ((position + BEFORE) * PARTS).round();
-    if !(fine.cmpge(Vec3::ZERO).all() && fine.cmple(Vec3::splat(65535.0)).all()) {
+    let fine = (position + BEFORE) * PARTS + 0.5;
+    if !(fine.cmpge(Vec3::ZERO).all() && fine.cmplt(Vec3::splat(65536.0)).all()) {
         return absent(old);
     }
-    let (fine, code) = (fine.as_uvec3(), (8.0 * width.max(1.0).log2() + 0.9).ceil().min(15.0) as u32);
+    // ceil(8 log2(width) + 0.9), from 1 to 15, with no call of the maths library.
+    let passed = RADII
+        .iter()
+        .chain(&RADII[..6])
+        .enumerate()
+        .filter(|&(step, radius)| width > 1.008_702 * radius * (1 + step / 8) as f32);
+    let (fine, code) = (fine.as_ivec3().as_uvec3(), 1 + passed.count() as u32);
     [fine.x | fine.y << 16, absent(old)[1] | fine.z | code << 28]
 }
 
 /// Its position, its radius and its value, if it is there.
 #[inline]
 pub(crate) fn unpacked([low, high]: [u32; 2]) -> Option<(Vec3, f32, u32)> {
-    const RADII: [f32; 8] = [
-        1.0,
-        1.090_507_7,
-        1.189_207_1,
-        1.296_839_6,
-        std::f32::consts::SQRT_2,
-        1.542_210_8,
-        1.681_792_9,
-        1.834_008_1,
-    ];
     let step = (high >> 28).checked_sub(1)? as usize;
     let position = glam::UVec3::new(low & 0xffff, low >> 16, high & 0xffff).as_vec3() / PARTS - BEFORE;
     Some((position, LEAST_RADIUS * RADII[step % 8] * (1 + step / 8) as f32, high >> 16 & HIGHEST_VALUE))

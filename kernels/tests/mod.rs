@@ -70,3 +70,11 @@ static KERNELS: [&Kernel; 57] = [
     &contact::search::KERNEL,
     &contact::steer::KERNEL,
 ];
+
+#[test]
+fn the_benchmark_has_a_call_of_every_kernel() {
+    let specimens = crate::cli::bench::specimens::collect(24).unwrap().by_name;
+    let missing: Vec<&str> =
+        KERNELS.iter().map(|it| it.name).filter(|it| !specimens.contains_key(it)).collect();
+    assert_eq!(missing, [""; 0]);
+}

@@ -94,6 +94,10 @@ impl Simulation {
         self.with(py, |it| Ok(it.readings()))
     }
 
+    fn warnings(&self, py: Python) -> PyResult<Vec<String>> {
+        self.with(py, sectile::Simulation::warnings)
+    }
+
     fn state_hash(&self, py: Python) -> PyResult<u64> {
         self.with(py, sectile::Simulation::state_hash)
     }

@@ -88,6 +88,10 @@ class Simulation:
         """The row that `steps.csv` would have now."""
         return dict(self._native.readings())
 
+    def warnings(self) -> list[str]:
+        """Those that a run which ended here would give."""
+        return self._native.warnings()
+
     def state_hash(self) -> str:
         """As `report.json` has it."""
         return f"{self._native.state_hash():016x}"

@@ -1,8 +1,9 @@
 //! The run as a looping picture.
 //!
-//! A camera and a stress scale that never jump can be chosen only once the run is over, and every frame's
-//! surface would be too much to keep. So the run is surveyed as it goes, and then replayed to be drawn.
+//! A camera and a stress scale that never jump can be chosen only once the run is over. So the run is surveyed as it
+//! goes, and drawn afterwards: from each frame's state if those fit in memory, and else by taking the steps again.
 
+use std::collections::BTreeMap;
 use std::time::Duration;
 
 use crate::formats::png::Apng;
@@ -15,9 +16,14 @@ const PLAYBACK_SECONDS: [f64; 2] = [2.0, 4.0];
 /// On the last state, so that the eye can tell where the loop starts.
 const PAUSE: Duration = Duration::from_millis(600);
 const LONGEST_SIDE: u32 = 640;
+/// Of the states that are kept, as they are stored. In memory they take up to twice that.
+const MOST_KEPT_BYTES: usize = 256 << 20;
 
 pub(super) struct Animation {
     start: State,
+    /// By step: the first frames' states. `room` is what is left for more.
+    kept: BTreeMap<u64, State>,
+    room: usize,
     schedule: Schedule,
     survey: Survey,
 }
@@ -27,7 +33,13 @@ impl Animation {
     pub fn new(simulation: &mut Simulation) -> Result<Self> {
         let scene = &simulation.world.scene;
         let schedule = Schedule::new(scene.step_count(), scene.file.dt);
-        let mut animation = Self { start: simulation.save()?, schedule, survey: Survey::default() };
+        let mut animation = Self {
+            start: simulation.save()?,
+            kept: BTreeMap::new(),
+            room: MOST_KEPT_BYTES,
+            schedule,
+            survey: Survey::default(),
+        };
         animation.watch(simulation)?;
         Ok(animation)
     }
@@ -36,11 +48,16 @@ impl Animation {
     pub fn watch(&mut self, simulation: &mut Simulation) -> Result<()> {
         if self.schedule.shows(simulation.world.steps) {
             simulation.with_world(|world| self.survey.look_at(world))?;
+            if self.room > 0 {
+                let state = simulation.save()?;
+                self.room = self.room.saturating_sub(state.stored_bytes());
+                self.kept.extend((self.room > 0).then_some((simulation.world.steps, state)));
+            }
         }
         Ok(())
     }
 
-    /// Takes the run's steps again, and returns the file's bytes; unless `goes_on`, which is told each step, says no.
+    /// Returns the file's bytes; unless `goes_on`, which is told each step, says no.
     /// A run that was resumed has not been watched up to `first_step`.
     pub fn replay(
         mut self,
@@ -48,24 +65,32 @@ impl Animation {
         first_step: u64,
         goes_on: impl Fn(u64) -> bool,
     ) -> Result<Option<Vec<u8>>> {
-        let Schedule { steps, delay, .. } = self.schedule;
         let size = frame_size(simulation.world.scene.file.view.size);
         // With no adapter this fails at once.
         simulation.with_renderer(|_, _| Ok(()))?;
-        let (start, end) = (self.start.clone(), simulation.save()?);
-        let pass =
-            |simulation: &mut Simulation, last: u64, look: &mut dyn FnMut(&mut Simulation) -> Result<()>| {
-                simulation.restore(&start)?;
-                look(simulation)?;
-                while simulation.world.steps < last && goes_on(simulation.world.steps) {
-                    simulation.step()?;
-                    look(simulation)?;
+        let end = simulation.save()?;
+        let drawn = self.draw(simulation, (first_step, size), goes_on);
+        simulation.restore(&end).and(drawn)
+    }
+
+    fn draw(
+        &mut self,
+        simulation: &mut Simulation,
+        (first_step, size): (u64, [u32; 2]),
+        goes_on: impl Fn(u64) -> bool,
+    ) -> Result<Option<Vec<u8>>> {
+        let Schedule { steps, delay, .. } = self.schedule;
+        if first_step > 0 {
+            let end = simulation.save()?;
+            simulation.restore(&self.start)?;
+            for step in 1..=first_step {
+                if !goes_on(step) {
+                    return Ok(None);
                 }
-                let is_through = simulation.world.steps == last;
-                simulation.restore(&end).map(|()| is_through)
-            };
-        if first_step > 0 && !pass(simulation, first_step, &mut |it| self.watch(it))? {
-            return Ok(None);
+                simulation.step()?;
+                self.watch(simulation)?;
+            }
+            simulation.restore(&end)?;
         }
         let shot = simulation.with_world(|world| self.survey.shot(world, size));
         let unencodable =
@@ -73,17 +98,19 @@ impl Animation {
 
         let mut bytes = Vec::new();
         let mut apng = Apng::new(&mut bytes, size, self.schedule.frame_count()).map_err(unencodable)?;
-        let mut draw = |simulation: &mut Simulation| {
-            let step = simulation.world.steps;
-            if !self.schedule.shows(step) {
-                return Ok(());
+        for step in (0..=steps).filter(|&step| self.schedule.shows(step)) {
+            if let Some(state) = self.kept.get(&step).or((step == 0).then_some(&self.start)) {
+                simulation.restore(state)?;
+            }
+            while goes_on(simulation.world.steps) && simulation.world.steps < step {
+                simulation.step()?;
+            }
+            if !goes_on(step) {
+                return Ok(None);
             }
             let picture = simulation.with_renderer(|world, renderer| world.draw_shot(renderer, &shot))?;
             apng.add_frame(picture.rgb, if step == steps { delay.max(PAUSE) } else { delay })
-                .map_err(unencodable)
-        };
-        if !pass(simulation, steps, &mut draw)? {
-            return Ok(None);
+                .map_err(unencodable)?;
         }
         apng.finish().map_err(unencodable)?;
         Ok(Some(bytes))
@@ -137,6 +164,25 @@ mod tests {
         }
         let real_time = Schedule::new(300, 0.01);
         assert_eq!((real_time.stride, real_time.delay), (4, Duration::from_millis(40)));
+    }
+
+    #[test]
+    fn frames_are_the_same_from_kept_states_and_from_steps_taken_again() {
+        let scene = crate::Scene::from_toml(
+            "version = 1\nduration = 0.03\ngravity = [0, 0, -99]\nview.size = [64, 64]\nmaterials.m = {}\n\
+             bodies = [{ name = 'b', model = 'fem', material = 'm', cell_size = 0.01, sphere = { center = [0, 0, 0], radius = 0.02 } }]",
+        );
+        let draw = |room: usize| {
+            let mut simulation = Simulation::new(scene.as_ref().unwrap(), &Default::default()).unwrap();
+            let mut animation = Animation { room, ..Animation::new(&mut simulation).unwrap() };
+            for _ in 0..3 {
+                simulation.step().unwrap();
+                animation.watch(&mut simulation).unwrap();
+            }
+            (animation.kept.len(), animation.replay(&mut simulation, 0, |_| true).unwrap().unwrap())
+        };
+        let [kept, stepped] = [MOST_KEPT_BYTES, 1].map(draw);
+        assert!((kept.0, stepped.0) == (4, 1) && kept.1 == stepped.1);
     }
 
     #[test]

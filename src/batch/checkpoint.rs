@@ -91,3 +91,51 @@ impl Checkpoint {
 fn refusal(path: &Path, cause: String, cure: &str) -> Error {
     Error::input(format!("cannot resume from the checkpoint {}: {cause}", path.display()), cure)
 }
+
+#[cfg(test)]
+mod tests {
+    use std::sync::atomic::AtomicBool;
+    use std::time::Duration;
+
+    use super::*;
+    use crate::batch::{Ending, Job};
+    use crate::{Backend, Options, Simulation};
+
+    #[test]
+    fn a_run_that_loses_its_device_says_so_and_its_last_checkpoint_goes_on_on_the_cpu() {
+        let text = "version = 1\nduration = 9e4\ngravity = [0, 0, -9.81]\nmaterials.m = {}\noutput = { write = [], checkpoint_every = 0.01 }\n\
+            bodies = [{ name = 'b', model = 'fem', material = 'm', cell_size = 0.01, sphere = { center = [0, 0, 0], radius = 0.02 } }]";
+        let (folder, stop) = (tempfile::tempdir().unwrap(), AtomicBool::new(false));
+        let (job, path) = (
+            Job { out: folder.path(), stop: &stop, shows_progress: false, load_ms: 0.0 },
+            folder.path().join(CHECKPOINT),
+        );
+        let mut scene = Scene::from_toml(text).unwrap();
+        let start = |scene: &Scene, backend| {
+            Simulation::new(scene, &Options { backend, ..Options::default() }).unwrap()
+        };
+        let mut simulation = start(&scene, Backend::Gpu);
+        let gpu = simulation.world.compute.gpu().unwrap().clone();
+        let error = std::thread::scope(|scope| {
+            let run = scope.spawn(|| job.run(&mut simulation, None).err());
+            while !path.exists() && !run.is_finished() {
+                std::thread::sleep(Duration::from_millis(2));
+            }
+            gpu.device.destroy();
+            run.join().unwrap().unwrap()
+        });
+        assert!(error.to_string().contains("GPU") && error.to_string().contains("--backend cpu"), "{error}");
+
+        let checkpoint = Checkpoint::read(&path, &scene).unwrap();
+        scene.file.duration = (checkpoint.contents.snapshot.steps + 2) as f64 / 100.0;
+        let Ending::Finished(summary) = job.run(&mut start(&scene, Backend::Cpu), Some(checkpoint)).unwrap()
+        else {
+            panic!("it stopped")
+        };
+        let (kinetic, mass) = (
+            summary.last.iter().find(|it| it.0 == "b.kinetic").unwrap().1,
+            summary.report["bodies"]["b"]["mass"].as_f64().unwrap(),
+        );
+        assert!(((2.0 * kinetic / mass).sqrt() / (9.81 * scene.file.duration) - 1.0).abs() < 0.01);
+    }
+}

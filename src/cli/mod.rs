@@ -1,6 +1,6 @@
 //! The `sectile` command.
 
-mod bench;
+pub(crate) mod bench;
 mod info;
 mod input;
 mod run;
@@ -161,7 +161,14 @@ pub fn main() -> ExitCode {
 
 /// Returns the exit status. The first argument is the program's name.
 pub fn execute(arguments: Vec<std::ffi::OsString>) -> u8 {
-    let outcome = match Command::parse_from(arguments) {
+    let command = match Command::try_parse_from(arguments) {
+        Ok(command) => command,
+        Err(message) => {
+            message.print().ok();
+            return message.exit_code() as u8;
+        }
+    };
+    let outcome = match command {
         Command::Sweep(sweep) => sweep.execute(),
         Command::Run(run) => run.execute(),
         Command::View(view) => view.execute(),

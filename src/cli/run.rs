@@ -46,11 +46,12 @@ impl Run {
                 ));
             }
         };
-        let median = summary.report["step_ms"]["median"].as_f64().unwrap_or(0.0);
+        let [median, most] =
+            ["median", "max"].map(|it| rounded(summary.report["step_ms"][it].as_f64().unwrap_or(0.0), 3));
+        let seconds = rounded(started.elapsed().as_secs_f64(), 3);
         self.machine.say(format_args!(
-            "{} steps, {} ms each (median)",
-            scene.step_count(),
-            rounded(median, 3)
+            "{} steps, {median} ms each (median) and {most} at most; {seconds} s in all",
+            scene.step_count()
         ));
         summary.warnings.iter().for_each(|warning| tell(format_args!("warning: {warning}")));
         self.machine.say(format_args!("wrote {} in {}", summary.files.join(", "), out.display()));

@@ -14,3 +14,11 @@ fn look_up() -> String {
     let simd = level.split(|letter: char| !letter.is_alphanumeric() && letter != '_').next().unwrap_or("");
     format!("{}, {} cores, {}", if brand.is_empty() { "CPU" } else { brand }, cpus.len(), simd.to_uppercase())
 }
+
+pub(crate) fn describe_system() -> String {
+    let memory = sysinfo::System::new().ok().map_or(0, |mut system| {
+        system.refresh_memory();
+        system.total_memory()
+    });
+    format!("{} {}, with {}", std::env::consts::OS, std::env::consts::ARCH, indicatif::HumanBytes(memory))
+}

@@ -2,6 +2,7 @@
 
 use std::collections::HashMap;
 use std::fmt;
+use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::mpsc::RecvTimeoutError;
 use std::sync::{Arc, LazyLock, Mutex, OnceLock, PoisonError};
 use std::time::Duration;
@@ -163,8 +164,12 @@ impl Gpu {
 
     /// Waits for all that was submitted, and reports anything that went wrong since the device opened.
     pub fn wait(&self) -> Result<()> {
-        let polled = self.device.poll(wgpu::PollType::wait_indefinitely());
-        polled.map_err(|cause| self.error(cause))?;
+        self.check()?;
+        // wgpu panics if the driver reports a loss here, after it has told the callback.
+        let poll = AssertUnwindSafe(|| self.device.poll(wgpu::PollType::wait_indefinitely()));
+        catch_unwind(poll)
+            .map_err(|_| self.error("it stopped answering"))?
+            .map_err(|cause| self.error(cause))?;
         self.check()
     }
 

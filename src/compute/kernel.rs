@@ -4,9 +4,8 @@ use std::ops::Range;
 
 use fearless_simd::Level;
 
-/// How a type lies in memory, for the test that holds it against the WGSL.
+/// How a type lies in memory, to hold it against the WGSL and to compare results.
 #[derive(Debug)]
-#[cfg_attr(not(test), expect(dead_code, reason = "only the layout test reads this"))]
 pub(crate) enum Shape {
     Floats,
     Signed,
@@ -66,7 +65,7 @@ macro_rules! layout {
 pub(crate) use layout;
 
 #[derive(Debug)]
-#[cfg_attr(not(test), expect(dead_code, reason = "only the layout test reads the name and the shape"))]
+#[cfg_attr(not(test), expect(dead_code, reason = "only the layout test reads the name"))]
 pub(crate) struct Binding {
     pub name: &'static str,
     pub writes: bool,
@@ -86,6 +85,8 @@ pub(crate) struct Kernel {
     pub source: &'static str,
     /// The uniform parameters, then the storage buffers.
     pub bindings: &'static [Binding],
+    /// Its native function, on the bytes of the parameters and the words of the buffers.
+    pub twin: fn(Native, &[u8], &mut [super::Buffer<u32>]),
 }
 
 /// What a native twin runs on. Its threads are those of the current rayon pool.
@@ -117,7 +118,13 @@ macro_rules! kernel {
                 $($crate::compute::Binding::of::<$input_type>(stringify!($input), false),)*
                 $($crate::compute::Binding::of::<$output_type>(stringify!($output), true),)*
             ],
+            twin: |cpu, params, buffers| {
+                let [$($input,)* $($output,)*] = buffers else { unreachable!("a buffer for each binding") };
+                let inputs = ($(bytemuck::cast_slice($input.host()),)*);
+                native(cpu, &bytemuck::pod_read_unaligned(params), inputs, $(bytemuck::cast_slice_mut($output.host_mut()),)*)
+            },
         };
+        const _: () = assert!(size_of::<Params>() <= $crate::compute::PARAMS_STRIDE);
 
         pub(crate) fn run(
             compute: &mut $crate::compute::Compute,
@@ -127,6 +134,10 @@ macro_rules! kernel {
         ) {
             if params.groups == 0 {
                 return;
+            }
+            if let Some(specimens) = &mut compute.specimens {
+                let buffers = [$(bytemuck::cast_slice($input.host()),)* $(bytemuck::cast_slice($output.host()),)*];
+                specimens.offer(&KERNEL, params.groups, bytemuck::bytes_of(params), &buffers);
             }
             match compute.begin_dispatch() {
                 $crate::compute::Engine::Native(cpu) => {

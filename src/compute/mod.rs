@@ -11,6 +11,7 @@ mod memory;
 mod patched;
 pub(crate) mod raw;
 mod recorder;
+mod specimen;
 
 use std::ops::Sub;
 use std::sync::Arc;
@@ -20,12 +21,14 @@ use fearless_simd::Level;
 use serde::Serialize;
 
 pub(crate) use buffer::{Buffer, Drawable, Reads};
-pub(crate) use cpu::describe_cpu;
+pub(crate) use cpu::{describe_cpu, describe_system};
 pub(crate) use gpu::{Adapter, Gpu};
 pub(crate) use kernel::{Binding, Kernel, Layout, Native, Shape, kernel, layout, pick_mut, split_mut};
 pub(crate) use memory::prefetch;
 pub(crate) use patched::Patched;
+pub(crate) use recorder::PARAMS_STRIDE;
 use recorder::Recorder;
+pub(crate) use specimen::{Specimen, Specimens};
 
 use crate::Result;
 
@@ -96,6 +99,8 @@ pub(crate) struct Compute {
     engine: Engine,
     limits: Limits,
     dispatches: u64,
+    /// If this is there, the native back end keeps samples of its calls in it.
+    pub specimens: Option<Specimens>,
     #[cfg(test)]
     largest_buffer: std::sync::atomic::AtomicU64,
 }
@@ -119,6 +124,7 @@ impl Compute {
             engine,
             limits,
             dispatches: 0,
+            specimens: None,
             #[cfg(test)]
             largest_buffer: 0.into(),
         }

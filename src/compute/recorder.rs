@@ -14,7 +14,7 @@ const STAGING_BYTES: usize = 32 << 20;
 /// Drivers allocate for each command, and some crash when a batch has a hundred thousand.
 const MOST_COMMANDS: usize = 8192;
 /// Dynamic uniform offsets must be multiples of this.
-const PARAMS_STRIDE: usize = 256;
+pub(crate) const PARAMS_STRIDE: usize = 256;
 
 enum Command {
     /// With no `from`, the source is the batch's upload buffer.
@@ -109,7 +109,9 @@ impl Recorder {
 
     pub(super) fn write(&mut self, to: &wgpu::Buffer, mut at: u64, bytes: &[u8]) {
         for chunk in bytes.chunks(STAGING_BYTES) {
-            if self.batch.uploads.len() + chunk.len() > STAGING_BYTES {
+            if self.batch.uploads.len() + chunk.len() > STAGING_BYTES
+                || self.batch.commands.len() >= MOST_COMMANDS
+            {
                 self.submit_and_wait();
             }
             self.push_copy(None, self.batch.uploads.len() as u64, to, at, chunk.len() as u64);
@@ -119,6 +121,9 @@ impl Recorder {
     }
 
     pub(super) fn copy(&mut self, from: &wgpu::Buffer, start: u64, to: &wgpu::Buffer, at: u64, bytes: u64) {
+        if self.batch.commands.len() >= MOST_COMMANDS {
+            self.submit_and_wait();
+        }
         self.push_copy(Some(from), start, to, at, bytes);
     }
 

@@ -113,6 +113,11 @@ pub(crate) trait Collider: Sync {
     fn lattice(&self) -> &Lattice;
     /// If no body is, and no tool, contacts stay as they are.
     fn is_moving(&self) -> bool;
+    /// Whether it only relaxes in this step, with nothing dragged or edited. `prepare` comes first.
+    fn is_left_alone(&self) -> bool {
+        false
+    }
+
     /// Follows the tools' work. Returns the bricks whose links or carriers have changed.
     fn prepare(&mut self, compute: &mut Compute) -> Result<BrickSet>;
     fn extents(&self) -> Vec<Extent>;

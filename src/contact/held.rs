@@ -16,6 +16,8 @@ use crate::compute::Compute;
 const ALLOWED: f64 = 0.15;
 /// In cells: less than this is not worth a shove.
 const TRIFLE: f64 = 0.02;
+/// In cells: see `keep_steady`.
+const STEADY: f64 = 0.5;
 
 /// Two held sides each relax against where the other was, so together they would only creep. They are told that
 /// the other goes on by this share of their last step.
@@ -78,6 +80,21 @@ pub(super) fn shove(
         }
     }
     Ok(moved)
+}
+
+/// Between held pieces that are left alone, keeps each of the last step's contacts until its sides have moved too far
+/// past each other. On a rough surface the search flickers between planes, which would keep a whole body awake.
+pub(super) fn keep_steady(bodies: &[&mut dyn Collider], touches: &mut Vec<Touch>, history: &[Touch]) {
+    let is_steady = |it: &&Touch| {
+        let is_calm = |(_, side): &(usize, &Side)| bodies[side.point.body].is_left_alone();
+        it.sides_that(Response::Held).filter(is_calm).count() == 2
+            && !it.is_stitch()
+            && it.motions[0].distance(it.motions[1]) < STEADY * it.cell
+    };
+    let steady: Vec<Touch> = history.iter().filter(is_steady).map(Touch::continued).collect();
+    touches.retain(|it| steady.binary_search_by_key(&it.key, |it| it.key).is_err());
+    touches.extend(steady);
+    touches.sort_by_key(|it| it.key);
 }
 
 /// The held sides that are free to relax.

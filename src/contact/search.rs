@@ -7,7 +7,7 @@ use glam::DVec3;
 use super::broad::Nearby;
 use super::detector::{Found, Met, Search};
 use super::touch::Touch;
-use super::{Collider, Contacts, ObstacleId};
+use super::{Collider, Contacts, ObstacleId, held};
 use crate::Result;
 use crate::compute::Compute;
 use crate::kernels::contact::meet_tissue::{ENGULFED, PRESSED_ONLY};
@@ -69,6 +69,7 @@ impl Contacts {
             }
         }
         self.state.touches.sort_by_key(|touch| touch.key);
+        held::keep_steady(bodies, &mut self.state.touches, history);
         Ok(())
     }
 

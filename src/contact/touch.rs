@@ -156,6 +156,13 @@ impl Touch {
         }
     }
 
+    /// The same plane for another step. Its `motions` go on adding up.
+    pub fn continued(&self) -> Self {
+        let slip = self.end.reject_from_normalized(self.outward);
+        let start = self.end - slip + slip.clamp_length_max(GIVE * self.cell);
+        Self { start, end: start, ..self.clone() }
+    }
+
     /// A stitch to a point far along the burden's force.
     pub fn bearing(
         &Burden { body, site, direction, offset, position, force }: &Burden,

@@ -23,7 +23,7 @@ impl Hardware {
         Ok(Self { pool, devices: Arc::default(), is_on_gpu: options.is_on_gpu(), limits })
     }
 
-    pub(super) fn compute(&self) -> Result<Compute> {
+    pub fn compute(&self) -> Result<Compute> {
         Ok(if self.is_on_gpu {
             Compute::on_gpu(self.devices.gpu()?, self.limits)
         } else {

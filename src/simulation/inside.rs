@@ -82,7 +82,7 @@ impl World {
     }
 
     /// Resamples what has changed.
-    pub(super) fn interior(&mut self, renderer: &Renderer) -> Result<Interior> {
+    pub fn interior(&mut self, renderer: &Renderer) -> Result<Interior> {
         let mut inside = self.inside.take().map_or_else(|| self.new_inside(), Ok)?;
         let home = self.home();
         let sight = home.grown(DVec3::splat(IN_SIGHT / 4.0 * home.size().length()));

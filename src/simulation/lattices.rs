@@ -43,6 +43,7 @@ impl BodySetup<'_> {
             }
         }
         if self.body.model == scene::Model::Fem {
+            self.check_resolvable(&lattice)?;
             let count = fem::element_count(&lattice, self.level(&lattice));
             if count > fem::MOST_ELEMENTS || budget.spend(count as f64 * fem::BYTES_PER_ELEMENT).is_err() {
                 let title = format!("body \"{}\" has too many elements at this `level`", self.body.name);
@@ -230,5 +231,28 @@ impl BodySetup<'_> {
                 "list labels that the scan holds, or give a `threshold`",
             ),
         }
+    }
+
+    /// A body that nothing holds has only its inertia to place it, which `f32` loses beside a great enough stiffness.
+    fn check_resolvable(&self, lattice: &Lattice) -> Result<()> {
+        const MOST_STIFFNESS_OVER_INERTIA: f64 = 5e10;
+        let (file, material) = (&self.scene.file, &self.scene.file.materials[&self.body.material]);
+        let side =
+            lattice.spacing().min_element() * file.units.metres() * f64::from(1 << self.level(lattice));
+        let longest_step = side * (MOST_STIFFNESS_OVER_INERTIA * material.density / material.young).sqrt();
+        let may_be_held = !self.body.pins.is_empty()
+            || file.tools.iter().any(|it| matches!(it.kind, scene::ToolKind::Grab | scene::ToolKind::Tack));
+        if file.floor.is_none() || may_be_held || file.dt <= longest_step {
+            return Ok(());
+        }
+        Err(self.error(
+            "material",
+            format!("body \"{}\" is too stiff for its size, to lie loose on the floor", self.body.name),
+            "the solver would lose its motion in rounding",
+            format!(
+                "lower `dt` to {} or less, or use `chainmail`, whose loose pieces are rigid",
+                rounded(0.9 * longest_step, 2)
+            ),
+        ))
     }
 }

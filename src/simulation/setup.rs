@@ -53,7 +53,9 @@ impl<'a> BodySetup<'a> {
             scene::Model::ShapeMatching => self
                 .matched(sources, budget)
                 .map(|(blank, pattern, scan)| (Stuff::Clusters(blank.into(), pattern.into()), scan)),
-            _ => self.lattice(sources, budget).map(|(lattice, scan)| (Stuff::Lattice(lattice.into()), scan)),
+            scene::Model::Chainmail | scene::Model::Fem => {
+                self.lattice(sources, budget).map(|(lattice, scan)| (Stuff::Lattice(lattice.into()), scan))
+            }
         }
     }
 

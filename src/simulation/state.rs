@@ -25,6 +25,14 @@ pub(crate) struct Snapshot {
     contacts: contact::State,
 }
 
+impl State {
+    /// Before compression.
+    pub(crate) fn stored_bytes(&self) -> usize {
+        postcard::serialize_with_flavor(&*self.snapshot, postcard::ser_flavors::Size::default())
+            .unwrap_or(usize::MAX)
+    }
+}
+
 impl Simulation {
     /// A copy of the state, in memory.
     pub fn save(&mut self) -> Result<State> {

@@ -117,6 +117,22 @@ fn bench_checks_its_plain_sweep_against_the_known_answer() {
 }
 
 #[test]
+fn bench_times_kernels_and_steps_on_both_back_ends_and_finds_that_they_agree() {
+    let folder = tempfile::tempdir().unwrap();
+    let printed =
+        sectile(folder.path(), &["bench", "--json", "--sizes", "16", "--threads", "1", "--plot", "b.png"])
+            .stdout;
+    let results: Value = serde_json::from_str(&printed).unwrap();
+    let all = results["measurements"].as_array().unwrap();
+    assert!(all.len() > 2 * 55 && all.iter().filter(|it| it["subject"] == "step").count() == 2 * 5);
+    for it in all {
+        assert!(it["agrees"] == true && it["min_ms"].as_f64() <= it["median_ms"].as_f64(), "{it}");
+    }
+    assert_eq!(all[1]["on"] == "software gpu", results["gpu"]["software"] == true);
+    assert!(folder.path().join("b.png").exists());
+}
+
+#[test]
 fn bad_input_exits_with_2_names_the_cause_and_leaves_earlier_outputs_whole() {
     let folder = workplace();
     let here = folder.path();

@@ -12,7 +12,7 @@ use crate::batch::{Plan, Sweep};
 use crate::geometry::scan::Scan;
 use crate::scene::Draft;
 use crate::simulation::{Hardware, Sources};
-use crate::{Error, Options, Result, Scene, Simulation};
+use crate::{Options, Result, Scene, Simulation};
 
 const RUNS: usize = 40;
 const ROUNDS: usize = 5;
@@ -41,8 +41,7 @@ fn sweep(rig: &Rig, results: &mut Results) -> Result<()> {
     let options = Options { threads: NonZeroUsize::new(1), ..rig.options.clone() };
     let (hardware, mut best) = (Hardware::new(&options)?, [f64::INFINITY; 2]);
     for _ in 0..ROUNDS {
-        let out = tempfile::tempdir()
-            .map_err(|cause| Error::failure(format!("cannot make a folder: {cause}"), "set TMPDIR"))?;
+        let out = super::scratch_folder()?;
         let draft = Draft { text: text.clone(), name: String::new(), folder: Default::default() };
         let plan = Plan::new(draft, Vec::new(), vec![("materials.soft.young".into(), values.clone())])?;
         let scenes = (0..RUNS).map(|run| plan.scene(run)).collect::<Result<Vec<_>>>()?;

@@ -21,7 +21,7 @@ pub(super) fn run(rig: &Rig, results: &mut Results) -> Result<()> {
     let unwritable = |cause: io::Error| {
         Error::failure(format!("cannot write a file to time: {cause}"), "make room in the temporary folder")
     };
-    let folder = tempfile::tempdir().map_err(unwritable)?;
+    let folder = super::scratch_folder()?;
     let scene = |key: &str, path: &Path, more: &str| {
         let path = toml::Value::from(path.to_string_lossy().as_ref());
         format!(

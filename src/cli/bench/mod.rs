@@ -12,9 +12,14 @@ mod linear;
 mod live;
 mod loading;
 mod matching;
+mod measurement;
+mod models;
+mod settling;
 mod shell;
+pub(crate) mod specimens;
 mod springs;
 mod steps;
+mod twins;
 
 use std::num::NonZeroUsize;
 use std::path::PathBuf;
@@ -24,15 +29,19 @@ use serde::Serialize;
 use serde_json::json;
 
 use super::{Machine, print};
-use crate::compute::{Adapter, describe_cpu};
+use crate::compute::{Adapter, describe_cpu, describe_system};
 use crate::numbers::{grouped, rounded};
 use crate::render::{Panel, plot};
-use crate::simulation::milliseconds_since;
+use crate::simulation::{Hardware, Sources, milliseconds_since};
 use crate::{Backend, Error, Options, Result, Scene, Simulation};
 
 #[derive(Debug, Clone, Copy, PartialEq, clap::ValueEnum)]
 enum Suite {
-    /// Each kernel on 100³ elements, all awake
+    /// Every kernel beside its twin, at each size (a default)
+    Twins,
+    /// A step of each model, at each size (a default)
+    Models,
+    /// The kernels of chainmail on 100³ elements, all awake
     Kernels,
     /// A plain Jacobi sweep of a rippled, half-cut block, as other systems can run it
     Plain,
@@ -62,6 +71,8 @@ enum Suite {
     Live,
     /// What a sweep adds to a run and Python to a step, and resampling a scan
     Batch,
+    /// A pulled scan, until its force is at rest
+    Settle,
 }
 
 #[derive(clap::Args)]
@@ -69,13 +80,19 @@ pub(super) struct Bench {
     /// Run only these suites
     #[arg(long, value_enum, value_delimiter = ',')]
     only: Vec<Suite>,
+    /// Run every suite, which takes many minutes
+    #[arg(long, conflicts_with = "only")]
+    all: bool,
+    /// For the suites twins and models: cells along the side of each cube
+    #[arg(long, value_name = "N,…", value_delimiter = ',', default_value = "24,48,96", value_parser = clap::value_parser!(u32).range(16..=256))]
+    sizes: Vec<u32>,
     /// Print one JSON object
     #[arg(long)]
     json: bool,
-    /// Draw the linear suite's timings in this PNG file
+    /// Draw the suites twins, models and linear in this PNG file
     #[arg(long, value_name = "FILE")]
     plot: Option<PathBuf>,
-    /// The scan for the live suite [default: the demo's]
+    /// The scan for the suites live and settle [default: the demo's]
     #[arg(long, value_name = "FILE")]
     scan: Option<PathBuf>,
     #[command(flatten)]
@@ -86,11 +103,16 @@ pub(super) struct Bench {
 struct Rig {
     name: String,
     options: Options,
+    hardware: Hardware,
 }
 
 impl Rig {
+    fn new(name: String, options: Options) -> Result<Self> {
+        Ok(Self { name, hardware: Hardware::new(&options)?, options })
+    }
+
     fn simulate(&self, scene: &str) -> Result<Simulation> {
-        Simulation::new(&Scene::from_toml(scene)?, &self.options)
+        Simulation::build(&Scene::from_toml(scene)?, self.hardware.clone(), &mut Sources::default())
     }
 
     fn is_gpu(&self) -> bool {
@@ -122,6 +144,9 @@ struct Count {
 
 #[derive(Default)]
 struct Results {
+    measurements: Vec<measurement::Measurement>,
+    /// By rig, in GB/s.
+    bandwidths: Vec<(String, f64)>,
     counts: Vec<Count>,
     timings: Vec<Timing>,
     targets: Vec<Target>,
@@ -143,81 +168,118 @@ impl Results {
 }
 
 impl Bench {
-    pub fn execute(&self) -> Result<()> {
-        let (rigs, mut results) = (self.rigs()?, Results::default());
-        if self.plot.is_some()
-            && (rigs[0].is_gpu() || !self.only.is_empty() && !self.only.contains(&Suite::Linear))
-        {
-            return Err(Error::input(
-                "`--plot` draws the suite `linear`, which would not run",
-                "add `--only linear --backend cpu`",
-            ));
-        }
-        let suites = <Suite as clap::ValueEnum>::value_variants().iter();
-        for suite in suites.filter(|suite| self.only.is_empty() || self.only.contains(suite)) {
-            self.machine.say(format!("timing {suite:?}").to_lowercase());
-            for (index, rig) in rigs.iter().enumerate() {
-                // The first rig has one thread. It is there for what is judged against a one-thread copy.
-                let alone = index == 0 && !rig.is_gpu();
-                let skipped = alone && rigs.get(1).is_some_and(|next| !next.is_gpu());
-                match suite {
-                    Suite::Kernels => kernels::each_kernel(rig, &mut results)?,
-                    Suite::Plain => kernels::plain_sweep(rig, &mut results)?,
-                    Suite::Chainmail if alone => steps::chainmail(rig, &mut results)?,
-                    Suite::Linear if alone => linear::run(rig, &mut results)?,
-                    Suite::Edit if !skipped => edits::run(rig, &mut results)?,
-                    Suite::Poke if !skipped => steps::poke(rig, &mut results)?,
-                    Suite::Step if !skipped => steps::whole_steps(rig, &mut results)?,
-                    Suite::Load if !skipped && !rig.is_gpu() => loading::run(rig, &mut results)?,
-                    Suite::Fem => fem::run(rig, &mut results)?,
-                    Suite::Contact => contact::run(rig, &mut results)?,
-                    Suite::Springs => springs::run(rig, !skipped, &mut results)?,
-                    Suite::Shell if !skipped && !rig.is_gpu() => shell::run(rig, &mut results)?,
-                    Suite::Matching if !skipped => matching::run(rig, &mut results)?,
-                    Suite::Live if !skipped => live::run(rig, self.scan.as_deref(), &mut results)?,
-                    Suite::Batch if !skipped => batch::run(rig, &mut results)?,
-                    _ => {}
-                }
-            }
-        }
-        if let Some(path) = &self.plot {
-            plot(&results.panels)?.save(path)?;
-        }
-        let (cpu, gpu) =
-            (describe_cpu(), rigs.iter().find(|rig| rig.is_gpu()).and_then(|_| Adapter::all().first()));
-        if self.json {
-            return print(
-                json!({ "cpu": cpu, "gpu": gpu, "timings": results.timings, "counts": results.counts, "targets": results.targets }),
-            );
-        }
-        print(format_args!("cpu: {cpu}"))?;
-        if let Some(gpu) = gpu {
-            print(format_args!(
-                "gpu: {gpu}{}",
-                if gpu.software { ", so its timings are not a GPU's" } else { "" }
-            ))?;
-        }
-        print(table(&rigs, &results))
+    fn wants(&self, suite: Suite) -> bool {
+        self.all
+            || self.only.contains(&suite)
+            || self.only.is_empty() && matches!(suite, Suite::Twins | Suite::Models)
     }
 
+    pub fn execute(&self) -> Result<()> {
+        let (rigs, mut results) = (self.rigs()?, Results::default());
+        let is_drawn = self.wants(Suite::Twins)
+            || self.wants(Suite::Models)
+            || self.wants(Suite::Linear) && !rigs[0].is_gpu();
+        if self.plot.is_some() && !is_drawn {
+            return Err(Error::input(
+                "`--plot` would have nothing to draw",
+                "add the suite `models`, `twins` or, on the CPU, `linear`",
+            ));
+        }
+        for &suite in <Suite as clap::ValueEnum>::value_variants().iter().filter(|&&it| self.wants(it)) {
+            self.machine.say(format!("timing {suite:?}").to_lowercase());
+            match suite {
+                Suite::Twins => {
+                    let mut stands = rigs.iter().map(twins::Stand::new).collect::<Result<Vec<_>>>()?;
+                    results.bandwidths = rigs
+                        .iter()
+                        .zip(&stands)
+                        .map(|(rig, it)| (rig.name.clone(), it.copied_bytes_per_ms / 1e6))
+                        .collect();
+                    self.sizes.iter().try_for_each(|&size| twins::run(&mut stands, size, &mut results))?;
+                }
+                Suite::Models => {
+                    self.sizes.iter().try_for_each(|&size| models::run(&rigs, size, &mut results))?
+                }
+                _ => (0..rigs.len()).try_for_each(|index| self.run_on(suite, &rigs, index, &mut results))?,
+            }
+        }
+        self.report(&rigs, &results)?;
+        if let Some(path) = &self.plot {
+            results.panels.extend(measurement::panels(&rigs, &results.measurements));
+            plot(&results.panels)?.save(path)?;
+        }
+        Ok(())
+    }
+
+    /// Most suites are for the CPU's rig with all threads. That with one serves what is judged against a plain copy.
+    fn run_on(&self, suite: Suite, rigs: &[Rig], index: usize, results: &mut Results) -> Result<()> {
+        let (rig, scan) = (&rigs[index], self.scan.as_deref());
+        let (is_alone, is_whole) = (index == 0 && !rig.is_gpu(), rigs.get(index + 1).is_none_or(Rig::is_gpu));
+        match suite {
+            _ if !is_alone && !is_whole => Ok(()),
+            Suite::Kernels => kernels::each_kernel(rig, results),
+            Suite::Plain => kernels::plain_sweep(rig, results),
+            Suite::Chainmail if is_alone => steps::chainmail(rig, results),
+            Suite::Linear if is_alone => linear::run(rig, results),
+            Suite::Fem => fem::run(rig, results),
+            Suite::Contact => contact::run(rig, results),
+            Suite::Springs => springs::run(rig, is_whole, results),
+            _ if !is_whole => Ok(()),
+            Suite::Edit => edits::run(rig, results),
+            Suite::Poke => steps::poke(rig, results),
+            Suite::Step => steps::whole_steps(rig, results),
+            Suite::Load if !rig.is_gpu() => loading::run(rig, results),
+            Suite::Shell if !rig.is_gpu() => shell::run(rig, results),
+            Suite::Matching => matching::run(rig, results),
+            Suite::Live => live::run(rig, scan, results),
+            Suite::Batch => batch::run(rig, results),
+            Suite::Settle => settling::run(rig, scan, results),
+            _ => Ok(()),
+        }
+    }
+
+    fn report(&self, rigs: &[Rig], results: &Results) -> Result<()> {
+        let (cpu, gpu) =
+            (describe_cpu(), rigs.iter().find(|rig| rig.is_gpu()).and_then(|_| Adapter::all().first()));
+        let (system, version) = (describe_system(), env!("CARGO_PKG_VERSION"));
+        let Results { measurements, bandwidths, timings, counts, targets, .. } = results;
+        if self.json {
+            let bandwidths: serde_json::Map<_, _> =
+                bandwidths.iter().map(|(rig, it)| (rig.clone(), json!(it))).collect();
+            return print(json!({
+                "version": version, "system": system, "cpu": cpu, "gpu": gpu, "copy_gb_per_s": bandwidths,
+                "measurements": measurements, "timings": timings, "counts": counts, "targets": targets,
+            }));
+        }
+        print(format_args!("sectile {version} on {system}\ncpu: {cpu}"))?;
+        if let Some(gpu) = gpu {
+            let caution = if gpu.software { ", so its timings are not a GPU's" } else { "" };
+            print(format_args!("gpu: {gpu}{caution}; driver {}", gpu.driver))?;
+        }
+        bandwidths
+            .iter()
+            .try_for_each(|(rig, it)| print(format_args!("a copy on {rig}: {} GB/s", rounded(*it, 3))))?;
+        let has_targets = !(timings.is_empty() && targets.is_empty());
+        let tables = measurement::table(rigs, measurements)
+            + &if has_targets { table(rigs, results) } else { String::new() };
+        print(tables.trim_end())
+    }
+
+    /// The CPU on 1, 4, 16, … and all threads, and then the GPU.
     fn rigs(&self) -> Result<Vec<Rig>> {
         let (options, mut rigs) = (self.machine.options(), Vec::new());
         if options.backend != Backend::Gpu {
-            let mut counts = vec![1, options.thread_pool()?.current_num_threads()];
-            counts.dedup();
-            rigs.extend(counts.into_iter().map(|count| Rig {
-                name: format!("cpu x{count}"),
-                options: Options {
-                    backend: Backend::Cpu,
-                    threads: NonZeroUsize::new(count),
-                    ..options.clone()
-                },
-            }));
+            let most = options.thread_pool()?.current_num_threads();
+            for count in (0..6).map(|power| 4usize.pow(power)).take_while(|&it| it < most).chain([most]) {
+                let options =
+                    Options { backend: Backend::Cpu, threads: NonZeroUsize::new(count), ..options.clone() };
+                rigs.push(Rig::new(format!("cpu x{count}"), options)?);
+            }
         }
         if options.backend == Backend::Gpu || options.backend == Backend::Auto && !Adapter::all().is_empty() {
             let software = Adapter::all().first().is_some_and(|adapter| adapter.software);
             let name = if software { "software gpu" } else { "gpu" }.to_owned();
-            rigs.push(Rig { name, options: Options { backend: Backend::Gpu, ..options } });
+            rigs.push(Rig::new(name, Options { backend: Backend::Gpu, ..options })?);
         }
         Ok(rigs)
     }
@@ -263,6 +325,12 @@ fn block_scene(side: u32, scene_keys: &str, body_keys: &str) -> String {
 }
 
 const PINNED_BASE: &str = "pins = [{ box = { min = [0, 0, 0], max = [999, 999, 1] } }]";
+
+fn scratch_folder() -> Result<tempfile::TempDir> {
+    tempfile::tempdir().map_err(|cause| {
+        Error::failure(format!("cannot make a folder: {cause}"), "set TMPDIR to one with room")
+    })
+}
 
 fn timed(work: impl FnOnce() -> Result<()>) -> Result<f64> {
     let started = Instant::now();

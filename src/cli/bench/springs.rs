@@ -44,9 +44,7 @@ fn substep(rig: &Rig, results: &mut Results) -> Result<()> {
     let tets: Vec<[u32; 4]> = grid(39)
         .flat_map(|cube| [[0, 1], [0, 2], [1, 0], [1, 2], [2, 0], [2, 1]].map(|it| walk(cube, it)))
         .collect();
-    let folder = tempfile::tempdir().map_err(|cause| {
-        Error::failure(format!("cannot make a folder: {cause}"), "set TMPDIR to one with room")
-    })?;
+    let folder = super::scratch_folder()?;
     let path = folder.path().join("grid.vtu");
     atomic::write(&path, |out| {
         vtu::write_simplices(out, &points, &points, &vec![0; points.len()], &tets, &vec![0; tets.len()])

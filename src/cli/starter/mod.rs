@@ -141,7 +141,7 @@ path = [
 {view}
 
 [output]
-write = ["picture", "surface"]    # Add "cells" for every element.
+write = ["picture", "surface"]    # Add "cells" for every element, or "plots".
 "##,
         elements = grouped(lattice.element_count()),
         low = point(plan.bounds.min),

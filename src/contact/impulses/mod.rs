@@ -32,7 +32,10 @@ use crate::{Error, Result};
 
 /// In mean edges: the furthest that two things may close in a spell.
 const LONGEST_TRAVEL: f64 = 0.5;
+/// For the sake of contact. A body's own stability may ask for more.
 const MOST_SPELLS: f64 = 200.0;
+/// About what a spell's search costs.
+const SUBSTEPS_PER_SEARCH: f64 = 20.0;
 const MOST_SUBSTEPS: f64 = 1e6;
 /// In a spell with contacts, whose impulses spread by a node in each.
 const FEWEST_SUBSTEPS: f64 = 4.0;
@@ -181,9 +184,9 @@ impl Impulses {
                     share: 1.0 - left / rules.dt,
                     seconds: left,
                 };
-                let most =
-                    group.iter().map(|&it| longest[it]).fold(finder.longest_spell(&self.outsiders), f64::min);
-                finder.seconds = left / (left / most.max(rules.dt / MOST_SPELLS)).ceil().max(1.0);
+                let travel = finder.longest_spell(&self.outsiders).max(rules.dt / MOST_SPELLS);
+                let most = group.iter().map(|&it| longest[it]).fold(travel, f64::min);
+                finder.seconds = left / (left / most).ceil().max(1.0);
                 let (seconds, mut meetings) =
                     (finder.seconds, finder.find(&bodies_of(ensembles), &self.outsiders));
                 self.outsiders.weigh(&mut meetings, rules);
@@ -192,7 +195,7 @@ impl Impulses {
                 let mut substeps = if meetings.is_empty() { 1.0 } else { FEWEST_SUBSTEPS };
                 for &it in &group {
                     substeps = substeps.max((seconds / ensembles[it].begin_spell(compute)).ceil());
-                    if substeps * rules.dt / seconds > MOST_SUBSTEPS {
+                    if substeps.max(SUBSTEPS_PER_SEARCH) * rules.dt / seconds > MOST_SUBSTEPS {
                         return Err(Error::input(
                             format!(
                                 "body \"{}\" is too stiff for its model: a step would take over a million substeps",

@@ -20,6 +20,9 @@ use crate::kernels::network::{carry, exchange, kick, read_ports};
 const PARTING_SPEED: f64 = 5.0;
 /// Of its overlap with a lattice: what a step's change of velocity would part. That is the spring between the two.
 const LATTICE_PARTING: f64 = 0.7;
+/// In mean edges: the most overlap that is taken to come from a load, and so is pushed back at once. A grab can leave a
+/// point far deeper in the floor, which would shoot out when it is let go.
+const DEEPEST_BORNE: f64 = 0.1;
 const PER_TASK: usize = 1024;
 
 pub(super) struct Solver {
@@ -140,7 +143,7 @@ impl Solver {
         let pack = |(meeting, mass): (&Meeting, &f64)| {
             let is_lattice = matches!(meeting.other, Other::Lattice(_));
             let known = if meeting.gap >= 0.0 { None } else { depths.get(&meeting.key) };
-            let excess = (-meeting.gap - known.unwrap_or(&0.0)).max(0.0);
+            let excess = (-meeting.gap - known.map_or(0.0, |it| it.min(DEEPEST_BORNE * length))).max(0.0);
             let [speed, acceleration] = match is_lattice {
                 true => [elapsed, 1.0].map(|it| it * LATTICE_PARTING * excess.min(length) / dt.powi(2)),
                 false => [(excess / seconds).min(PARTING_SPEED * length), 0.0],

@@ -54,6 +54,10 @@ impl Collider for Chainmail {
         sets.iter().any(|set| !set.is_empty()) || self.state.pieces.any_moving()
     }
 
+    fn is_left_alone(&self) -> bool {
+        self.edits.dragged.is_empty() && self.edits.disturbed.is_empty()
+    }
+
     fn prepare(&mut self, compute: &mut Compute) -> Result<BrickSet> {
         self.regroup(compute)?;
         self.refit(&self.edits.dragged.clone());

@@ -37,7 +37,7 @@ pub(crate) enum Product {
     Surface,
     /// BODY.vtu: elements and links for chainmail; hexahedra and their stress for fem; tetrahedra for springs.
     Cells,
-    /// animation.png: the whole run as a looping APNG. Drawing it takes the steps a second time.
+    /// animation.png: the whole run as a looping APNG.
     Animation,
     /// forces.png and probes.png against time, and loads.png: each moving tool's force against its travel.
     Plots,
