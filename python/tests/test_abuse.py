@@ -77,7 +77,7 @@ def test_random_tools_give_no_crash_no_nan_and_no_leak(model):
 @pytest.mark.parametrize(("length", "away"), [(1e-4, 0), (1e-4, 1e3), (100, 1e6)])
 @pytest.mark.parametrize("young", [1e2, 1e10])
 def test_any_size_place_and_modulus_gives_the_same_scaled_answer(model, length, away, young):
-    """A bar is stretched by 1% and cut. Lengths, times and forces scale, so the answer is that of an ordinary bar."""
+    """A bar is stretched by 1% and cut. Lengths, times and forces scale to those of an ordinary bar."""
 
     def pulled(length, away, young):
         origin, unit = np.array([away, -away, away]), length / 6

@@ -3,6 +3,7 @@
 use glam::DVec3;
 
 use super::shape::Bounds;
+use super::triangles::{blend, closest_on_triangle};
 
 /// Users put blades exactly through element centres. This nudge, in cells, settles such ties.
 const NUDGE: DVec3 = DVec3::new(0.618_034e-6, 0.414_213_6e-6, 0.732_050_8e-6);
@@ -101,6 +102,16 @@ impl Sweep {
             add_patch(&mut facets, [from[0], from[1], to[0], to[1]]);
         }
         Self { bounds: Bounds::of(first.iter().chain(&last).copied()), first, last, facets }
+    }
+
+    /// Of the facet that is nearest to a point. It is zero if the edge swept no area.
+    pub fn normal_near(&self, point: DVec3) -> DVec3 {
+        let measure = |&Facet { corners, normal, .. }: &Facet| {
+            let normal = normal.try_normalize()?;
+            Some((point.distance(blend(corners, closest_on_triangle(corners, point))), normal))
+        };
+        let nearest = self.facets.iter().filter_map(measure).min_by(|one, other| one.0.total_cmp(&other.0));
+        nearest.map_or(DVec3::ZERO, |it| it.1)
     }
 }
 

@@ -15,7 +15,7 @@ use crate::compute::{Compute, Reads};
 use crate::contact::impulses::Ensemble;
 use crate::contact::{Collider, Contacts, Obstacle, ObstacleId};
 use crate::geometry::scan::Scan;
-use crate::geometry::shape::Bounds;
+use crate::geometry::shape::{Bounds, Shape};
 use crate::geometry::warp::{Original, Warp, Warped};
 use crate::haptics::Feed;
 use crate::models::matching::{Crowd, Matched, Pool};
@@ -40,6 +40,8 @@ pub(crate) struct World {
     pub bodies: Vec<Box<dyn Model>>,
     /// Those that are `OnLattice`. Contact knows them by their places in this.
     pub on_lattices: Vec<usize>,
+    /// Of each of those.
+    pins: Vec<Vec<Shape>>,
     /// By body: around its elements' centres as it was placed.
     pub homes: Vec<Bounds>,
     /// By body, if it has one and it may be shown.
@@ -106,11 +108,14 @@ impl World {
         let warps = bodies.iter_mut().zip(originals).map(warp).collect::<Result<_>>()?;
         let tools: Vec<Tool> = scene.file.tools.iter().map(|tool| setup::tool(scene, tool)).collect();
         let contacts = Contacts::new(&compute, &colliders(&mut bodies), setup::contact_rules(scene));
+        let on_lattices: Vec<usize> =
+            (0..bodies.len()).filter(|&it| bodies[it].on_lattice().is_some()).collect();
         Ok(Self {
             scene: scene.clone(),
             compute,
             homes: bodies.iter().map(|body| body.rest_bounds()).collect(),
-            on_lattices: (0..bodies.len()).filter(|&it| bodies[it].on_lattice().is_some()).collect(),
+            pins: on_lattices.iter().map(|&it| setups[it].pins()).collect(),
+            on_lattices,
             bodies,
             scans,
             warps,
@@ -191,8 +196,6 @@ impl World {
             .transpose()?;
         particles.extend(crowd.as_mut().map(|it| it as &mut dyn Ensemble));
         others.append(&mut crowded);
-        let pins: Vec<_> =
-            self.on_lattices.iter().map(|&it| BodySetup::new(&self.scene, it).pins()).collect();
         let names: Vec<&str> = others.iter().map(|&it| self.scene.file.bodies[it].name.as_str()).collect();
         let seen_by = |bodies: &[usize]| {
             obstacles
@@ -203,7 +206,7 @@ impl World {
         let first_ms = self.contacts.step_particles(
             &mut self.compute,
             (&mut particles, &names),
-            (&mut lattices, &pins),
+            (&mut lattices, &self.pins),
             &seen_by(&others),
         )?;
         Ok(first_ms + self.contacts.step(&mut self.compute, &mut lattices, seen_by(&self.on_lattices))?)

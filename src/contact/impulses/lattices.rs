@@ -116,6 +116,7 @@ impl Outsiders {
             let mut movers = BTreeMap::new();
             for (site, [start, end]) in sites.into_iter().zip(frames) {
                 let (piece, [young, density, friction]) = (lattice.piece(site), body.substance(site));
+                let is_unmoved = start == end;
                 let volume =
                     f64::from(lattice.piece_size(piece)) * lattice.cell_volume() * rules.metres.powi(3);
                 let mover = *movers.entry(piece).or_insert_with(|| {
@@ -124,7 +125,7 @@ impl Outsiders {
                     let borne = support
                         / (inertia.mass * rules.metres * rules.gravity.length_squared())
                             .max(f64::MIN_POSITIVE);
-                    let lacking = if start == end { rules.gravity } else { inertia.gravity };
+                    let lacking = if is_unmoved { rules.gravity } else { inertia.gravity };
                     let freedom = (1.0 - borne).clamp(0.0, 1.0);
                     self.movers.push(Mover {
                         inertia,
@@ -158,13 +159,10 @@ impl Outsiders {
                         position: start.transform_point3(offset),
                         force: DVec3::ZERO,
                     };
-                    let flown = end.transform_point3(offset) - burden.position;
-                    let moved = before
-                        .get(&key(&burden))
-                        .filter(|_| start == end)
-                        .map_or(if start == end { flown } else { flown - fallen }, |&it| {
-                            burden.position - it
-                        });
+                    let moved = match is_unmoved {
+                        true => before.get(&key(&burden)).map_or(DVec3::ZERO, |&it| burden.position - it),
+                        false => end.transform_point3(offset) - burden.position - fallen,
+                    };
                     let (normal, area) = (
                         (start.matrix3.inverse().transpose() * gradient).normalize_or_zero(),
                         lattice.cell_volume() / lattice.spacing()[direction / 2],

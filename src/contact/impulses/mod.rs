@@ -166,14 +166,15 @@ impl Impulses {
         self.outsiders.gather(compute, lattices, if rules.tissue { &swept } else { &[] }, rules)?;
         let ((numbers, count), mut searching_ms) = (groups.numbers(), started.elapsed().as_secs_f64() * 1e3);
         (self.pushes, self.count) = (Vec::new(), 0);
-        let samples_at_start = self.outsiders.samples.clone();
+        let samples_at_start = (count > 1).then(|| self.outsiders.samples.clone());
 
-        for group in
-            (0..count).map(|group| (0..numbers.len()).filter(|&it| numbers[it] == group).collect::<Vec<_>>())
-        {
+        for number in 0..count {
+            let group: Vec<usize> = (0..numbers.len()).filter(|&it| numbers[it] == number).collect();
             let members: Vec<usize> = group.iter().flat_map(|&it| spans[it].clone()).collect();
             let (mut left, mut depths, mut solver) = (rules.dt, None, Solver::new(compute));
-            self.outsiders.samples.clone_from(&samples_at_start);
+            if let Some(samples) = samples_at_start.as_ref().filter(|_| number > 0) {
+                self.outsiders.samples.clone_from(samples);
+            }
             while left > 0.0 {
                 let started = Instant::now();
                 let mut finder = Finder {

@@ -20,9 +20,8 @@ use crate::kernels::network::{carry, exchange, kick, read_ports};
 const PARTING_SPEED: f64 = 5.0;
 /// Of its overlap with a lattice: what a step's change of velocity would part. That is the spring between the two.
 const LATTICE_PARTING: f64 = 0.7;
-/// In mean edges: the most overlap that is taken to come from a load, and so is pushed back at once. A grab can leave a
-/// point far deeper in the floor, which would shoot out when it is let go.
-const DEEPEST_BORNE: f64 = 0.1;
+/// In mean edges: the most overlap that is taken to come from a load, and so is pushed back at once.
+const DEEPEST_BORNE: f64 = 0.5;
 const PER_TASK: usize = 1024;
 
 pub(super) struct Solver {
@@ -294,7 +293,9 @@ impl Solver {
             return Ok(Vec::new());
         }
         let outcome = |it: exchange::Meeting| {
-            (Vec3::from(it.total).as_dvec3() * (self.mass * self.length), f64::from(it.depth) * self.length)
+            let impulse = Vec3::from(it.total).as_dvec3() * (self.mass * self.length);
+            // A held point feels no force, however deep it is, and must not shoot out when it is let go.
+            (impulse, if impulse == DVec3::ZERO { 0.0 } else { f64::from(it.depth) * self.length })
         };
         Ok(compute.download(&self.meetings, self.count)?.into_iter().map(outcome).collect())
     }

@@ -10,9 +10,10 @@ use super::seating::{carried, seat};
 use crate::geometry::capping::{Lip, cap};
 use crate::geometry::lattice::Stroke;
 use crate::geometry::shape::Bounds;
+use crate::geometry::sweep::Sweep;
 use crate::geometry::tetra::{Face, Substance, TetMesh, Thin};
 use crate::geometry::tets::Tets;
-use crate::geometry::triangles::{Triangles, blend, closest_on_triangle};
+use crate::geometry::triangles::Triangles;
 use crate::kernels::inside::locate_in_tets::Embedding;
 use crate::models::solid::Solid;
 use crate::models::solid::skin::uvs_within;
@@ -62,8 +63,6 @@ struct Severing {
     posed: Option<u64>,
     /// How many have cut.
     strokes: usize,
-    /// The last with a normal.
-    last: Option<Mark>,
     /// Whether the blades have left a cut unfinished; and each tool that went on with one, with the tool that began it.
     is_paused: bool,
     heirs: Vec<(usize, usize)>,
@@ -101,12 +100,10 @@ impl Detail {
     /// Cuts both it and the solid, and returns how many edges.
     pub fn sweep(&mut self, solid: &mut Solid, stroke: &Stroke) -> usize {
         let is_askew = |it: &Severing| {
-            let normal = normal_near(stroke, stroke.to[0]);
-            it.is_paused
-                && normal != DVec3::ZERO
-                && it.last.is_none_or(|it| it.across.dot(normal).abs() < PARALLEL)
+            let normal = swept_by(stroke, solid).normal_near(solid.scale.to_body(stroke.to[0]));
+            normal != DVec3::ZERO && it.last_mark().is_none_or(|it| it.across.dot(normal).abs() < PARALLEL)
         };
-        if self.severing.as_deref().is_some_and(is_askew) {
+        if self.severing.as_deref().filter(|it| it.is_paused).is_some_and(is_askew) {
             self.settle(solid);
         }
         let swept = Bounds::of(stroke.from.iter().chain(&stroke.to).map(|&it| solid.scale.to_body(it)));
@@ -186,7 +183,6 @@ impl Severing {
             marks: Vec::new(),
             posed: None,
             strokes: 0,
-            last: None,
             is_paused: false,
             heirs: Vec::new(),
             whole,
@@ -217,23 +213,27 @@ impl Severing {
         mesh.tets_of(&mesh.finest).map(|it| [it.corners[0], it.corners[1], it.corners[2]]).collect()
     }
 
+    /// The last with a normal.
+    fn last_mark(&self) -> Option<Mark> {
+        self.marks.iter().flatten().rfind(|it| it.across != DVec3::ZERO).copied()
+    }
+
     fn follow_cut(&mut self, solid: &Solid, (tool, stroke): (usize, Option<&Stroke>)) {
-        if let Some(last) = self.last.filter(|_| self.is_paused) {
+        if let Some(last) = self.is_paused.then(|| self.last_mark()).flatten() {
             self.heirs.push((tool, last.tool));
         }
         let tool = self.heirs.iter().rfind(|it| it.0 == tool).map_or(tool, |it| it.1);
         self.is_paused = false;
         self.sheet.mesh.touched.clear();
         self.marks.resize(self.sheet.mesh.points.len(), None);
+        let swept = stroke.map(|it| swept_by(it, solid));
         for (mark, point) in self.marks.iter_mut().zip(&self.sheet.mesh.points).filter(|it| it.1.is_raw) {
             mark.get_or_insert_with(|| Mark {
                 stroke: self.strokes,
                 tool,
-                across: stroke
-                    .map_or(DVec3::ZERO, |it| normal_near(it, solid.scale.to_world(point.position))),
+                across: swept.as_ref().map_or(DVec3::ZERO, |it| it.normal_near(point.position)),
             });
         }
-        self.last = self.marks.iter().flatten().rfind(|it| it.across != DVec3::ZERO).copied();
         self.strokes += 1;
         let mesh = &self.sheet.mesh;
         let caps: Vec<bool> =
@@ -273,13 +273,8 @@ impl Severing {
     }
 }
 
-/// Of the part of what a stroke swept that is nearest to a point.
-fn normal_near(Stroke { from, to, .. }: &Stroke, point: DVec3) -> DVec3 {
-    let quads = from.windows(2).zip(to.windows(2));
-    let halves = quads.flat_map(|(from, to)| [[from[0], from[1], to[1]], [from[0], to[1], to[0]]]);
-    let measure = |half @ [a, b, c]: [DVec3; 3]| {
-        let normal = (b - a).cross(c - a).try_normalize()?;
-        Some((point.distance(blend(half, closest_on_triangle(half, point))), normal))
-    };
-    halves.filter_map(measure).min_by(|one, other| one.0.total_cmp(&other.0)).map_or(DVec3::ZERO, |it| it.1)
+/// In the body's own lengths.
+fn swept_by(stroke: &Stroke, solid: &Solid) -> Sweep {
+    let edge = |points: &[DVec3]| points.iter().map(|&it| solid.scale.to_body(it)).collect();
+    Sweep::between(edge(&stroke.from), edge(&stroke.to))
 }
