@@ -40,63 +40,143 @@ kernel! {
 
 type Inputs<'a> = (&'a [Sample], &'a [Region], &'a [Cage], &'a [Envelope], &'a [u32], &'a [u32]);
 
+/// Most of the time would go to passing over neighbours, so the samples of a brick look them up together.
 fn native(_: Native, params: &Params, inputs: Inputs, hits: &mut [Hit], tally: &mut [u32]) {
-    let samples = (0..params.count).into_par_iter().with_min_len(ITEMS_PER_TASK);
-    append(samples.filter_map(|index| best_hit(params, inputs, index)).collect(), params.room, hits, tally);
+    let (samples, regions, cages, ..) = inputs;
+    let task = |(task, samples): (usize, &[Sample])| {
+        let posed = ((task * ITEMS_PER_TASK) as u32..).zip(samples).map(|(index, sample)| {
+            let [point, outward] = pose(sample, &cages[sample.cage as usize], params.time);
+            let region = &regions[sample.cage as usize];
+            Posed { index, sample, region, point, ahead: point + outward * AHEAD, outward }
+        });
+        // One that is no number meets nothing, and would spoil the others' span.
+        let posed = posed.filter(|it| !it.ahead.is_nan());
+        let (posed, mut near, mut found) = (Vec::from_iter(posed), Vec::new(), Vec::new());
+        let home = |it: &Posed| (it.region.record, it.region.piece);
+        for batch in posed.chunk_by(|one, other| home(one) == home(other)) {
+            search(params, inputs, batch, &mut near, &mut found);
+        }
+        found
+    };
+    let tasks = samples[..params.count as usize].par_chunks(ITEMS_PER_TASK).enumerate();
+    append(tasks.flat_map_iter(task).collect(), params.room, hits, tally);
 }
 
 /// A sample where it now is.
 struct Posed<'a> {
+    index: u32,
     sample: &'a Sample,
     region: &'a Region,
+    point: Vec3A,
     ahead: Vec3A,
     outward: Vec3A,
 }
 
-fn best_hit(params: &Params, inputs: Inputs, index: u32) -> Option<Hit> {
-    let (samples, regions, cages, envelopes, map, pool) = inputs;
-    let sample = &samples[index as usize];
-    let (cage, region) = (&cages[sample.cage as usize], &regions[sample.cage as usize]);
-    let [point, outward] = pose(sample, cage, params.time);
-    let own = Posed { sample, region, ahead: point + outward * AHEAD, outward };
-    let (entries, mut best) = (&map[first_entry(params.bucket_count)..], None::<(f32, Hit)>);
+/// The lowest and the highest place and normal of some samples of one piece.
+struct Span {
+    places: [Vec3A; 2],
+    normals: [Vec3A; 2],
+    piece: u32,
+}
+
+impl Span {
+    fn of(batch: &[Posed]) -> Self {
+        let widened = |[low, high]: [Vec3A; 2], it: Vec3A| [low.min(it), high.max(it)];
+        let bounds = |of: fn(&Posed) -> Vec3A| batch.iter().map(of).fold([of(&batch[0]); 2], widened);
+        Self { places: bounds(|it| it.ahead), normals: bounds(|it| it.outward), piece: batch[0].region.piece }
+    }
+
+    /// It has no branch: most envelopes are neighbours on the same side of a surface.
+    #[inline]
+    fn may_meet(&self, params: &Params, envelope: &Envelope) -> bool {
+        let (Self { places: [low, high], normals, piece }, axis) = (self, Vec3A::from(envelope.axis));
+        let within = (high.cmpge(envelope.low.into()) & low.cmple(envelope.high.into())).all();
+        let may_face = (normals[0] * axis).min(normals[1] * axis).element_sum() < envelope.limit;
+        let is_apart = envelope.piece != *piece;
+        let may_fold = (envelope.limit < Region::INTERIOR) & (piece & Region::RIGID == 0);
+        within & (may_face & (is_apart | may_fold) | is_apart & (params.mode & ENGULFED != 0))
+    }
+}
+
+/// For some samples of one piece. `near` is only room to work in.
+fn search(params: &Params, inputs: Inputs, batch: &[Posed], near: &mut Vec<u32>, found: &mut Vec<Hit>) {
+    let ((_, _, cages, envelopes, map, _), span) = (inputs, Span::of(batch));
+    let size = (span.places[1] - span.places[0]) / grid_spacing(map[0].trailing_zeros());
+    let is_compact = (size + 2.0).element_product() <= 12.0 * batch.len() as f32;
+    if batch.len() > 1 && !is_compact {
+        return halves(batch).for_each(|half| search(params, inputs, half, near, found));
+    }
+    near.clear();
+    let (entries, cage) = (&map[first_entry(params.bucket_count)..], &cages[batch[0].sample.cage as usize]);
     for grid in crate::kernels::lattice::ones(map[0]).map(|level| 32 * cage.setting.group + level) {
-        let first = (own.ahead / grid_spacing(grid) - 0.5).floor().as_ivec3();
-        for bucket in
-            (0..8).map(|at| bucket_of(first.wrapping_add(member_coords(at)), grid, params.bucket_count))
-        {
-            for &other in &entries[map[1 + bucket] as usize..map[2 + bucket] as usize] {
-                let envelope = &envelopes[other as usize];
-                let within =
-                    (own.ahead.cmpge(envelope.low.into()) & own.ahead.cmple(envelope.high.into())).all();
-                let may_face = outward.dot(envelope.axis.into()) < envelope.limit;
-                // One branch, which nearly always goes the same way: most are neighbours on the same side of a surface.
-                if !(within
-                    & (may_face | (params.mode & ENGULFED != 0))
-                    & (envelope.grid == grid)
-                    & (other != sample.cage))
-                {
-                    continue;
-                }
-                let wanted = envelope.piece != region.piece
-                    || may_face && envelope.limit < Region::INTERIOR && region.piece & Region::RIGID == 0;
-                let meeting = || meet(params, &own, &regions[other as usize], &cages[other as usize], pool);
-                if let Some((score, hit)) = wanted.then(meeting).flatten()
-                    && best.is_none_or(|(least, best)| (score, other) < (least, best.other))
-                {
-                    best = Some((score, Hit { other, ..hit }));
+        let [first, last] = span.places.map(|it| (it / grid_spacing(grid) - 0.5).floor().as_ivec3());
+        let dims = last.wrapping_sub(first) + 2;
+        for (y, z) in (0..dims.z).flat_map(|z| (0..dims.y).map(move |y| (y, z))) {
+            for x in 0..dims.x {
+                let bucket = bucket_of(first.wrapping_add(IVec3::new(x, y, z)), grid, params.bucket_count);
+                for &other in &entries[map[1 + bucket] as usize..map[2 + bucket] as usize] {
+                    let envelope = &envelopes[other as usize];
+                    if span.may_meet(params, envelope) & (envelope.grid == grid) {
+                        near.push(other);
+                    }
                 }
             }
+        }
+    }
+    narrow(params, inputs, batch, (near, 0), found);
+}
+
+/// Gives each half of the samples those of `near[first..]` that it may meet, down to single ones.
+fn narrow(
+    params: &Params,
+    inputs: Inputs,
+    batch: &[Posed],
+    (near, first): (&mut Vec<u32>, usize),
+    found: &mut Vec<Hit>,
+) {
+    let ((_, _, _, envelopes, ..), end) = (inputs, near.len());
+    match batch {
+        _ if first == end => {}
+        [own] => found.extend(best_hit(params, inputs, own, &near[first..])),
+        _ => {
+            for half in halves(batch) {
+                let (span, mut kept) = (Span::of(half), end);
+                near.extend_from_within(first..end);
+                for at in end..near.len() {
+                    let other = near[at];
+                    near[kept] = other;
+                    kept += usize::from(span.may_meet(params, &envelopes[other as usize]));
+                }
+                near.truncate(kept);
+                narrow(params, inputs, half, (near, end), found);
+                near.truncate(end);
+            }
+        }
+    }
+}
+
+fn halves<T>(items: &[T]) -> impl Iterator<Item = &[T]> {
+    items.chunks(items.len().div_ceil(2))
+}
+
+fn best_hit(params: &Params, inputs: Inputs, own: &Posed, near: &[u32]) -> Option<Hit> {
+    let ((_, regions, cages, _, _, pool), Posed { sample, region, .. }) = (inputs, own);
+    let (cage, mut best) = (&cages[sample.cage as usize], None::<(f32, Hit)>);
+    for &other in near.iter().filter(|&&it| it != sample.cage) {
+        if let Some((score, hit)) = meet(params, own, &regions[other as usize], &cages[other as usize], pool)
+            && best.is_none_or(|(least, best)| (score, other) < (least, best.other))
+        {
+            best = Some((score, Hit { other, ..hit }));
         }
     }
     let (hit, other) = best.map(|(_, hit)| (hit, hit.other as usize))?;
     let lenient = params.mode & PRESSED_ONLY != 0 && region.piece & regions[other].piece & Region::HELD != 0;
     let most = cage.setting.cell.min(cages[other].setting.cell) * if lenient { -SLACK } else { MARGIN };
     (hit.gap < most).then(|| Hit {
-        point: point.into(),
+        point: own.point.into(),
         time: params.time,
         motion: Trilinear::of(&cage.motion).at(sample.place.into()).into(),
-        sample: index,
+        sample: own.index,
         other_motion: Trilinear::of(&cages[other].motion).at(hit.place.into()).into(),
         ..hit
     })

@@ -12,6 +12,8 @@ import sectile
 STEPS = int(os.environ.get("SECTILE_ABUSE_STEPS", "150"))
 MODELS = ["chainmail", "fem", "springs", "shell", "shape-matching"]
 CELLS = {"chainmail": 3, "fem": 4, "springs": 10, "shell": 12, "shape-matching": 12}
+EXTREMES = [(*place, young, "cpu") for place in [(1e-4, 0), (1e-4, 1e3), (100, 1e6)] for young in [1e2, 1e10]]
+EXTREMES += [(1e-4, 1e3, 1e10, "gpu")]
 
 
 def workbench(model):
@@ -74,12 +76,11 @@ def test_random_tools_give_no_crash_no_nan_and_no_leak(model):
 
 
 @pytest.mark.parametrize("model", MODELS)
-@pytest.mark.parametrize(("length", "away"), [(1e-4, 0), (1e-4, 1e3), (100, 1e6)])
-@pytest.mark.parametrize("young", [1e2, 1e10])
-def test_any_size_place_and_modulus_gives_the_same_scaled_answer(model, length, away, young):
+@pytest.mark.parametrize(("length", "away", "young", "backend"), EXTREMES)
+def test_any_size_place_and_modulus_gives_the_same_scaled_answer(model, length, away, young, backend):
     """A bar is stretched by 1% and cut. Lengths, times and forces scale to those of an ordinary bar."""
 
-    def pulled(length, away, young):
+    def pulled(length, away, young, backend):
         origin, unit = np.array([away, -away, away]), length / 6
         # Sound crosses the bar in a step.
         dt = length / (young / 1000) ** 0.5
@@ -94,7 +95,9 @@ def test_any_size_place_and_modulus_gives_the_same_scaled_answer(model, length, 
         hand = {"name": "hand", "kind": "grab", "half_size": unit * np.array([0.6, 9, 9]), "path": path}
         material = {"young": young, "poisson": 0, "density": 1000, "damping": 1 / dt}
         scene = {"version": 1, "dt": dt, "duration": 0, "materials": {"m": material}, "bodies": [body]}
-        simulation = sectile.Simulation(scene | {"tools": [hand, {"name": "knife", "kind": "blade"}]}, "cpu")
+        simulation = sectile.Simulation(
+            scene | {"tools": [hand, {"name": "knife", "kind": "blade"}]}, backend
+        )
         simulation.step(20)
         force = simulation.force("hand")[0] / (young * unit**2)
         for z in [5, -3]:
@@ -102,12 +105,12 @@ def test_any_size_place_and_modulus_gives_the_same_scaled_answer(model, length, 
             simulation.step(2)
         return force, simulation.readings()["b.pieces"], " ".join(simulation.warnings())
 
-    force, pieces, warnings = pulled(length, away, young)
+    force, pieces, warnings = pulled(length, away, young, backend)
     assert force < 0 and pieces == 2
     if model == "shape-matching" and length < 1e-3:
         assert "of its `young`" in warnings
     else:
-        assert force == approx(pulled(0.06, 0, 1e4)[0], rel=0.01)
+        assert force == approx(pulled(0.06, 0, 1e4, "cpu")[0], rel=0.01)
 
 
 def dropped(model, length, young):

@@ -126,8 +126,8 @@ def check_command(words, on_sectile):
             project = tomllib.loads(text_of(ROOT / "pyproject.toml"))["project"]
             assert set(re.findall(r"\[(\w+)\]", source)) <= set(project["optional-dependencies"])
         case ["apt", "install", *packages]:
-            # CI installs it, or a crate binds its library.
-            users = text_of(ROOT / ".ci/run") + text_of(ROOT / "Cargo.lock")
+            # CI installs it, a message asks for it, or a crate binds its library.
+            users = "".join(text_of(ROOT / it) for it in [".ci/run", "src/compute/gpu.rs", "Cargo.lock"])
             assert all(it in users or f'"{it.removeprefix("lib").split("-")[0]}' in users for it in packages)
         case [script] if script.startswith(("scripts/", ".ci/")):
             assert os.access(ROOT / script, os.X_OK)

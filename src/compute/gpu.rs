@@ -136,7 +136,10 @@ impl Gpu {
         let request = wgpu::DeviceDescriptor { required_limits, ..Default::default() };
         let (device, queue) =
             pollster::block_on(adapter.handle.request_device(&request)).map_err(|cause| {
-                Error::failure(format!("cannot open the adapter {adapter}: {cause}"), INSTALL_A_DRIVER)
+                Error::failure(
+                    format!("cannot open the adapter {adapter}: {cause}"),
+                    "free some of the GPU's memory, update its driver, or run with `--backend cpu`",
+                )
             })?;
 
         let failure = Arc::new(OnceLock::new());

@@ -31,6 +31,8 @@ use crate::render::Renderer;
 use crate::simulation::Sources;
 use crate::{Error, Options, Result, Scene};
 
+const BEYOND_GL: &str = "the window cannot use OpenGL: install a Vulkan driver (on Debian or Ubuntu: \
+                         `apt install mesa-vulkan-drivers libvulkan1`), or use `sectile run`";
 const RUN_INSTEAD: &str = "use `sectile run`, which needs none and writes pictures";
 
 /// What to open. No file means the demo.
@@ -95,6 +97,7 @@ pub(crate) fn show(launch: Launch) -> Result<()> {
             }
         };
     closed.map_err(|cause| {
-        Error::failure(format!("cannot open a window on this display: {cause}"), RUN_INSTEAD)
+        let cure = if gpu.adapter.is_gl() { BEYOND_GL } else { RUN_INSTEAD };
+        Error::failure(format!("cannot open a window on this display: {cause}"), cure)
     })
 }

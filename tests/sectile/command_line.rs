@@ -133,6 +133,18 @@ fn bench_times_kernels_and_steps_on_both_back_ends_and_finds_that_they_agree() {
 }
 
 #[test]
+fn bench_refuses_what_it_would_ignore_before_it_times_anything() {
+    for (flags, cause) in [
+        (&["--only", "shell", "--backend", "gpu"][..], "only the CPU"),
+        (&["--scan", "ct.nii"], "--scan"),
+        (&["--plot", "absent/b.png"], "absent"),
+    ] {
+        let done = exits_with(2, &mut program(Path::new("."), &[&["bench"], flags].concat()));
+        assert!(done.stderr.contains(cause) && !done.stderr.contains("timing"), "{}", done.stderr);
+    }
+}
+
+#[test]
 fn bad_input_exits_with_2_names_the_cause_and_leaves_earlier_outputs_whole() {
     let folder = workplace();
     let here = folder.path();

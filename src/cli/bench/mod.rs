@@ -174,17 +174,37 @@ impl Bench {
             || self.only.is_empty() && matches!(suite, Suite::Twins | Suite::Models)
     }
 
+    /// Before any time is spent.
+    fn check(&self, rigs: &[Rig]) -> Result<()> {
+        let is_native =
+            |it: &&Suite| matches!(it, Suite::Chainmail | Suite::Linear | Suite::Load | Suite::Shell);
+        if let Some(suite) = self.only.iter().find(is_native).filter(|_| rigs[0].is_gpu()) {
+            let title = format!("the suite `{}` times only the CPU", format!("{suite:?}").to_lowercase());
+            return Err(Error::input(title, "leave out `--backend gpu`"));
+        }
+        if self.scan.is_some() && !self.wants(Suite::Live) && !self.wants(Suite::Settle) {
+            return Err(Error::input("none of these suites takes `--scan`", "add `--only live,settle`"));
+        }
+        let Some(plot) = &self.plot else { return Ok(()) };
+        if !self.wants(Suite::Twins)
+            && !self.wants(Suite::Models)
+            && (!self.wants(Suite::Linear) || rigs[0].is_gpu())
+        {
+            let cure = "add the suite `models`, `twins` or, on the CPU, `linear`";
+            return Err(Error::input("`--plot` would have nothing to draw", cure));
+        }
+        match plot.parent().filter(|it| !it.as_os_str().is_empty() && !it.is_dir()) {
+            Some(folder) => Err(Error::input(
+                format!("there is no folder {} for `--plot`", folder.display()),
+                "make it first",
+            )),
+            None => Ok(()),
+        }
+    }
+
     pub fn execute(&self) -> Result<()> {
         let (rigs, mut results) = (self.rigs()?, Results::default());
-        let is_drawn = self.wants(Suite::Twins)
-            || self.wants(Suite::Models)
-            || self.wants(Suite::Linear) && !rigs[0].is_gpu();
-        if self.plot.is_some() && !is_drawn {
-            return Err(Error::input(
-                "`--plot` would have nothing to draw",
-                "add the suite `models`, `twins` or, on the CPU, `linear`",
-            ));
-        }
+        self.check(&rigs)?;
         for &suite in <Suite as clap::ValueEnum>::value_variants().iter().filter(|&&it| self.wants(it)) {
             self.machine.say(format!("timing {suite:?}").to_lowercase());
             match suite {
@@ -208,7 +228,13 @@ impl Bench {
             results.panels.extend(measurement::panels(&rigs, &results.measurements));
             plot(&results.panels)?.save(path)?;
         }
-        Ok(())
+        results.measurements.iter().find(|it| !it.agrees).map_or(Ok(()), |it| {
+            let title = format!("`{}` gives another result on {} than on {}", it.what, it.on, rigs[0].name);
+            Err(Error::failure(
+                title,
+                "update the GPU's driver, and until they agree run with `--backend cpu`",
+            ))
+        })
     }
 
     /// Most suites are for the CPU's rig with all threads. That with one serves what is judged against a plain copy.
