@@ -25,6 +25,8 @@ pub(crate) const INDEX_BITS: u32 = 22;
 const INDEX_MASK: u32 = (1 << INDEX_BITS) - 1;
 /// The fit at a box's centre. It falls by this much along an edge.
 const BEST_FIT: f32 = 1000.0;
+/// Adding this rounds a small number and leaves it in the low bits, at a fraction of the cost of a cast.
+const WHOLE: f32 = (3 << 22) as f32;
 
 layout! {
     struct Params {
@@ -100,6 +102,11 @@ fn native(
     });
 }
 
+#[inline(always)]
+fn low_bits(with_whole: f32) -> u32 {
+    with_whole.to_bits() & 1023
+}
+
 /// By voxel of a tile: the best fit, over the index of its box; and its place in that box.
 struct Claims {
     keys: [u32; TILE_VOXELS],
@@ -119,6 +126,11 @@ impl Block<'_> {
 
     #[inline(always)]
     fn edges(&self, at: usize, links: u32) -> Mat3A {
+        if links & Cell::LINKS == Cell::LINKS {
+            let change = |stride: usize| (self.moved(at + stride) - self.moved(at - stride)) * 0.5;
+            return Mat3A::IDENTITY
+                + Mat3A::from_cols(change(1), change(self.strides[1]), change(self.strides[2]));
+        }
         let edge = |axis: usize| {
             let [back, ahead] = [0, 1].map(|side| (links >> (2 * axis + side) & 1) as usize);
             let change =
@@ -142,9 +154,12 @@ impl Block<'_> {
         let links = self.voxels[at].links;
         let (centre, edges) = (home + self.moved(at), self.edges(at, links));
         let extent = (edges.x_axis.abs() + edges.y_axis.abs() + edges.z_axis.abs()) * LINKED_REACH;
-        let rounded_up = |it: Vec3A| (it + 1.0).max(Vec3A::ZERO).min(Vec3A::splat(TILE as f32)).as_ivec3();
+        let rounded_up = |it: Vec3A| (it + 0.5).max(Vec3A::ZERO).min(Vec3A::splat(TILE as f32)) + WHOLE;
         let (low, end) = (rounded_up(centre - extent), rounded_up(centre + extent));
-        if low.cmpge(end).any() || edges.determinant().abs() < 1e-6 {
+        let Mat3A { x_axis, y_axis, z_axis } = edges;
+        let across = Mat3A::from_cols(y_axis.cross(z_axis), z_axis.cross(x_axis), x_axis.cross(y_axis));
+        let volume = z_axis.dot(across.z_axis);
+        if low.cmpge(end).any() || volume.abs() < 1e-6 {
             return;
         }
         let reach = |side: u32| {
@@ -152,13 +167,24 @@ impl Block<'_> {
                 |axis: u32| if links >> (2 * axis + side) & 1 == 1 { LINKED_REACH } else { FREE_REACH };
             Vec3A::new(along(0), along(1), along(2))
         };
-        let (inverse, least, most) = (edges.inverse(), -reach(0) - SHIFT, reach(1) - SHIFT);
+        let (back, ahead) = if links & Cell::LINKS == Cell::LINKS {
+            (Vec3A::splat(LINKED_REACH), Vec3A::splat(LINKED_REACH))
+        } else {
+            (reach(0), reach(1))
+        };
+        let (inverse, least, most) = (across.transpose() * volume.recip(), -back - SHIFT, ahead - SHIFT);
+        let mut layer = inverse * (low - WHOLE - centre);
+        let coords = |it: Vec3A| UVec3::new(low_bits(it.x), low_bits(it.y), low_bits(it.z));
+        let (low, end) = (coords(low), coords(end));
         for z in low.z..end.z {
+            let mut row = layer;
+            layer += inverse.z_axis;
             for y in low.y..end.y {
-                let mut offset = inverse * (IVec3::new(low.x, y, z).as_vec3a() - centre);
+                let mut offset = row;
+                row += inverse.y_axis;
                 for x in low.x..end.x {
-                    let target = (x + TILE * (y + TILE * z)) as usize % TILE_VOXELS;
-                    let fit = (BEST_FIT * (1.0 - offset.abs().max_element()) + 0.5) as i32 as u32;
+                    let target = (x + TILE as u32 * (y + TILE as u32 * z)) as usize % TILE_VOXELS;
+                    let fit = low_bits(BEST_FIT * (1.0 - offset.abs().max_element()) + WHOLE);
                     let key = fit << INDEX_BITS | at as u32;
                     if (offset.cmpge(least) & offset.cmplt(most)).all() & (key > claims.keys[target]) {
                         (claims.keys[target], claims.offsets[target]) = (key, offset);

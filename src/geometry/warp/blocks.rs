@@ -115,33 +115,41 @@ impl Source<'_> {
 
     /// Fills the block's voxels. Returns each tile's number over each run that may reach it.
     fn pack(&self, block: Block, voxels: &mut [Voxel]) -> Vec<u64> {
-        let ([nx, ny, _], dims) = (block.dims.to_array(), self.dims());
+        let ([nx, ny, nz], dims) = (block.dims.to_array(), self.dims());
         let layer = |(z, voxels): (usize, &mut [Voxel])| {
             let mut reaches = Vec::new();
             for (y, voxels) in (0..).zip(voxels.chunks_mut(nx as usize)) {
-                let mut run = Run::NONE;
+                let (z, mut run) = (z as i32, Run::NONE);
+                let row = (block.first + IVec3::new(0, y, z)).with_x(0);
+                if row.min_element() < 0 || row.cmpge(dims).any() {
+                    voxels.fill(Voxel::default());
+                    continue;
+                }
+                let (start, is_rim) =
+                    (self.warp.owners.index(row), y.min(z) == 0 || y == ny - 1 || z == nz - 1);
+                let is_inner = row.y.min(row.z) > 0 && (row + 1).cmplt(dims).all();
                 for (x, voxel) in (0..).zip(voxels) {
-                    let (coords, home) =
-                        (IVec3::new(x, y, z as i32), block.first + IVec3::new(x, y, z as i32));
-                    let at = (home.min_element() >= 0 && home.cmplt(dims).all())
-                        .then(|| self.warp.owners.index(home));
+                    let home = row.with_x(block.first.x + x);
+                    let at = (0..dims.x).contains(&home.x).then(|| start + home.x as usize);
                     let Some(at) = at.filter(|&at| self.is_shown[at]) else {
                         *voxel = Voxel::default();
                         continue;
                     };
                     *voxel =
                         Voxel { moved: self.moved[at], value: self.warp.scan.values[at], links: Cell::SOLID };
-                    if coords.min_element() == 0 || coords.cmpeq(block.dims - 1).any() {
+                    if is_rim || x == 0 || x == nx - 1 {
                         continue;
                     }
-                    let (links, extent) = self.links(home, at);
+                    let whole =
+                        if is_inner && (1..dims.x - 1).contains(&home.x) { self.whole(at) } else { None };
+                    let (links, extent) = whole.map_or_else(|| self.links(home, at), |it| (Cell::LINKS, it));
                     voxel.links |= links;
                     if run.count == LONGEST || links & 1 == 0 {
                         self.note(std::mem::replace(&mut run, Run::NONE), &mut reaches);
                     }
                     let centre = home.as_vec3a() + Vec3A::from(voxel.moved);
                     run = Run {
-                        first: run.first.min((x + nx * (y + ny * coords.z)) as u32),
+                        first: run.first.min((x + nx * (y + ny * z)) as u32),
                         count: run.count + 1,
                         low: run.low.min(centre - extent),
                         high: run.high.max(centre + extent),
@@ -154,8 +162,21 @@ impl Source<'_> {
         voxels.par_chunks_mut((nx * ny) as usize).enumerate().map(layer).collect::<Vec<_>>().concat()
     }
 
-    /// A voxel's link bits, and how far its box may reach from its centre.
+    /// The quick way for most voxels: the reach of one whose six neighbours are all there, and close.
     #[inline(always)]
+    fn whole(&self, at: usize) -> Option<Vec3A> {
+        let ([nx, ny, _], own) = (self.warp.scan.dims, Vec3A::from(self.moved[at]));
+        let is_between = |stride: usize| self.is_shown[at - stride] & self.is_shown[at + stride];
+        let change = |other: usize| (Vec3A::from(self.moved[other]) - own).abs();
+        let steepest = |stride: usize| change(at - stride).max(change(at + stride));
+        let (x, y, z) = (steepest(1), steepest(nx), steepest(nx * ny));
+        let is_close = x.max(y).max(z).cmplt(Vec3A::splat(GAP)).all();
+        (is_close & is_between(1) & is_between(nx) & is_between(nx * ny))
+            .then(|| (x + y + z + 1.0) * LINKED_REACH)
+    }
+
+    /// A voxel's link bits, and how far its box may reach from its centre.
+    #[inline(never)]
     fn links(&self, home: IVec3, at: usize) -> (u32, Vec3A) {
         let ([nx, ny, _], dims) = (self.warp.scan.dims, self.dims());
         let (own, mut links, mut extent) = (Vec3A::from(self.moved[at]), 0, Vec3A::ZERO);
