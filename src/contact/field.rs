@@ -86,7 +86,7 @@ impl Field {
         let size = |(entries, body): (&BTreeMap<u32, Entry>, &&mut dyn Collider)| -> usize {
             entries.keys().map(|&brick| RECORD + 2 * body.lattice().brick(brick).faces.len()).sum()
         };
-        let wasteful = self.used > 2 * self.entries.iter().zip(bodies).map(size).sum::<usize>() + (1 << 20);
+        let wasteful = self.used > 2 * self.entries.iter().zip(bodies).map(size).sum::<usize>() + (1 << 16);
         if wasteful {
             *self = Self::new(compute, bodies.len(), self.finest);
         }
