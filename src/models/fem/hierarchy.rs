@@ -130,7 +130,8 @@ impl Hierarchy {
             coarsen(fine, coarse, &mut self.systems, &blocks);
         }
         // Each edit makes new ones, which would fill the buffers in a long run.
-        if self.systems.is_overgrown() || self.tissues.is_overgrown() {
+        let count = self.levels[0].elements.len();
+        if self.systems.is_overgrown(count) || self.tissues.is_overgrown(count) {
             self.forget_matrices();
         }
     }

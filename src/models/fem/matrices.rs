@@ -18,7 +18,8 @@ use crate::kernels::surface::member_coords;
 /// Of the stiffness, against all but translation. It outweighs the rounding in a stiff element's rotations.
 const STEADYING: f32 = 3e-7;
 
-const SPARE_ITEMS: usize = 4096;
+/// Dropping old items visits every element, so a larger body keeps more of them: one for each, within these.
+const SPARE_ITEMS: [usize; 2] = [256, 4096];
 
 /// A material in the kernels' units.
 #[derive(Debug, Clone, Copy)]
@@ -45,8 +46,8 @@ impl<K: Hash + Eq + Clone + Sync, T: bytemuck::Pod + Send + Sync> Shared<K, T> {
         Self { items: Patched::default(), known: HashMap::new(), used: 0 }
     }
 
-    pub fn is_overgrown(&self) -> bool {
-        self.items.len() > 2 * self.used + SPARE_ITEMS
+    pub fn is_overgrown(&self, element_count: usize) -> bool {
+        self.items.len() > 2 * self.used + element_count.clamp(SPARE_ITEMS[0], SPARE_ITEMS[1])
     }
 
     /// Keeps only the items that these levels' elements refer to, and renumbers them. It forgets all keys, since
