@@ -138,10 +138,10 @@ fn find_hits(compute: &mut Compute, outputs: &mut Outputs, lattice: &Lattice, po
         obstacle(Vec3::new(9.0, 11.0, 24.0), 3.0, 0.7),
     ];
     let (obstacles, mut hits) = (compute.upload(&obstacles), compute.zeroed(sample_count as usize));
-    for (kernel, regions, mode) in [
-        ("meet_tissue", &regions, meet_tissue::ENGULFED),
-        ("meet_tissue", &folded, 0),
-        ("meet_obstacles", &regions, 0),
+    for (kernel, regions, mode, least) in [
+        ("meet_tissue", &regions, meet_tissue::ENGULFED, 50),
+        ("meet_tissue", &folded, 0, 20),
+        ("meet_obstacles", &regions, 0, 50),
     ] {
         envelop::run(compute, &params(0, count), (regions, &cages), &mut envelopes);
         let (params, mut tally) = (params(mode, sample_count), compute.zeroed(1));
@@ -163,7 +163,7 @@ fn find_hits(compute: &mut Compute, outputs: &mut Outputs, lattice: &Lattice, po
         }
         let count = compute.download(&tally, 1).unwrap()[0] as usize;
         let mut found = compute.download(&hits, count).unwrap();
-        assert!(count > 20, "{kernel} found {count}");
+        assert!(count > least, "{kernel} found {count}");
         found.sort_by_key(|hit| (hit.sample, hit.other));
         // An obstacle has no cells.
         found
