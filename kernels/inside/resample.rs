@@ -156,10 +156,7 @@ impl Block<'_> {
         let extent = (edges.x_axis.abs() + edges.y_axis.abs() + edges.z_axis.abs()) * LINKED_REACH;
         let rounded_up = |it: Vec3A| (it + 0.5).max(Vec3A::ZERO).min(Vec3A::splat(TILE as f32)) + WHOLE;
         let (low, end) = (rounded_up(centre - extent), rounded_up(centre + extent));
-        let Mat3A { x_axis, y_axis, z_axis } = edges;
-        let across = Mat3A::from_cols(y_axis.cross(z_axis), z_axis.cross(x_axis), x_axis.cross(y_axis));
-        let volume = z_axis.dot(across.z_axis);
-        if low.cmpge(end).any() || volume.abs() < 1e-6 {
+        if low.cmpge(end).any() || edges.determinant().abs() < 1e-6 {
             return;
         }
         let reach = |side: u32| {
@@ -172,7 +169,7 @@ impl Block<'_> {
         } else {
             (reach(0), reach(1))
         };
-        let (inverse, least, most) = (across.transpose() * volume.recip(), -back - SHIFT, ahead - SHIFT);
+        let (inverse, least, most) = (edges.inverse(), -back - SHIFT, ahead - SHIFT);
         let mut layer = inverse * (low - WHOLE - centre);
         let coords = |it: Vec3A| UVec3::new(low_bits(it.x), low_bits(it.y), low_bits(it.z));
         let (low, end) = (coords(low), coords(end));

@@ -82,7 +82,7 @@ impl Field {
     }
 
     /// Forgets all if old faces fill most of the pool. What is made again is the same.
-    pub fn tidy(&mut self, compute: &Compute, bodies: &[&mut dyn Collider]) -> bool {
+    pub fn tidy(&mut self, compute: &Compute, bodies: &[&mut dyn Collider]) {
         let size = |(entries, body): (&BTreeMap<u32, Entry>, &&mut dyn Collider)| -> usize {
             entries.keys().map(|&brick| RECORD + 2 * body.lattice().brick(brick).faces.len()).sum()
         };
@@ -90,7 +90,6 @@ impl Field {
         if wasteful {
             *self = Self::new(compute, bodies.len(), self.finest);
         }
-        wasteful
     }
 
     /// Brings these bricks' patches and field up to date.
