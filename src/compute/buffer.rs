@@ -105,6 +105,20 @@ impl<T: Pod> Buffer<T> {
     }
 }
 
+/// The start of a buffer, being written anew: in place on the host, or in a copy for `Compute::send`.
+pub(crate) struct Staged<'a, T> {
+    pub(super) buffer: &'a mut Buffer<T>,
+    pub(super) len: usize,
+    pub(super) copy: Option<Vec<T>>,
+}
+
+impl<T: Pod> Staged<'_, T> {
+    /// They start as anything, so each must be written.
+    pub fn items(&mut self) -> &mut [T] {
+        self.copy.as_deref_mut().unwrap_or_else(|| &mut self.buffer.host_mut()[..self.len])
+    }
+}
+
 /// What a shader binds to see a buffer: that very buffer if it is on the GPU, else a copy that is patched.
 #[derive(Default)]
 pub(crate) struct Drawable {

@@ -13,6 +13,7 @@ pub(crate) mod raw;
 mod recorder;
 mod specimen;
 
+use std::borrow::Cow;
 use std::ops::Sub;
 use std::sync::Arc;
 
@@ -20,7 +21,7 @@ use bytemuck::Pod;
 use fearless_simd::Level;
 use serde::Serialize;
 
-pub(crate) use buffer::{Buffer, Drawable, Reads};
+pub(crate) use buffer::{Buffer, Drawable, Reads, Staged};
 pub(crate) use cpu::{describe_cpu, describe_system};
 pub(crate) use gpu::{Adapter, Gpu};
 pub(crate) use kernel::{Binding, Kernel, Layout, Native, Shape, kernel, layout, pick_mut, split_mut};
@@ -186,6 +187,18 @@ impl Compute {
         }
     }
 
+    /// As `fill`, but with no copy on the native back end.
+    pub fn stage<'a, T: Pod>(&self, buffer: &'a mut Buffer<T>, len: usize) -> Staged<'a, T> {
+        self.reserve(buffer, len);
+        Staged { copy: buffer.is_on_device().then(|| bytemuck::zeroed_vec(len)), buffer, len }
+    }
+
+    pub fn send<T: Pod>(&mut self, staged: Staged<T>) {
+        if let Some(items) = staged.copy {
+            self.write(staged.buffer, 0, &items);
+        }
+    }
+
     pub fn write<T: Pod>(&mut self, buffer: &mut Buffer<T>, at: usize, items: &[T]) {
         assert!(at + items.len() <= buffer.len(), "write past the end of a buffer");
         match &mut self.engine {
@@ -232,6 +245,15 @@ impl Compute {
         reads.add(buffer, 0, &mut items);
         self.read(reads)?;
         Ok(items)
+    }
+
+    /// As `download`, but with no copy on the native back end.
+    pub fn view<'a, T: Pod>(&mut self, buffer: &'a Buffer<T>, len: usize) -> Result<Cow<'a, [T]>> {
+        Ok(if buffer.is_on_device() {
+            self.download(buffer, len)?.into()
+        } else {
+            buffer.host()[..len].into()
+        })
     }
 
     /// Counts a kernel call, and says where it runs. Only `kernel!` calls this.

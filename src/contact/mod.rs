@@ -32,7 +32,7 @@ pub(crate) use self::body::{
 };
 use self::broad::Nearby;
 use self::detector::Detector;
-use self::impulses::{Burden, Ensemble, Impulses, Lattices, Push};
+use self::impulses::{Burden, Ensemble, Impulses, Lattices, Push, Workspace};
 pub(crate) use self::obstacle::{Obstacle, ObstacleId, displacement_between};
 pub(crate) use self::rigid::{MassProperties, Rigid};
 use self::solve::JointSolver;
@@ -79,6 +79,7 @@ pub(crate) struct Contacts {
     solver: JointSolver,
     /// Islands of rigid pieces alone are solved where those live.
     host: (Compute, JointSolver),
+    workspace: Workspace,
 }
 
 impl Contacts {
@@ -92,6 +93,7 @@ impl Contacts {
             detector: Detector::new(compute, bodies.len(), unit, rules.finest),
             solver: JointSolver::new(compute),
             host: (host, host_solver),
+            workspace: Workspace::new(compute),
         }
     }
 
@@ -132,8 +134,14 @@ impl Contacts {
             }
         }
         let lattices = Lattices { bodies: lattices, pins, supports };
-        let (burdens, searching_ms) =
-            self.state.impulses.step(compute, bodies, lattices, obstacles, &self.rules)?;
+        let (burdens, searching_ms) = self.state.impulses.step(
+            compute,
+            &mut self.workspace,
+            bodies,
+            lattices,
+            obstacles,
+            &self.rules,
+        )?;
         self.state.resewn |= !(burdens.is_empty() && self.state.burdens.is_empty());
         self.state.burdens = burdens;
         Ok(searching_ms)

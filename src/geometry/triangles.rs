@@ -171,20 +171,24 @@ pub(super) fn keep_used(points: &[DVec3], indices: &mut [u32]) -> Vec<DVec3> {
 
 /// The weights of a triangle's corners at its nearest point.
 pub(crate) fn closest_on_triangle(corners: [DVec3; 3], point: DVec3) -> DVec3 {
-    let ([a, b, c], normal) =
-        (corners.map(|it| it - point), (corners[1] - corners[0]).cross(corners[2] - corners[0]));
+    let [a, b, c] = [corners[0] - point, corners[1] - point, corners[2] - point];
+    let normal = (corners[1] - corners[0]).cross(corners[2] - corners[0]);
     let weights = DVec3::new(normal.dot(b.cross(c)), normal.dot(c.cross(a)), normal.dot(a.cross(b)));
     if weights.min_element() > 0.0 {
         return weights / weights.element_sum();
     }
-    let on_edge = |from: usize| {
-        let (start, end) = ([a, b, c][from], [a, b, c][(from + 1) % 3]);
+    let (mut least, mut best) = (0.0, DVec3::ZERO);
+    for (from, (start, end)) in [(a, b), (b, c), (c, a)].into_iter().enumerate() {
         let along = (-start.dot(end - start) / start.distance_squared(end).max(1e-300)).clamp(0.0, 1.0);
-        (start.lerp(end, along).length_squared(), DVec3::AXES[from].lerp(DVec3::AXES[(from + 1) % 3], along))
-    };
-    [1, 2].map(on_edge).into_iter().fold(on_edge(0), |best, it| if it.0 < best.0 { it } else { best }).1
+        let distance = start.lerp(end, along).length_squared();
+        if from == 0 || distance < least {
+            (least, best) = (distance, DVec3::AXES[from].lerp(DVec3::AXES[(from + 1) % 3], along));
+        }
+    }
+    best
 }
 
+#[inline]
 pub(crate) fn blend([a, b, c]: [DVec3; 3], weights: DVec3) -> DVec3 {
     a * weights.x + b * weights.y + c * weights.z
 }

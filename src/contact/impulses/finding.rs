@@ -7,7 +7,7 @@ use super::hash::Hash;
 use super::hits::Hit;
 use super::lattices::Outsiders;
 use super::skin::{Sample, Skin};
-use super::{LONGEST_TRAVEL, Particles};
+use super::{LONGEST_TRAVEL, PER_TASK, Particles};
 use crate::contact::{Obstacle, ObstacleId, Rules};
 use crate::geometry::shape::{Bounds, Shape};
 use crate::geometry::triangles::{blend, closest_on_triangle};
@@ -40,8 +40,8 @@ pub(super) struct Spot {
 }
 
 impl Spot {
-    pub fn corners(&self) -> impl Iterator<Item = (u32, f64)> + use<> {
-        self.points.into_iter().zip(self.weights.to_array()).filter(|it| it.1 > 0.0)
+    pub fn corners(&self) -> impl Iterator<Item = (u32, f64)> {
+        (0..3).map(|it| (self.points[it], self.weights[it])).filter(|it| it.1 > 0.0)
     }
 
     /// Each corner's point, and its weight times its inverse mass.
@@ -78,9 +78,9 @@ pub(super) struct Meeting {
 
 impl Meeting {
     /// Each with the sign of the impulse on it.
-    pub fn spots(&self) -> impl Iterator<Item = (Spot, f64)> + use<> {
-        let other = if let Other::Tissue(spot) = self.other { Some((spot, -1.0)) } else { None };
-        [(self.own, 1.0)].into_iter().chain(other)
+    pub fn spots(&self) -> impl Iterator<Item = (&Spot, f64)> {
+        let other = if let Other::Tissue(spot) = &self.other { Some((spot, -1.0)) } else { None };
+        std::iter::once((&self.own, 1.0)).chain(other)
     }
 }
 
@@ -134,19 +134,20 @@ impl Finder<'_> {
             < MARGIN * unit
     }
 
-    pub fn find(&self, bodies: &[&dyn Particles], outsiders: &Outsiders) -> Vec<Meeting> {
-        let mut meetings = Vec::new();
+    pub fn find(&self, bodies: &[&dyn Particles], outsiders: &Outsiders, meetings: &mut Vec<Meeting>) {
+        meetings.clear();
         let travel = (self.fastest(outsiders) * self.seconds).min(2.0 * self.unit());
-        for &body in self.members {
-            self.near_obstacles(body).for_each(|it| self.meet_obstacle(body, it, &mut meetings));
-        }
-        if self.rules.tissue {
-            self.meet_tissue(bodies, travel, &mut meetings);
-        }
+        let meet_obstacles = || {
+            for &body in self.members {
+                self.near_obstacles(body).for_each(|it| self.meet_obstacle(body, it, meetings));
+            }
+        };
+        let (with_tissue, ()) =
+            rayon::join(|| self.rules.tissue.then(|| self.meet_tissue(bodies, travel)), meet_obstacles);
+        with_tissue.into_iter().for_each(|it| meetings.par_extend(it));
         if !outsiders.samples.is_empty() {
-            self.meet_lattices(outsiders, travel, &mut meetings);
+            self.meet_lattices(outsiders, travel, meetings);
         }
-        meetings
     }
 
     fn at_point(&self, body: usize, sample: usize, other: Other, (outward, gap): (DVec3, f64)) -> Meeting {
@@ -240,12 +241,16 @@ impl Finder<'_> {
         }
     }
 
-    fn meet_tissue(&self, bodies: &[&dyn Particles], travel: f64, meetings: &mut Vec<Meeting>) {
-        let skins = || self.members.iter().map(|&body| (body, &self.skins[body]));
-        let samples = skins().map(|it| &it.1.samples[..]).collect::<Vec<_>>().concat();
-        let owners: Vec<[u32; 2]> = skins()
-            .flat_map(|(body, skin)| (0..skin.samples.len() as u32).map(move |at| [body as u32, at]))
-            .collect();
+    fn meet_tissue(
+        &self,
+        bodies: &[&dyn Particles],
+        travel: f64,
+    ) -> impl IndexedParallelIterator<Item = Meeting> {
+        let (mut samples, mut owners) = (Vec::new(), Vec::new());
+        for (body, skin) in self.members.iter().map(|&body| (body, &self.skins[body])) {
+            samples.extend(&skin.samples);
+            owners.extend((0..skin.samples.len() as u32).map(|at| [body as u32, at]));
+        }
         // Nothing overlaps at rest. What seems to is the far side of a thin part, or the other side of a cut in other
         // triangles.
         let gap_of = |hit: &Hit| {
@@ -268,7 +273,8 @@ impl Finder<'_> {
                 || is_one_piece && if bodies[body].unfolds() { behind } else { depth } > 1e-3;
             (!is_own).then_some(hit.gap + depth * skin.unit)
         };
-        let meeting = |hit: Hit| {
+        let hits = self.hits(&samples, travel, gap_of);
+        let meeting = move |hit: Hit| {
             let ([body, sample], spot) = (
                 owners[hit.sample].map(|it| it as usize),
                 self.skins[hit.body].spot(hit.body, hit.face, hit.weights),
@@ -279,8 +285,7 @@ impl Finder<'_> {
                 ..meeting
             }
         };
-        meetings
-            .par_extend(self.hits(&samples, travel, gap_of).into_par_iter().with_min_len(1024).map(meeting));
+        hits.into_par_iter().with_min_len(PER_TASK).map(meeting)
     }
 
     /// Their samples against the triangles; and the points against the planes of the samples nearest to them.
@@ -290,7 +295,8 @@ impl Finder<'_> {
             let depth = -hit.gap - self.skins[hit.body].clearance();
             outsiders.is_nearer_side(hit.sample, depth).then_some(hit.gap)
         };
-        for hit in self.hits(samples, travel, gap_of) {
+        let listed: Vec<&Sample> = samples.iter().collect();
+        for hit in self.hits(&listed, travel, gap_of) {
             let (own, sample) =
                 (self.skins[hit.body].spot(hit.body, hit.face, hit.weights), &samples[hit.sample]);
             let meeting = self.at_point(
@@ -302,7 +308,7 @@ impl Finder<'_> {
             meetings.push(Meeting { key: outsiders.key(hit.sample), own, area: sample.area, ..meeting });
         }
         let cell = samples.iter().map(|it| it.area).fold(0.0, f64::max).sqrt();
-        let (hash, mut found) = (Hash::new(samples, 2.0 * cell.max(travel)), Vec::new());
+        let (hash, mut found) = (Hash::new(&listed, 2.0 * cell.max(travel)), Vec::new());
         for (body, skin) in self.members.iter().map(|&it| (it, &self.skins[it])) {
             for (at, own) in skin.samples.iter().enumerate() {
                 let (reach, mut nearest) = (cell + travel + MARGIN * skin.unit, None::<(f64, usize)>);

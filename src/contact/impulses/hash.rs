@@ -1,7 +1,9 @@
 //! A spatial hash of points.
 
 use glam::{DVec3, IVec3, Vec3A};
+use rayon::prelude::*;
 
+use super::PER_TASK;
 use super::skin::Sample;
 use crate::geometry::shape::Bounds;
 
@@ -15,20 +17,23 @@ pub(super) struct Hash {
 }
 
 impl Hash {
-    pub fn new(samples: &[Sample], cell: f64) -> Self {
+    pub fn new(samples: &[&Sample], cell: f64) -> Self {
         let mut hash = Self {
             origin: samples.first().map_or(DVec3::ZERO, |it| it.position),
             cells: cell.recip(),
             starts: vec![0; samples.len().next_power_of_two() + 1],
             entries: vec![Default::default(); samples.len()],
         };
-        let places: Vec<Vec3A> = samples.iter().map(|it| hash.place(it.position)).collect();
-        let buckets: Vec<usize> = places.iter().map(|&it| hash.bucket(cell_of(it))).collect();
-        buckets.iter().for_each(|&bucket| hash.starts[bucket] += 1);
+        let locate = |sample: &&Sample| {
+            let place = hash.place(sample.position);
+            (place, hash.bucket(cell_of(place)), sample.kin)
+        };
+        let located: Vec<_> = samples.par_iter().with_min_len(PER_TASK).map(locate).collect();
+        located.iter().for_each(|it| hash.starts[it.1] += 1);
         (1..hash.starts.len()).for_each(|at| hash.starts[at] += hash.starts[at - 1]);
-        for (sample, (&bucket, &place)) in buckets.iter().zip(&places).enumerate().rev() {
+        for (sample, &(place, bucket, kin)) in located.iter().enumerate().rev() {
             hash.starts[bucket] -= 1;
-            hash.entries[hash.starts[bucket] as usize] = (place, sample as u32, samples[sample].kin);
+            hash.entries[hash.starts[bucket] as usize] = (place, sample as u32, kin);
         }
         hash
     }

@@ -3,6 +3,7 @@
 use glam::{DVec3, Mat4, Vec3A, Vec4};
 use rayon::prelude::*;
 
+use super::PER_TASK;
 use super::finding::{DEEPEST, Finder, MARGIN};
 use super::hash::Hash;
 use super::skin::{FACING, Sample, Skin};
@@ -83,7 +84,7 @@ impl Finder<'_> {
     /// For each sample, the nearest triangle that faces it and that it is over. `gap_of` may change or refuse a hit.
     pub(super) fn hits(
         &self,
-        samples: &[Sample],
+        samples: &[&Sample],
         travel: f64,
         gap_of: impl Fn(&Hit) -> Option<f64> + Sync,
     ) -> Vec<Hit> {
@@ -95,29 +96,33 @@ impl Finder<'_> {
                 (0..self.skins[body].faces.len()).step_by(FACES_PER_TASK).map(move |it| (body, it))
             })
             .collect();
-        let search = |(mut hits, mut near): (Vec<Hit>, Vec<u32>), &(body, mut first): &(usize, usize)| {
+        let scored = |hit: Hit| {
+            let gap = gap_of(&hit)?;
+            let badness =
+                gap.abs() / self.skins[hit.body].unit + 0.1 * samples[hit.sample].normal.dot(hit.normal);
+            Some((Hit { gap, ..hit }, badness))
+        };
+        let search = |(mut hits, mut near): (Vec<(Hit, f64)>, Vec<u32>),
+                      &(body, mut first): &(usize, usize)| {
             let skin = &self.skins[body];
             let last = skin.faces.len().min(first + FACES_PER_TASK);
             while first < last {
                 first +=
                     search_run(skin, first..last, (&hash, samples, &mut near), travel, |sample, face| {
-                        let hit = self.hit(body, face, sample, &samples[sample]);
-                        hits.extend(hit.and_then(|hit| Some(Hit { gap: gap_of(&hit)?, ..hit })));
+                        hits.extend(self.hit(body, face, sample, samples[sample]).and_then(scored));
                     });
             }
             (hits, near)
         };
-        let found: Vec<Vec<Hit>> = tasks.par_iter().fold(Default::default, search).map(|it| it.0).collect();
-        let badness = |hit: &Hit| {
-            hit.gap.abs() / self.skins[hit.body].unit + 0.1 * samples[hit.sample].normal.dot(hit.normal)
-        };
-        let mut best = vec![None::<&Hit>; samples.len()];
-        for hit in found.iter().flatten() {
-            if best[hit.sample].is_none_or(|it| badness(hit) < badness(it)) {
-                best[hit.sample] = Some(hit);
+        let found: Vec<_> = tasks.par_iter().fold(Default::default, search).map(|it| it.0).collect();
+        let mut best = vec![None::<(&Hit, f64)>; samples.len()];
+        for &(ref hit, badness) in found.iter().flatten() {
+            if best[hit.sample].is_none_or(|it| badness < it.1) {
+                best[hit.sample] = Some((hit, badness));
             }
         }
-        best.into_iter().flatten().copied().collect()
+        let best: Vec<&Hit> = best.into_iter().flatten().map(|it| it.0).collect();
+        best.into_par_iter().with_min_len(PER_TASK).copied().collect()
     }
 
     fn hit(&self, body: usize, face: usize, at: usize, sample: &Sample) -> Option<Hit> {
@@ -143,7 +148,7 @@ impl Finder<'_> {
 fn search_run(
     skin: &Skin,
     faces: std::ops::Range<usize>,
-    (hash, samples, near): (&Hash, &[Sample], &mut Vec<u32>),
+    (hash, samples, near): (&Hash, &[&Sample], &mut Vec<u32>),
     travel: f64,
     mut visit: impl FnMut(usize, usize),
 ) -> usize {
@@ -179,7 +184,7 @@ fn search_run(
     let mut fours = [[Planes::default(); 4]; RUN / 4];
     fours.iter_mut().zip(triangles[..count].chunks(4)).for_each(|(four, it)| *four = prisms(it));
     let [fronts, backs, beside] = [front, -back, 1.5 * BESIDE].map(|it| Vec4::splat(it as f32));
-    for (at, sample) in near.iter().map(|&it| (it as usize, &samples[it as usize])) {
+    for (at, sample) in near.iter().map(|&it| (it as usize, samples[it as usize])) {
         let (place, normal) = (splat(local(sample.position)), splat(sample.normal.as_vec3a()));
         let is_two_sided = skin.is_thin || sample.normal == DVec3::ZERO;
         let facing = Vec4::splat(if is_two_sided { 2.0 } else { FACING as f32 + 0.01 });

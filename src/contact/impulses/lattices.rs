@@ -211,6 +211,9 @@ impl Outsiders {
 
     /// Shares out each piece's mass among its contacts, by their areas.
     pub fn weigh(&self, meetings: &mut [Meeting], rules: &Rules) {
+        if self.samples.is_empty() {
+            return;
+        }
         let source = |meeting: &Meeting| {
             if let Other::Lattice(sample) = meeting.other { Some(&self.sources[sample]) } else { None }
         };

@@ -10,6 +10,7 @@ mod skin;
 mod solver;
 
 use std::ops::Range;
+use std::sync::Arc;
 use std::time::Instant;
 
 use glam::DVec3;
@@ -39,6 +40,8 @@ const SUBSTEPS_PER_SEARCH: f64 = 20.0;
 const MOST_SUBSTEPS: f64 = 1e6;
 /// In a spell with contacts, whose impulses spread by a node in each.
 const FEWEST_SUBSTEPS: f64 = 4.0;
+/// The fewest samples or contacts that are worth another thread.
+const PER_TASK: usize = 1024;
 
 /// Takes a body's own lengths to the scene's.
 #[derive(Debug, Clone, Copy, Serialize, Deserialize)]
@@ -67,6 +70,11 @@ pub(crate) trait Particles: Sync {
     fn inverse_mass(&self, point: u32) -> f64;
     /// The friction and Young's modulus at a point.
     fn feel(&self, point: u32) -> [f64; 2];
+
+    /// If it can tell: something that is the same for as long as its skin, pieces, masses and frictions are.
+    fn topology(&self) -> Option<Arc<dyn Send + Sync>> {
+        None
+    }
 
     /// Whether it rights itself once it is inside out. Its far side must then not be in its way.
     fn unfolds(&self) -> bool {
@@ -123,6 +131,19 @@ pub(crate) struct Push {
     pub force: DVec3,
 }
 
+/// What a step would only have to make again. No result depends on it.
+pub(super) struct Workspace {
+    skins: Vec<Skin>,
+    meetings: Vec<Meeting>,
+    solver: Solver,
+}
+
+impl Workspace {
+    pub fn new(compute: &Compute) -> Self {
+        Self { skins: Vec::new(), meetings: Vec::new(), solver: Solver::new(compute) }
+    }
+}
+
 /// What a step leaves.
 #[derive(Clone, Default, Serialize, Deserialize)]
 pub(crate) struct Impulses {
@@ -140,6 +161,7 @@ impl Impulses {
     pub(super) fn step(
         &mut self,
         compute: &mut Compute,
+        Workspace { skins, meetings, solver }: &mut Workspace,
         (ensembles, names): (&mut [&mut dyn Ensemble], &[&str]),
         lattices: Lattices,
         obstacles: &[Obstacle],
@@ -148,7 +170,12 @@ impl Impulses {
         let longest: Vec<f64> =
             ensembles.iter_mut().map(|it| it.begin_step(compute)).collect::<Result<_>>()?;
         let (started, last_depths) = (Instant::now(), std::mem::take(&mut self.depths));
-        let mut skins: Vec<Skin> = bodies_of(ensembles).into_par_iter().enumerate().map(Skin::of).collect();
+        let mut last_skins = skins.drain(..);
+        let bodies: Vec<_> = bodies_of(ensembles).into_iter().map(|it| (it, last_skins.next())).collect();
+        drop(last_skins);
+        skins.par_extend(
+            bodies.into_par_iter().enumerate().map(|(at, (body, last))| Skin::of(at, body, last)),
+        );
         let (mut spans, mut swept) = (Vec::<Range<usize>>::new(), Vec::new());
         for ensemble in ensembles.iter() {
             let first = spans.last().map_or(0, |it| it.end);
@@ -171,14 +198,14 @@ impl Impulses {
         for number in 0..count {
             let group: Vec<usize> = (0..numbers.len()).filter(|&it| numbers[it] == number).collect();
             let members: Vec<usize> = group.iter().flat_map(|&it| spans[it].clone()).collect();
-            let (mut left, mut depths, mut solver) = (rules.dt, None, Solver::new(compute));
+            let (mut left, mut depths) = (rules.dt, None);
             if let Some(samples) = samples_at_start.as_ref().filter(|_| number > 0) {
                 self.outsiders.samples.clone_from(samples);
             }
             while left > 0.0 {
                 let started = Instant::now();
                 let mut finder = Finder {
-                    skins: &skins,
+                    skins,
                     members: &members,
                     obstacles,
                     rules,
@@ -188,9 +215,9 @@ impl Impulses {
                 let travel = finder.longest_spell(&self.outsiders).max(rules.dt / MOST_SPELLS);
                 let most = group.iter().map(|&it| longest[it]).fold(travel, f64::min);
                 finder.seconds = left / (left / most).ceil().max(1.0);
-                let (seconds, mut meetings) =
-                    (finder.seconds, finder.find(&bodies_of(ensembles), &self.outsiders));
-                self.outsiders.weigh(&mut meetings, rules);
+                let seconds = finder.seconds;
+                finder.find(&bodies_of(ensembles), &self.outsiders, meetings);
+                self.outsiders.weigh(meetings, rules);
                 searching_ms += started.elapsed().as_secs_f64() * 1e3;
 
                 let mut substeps = if meetings.is_empty() { 1.0 } else { FEWEST_SUBSTEPS };
@@ -210,7 +237,7 @@ impl Impulses {
                 solver.load(
                     compute,
                     (ensembles, &group),
-                    (&meetings, &self.outsiders),
+                    (meetings, &self.outsiders),
                     depths.as_ref().unwrap_or(&last_depths),
                     [elapsed, seconds, step, rules.dt],
                 );
@@ -221,8 +248,12 @@ impl Impulses {
                     group.iter().for_each(|&it| ensembles[it].substep(compute, [step, start], is_last));
                     solver.exchange(compute, (ensembles, &group), [step, elapsed + start]);
                 }
-                let outcomes = solver.outcomes(compute)?;
-                let borne = self.note(&bodies_of(ensembles), &meetings, &outcomes, (seconds, rules));
+                let (outcomes, bodies) = (solver.outcomes(compute)?, bodies_of(ensembles));
+                let borne;
+                (borne, depths) = rayon::join(
+                    || self.note(&bodies, meetings, &outcomes, (seconds, rules)),
+                    || Some(depths_of(meetings, &outcomes)),
+                );
                 self.outsiders.coast(elapsed, seconds);
                 for &it in &group {
                     ensembles[it].end_spell(compute, seconds, left == 0.0, &borne[spans[it].clone()])?;
@@ -231,10 +262,6 @@ impl Impulses {
                         skins.zip(ensembles[it].bodies()).for_each(|(skin, body)| skin.follow(body.0));
                     }
                 }
-                let sunk = meetings.iter().zip(&outcomes).filter(|(_, it)| it.1 > 0.0);
-                let mut known = FxHashMap::with_capacity_and_hasher(meetings.len(), Default::default());
-                known.extend(sunk.map(|(meeting, it)| (meeting.key, it.1)));
-                depths = Some(known);
                 self.count +=
                     if left == 0.0 { outcomes.iter().filter(|it| it.0 != DVec3::ZERO).count() } else { 0 };
             }
@@ -280,4 +307,12 @@ impl Impulses {
         }
         borne
     }
+}
+
+/// Of the contacts that have sunk in.
+fn depths_of(meetings: &[Meeting], outcomes: &[(DVec3, f64)]) -> FxHashMap<Key, f64> {
+    let sunk = meetings.iter().zip(outcomes).filter(|(_, it)| it.1 > 0.0);
+    let mut depths = FxHashMap::with_capacity_and_hasher(sunk.clone().count(), Default::default());
+    depths.extend(sunk.map(|(meeting, it)| (meeting.key, it.1)));
+    depths
 }

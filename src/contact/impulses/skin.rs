@@ -1,5 +1,7 @@
 //! The surface of a body, in the world.
 
+use std::sync::Arc;
+
 use glam::DVec3;
 use serde::{Deserialize, Serialize};
 
@@ -39,6 +41,8 @@ impl Sample {
 
 /// A body's active surface.
 pub(super) struct Skin {
+    /// See `Particles::topology`.
+    topology: Option<Arc<dyn Send + Sync>>,
     pub unit: f64,
     pub is_thin: bool,
     pub points: Vec<u32>,
@@ -50,7 +54,18 @@ pub(super) struct Skin {
 }
 
 impl Skin {
-    pub fn of((index, body): (usize, &dyn Particles)) -> Self {
+    /// `last` is this body's from the last step.
+    pub fn of(index: usize, body: &dyn Particles, last: Option<Self>) -> Self {
+        let topology = body.topology();
+        let is_current =
+            |it: &Self| it.topology.as_ref().zip(topology.as_ref()).is_some_and(|it| Arc::ptr_eq(it.0, it.1));
+        let mut skin =
+            last.filter(is_current).unwrap_or_else(|| Self { topology, ..Self::unplaced(index, body) });
+        skin.follow(body);
+        skin
+    }
+
+    fn unplaced(index: usize, body: &dyn Particles) -> Self {
         let mesh = body.mesh();
         let (mut numbers, mut points) =
             (vec![u32::MAX; mesh.points.len()], Vec::with_capacity(body.skin().len() / 2 + 2));
@@ -71,7 +86,8 @@ impl Skin {
                 ..Sample::default()
             }
         };
-        let mut skin = Self {
+        Self {
+            topology: None,
             unit: body.scale().unit,
             is_thin: body.mesh().thin.is_some(),
             samples: points.iter().map(sample).collect(),
@@ -79,9 +95,7 @@ impl Skin {
             faces,
             bounds: Bounds::EMPTY,
             velocities: Bounds::EMPTY,
-        };
-        skin.follow(body);
-        skin
+        }
     }
 
     pub fn follow(&mut self, body: &dyn Particles) {
@@ -91,7 +105,8 @@ impl Skin {
                 (scale.to_world(point.position), point.velocity * scale.unit, DVec3::ZERO);
         }
         for face in &self.faces {
-            let [a, b, c] = face.map(|it| self.samples[it as usize].position);
+            let position = |corner: usize| self.samples[face[corner] as usize].position;
+            let [a, b, c] = [position(0), position(1), position(2)];
             let area = (b - a).cross(c - a) / 6.0;
             face.iter().for_each(|&it| self.samples[it as usize].normal += area);
         }
@@ -127,8 +142,10 @@ impl Skin {
         ]
     }
 
+    #[inline]
     pub fn spot(&self, body: usize, face: usize, weights: DVec3) -> Spot {
-        let [a, b, c] = self.faces[face].map(|it| it as usize);
+        let [a, b, c] = self.faces[face];
+        let [a, b, c] = [a as usize, b as usize, c as usize];
         let inverse_masses =
             [self.samples[a].inverse_mass, self.samples[b].inverse_mass, self.samples[c].inverse_mass];
         Spot { body, points: [self.points[a], self.points[b], self.points[c]], weights, inverse_masses }

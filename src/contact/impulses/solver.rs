@@ -8,7 +8,7 @@ use rustc_hash::FxHashMap;
 
 use super::finding::{Key, Meeting, Other, Spot};
 use super::lattices::{Mover, Outsiders};
-use super::{Ensemble, Particles};
+use super::{Ensemble, PER_TASK, Particles};
 use crate::Result;
 use crate::compute::{Buffer, Compute};
 use crate::geometry::triangles::blend;
@@ -22,7 +22,6 @@ const PARTING_SPEED: f64 = 5.0;
 const LATTICE_PARTING: f64 = 0.7;
 /// In mean edges: the most overlap that is taken to come from a load, and so is pushed back at once.
 const DEEPEST_BORNE: f64 = 0.5;
-const PER_TASK: usize = 1024;
 
 pub(super) struct Solver {
     meetings: Buffer<exchange::Meeting>,
@@ -113,11 +112,13 @@ impl Solver {
         let (mut sharers, mut starts) =
             (vec![[0.0; 2]; slots[ensembles.len()]], vec![0; slots[ensembles.len()] + 1]);
         let firmness = |meeting: &Meeting| usize::from(matches!(meeting.other, Other::Obstacle(_)));
+        let mut port_starts = vec![0; slots.len()];
         for meeting in meetings {
             for (spot, _) in meeting.spots() {
+                port_starts[bodies[spot.body].ensemble + 1] += 1;
                 for (point, weight) in spot.corners() {
-                    sharers[slot(&spot, point)][firmness(meeting)] += weight;
-                    starts[slot(&spot, point) + 1] += 1;
+                    sharers[slot(spot, point)][firmness(meeting)] += weight;
+                    starts[slot(spot, point) + 1] += 1;
                 }
             }
         }
@@ -129,7 +130,7 @@ impl Solver {
             for (spot, _) in meeting.spots() {
                 mobility += spot
                     .shares()
-                    .map(|(point, it)| it * sharers[slot(&spot, point)][firmness(meeting)])
+                    .map(|(point, it)| it * sharers[slot(spot, point)][firmness(meeting)])
                     .sum::<f64>();
             }
             if mobility > 0.0 { mobility.recip() } else { 0.0 }
@@ -152,7 +153,7 @@ impl Solver {
                 offset -= sign
                     * blend(
                         bodies[spot.body].body.mesh().positions(spot.points),
-                        weights_of(&spot).as_dvec3(),
+                        weights_of(spot).as_dvec3(),
                     );
             }
             let falling =
@@ -168,34 +169,41 @@ impl Solver {
                 ..Default::default()
             }
         };
+        (1..starts.len()).for_each(|at| starts[at] += starts[at - 1]);
+        (1..port_starts.len()).for_each(|at| port_starts[at] += port_starts[at - 1]);
+        let mut ports = compute.stage(&mut self.ports, port_starts[ensembles.len()]);
+        let mut shares = compute.stage(&mut self.shares, starts[starts.len() - 1] as usize);
         let share_out = || {
-            (1..starts.len()).for_each(|at| starts[at] += starts[at - 1]);
-            let (mut ports, mut ends) = (vec![Vec::new(); slots.len() - 1], starts.clone());
-            let mut all_shares = vec![kick::Share::default(); starts[starts.len() - 1] as usize];
+            let (ports, shares) = (ports.items(), shares.items());
+            let (mut port_ends, mut ends) = (port_starts.clone(), starts.clone());
             for (number, meeting) in (0..).zip(meetings) {
                 for (side, (spot, sign)) in (0..).zip(meeting.spots()) {
                     let Place { unit, ensemble, first_node, .. } = bodies[spot.body];
-                    let (nodes, weights) = (spot.points.map(|it| first_node + it), weights_of(&spot).into());
-                    ports[ensemble].push(read_ports::Port { nodes, side: 2 * number + side, weights });
+                    let (nodes, weights) = (spot.points.map(|it| first_node + it), weights_of(spot).into());
+                    ports[port_ends[ensemble]] = read_ports::Port { nodes, side: 2 * number + side, weights };
+                    port_ends[ensemble] += 1;
                     let factor = sign * unit_mass * length / unit;
                     for (point, share) in spot.shares() {
-                        let end = &mut ends[slot(&spot, point)];
-                        all_shares[*end as usize] =
+                        let end = &mut ends[slot(spot, point)];
+                        shares[*end as usize] =
                             kick::Share { meeting: number, weight: (factor * share) as f32 };
                         *end += 1;
                     }
                 }
             }
-            (ports, all_shares)
         };
-        let ((mut ports, all_shares), packed): (_, Vec<_>) = rayon::join(share_out, || {
-            meetings.par_iter().zip(&masses).with_min_len(PER_TASK).map(pack).collect()
+        let mut packed = compute.stage(&mut self.meetings, meetings.len());
+        let mut sides = compute.stage(&mut self.sides, 2 * meetings.len());
+        rayon::join(share_out, || {
+            let all = (meetings, &masses, packed.items(), sides.items().as_chunks_mut::<2>().0);
+            all.into_par_iter().with_min_len(PER_TASK).for_each(|(meeting, mass, packed, sides)| {
+                (*packed, *sides) = (pack((meeting, mass)), Default::default());
+            });
         });
-        let (mut all_ports, mut targets) = (Vec::new(), Vec::new());
+        let mut targets = Vec::with_capacity(starts.len());
         self.spans.clear();
         for &member in members {
-            let firsts = [all_ports.len(), targets.len()];
-            all_ports.append(&mut ports[member]);
+            let first = targets.len();
             let own = (0..)
                 .zip(starts[slots[member]..=slots[member + 1]].windows(2))
                 .filter(|(_, it)| it[0] < it[1]);
@@ -203,18 +211,22 @@ impl Solver {
                 shares: Span { start: it[0], count: it[1] - it[0] },
                 node,
             }));
-            self.spans.push([firsts[0]..all_ports.len(), firsts[1]..targets.len()]);
+            self.spans.push([port_starts[member]..port_starts[member + 1], first..targets.len()]);
         }
-        compute.fill(&mut self.meetings, &packed);
-        compute.fill(&mut self.ports, &all_ports);
+        compute.send(packed);
+        compute.send(ports);
+        compute.send(shares);
+        compute.send(sides);
         compute.fill(&mut self.targets, &targets);
-        compute.fill(&mut self.shares, &all_shares);
-        compute.fill(&mut self.sides, &vec![Pair::default(); 2 * packed.len()]);
-        compute.reserve(&mut self.impulses, packed.len());
+        compute.reserve(&mut self.impulses, meetings.len());
         self.load_carriers(compute, meetings, outsiders);
     }
 
     fn load_carriers(&mut self, compute: &mut Compute, meetings: &[Meeting], outsiders: &Outsiders) {
+        self.carrier_count = 0;
+        if outsiders.movers.is_empty() {
+            return;
+        }
         let arm = |(meeting, it): (u32, &Meeting)| {
             outsiders.arm(it).map(|(mover, arm)| {
                 (mover, carry::Arm { span: (arm / self.length).as_vec3().into(), meeting })
@@ -292,11 +304,11 @@ impl Solver {
         if self.count == 0 {
             return Ok(Vec::new());
         }
-        let outcome = |it: exchange::Meeting| {
+        let outcome = |it: &exchange::Meeting| {
             let impulse = Vec3::from(it.total).as_dvec3() * (self.mass * self.length);
             // A held point feels no force, however deep it is, and must not shoot out when it is let go.
             (impulse, if impulse == DVec3::ZERO { 0.0 } else { f64::from(it.depth) * self.length })
         };
-        Ok(compute.download(&self.meetings, self.count)?.into_iter().map(outcome).collect())
+        Ok(compute.view(&self.meetings, self.count)?.par_iter().with_min_len(PER_TASK).map(outcome).collect())
     }
 }

@@ -122,6 +122,10 @@ impl Particles for Matched {
         }
     }
 
+    fn topology(&self) -> Option<Arc<dyn Send + Sync>> {
+        Some(self.state.clusters.clone())
+    }
+
     fn unfolds(&self) -> bool {
         true
     }
@@ -145,8 +149,9 @@ impl Ensemble for Crowd<'_> {
     }
 
     fn begin_step(&mut self, compute: &mut Compute) -> Result<f64> {
-        let Pool { mirror: (mirror, _), places, nodes, substeps, .. } = &mut *self.pool;
-        let bodies = self.bodies.par_iter_mut().zip(split_mut(mirror, places.iter().cloned()));
+        let Pool { rows, places, nodes, substeps, .. } = &mut *self.pool;
+        let mut nodes = compute.stage(nodes, rows.len());
+        let bodies = self.bodies.par_iter_mut().zip(split_mut(nodes.items(), places.iter().cloned()));
         bodies.with_min_len(BODIES_PER_TASK).for_each(|(body, nodes)| {
             let state = &mut body.state;
             state.totals = Totals::default();
@@ -155,7 +160,7 @@ impl Ensemble for Crowd<'_> {
                 (point.before, *node) = (point.position, node_of(point));
             }
         });
-        compute.write(nodes, 0, mirror);
+        compute.send(nodes);
         *substeps = 0;
         Ok(f64::INFINITY)
     }
