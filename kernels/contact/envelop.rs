@@ -17,7 +17,7 @@ kernel! {
 
 fn native(_: Native, params: &Params, (regions, cages): (&[Region], &[Cage]), envelopes: &mut [Envelope]) {
     let items = (&regions[..params.count as usize], cages, envelopes).into_par_iter();
-    items.with_min_len(4 * ITEMS_PER_TASK).for_each(|(region, cage, envelope)| {
+    items.with_min_len(ITEMS_PER_TASK).for_each(|(region, cage, envelope)| {
         let map = Trilinear::of_cage(cage, params.time);
         // As far as its cells have any weight.
         let [from, to] =

@@ -7,8 +7,11 @@ use fearless_simd::{dispatch, f32x8, prelude::*};
 use glam::{Mat3, Quat};
 use rayon::prelude::*;
 
-use super::element::{Corners, Element, Frame, ITEMS_PER_TASK, Params, Solver, System, Vector, multiply};
+use super::element::{Corners, Element, Frame, Params, Solver, System, Vector, multiply};
 use crate::compute::{Native, kernel};
+
+/// Few, since it is called again and again, and so finds the other threads awake.
+const ELEMENTS_PER_TASK: usize = 64;
 
 kernel! {
     "apply", includes ["element"],
@@ -24,9 +27,9 @@ fn native(cpu: Native, params: &Params, inputs: Inputs, forces: &mut [Corners]) 
         return;
     }
     let inputs = elements[..params.count as usize]
-        .par_chunks(ITEMS_PER_TASK / 2)
-        .zip(frames.par_chunks(ITEMS_PER_TASK / 2));
-    inputs.zip(forces.par_chunks_mut(ITEMS_PER_TASK / 2)).for_each(|((elements, frames), forces)| {
+        .par_chunks(ELEMENTS_PER_TASK)
+        .zip(frames.par_chunks(ELEMENTS_PER_TASK));
+    inputs.zip(forces.par_chunks_mut(ELEMENTS_PER_TASK)).for_each(|((elements, frames), forces)| {
         dispatch!(cpu.level, simd => {
             for ((element, frame), forces) in elements.iter().zip(frames).zip(forces) {
                 apply(simd, element, &systems[element.system as usize], frame, vector, forces);

@@ -25,7 +25,7 @@ fn native(_: Native, params: &Params, inputs: Inputs, right: &mut [Vector], solu
         return;
     }
     let items = (&vertices[..params.count as usize], inverses, right, solution).into_par_iter();
-    items.with_min_len(2 * ITEMS_PER_TASK).for_each(|(vertex, inverse, right, solution)| {
+    items.with_min_len(ITEMS_PER_TASK / 2).for_each(|(vertex, inverse, right, solution)| {
         let sum = gather(vertex.of(uses), forces);
         if params.mode == START {
             (*right, *solution) = (sum.extend(0.0).into(), (times(inverse, sum) * params.weight).into());

@@ -35,9 +35,9 @@ layout! {
 }
 
 impl Params {
-    /// How many tasks are worth waking another thread for.
+    /// How many tasks are worth handing to another thread. The active nodes may crowd in a few of them.
     pub(super) fn least_tasks(&self, awake: &[u32]) -> usize {
-        const NODES: usize = 1000;
+        const NODES: usize = 128;
         let active = awake.iter().map(|word| word.count_ones() as usize).sum::<usize>().max(1);
         (NODES * self.count as usize / active).div_ceil(NODES_PER_TASK)
     }
