@@ -3,10 +3,10 @@
 //! A vertex follows the affine motion of the cells that it belongs to, so a flat face stays flat under
 //! an even strain, and the two sides of a fresh cut still meet.
 
-use glam::{IVec3, Mat3, Vec3};
+use glam::{IVec3, Mat3A, Vec3A};
 use rayon::prelude::*;
 
-use super::lattice::{Block, Brick, CENTRE, Cells, Part, locate, ones, step_towards};
+use super::lattice::{Block, Brick, CELLS, CENTRE, Cells, Part, SIDE, STRIDES, ones};
 use super::surface::{Posed, Vertex, inward, member_coords};
 use crate::compute::{Native, kernel, layout, split_mut};
 
@@ -50,48 +50,57 @@ fn native(_: Native, params: &Params, inputs: Inputs, posed: &mut [Posed]) {
 }
 
 fn pose((_, _, cells, parts, frames, current, _): Inputs, brick: &Brick, vertex: &Vertex) -> Posed {
-    let displacement = |coords: IVec3| {
-        let (neighbour, index) = locate(coords);
-        let block = &current[brick.neighbours[neighbour] as usize];
-        Vec3::new(block[0][index], block[1][index], block[2][index])
-    };
-    let (mut centre, mut moved, mut part) = (Vec3::ZERO, Vec3::ZERO, 0);
-    let (mut slopes, mut slope_counts) = ([Vec3::ZERO; 3], [0.0f32; 3]);
+    // A cell's *code* is its brick among the 27 and its index there. Each axis adds its own part to that.
     let corner = vertex.corner();
+    let mut codes = [[0; 4]; 3];
+    for (axis, codes) in codes.iter_mut().enumerate() {
+        for (at, code) in codes.iter_mut().enumerate() {
+            let along = (corner[axis] + SIDE - 2) as usize + at;
+            *code = along / 8 * [1, 3, 9][axis] * CELLS + along % 8 * STRIDES[axis];
+        }
+    }
+    let slot = |code: usize| brick.neighbours[code / CELLS] as usize;
+    let displacement = |code: usize| {
+        let (block, index) = (&current[slot(code)], code % CELLS);
+        Vec3A::new(block[0][index], block[1][index], block[2][index])
+    };
+    let (mut centre, mut moved, mut part) = (Vec3A::ZERO, Vec3A::ZERO, 0);
+    let (mut slopes, mut slope_counts) = ([Vec3A::ZERO; 3], [0.0f32; 3]);
     for member in ones(vertex.members()) {
-        let coords = corner - 1 + member_coords(member);
-        let (neighbour, index) = locate(coords);
-        let (cell, own) = (cells[brick.neighbours[neighbour] as usize][index], displacement(coords));
-        if neighbour == CENTRE {
+        let at = |axis: usize| 1 + (member as usize >> axis & 1);
+        let code = codes[0][at(0)] + codes[1][at(1)] + codes[2][at(2)];
+        let (cell, own) = (cells[slot(code)][code % CELLS], displacement(code));
+        if code / CELLS == CENTRE {
             part = cell.part();
         }
-        centre += member_coords(member).as_vec3() - 0.5;
+        centre += member_coords(member).as_vec3a() - 0.5;
         moved += own;
         for axis in 0..3 {
             // The link across the corner if there is one, else the link away from it.
             let direction = inward(member, axis) ^ usize::from(!cell.is_linked(inward(member, axis)));
             if cell.is_linked(direction) {
-                let step = step_towards(direction);
-                slopes[axis] += (displacement(coords + step) - own) * step[axis] as f32;
+                let beyond = code - codes[axis][at(axis)] + codes[axis][at(axis) - 1 + direction % 2 * 2];
+                slopes[axis] += (displacement(beyond) - own) * [-1.0, 1.0][direction % 2];
                 slope_counts[axis] += 1.0;
             }
         }
     }
     let count = vertex.members().count_ones() as f32;
     let slope = |axis: usize| slopes[axis] / slope_counts[axis].max(1.0);
-    let gradient = Mat3::from_cols(slope(0), slope(1), slope(2));
-    let offset = Vec3::from(vertex.offset);
+    let gradient = Mat3A::from_cols(slope(0), slope(1), slope(2));
+    let offset = Vec3A::from(vertex.offset);
     let local = offset + moved / count + gradient * (offset - centre / count);
-    let in_lattice = ((IVec3::from(brick.origin) + corner).as_vec3() - 0.5) + local;
+    let in_lattice = ((IVec3::from(brick.origin) + corner).as_vec3a() - 0.5) + local;
 
     let piece = parts[brick.first_part as usize + part].piece;
     let columns = &frames[piece as usize].columns;
-    let axes = Mat3::from_cols_slice(columns);
+    let axes = Mat3A::from_cols_slice(columns);
     // Scaled so that a normal stays in range whatever the unit of length, and outward in a mirror.
-    let Mat3 { x_axis: x, y_axis: y, z_axis: z } = axes * (Mat3::IDENTITY + gradient) / axes.x_axis.length();
-    let cofactors = Mat3::from_cols(y.cross(z), z.cross(x), x.cross(y)) * axes.determinant().signum();
+    let Mat3A { x_axis: x, y_axis: y, z_axis: z } =
+        axes * (Mat3A::IDENTITY + gradient) / axes.x_axis.length();
+    let cofactors = Mat3A::from_cols(y.cross(z), z.cross(x), x.cross(y)) * axes.determinant().signum();
     Posed {
-        position: (axes * in_lattice + Vec3::from_slice(&columns[9..])).into(),
+        position: (axes * in_lattice + Vec3A::from_slice(&columns[9..])).into(),
         normal_matrix: cofactors.to_cols_array(),
         stress: 0.0,
         piece,

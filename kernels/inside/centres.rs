@@ -61,5 +61,26 @@ pub(super) fn moved(old: [u32; 2], position: Vec3, width: f32) -> [u32; 2] {
 pub(crate) fn unpacked([low, high]: [u32; 2]) -> Option<(Vec3, f32, u32)> {
     let step = (high >> 28).checked_sub(1)? as usize;
     let position = glam::UVec3::new(low & 0xffff, low >> 16, high & 0xffff).as_vec3() / PARTS - BEFORE;
-    Some((position, LEAST_RADIUS * RADII[step % 8] * (1 + step / 8) as f32, high >> 16 & HIGHEST_VALUE))
+    Some((position, radius(step), high >> 16 & HIGHEST_VALUE))
+}
+
+#[inline]
+fn radius(step: usize) -> f32 {
+    LEAST_RADIUS * RADII[step % 8] * (1 + step / 8) as f32
+}
+
+/// Tells whether a cell reaches into a cube of voxels' centres, with no branch and no need to unpack it.
+pub(super) fn reach_test(middle: Vec3, half_side: f32) -> impl Fn([u32; 2]) -> bool {
+    let middle = ((middle + BEFORE) * PARTS).as_uvec3();
+    let reach =
+        |code: usize| code.checked_sub(1).map_or(0, |it| ((half_side + radius(it)) * PARTS).ceil() as u32);
+    let reaches: [u32; 16] = std::array::from_fn(reach);
+    move |[low, high]| {
+        let [x, y, z] = [
+            (low & 0xffff).abs_diff(middle.x),
+            (low >> 16).abs_diff(middle.y),
+            (high & 0xffff).abs_diff(middle.z),
+        ];
+        x.max(y).max(z) < reaches[high as usize >> 28]
+    }
 }

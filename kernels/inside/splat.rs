@@ -3,10 +3,11 @@
 //! A voxel is two half floats: how full it is, and that times the mean value of its cells, from 0 to 1. The sums
 //! are of whole numbers, so their order does not matter.
 
-use glam::{IVec3, UVec3, Vec3};
+use fearless_simd::{dispatch, f32x8, i32x8, prelude::*};
+use glam::{IVec3, UVec3};
 use rayon::prelude::*;
 
-use super::centres::{Centres, HIGHEST_VALUE, unpacked};
+use super::centres::{Centres, HIGHEST_VALUE, reach_test, unpacked};
 use crate::compute::{Native, kernel, layout};
 use crate::kernels::fem::element::Span;
 use crate::kernels::lattice::{CELLS, SIDE};
@@ -39,13 +40,14 @@ kernel! {
 }
 
 fn native(
-    _: Native,
+    cpu: Native,
     params: &Params,
     (jobs, list, centres): (&[Job], &[u32], &[Centres]),
     voxels: &mut [u32],
 ) {
     let jobs = &jobs[..params.groups as usize];
-    let tiles: Vec<[u32; CELLS]> = jobs.par_iter().map(|job| tile(job, list, centres)).collect();
+    let tiles: Vec<[u32; CELLS]> =
+        jobs.par_iter().map(|job| dispatch!(cpu.level, simd => tile(simd, job, list, centres))).collect();
     for (job, tile) in jobs.iter().zip(tiles) {
         for (row, values) in (0..).zip(tile.chunks_exact(8)) {
             let first =
@@ -55,41 +57,50 @@ fn native(
     }
 }
 
-fn tile(job: &Job, list: &[u32], centres: &[Centres]) -> [u32; CELLS] {
-    let (origin, mut weights, mut values) =
-        (UVec3::from(job.origin).as_vec3(), [[0u32; 8]; 64], [[0u32; 8]; 64]);
-    let cells = job.bricks.of(list).iter().flat_map(|&brick| &centres[brick as usize]);
-    for (position, radius, value) in cells.copied().filter_map(unpacked) {
-        let place = position - origin;
-        if (place - 3.5).abs().max_element() >= 3.5 + radius {
-            continue;
+#[inline(always)]
+fn tile<S: Simd>(simd: S, job: &Job, list: &[u32], centres: &[Centres]) -> [u32; CELLS] {
+    let (origin, lanes) = (UVec3::from(job.origin).as_vec3(), f32x8::from_fn(simd, |x| x as f32));
+    // A row of voxels is one vector.
+    let (mut weights, mut values) = ([i32x8::splat(simd, 0); 64], [i32x8::splat(simd, 0); 64]);
+    let (reaches, mut near) = (reach_test(origin + 3.5, 3.5), [[0; 2]; CELLS + 1]);
+    for &brick in job.bricks.of(list) {
+        let mut count = 0;
+        for &cell in &centres[brick as usize] {
+            near[count] = cell;
+            count += usize::from(reaches(cell));
         }
-        let [low, high] = [place - radius + 1.0, place + radius]
-            .map(|it| it.as_ivec3().clamp(IVec3::ZERO, IVec3::splat(SIDE - 1)));
-        // A whole row at a time, as one vector.
-        let along: [f32; 8] = std::array::from_fn(|x| 1.0 - ((x as f32 - place.x) / radius).powi(2));
-        for z in low.z..=high.z {
-            for y in low.y..=high.y {
-                let (row, across) = (
-                    (8 * z + y) as usize,
-                    ((Vec3::new(place.x, y as f32, z as f32) - place) / radius).length_squared(),
-                );
-                for x in 0..8 {
-                    let weight = ((along[x] - across).max(0.0).powi(2) * WEIGHT) as i32 as u32;
-                    (weights[row][x], values[row][x]) =
-                        (weights[row][x].wrapping_add(weight), values[row][x].wrapping_add(weight * value));
+        for &cell in &near[..count] {
+            let Some((position, radius, value)) = unpacked(cell) else { continue };
+            let (place, scale) = (position - origin, radius.recip());
+            let low = (place - radius + 1.0).as_ivec3().max(IVec3::ZERO);
+            let high = (place + radius).as_ivec3().min(IVec3::splat(SIDE - 1));
+            let away = (lanes - place.x) * scale;
+            let along = f32x8::splat(simd, 1.0) - away * away;
+            for z in low.z..high.z + 1 {
+                for y in low.y..high.y + 1 {
+                    let across =
+                        ((y as f32 - place.y) * scale).powi(2) + ((z as f32 - place.z) * scale).powi(2);
+                    let (row, nearness) = ((8 * z + y) as usize, (along - across).max(0.0));
+                    let weight: i32x8<S> = (nearness * nearness * WEIGHT).to_int();
+                    weights[row] += weight;
+                    values[row] += weight * value as i32;
                 }
             }
         }
     }
-    std::array::from_fn(|at| {
-        let (weight, value) = (weights[at / 8][at % 8] as f32, values[at / 8][at % 8] as f32);
-        let fullness = (weight / FULL).min(1.0);
-        half(fullness) | half(fullness * value / (weight.max(1.0) * HIGHEST_VALUE as f32)) << 16
-    })
+    let mut voxels = [0; CELLS];
+    for ((voxels, weights), values) in voxels.chunks_exact_mut(8).zip(weights).zip(values) {
+        for ((voxel, weight), value) in voxels.iter_mut().zip(weights.to_array()).zip(values.to_array()) {
+            let (weight, value) = (weight as u32 as f32, value as u32 as f32);
+            let fullness = (weight / FULL).min(1.0);
+            *voxel = half(fullness) | half(fullness * value / (weight.max(1.0) * HIGHEST_VALUE as f32)) << 16;
+        }
+    }
+    voxels
 }
 
 /// Of a number from 0 to 1.
+#[inline(always)]
 fn half(value: f32) -> u32 {
     (value.to_bits() >> 13).saturating_sub(112 << 10)
 }
