@@ -116,7 +116,8 @@ impl Layer {
 
     /// A face and its reverse cancel, which leaves the surface.
     fn add_face(&mut self, [a, b, c]: Face) {
-        let change = if self.skin.remove(&packed([a, c, b])) {
+        let may_cancel = self.is_on_skin(a) && self.is_on_skin(b) && self.is_on_skin(c);
+        let change = if may_cancel && self.skin.remove(&packed([a, c, b])) {
             -1
         } else {
             self.skin.insert(packed([a, b, c])).into()

@@ -16,6 +16,8 @@ pub(super) const CHUNK: usize = 64;
 const STRETCH: f64 = 2.0;
 /// In a point's longest edges: once the blade is this far on, it is done with the point.
 const PASSED: f64 = 1.5;
+/// About how many a search tests for each point that it starts from.
+const TETS_PER_POINT: usize = 10;
 
 impl TetMesh {
     pub(super) fn update_bounds(&mut self) {
@@ -51,6 +53,7 @@ impl TetMesh {
             self.points_near(meets).filter(is_entry).chain(seam.normals.keys().copied()).collect();
         let (mut reached, mut tested, mut met) =
             (FxHashSet::from_iter(front.iter().copied()), FxHashSet::default(), Vec::new());
+        tested.reserve(TETS_PER_POINT * front.len());
         while let Some(point) = front.pop() {
             for &tet in self.finest.star(point).iter().filter(|&&tet| tested.insert(tet)) {
                 let corners = self.tet(tet).corners;
