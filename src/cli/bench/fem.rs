@@ -2,10 +2,9 @@
 
 use super::steps::step_times;
 use super::{PlainCopy, Results, Rig};
-use crate::Result;
 use crate::models::fem::Fem;
-use crate::numbers::Spread;
-use crate::numbers::grouped;
+use crate::numbers::{Spread, grouped};
+use crate::{Result, Simulation};
 
 /// A beam of 0.4 x 0.1 x 0.1 m, with this many cells across, that is let go under its weight.
 fn beam(cells: u32, more: &str) -> String {
@@ -55,24 +54,30 @@ fn swing(rig: &Rig, scene: &str, tolerance: Option<f32>) -> Result<Swing> {
 
 pub(super) fn run(rig: &Rig, results: &mut Results) -> Result<()> {
     let (rounds, mut copy) = (if rig.is_gpu() { 1 } else { 3 }, PlainCopy::new());
-    let (fine, mut best) = (swing(rig, &beam(16, ""), None)?, [f64::INFINITY; 3]);
+    let (fine, mut best) = (swing(rig, &beam(16, ""), None)?, [f64::INFINITY; 5]);
     let mut dofs = 0.0;
     for round in 0..rounds {
         copy.take_turn();
-        let mut ball = rig.simulate(BALL)?;
+        let (mut ball, mut untouching) =
+            (rig.simulate(BALL)?, rig.simulate(&format!("contact = false\n{BALL}"))?);
         dofs = ball.reading("b.dofs")?;
-        let mut median = || step_times(&mut ball, 20).map(|times| Spread::of(times).median);
+        let median = |ball: &mut Simulation| step_times(ball, 20).map(|times| Spread::of(times).median);
         let times = [
-            median()?,
-            median()?,
+            median(&mut ball)?,
+            median(&mut ball)?,
             if round == 0 { fine.step_ms } else { swing(rig, &beam(16, ""), None)?.step_ms },
+            median(&mut untouching)?,
+            median(&mut untouching)?,
         ];
-        best = [0, 1, 2].map(|at| best[at].min(times[at]));
+        best = std::array::from_fn(|at| best[at].min(times[at]));
     }
     results.time("fem step of the 64x16x16 cantilever", rig, best[2]);
     results.time(format!("fem step of a ball of {} DOFs", grouped(dofs as usize)), rig, best[0]);
     results.time("the same step, with cutting", rig, best[1]);
+    results.time("the ball's step with no contact", rig, best[3]);
+    results.time("the same, with cutting", rig, best[4]);
     results.target("fem step that cuts, over one that does not", rig, best[1] / best[0], 2.0);
+    results.target("the same with no contact", rig, best[4] / best[3], 2.0);
     if rig.is_gpu() {
         return Ok(());
     }
