@@ -50,7 +50,8 @@ fn native(_: Native, params: &Params, inputs: Inputs, posed: &mut [Posed]) {
 }
 
 fn pose((_, _, cells, parts, frames, current, _): Inputs, brick: &Brick, vertex: &Vertex) -> Posed {
-    // A cell's *code* is its brick among the 27 and its index there. Each axis adds its own part to that.
+    // A cell's *code* is its brick among the 27 and its index there. It is a sum of one term for each axis,
+    // and these are the terms of the four cells from two before the corner.
     let corner = vertex.corner();
     let mut codes = [[0; 4]; 3];
     for (axis, codes) in codes.iter_mut().enumerate() {

@@ -62,7 +62,7 @@ fn tile<S: Simd>(simd: S, job: &Job, list: &[u32], centres: &[Centres]) -> [u32;
     let (origin, lanes) = (UVec3::from(job.origin).as_vec3(), f32x8::from_fn(simd, |x| x as f32));
     // A row of voxels is one vector.
     let (mut weights, mut values) = ([i32x8::splat(simd, 0); 64], [i32x8::splat(simd, 0); 64]);
-    let (reaches, mut near) = (reach_test(origin + 3.5, 3.5), [[0; 2]; CELLS + 1]);
+    let (reaches, mut near) = (reach_test(origin + 3.5, 3.5), [[0; 2]; CELLS]);
     for &brick in job.bricks.of(list) {
         let mut count = 0;
         for &cell in &centres[brick as usize] {

@@ -187,12 +187,13 @@ impl Compute {
         }
     }
 
-    /// As `fill`, but with no copy on the native back end.
+    /// Reserves room, and lends it to be written with no copy on the native back end. `send` must follow.
     pub fn stage<'a, T: Pod>(&self, buffer: &'a mut Buffer<T>, len: usize) -> Staged<'a, T> {
         self.reserve(buffer, len);
         Staged { copy: buffer.is_on_device().then(|| bytemuck::zeroed_vec(len)), buffer, len }
     }
 
+    /// Until this, a GPU has none of what was staged.
     pub fn send<T: Pod>(&mut self, staged: Staged<T>) {
         if let Some(items) = staged.copy {
             self.write(staged.buffer, 0, &items);

@@ -101,23 +101,24 @@ fn exhausted_gpu_memory_is_an_error_that_names_the_cure() {
     const ALONE: &str = "SECTILE_TEST_ALONE";
     if std::env::var_os(ALONE).is_none() {
         let name = std::thread::current().name().unwrap().to_owned();
-        let run =
-            Command::new(std::env::current_exe().unwrap()).args([&name, "--exact"]).env(ALONE, "1").output();
-        let said = String::from_utf8(run.unwrap().stdout).unwrap();
-        return assert!(said.contains("1 passed"), "{said}");
+        let run = Command::new(std::env::current_exe().unwrap())
+            .args([&name, "--exact"])
+            .env(ALONE, "1")
+            .output()
+            .unwrap();
+        return assert!(String::from_utf8_lossy(&run.stdout).contains("1 passed"), "{run:?}");
     }
     let mut simulation = start(36, Backend::Gpu, Limits::default());
     simulation.step().unwrap();
+    // To fill a real GPU would starve all else that uses it.
+    if !simulation.world.compute.gpu().unwrap().adapter.software {
+        return;
+    }
     let status = std::fs::read_to_string("/proc/self/status").unwrap();
     let kib = status.split_whitespace().skip_while(|&it| it != "VmSize:").nth(1).unwrap();
     let limit = format!("--as={}:", (kib.parse::<u64>().unwrap() << 10) + (320 << 20));
-    assert!(
-        Command::new("prlimit")
-            .args([format!("--pid={}", std::process::id()), limit])
-            .status()
-            .unwrap()
-            .success()
-    );
+    let limited = Command::new("prlimit").args([format!("--pid={}", std::process::id()), limit]).status();
+    assert!(limited.expect("`prlimit`, of util-linux, is needed").success());
 
     let compute = &simulation.world.compute;
     let is_sound = |_: &u32| compute.gpu().unwrap().check().is_ok();
