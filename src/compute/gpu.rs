@@ -144,16 +144,7 @@ impl Gpu {
 
         let failure = Arc::new(OnceLock::new());
         let (on_error, on_loss) = (failure.clone(), failure.clone());
-        device.on_uncaptured_error(Arc::new(move |error| {
-            // A window that is resized while a step is being submitted tries again, and nothing is lost.
-            if error.to_string().contains("reconfiguring the Surface") {
-                return;
-            }
-            on_error.get_or_init(|| match error {
-                wgpu::Error::OutOfMemory { .. } => "the GPU ran out of memory".to_owned(),
-                other => format!("the GPU refused a command: {other}"),
-            });
-        }));
+        device.on_uncaptured_error(Arc::new(move |error| record(&on_error, error)));
         device.set_device_lost_callback(move |reason, detail| {
             on_loss.get_or_init(|| format!("the GPU was lost ({reason:?}) {detail}"));
         });
@@ -250,5 +241,38 @@ impl Gpu {
             cache: None,
         });
         Pipeline { pipeline, layout }
+    }
+}
+
+fn record(failure: &OnceLock<String>, error: wgpu::Error) {
+    // A window that is resized while a step is being submitted tries again, and nothing is lost.
+    if error.to_string().contains("reconfiguring the Surface") {
+        return;
+    }
+    failure.get_or_init(|| match error {
+        wgpu::Error::OutOfMemory { .. } => "the GPU ran out of memory".to_owned(),
+        other => format!("the GPU refused a command: {other}"),
+    });
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// Software drivers report no lack of memory, even under a limit, so this stands in for wgpu's report.
+    #[test]
+    fn exhausted_memory_is_named_rather_than_the_errors_that_follow_it() {
+        let gpu = Gpu::open().unwrap();
+        gpu.wait().unwrap();
+        record(&gpu.failure, wgpu::Error::OutOfMemory { source: "no room".into() });
+        let usage = wgpu::BufferUsages::STORAGE;
+        let unmappable = gpu.device.create_buffer(&wgpu::BufferDescriptor {
+            label: None,
+            size: 4,
+            usage,
+            mapped_at_creation: false,
+        });
+        let error = gpu.read_mapped(&unmappable, 4, |_| ()).unwrap_err().to_string();
+        assert!(error.contains("ran out of memory") && error.contains("--backend cpu"), "{error}");
     }
 }

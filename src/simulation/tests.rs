@@ -92,42 +92,6 @@ fn a_lost_device_is_an_error_that_names_the_cure() {
     assert!(simulation.surface("b").is_err());
 }
 
-/// A software driver's memory is the process's, so a limit on that makes it run out. The test runs again in a
-/// process of its own, since the limit would hit the others.
-#[cfg(target_os = "linux")]
-#[test]
-fn exhausted_gpu_memory_is_an_error_that_names_the_cure() {
-    use std::process::Command;
-    const ALONE: &str = "SECTILE_TEST_ALONE";
-    if std::env::var_os(ALONE).is_none() {
-        let name = std::thread::current().name().unwrap().to_owned();
-        let run = Command::new(std::env::current_exe().unwrap())
-            .args([&name, "--exact"])
-            .env(ALONE, "1")
-            .output()
-            .unwrap();
-        return assert!(String::from_utf8_lossy(&run.stdout).contains("1 passed"), "{run:?}");
-    }
-    let mut simulation = start(36, Backend::Gpu, Limits::default());
-    simulation.step().unwrap();
-    // To fill a real GPU would starve all else that uses it.
-    if !simulation.world.compute.gpu().unwrap().adapter.software {
-        return;
-    }
-    let status = std::fs::read_to_string("/proc/self/status").unwrap();
-    let kib = status.split_whitespace().skip_while(|&it| it != "VmSize:").nth(1).unwrap();
-    let limit = format!("--as={}:", (kib.parse::<u64>().unwrap() << 10) + (320 << 20));
-    let limited = Command::new("prlimit").args([format!("--pid={}", std::process::id()), limit]).status();
-    assert!(limited.expect("`prlimit`, of util-linux, is needed").success());
-
-    let compute = &simulation.world.compute;
-    let is_sound = |_: &u32| compute.gpu().unwrap().check().is_ok();
-    let hoard: Vec<_> = (0..4096).take_while(is_sound).map(|_| compute.zeroed::<u32>(32 << 20)).collect();
-    drop(hoard);
-    let error = simulation.run().unwrap_err().to_string();
-    assert!(error.contains("ran out of memory") && error.contains("--backend cpu"), "{error}");
-}
-
 #[test]
 fn the_simulation_holds_at_most_40_bytes_for_each_allocated_cell() {
     for backend in [Backend::Cpu, Backend::Gpu] {
