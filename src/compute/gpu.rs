@@ -258,6 +258,7 @@ fn record(failure: &OnceLock<String>, error: wgpu::Error) {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::compute::Buffer;
 
     /// Software drivers report no lack of memory, even under a limit, so this stands in for wgpu's report.
     #[test]
@@ -265,14 +266,8 @@ mod tests {
         let gpu = Gpu::open().unwrap();
         gpu.wait().unwrap();
         record(&gpu.failure, wgpu::Error::OutOfMemory { source: "no room".into() });
-        let usage = wgpu::BufferUsages::STORAGE;
-        let unmappable = gpu.device.create_buffer(&wgpu::BufferDescriptor {
-            label: None,
-            size: 4,
-            usage,
-            mapped_at_creation: false,
-        });
-        let error = gpu.read_mapped(&unmappable, 4, |_| ()).unwrap_err().to_string();
+        let unmappable = Buffer::<u32>::on_device(&gpu, 1);
+        let error = gpu.read_mapped(unmappable.device(), 4, |_| ()).unwrap_err().to_string();
         assert!(error.contains("ran out of memory") && error.contains("--backend cpu"), "{error}");
     }
 }

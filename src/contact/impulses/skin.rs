@@ -59,13 +59,12 @@ impl Skin {
         let topology = body.topology();
         let is_current =
             |it: &Self| it.topology.as_ref().zip(topology.as_ref()).is_some_and(|it| Arc::ptr_eq(it.0, it.1));
-        let mut skin =
-            last.filter(is_current).unwrap_or_else(|| Self { topology, ..Self::unplaced(index, body) });
+        let mut skin = last.filter(is_current).unwrap_or_else(|| Self::unplaced(index, body, topology));
         skin.follow(body);
         skin
     }
 
-    fn unplaced(index: usize, body: &dyn Particles) -> Self {
+    fn unplaced(index: usize, body: &dyn Particles, topology: Option<Arc<dyn Send + Sync>>) -> Self {
         let mesh = body.mesh();
         let (mut numbers, mut points) =
             (vec![u32::MAX; mesh.points.len()], Vec::with_capacity(body.skin().len() / 2 + 2));
@@ -87,7 +86,7 @@ impl Skin {
             }
         };
         Self {
-            topology: None,
+            topology,
             unit: body.scale().unit,
             is_thin: body.mesh().thin.is_some(),
             samples: points.iter().map(sample).collect(),
@@ -104,9 +103,8 @@ impl Skin {
             (sample.position, sample.velocity, sample.normal) =
                 (scale.to_world(point.position), point.velocity * scale.unit, DVec3::ZERO);
         }
-        for face in &self.faces {
-            let position = |corner: usize| self.samples[face[corner] as usize].position;
-            let [a, b, c] = [position(0), position(1), position(2)];
+        for (at, face) in self.faces.iter().enumerate() {
+            let [a, b, c] = self.corners(at);
             let area = (b - a).cross(c - a) / 6.0;
             face.iter().for_each(|&it| self.samples[it as usize].normal += area);
         }

@@ -140,7 +140,7 @@ impl Solver {
 
         let (length, unit_mass) = (self.length, self.mass);
         let weights_of = |spot: &Spot| (spot.weights * (bodies[spot.body].unit / length)).as_vec3();
-        let pack = |(meeting, mass): (&Meeting, &f64)| {
+        let pack = |meeting: &Meeting, mass: &f64| {
             let is_lattice = matches!(meeting.other, Other::Lattice(_));
             let known = if meeting.gap >= 0.0 { None } else { depths.get(&meeting.key) };
             let excess = (-meeting.gap - known.map_or(0.0, |it| it.min(DEEPEST_BORNE * length))).max(0.0);
@@ -197,7 +197,7 @@ impl Solver {
         rayon::join(share_out, || {
             let all = (meetings, &masses, packed.items(), sides.items().as_chunks_mut::<2>().0);
             all.into_par_iter().with_min_len(PER_TASK).for_each(|(meeting, mass, packed, sides)| {
-                (*packed, *sides) = (pack((meeting, mass)), Default::default());
+                (*packed, *sides) = (pack(meeting, mass), Default::default());
             });
         });
         let mut targets = Vec::with_capacity(starts.len());

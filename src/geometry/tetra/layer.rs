@@ -76,8 +76,13 @@ impl Layer {
         self.skin_counts[point as usize] > 0
     }
 
+    /// A quick test, which spares most lookups of a face.
+    fn may_have_skin(&self, corners: [u32; 3]) -> bool {
+        corners.iter().all(|&it| self.is_on_skin(it))
+    }
+
     pub fn has_skin(&self, corners: [u32; 3]) -> bool {
-        corners.iter().all(|&it| self.is_on_skin(it)) && self.skin.contains(&packed(face(corners)))
+        self.may_have_skin(corners) && self.skin.contains(&packed(face(corners)))
     }
 
     /// Sorted.
@@ -116,8 +121,7 @@ impl Layer {
 
     /// A face and its reverse cancel, which leaves the surface.
     fn add_face(&mut self, [a, b, c]: Face) {
-        let may_cancel = self.is_on_skin(a) && self.is_on_skin(b) && self.is_on_skin(c);
-        let change = if may_cancel && self.skin.remove(&packed([a, c, b])) {
+        let change = if self.may_have_skin([a, c, b]) && self.skin.remove(&packed([a, c, b])) {
             -1
         } else {
             self.skin.insert(packed([a, b, c])).into()
