@@ -1,4 +1,21 @@
+import shutil
+
+import nibabel
+import numpy as np
 import pytest
+from manual import ROOT
+
+
+@pytest.fixture
+def checkout(tmp_path, monkeypatch):
+    """The current folder has the scenes, the examples, and a CT of a ball of flesh around a bone."""
+    for folder in ["scenes", "examples"]:
+        shutil.copytree(ROOT / folder, tmp_path / folder)
+    radius = np.linalg.norm(np.mgrid[-8:8, -8:8, -8:8], axis=0)
+    values = np.select([radius < 2, radius < 5, radius < 6.5], [700, 40, -100], -1000).astype(np.int16)
+    affine = nibabel.affines.from_matvec(6.0 * np.eye(3), [-48, -48, -48])
+    nibabel.save(nibabel.Nifti1Image(values, affine), tmp_path / "ct.nii.gz")
+    monkeypatch.chdir(tmp_path)
 
 
 @pytest.fixture

@@ -1,63 +1,35 @@
 """Runs the manual's commands and snippets, page by page, and follows its links.
 
-What cannot run in a test gets the nearest check. A kind of command that is not known here fails.
+What builds, times or opens a window gets a quick check here, and runs in test_manual_slow.py.
+A kind of command that is not known here fails.
 """
 
 import functools
 import os
 import re
 import shlex
-import shutil
-import subprocess
-import sys
 import tomllib
 from pathlib import Path
 from unittest import mock
 
-import nibabel
-import numpy as np
 import pytest
+from manual import (
+    FENCE,
+    PAGES,
+    ROOT,
+    commands_in_block,
+    commands_in_prose,
+    output_of,
+    program,
+    prose_of,
+    text_of,
+)
 
 import sectile
 
-ROOT = Path(__file__).parents[2]
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
-FENCE = re.compile(r"^ *```(\w*)\n(.*?)^ *```$", re.MULTILINE | re.DOTALL)
-INLINE_COMMAND = re.compile(r"`((?:(?:sectile|cargo|pip|python3?|apt) |scripts/|\.ci/)[^`]*)`")
 QUICK = {"duration": 0.02, "view.size": [64, 64]}
 
 each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
-
-
-def text_of(path):
-    return path.read_text(encoding="utf-8")
-
-
-def prose_of(page):
-    return FENCE.sub("", text_of(page))
-
-
-@pytest.fixture
-def checkout(tmp_path, monkeypatch):
-    """The current folder has the scenes, the examples, and a CT of a ball of flesh around a bone."""
-    for folder in ["scenes", "examples"]:
-        shutil.copytree(ROOT / folder, tmp_path / folder)
-    radius = np.linalg.norm(np.mgrid[-8:8, -8:8, -8:8], axis=0)
-    values = np.select([radius < 2, radius < 5, radius < 6.5], [700, 40, -100], -1000).astype(np.int16)
-    affine = nibabel.affines.from_matvec(6.0 * np.eye(3), [-48, -48, -48])
-    nibabel.save(nibabel.Nifti1Image(values, affine), tmp_path / "ct.nii.gz")
-    monkeypatch.chdir(tmp_path)
-
-
-def output_of(*command, **environment):
-    done = subprocess.run(command, env=os.environ | environment, capture_output=True, encoding="utf-8")
-    assert done.returncode == 0, f"{shlex.join(command)}\n{done.stderr}"
-    return done.stdout
-
-
-def program(*arguments):
-    # Starting NumPy's threads would take longer than most of these commands.
-    return output_of(sys.executable, "-m", "sectile", *arguments, OPENBLAS_NUM_THREADS="1")
 
 
 @functools.cache
@@ -127,9 +99,10 @@ def check_command(words, on_sectile):
             assert set(re.findall(r"\[(\w+)\]", source)) <= set(project["optional-dependencies"])
         case ["apt", "install", *packages]:
             # CI installs it, a message asks for it, or a crate binds its library.
-            users = "".join(text_of(ROOT / it) for it in [".ci/run", "src/compute/gpu.rs", "Cargo.lock"])
+            files = [".ci/run", "src/compute/gpu.rs", "python/tests/test_manual_slow.py", "Cargo.lock"]
+            users = "".join(text_of(ROOT / it) for it in files)
             assert all(it in users or f'"{it.removeprefix("lib").split("-")[0]}' in users for it in packages)
-        case [script] if script.startswith(("scripts/", ".ci/")):
+        case [script, *_] if script.startswith(("scripts/", ".ci/")):
             assert os.access(ROOT / script, os.X_OK)
         case _:
             pytest.fail(f"no check is known for `{shlex.join(words)}`")
@@ -144,9 +117,8 @@ def run_shell(block):
         arguments = output_of("sh", "-c", job, SLURM_ARRAY_TASK_ID=last).splitlines()
         run_sectile([*arguments, "--out=job"])
         return
-    for line in block.replace("\\\n", " ").splitlines():
-        if words := shlex.split(line, comments=True):
-            check_command(words, run_sectile)
+    for words in commands_in_block(block):
+        check_command(words, run_sectile)
 
 
 def quick(function):
@@ -214,8 +186,7 @@ def test_the_blocks_run_in_order(page, checkout):
 
 @each_page
 def test_the_commands_in_the_prose_are_sound(page):
-    for command in INLINE_COMMAND.findall(prose_of(page)):
-        words = shlex.split(re.sub(r" \[[^]]*\]", "", command))
+    for words in commands_in_prose(page):
         check_command(words, lambda arguments: parse(*arguments))
 
 
