@@ -10,6 +10,7 @@ from pathlib import Path
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 FENCE = re.compile(r"^ *```(\w*)\n(.*?)^ *```$", re.MULTILINE | re.DOTALL)
+SHELLS = ("sh", "console", "slurm")
 INLINE_COMMAND = re.compile(r"`((?:(?:sectile|cargo|pip|python3?|apt) |scripts/|\.ci/)[^`]*)`")
 
 

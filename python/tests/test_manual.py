@@ -17,6 +17,7 @@ from manual import (
     FENCE,
     PAGES,
     ROOT,
+    SHELLS,
     commands_in_block,
     commands_in_prose,
     output_of,
@@ -102,7 +103,7 @@ def check_command(words, on_sectile):
             files = [".ci/run", "src/compute/gpu.rs", "python/tests/test_manual_slow.py", "Cargo.lock"]
             users = "".join(text_of(ROOT / it) for it in files)
             assert all(it in users or f'"{it.removeprefix("lib").split("-")[0]}' in users for it in packages)
-        case [script, *_] if script.startswith(("scripts/", ".ci/")):
+        case [script] | ["scripts/test" as script, "-m", "slow"] if script.startswith(("scripts/", ".ci/")):
             assert os.access(ROOT / script, os.X_OK)
         case _:
             pytest.fail(f"no check is known for `{shlex.join(words)}`")
@@ -171,7 +172,7 @@ def test_the_blocks_run_in_order(page, checkout):
     assert 2 * len(blocks) == text_of(page).count("```")
     for language, block in blocks:
         match language:
-            case "sh" | "console" | "slurm":
+            case _ if language in SHELLS:
                 run_shell(block)
             case "python" | "py":
                 run_python(block, names)

@@ -9,7 +9,17 @@ import time
 from pathlib import Path
 
 import pytest
-from manual import FENCE, PAGES, ROOT, commands_in_block, commands_in_prose, output_of, program, text_of
+from manual import (
+    FENCE,
+    PAGES,
+    ROOT,
+    SHELLS,
+    commands_in_block,
+    commands_in_prose,
+    output_of,
+    program,
+    text_of,
+)
 
 pytestmark = pytest.mark.slow
 
@@ -21,7 +31,7 @@ def manual_commands():
     for page in PAGES:
         yield from commands_in_prose(page)
         for language, block in FENCE.findall(text_of(page)):
-            if language in ("sh", "console"):
+            if language in SHELLS:
                 yield from commands_in_block(block)
 
 
