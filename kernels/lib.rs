@@ -34,7 +34,7 @@ pub mod total;
 const BRICKS_PER_TASK: usize = 16;
 
 /// Every kernel. The tests hold each against its twin, and `sectile bench` times it.
-pub static KERNELS: [&compute::Kernel; 61] = [
+pub static KERNELS: [&compute::Kernel; 69] = [
     &particles::multiply::KERNEL,
     &particles::project::KERNEL,
     &matching::gather::KERNEL,
@@ -82,6 +82,14 @@ pub static KERNELS: [&compute::Kernel; 61] = [
     &fem::scalars::KERNEL,
     &fem::smooth::KERNEL,
     &fem::sums::KERNEL,
+    &fem::assess::KERNEL,
+    &fem::gather::KERNEL,
+    &fem::guess::KERNEL,
+    &fem::hang::KERNEL,
+    &fem::linearise::KERNEL,
+    &fem::reactions::KERNEL,
+    &fem::review::KERNEL,
+    &fem::tangent::KERNEL,
     &fem::place::KERNEL,
     &fem::apply_transpose::KERNEL,
     &fem::apply_jacobian::KERNEL,

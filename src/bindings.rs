@@ -109,9 +109,9 @@ impl Request {
     pub fn run(self, out: &Path, resume: Option<&Path>, stop: &AtomicBool) -> Result<Option<String>> {
         let started = Instant::now();
         let (resumed, out) = (resume.map(Checkpoint::read).transpose()?, Folder::at(out));
-        let (scene, hardware, mut sources) =
+        let (mut scene, hardware, mut sources) =
             self.scene(resumed.as_ref().map(Checkpoint::reading).unwrap_or_default())?;
-        let resumed = resumed.map(|it| it.for_scene(&scene)).transpose()?;
+        let resumed = resumed.map(|it| it.for_scene(&mut scene)).transpose()?;
         out.admit(&scene, &[])?;
         let mut simulation = Simulation::build(&scene, hardware, &mut sources)?;
         let job = Job { out, spared: &[], stop, shows_progress: false, load_ms: milliseconds_since(started) };

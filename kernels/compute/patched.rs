@@ -45,13 +45,9 @@ impl<T: Pod> Patched<T> {
         &mut self.items[index as usize]
     }
 
-    /// For reading the buffer back into.
-    pub fn mirror(&mut self) -> &mut [T] {
-        &mut self.items[..self.sent]
-    }
-
     pub fn sync(&mut self, compute: &mut Compute, buffer: &mut Buffer<T>) {
-        if buffer.len() < self.items.len() {
+        // Each write has its cost on a GPU.
+        if buffer.len() < self.items.len() || self.edited.len() > 16 + self.sent / 32 {
             compute.reserve(buffer, self.items.len());
             (self.sent, self.edited) = (0, Vec::new());
         }

@@ -4,12 +4,15 @@
 //! matrix, and a contact has the force f (see `law`), the offset o and the relative motion J p. The energy is convex,
 //! so Newton's method is kept within a bracket, at first from 0 to s / (p · A p). `BEGIN` takes α = 1. `side_motions`
 //! give p at each side, less any rigid body's part, and `pushes` get each contact's change of force.
+//!
+//! A body under compression may be held up only by its contacts. The bracket then starts from their stiffness, and if
+//! that does not make up for the body's, the solve ends.
 
 use glam::{Vec3A, Vec4};
 
 use super::law::{BEGIN, Coupling, Params, Progress, RigidBody};
 use crate::compute::{Native, kernel};
-use crate::fem::element::{Solver, Vector};
+use crate::fem::element::{INDEFINITE, Solver, Vector};
 
 const MOST_TRIALS: usize = 16;
 /// The search stops once the slope is down to this share of its first value.
@@ -52,8 +55,16 @@ fn native(
     }
     let curvature: f32 = partial[..params.term_count as usize].iter().sum();
     let mut alpha = if params.mode == BEGIN { 1.0 } else { 0.0 };
-    if params.mode != BEGIN && curvature > 0.0 && progress.slope > 0.0 {
-        let mut bracket = [0.0, progress.slope / curvature];
+    let mut least = curvature;
+    if params.mode != BEGIN && curvature < 0.0 {
+        let bend = |(it, &way): (&Coupling, &Vector)| it.spring.along(it.spring.offset.into(), it.grip, vector(way))[1];
+        least = (curvature + couplings.iter().zip(&*pushes).map(bend).sum::<f32>()) / 2.0;
+        if least <= 0.0 {
+            solver.done = INDEFINITE;
+        }
+    }
+    if params.mode != BEGIN && least > 0.0 && progress.slope > 0.0 {
+        let mut bracket = [0.0, progress.slope / least];
         for trial in 0..MOST_TRIALS {
             let [mut slope, mut bend] = [pull - alpha * curvature, curvature];
             for (it, &way) in couplings.iter().zip(&*pushes) {
@@ -66,7 +77,7 @@ fn native(
             }
             slope = if trial == 0 { progress.slope } else { slope };
             bracket[usize::from(slope < 0.0)] = alpha;
-            let next = alpha + slope / bend;
+            let next = alpha + slope / bend.max(least);
             alpha = if (bracket[0]..=bracket[1]).contains(&next) {
                 next
             } else {
@@ -92,6 +103,6 @@ fn native(
     solver.alpha = alpha;
     if params.mode != BEGIN {
         solver.iterations += 1;
-        (progress.leftover, progress.moved) = (leftover, progress.moved + alpha * alpha * curvature);
+        (progress.leftover, progress.moved) = (leftover, progress.moved + alpha * alpha * curvature.max(0.0));
     }
 }

@@ -12,6 +12,7 @@
 const LANES = 128u;
 const MOST_TRIALS = 16u;
 const ENOUGH = 0.01;
+const INDEFINITE = 3u;
 
 var<workgroup> lanes: array<vec2f, LANES>;
 var<workgroup> total: vec2f;
@@ -54,9 +55,9 @@ fn along(it: Spring, offset: vec3f, grip: f32, way: vec3f) -> vec2f {
     return vec2f(-product, dot(sliding, sliding) - spent * spent) * (grip / size) + rate * vec2f(depth - onset / 2.0, closing);
 }
 
-fn step_length(lane: u32, first_slope: f32, pull: f32, curvature: f32) -> f32 {
+fn step_length(lane: u32, first_slope: f32, pull: f32, curvature: f32, least: f32) -> f32 {
     var alpha = 0.0;
-    var bracket = vec2f(0.0, first_slope / curvature);
+    var bracket = vec2f(0.0, first_slope / least);
     for (var trial = 0u; trial < MOST_TRIALS; trial++) {
         var own = vec2f();
         for (var at = lane; at < params.count; at += LANES) {
@@ -66,7 +67,7 @@ fn step_length(lane: u32, first_slope: f32, pull: f32, curvature: f32) -> f32 {
         let found = summed(lane, own) + vec2f(pull - alpha * curvature, curvature);
         let slope = select(found.x, first_slope, trial == 0u);
         bracket = select(vec2f(alpha, bracket.y), vec2f(bracket.x, alpha), slope < 0.0);
-        let next = alpha + slope / found.y;
+        let next = alpha + slope / max(found.y, least);
         alpha = select((bracket.x + bracket.y) / 2.0, next, next >= bracket.x && next <= bracket.y);
         if abs(slope) <= ENOUGH * first_slope { break; }
     }
@@ -88,8 +89,17 @@ fn main(@builtin(local_invocation_index) lane: u32) {
     let sums = summed(lane, own);
     let curvature = sums.y;
     var alpha = f32(params.mode == BEGIN);
-    if params.mode != BEGIN && curvature > 0.0 && state.y > 0.0 {
-        alpha = step_length(lane, state.y, state.y + sums.x, curvature);
+    var least = curvature;
+    if params.mode != BEGIN && curvature < 0.0 {
+        var bend = vec2f();
+        for (var at = lane; at < params.count; at += LANES) {
+            bend += along(couplings[at].spring, couplings[at].spring.offset, couplings[at].grip, pushes[at].xyz);
+        }
+        least = (curvature + summed(lane, bend).y) / 2.0;
+        if lane == 0u && least <= 0.0 { solver[0].done = INDEFINITE; }
+    }
+    if params.mode != BEGIN && least > 0.0 && state.y > 0.0 {
+        alpha = step_length(lane, state.y, state.y + sums.x, curvature, least);
     }
 
     var gained = 0.0;
@@ -110,7 +120,7 @@ fn main(@builtin(local_invocation_index) lane: u32) {
         if params.mode != BEGIN {
             solver[0].iterations++;
             progress[0].leftover = leftover;
-            progress[0].moved += alpha * alpha * curvature;
+            progress[0].moved += alpha * alpha * max(curvature, 0.0);
         }
     }
 }

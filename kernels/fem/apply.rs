@@ -1,4 +1,4 @@
-//! Multiplies a vector p by each element's corotated matrix (Müller and Gross 2004). Twin: apply.wgsl.
+//! Multiplies a vector p by each listed element's corotated matrix (Müller and Gross 2004). Twin: apply.wgsl.
 //!
 //! At the corners, y = R A Rᵀ (p − c) + t (c + μ p) + γ (p − m). A is `System::matrix` and t is `System::translation`.
 //! R, γ and μ are the `Frame`'s rotation, geometric stiffness and added mass. m is the corners' mean of p, and c their
@@ -7,9 +7,9 @@
 
 use fearless_simd::{dispatch, f32x8, prelude::*};
 use glam::{Mat3, Quat};
-use rayon::prelude::*;
 
-use super::element::{Corners, Element, Frame, Params, Solver, System, Vector, multiply};
+use super::element::{Corners, Element, Frame, Params, Solver, System, Vector, Matrix, for_listed};
+use super::tensor::{at_corners, each, stored, transformed};
 use crate::compute::{Native, kernel};
 
 /// Few, since this kernel runs again and again, and so finds the other threads awake.
@@ -17,24 +17,22 @@ const ELEMENTS_PER_TASK: usize = 64;
 
 kernel! {
     "apply", includes ["element"],
-    reads(solver: Solver, elements: Element, systems: System, frames: Frame, vector: Vector),
+    reads(solver: Solver, list: u32, elements: Element, systems: System, frames: Frame, vector: Vector),
     writes(forces: Corners)
 }
 
-type Inputs<'a> = (&'a [Solver], &'a [Element], &'a [System], &'a [Frame], &'a [Vector]);
+type Inputs<'a> = (&'a [Solver], &'a [u32], &'a [Element], &'a [System], &'a [Frame], &'a [Vector]);
 
 fn native(cpu: Native, params: &Params, inputs: Inputs, forces: &mut [Corners]) {
-    let (solver, elements, systems, frames, vector) = inputs;
+    let (solver, list, elements, systems, frames, vector) = inputs;
     if solver[0].done != 0 {
         return;
     }
-    let inputs = elements[..params.count as usize]
-        .par_chunks(ELEMENTS_PER_TASK)
-        .zip(frames.par_chunks(ELEMENTS_PER_TASK));
-    inputs.zip(forces.par_chunks_mut(ELEMENTS_PER_TASK)).for_each(|((elements, frames), forces)| {
+    for_listed(params.listed(list), (0, [forces]), ELEMENTS_PER_TASK, &|list, first, [forces]| {
         dispatch!(cpu.level, simd => {
-            for ((element, frame), forces) in elements.iter().zip(frames).zip(forces) {
-                apply(simd, element, &systems[element.system as usize], frame, vector, forces);
+            for &index in list {
+                let (element, frame) = (&elements[index as usize], &frames[index as usize]);
+                apply(simd, element, &systems[element.system as usize], frame, vector, &mut forces[index as usize - first]);
             }
         });
     });
@@ -49,41 +47,31 @@ fn apply<S: Simd>(
     vector: &[Vector],
     forces: &mut Corners,
 ) {
-    let mut given = [[0.0; 8]; 3];
-    for (at, &vertex) in element.vertices.iter().enumerate() {
-        [given[0][at], given[1][at], given[2][at], _] = vector[vertex as usize];
-    }
-    let given = [
-        f32x8::from_slice(simd, &given[0]),
-        f32x8::from_slice(simd, &given[1]),
-        f32x8::from_slice(simd, &given[2]),
-    ];
+    let given = at_corners(simd, &element.vertices, |at| vector[at]);
     // Weighted by mass, since a sliver's far corners may move a long way without meaning much.
     let translation = f32x8::from_slice(simd, &system.translation);
     let weights = translation * (1.0 / translation.reduce_sum());
-    let means = [
-        (given[0] * weights).reduce_sum(),
-        (given[1] * weights).reduce_sum(),
-        (given[2] * weights).reduce_sum(),
-    ];
-    let relative = [given[0] - means[0], given[1] - means[1], given[2] - means[2]];
-    let axes = Mat3::from_quat(Quat::from_array(frame.rotation));
-    let local = [
-        along(relative, axes.x_axis).to_array(),
-        along(relative, axes.y_axis).to_array(),
-        along(relative, axes.z_axis).to_array(),
-    ];
-    let product = multiply(simd, &system.matrix, &local);
-    for (axis, forces) in forces.iter_mut().enumerate() {
-        let rest = (relative[axis] - relative[axis].reduce_sum() / 8.0).mul_add(
-            frame.geometric_stiffness[0],
-            translation * given[axis].mul_add(frame.geometric_stiffness[1], means[axis]),
-        );
-        (along(product, axes.row(axis)) + rest).store_slice(forces);
-    }
+    let means = each!(|i| (given[i] * weights).reduce_sum());
+    let (relative, axes) = (each!(|i| given[i] - means[i]), Mat3::from_quat(Quat::from_array(frame.rotation)));
+    let product = transformed(&axes, &multiply(simd, &system.matrix, &stored(&transformed(&axes.transpose(), &relative))));
+    *forces = stored(&each!(|i| {
+        let inert = translation * given[i].mul_add(frame.added_mass, means[i]);
+        product[i] + (relative[i] - relative[i].reduce_sum() / 8.0).mul_add(frame.geometric_stiffness, inert)
+    }));
 }
 
 #[inline(always)]
-fn along<S: Simd>([x, y, z]: [f32x8<S>; 3], axis: glam::Vec3) -> f32x8<S> {
-    x.mul_add(axis.x, y.mul_add(axis.y, z * axis.z))
+fn multiply<S: Simd>(simd: S, matrix: &Matrix, vector: &Corners) -> [f32x8<S>; 3] {
+    // A sum for each axis of the input, so that the additions need not wait for each other.
+    let mut sums = [[f32x8::splat(simd, 0.0); 3]; 3];
+    for at in 0..8 {
+        for (axis, sums) in sums.iter_mut().enumerate() {
+            for (sum, column) in sums.iter_mut().zip(matrix[8 * axis + at].chunks_exact(8)) {
+                *sum = f32x8::from_slice(simd, column).mul_add(vector[axis][at], *sum);
+            }
+        }
+    }
+    let [x, y, z] = sums;
+    [x[0] + y[0] + z[0], x[1] + y[1] + z[1], x[2] + y[2] + z[2]]
 }
+

@@ -2,11 +2,12 @@
 
 @group(0) @binding(0) var<uniform> params: Params;
 @group(0) @binding(1) var<storage> solver: array<Solver>;
-@group(0) @binding(2) var<storage> elements: array<Element>;
-@group(0) @binding(3) var<storage> systems: array<System>;
-@group(0) @binding(4) var<storage> frames: array<Frame>;
-@group(0) @binding(5) var<storage> vector: array<vec4f>;
-@group(0) @binding(6) var<storage, read_write> forces: array<vec4f>;
+@group(0) @binding(2) var<storage> list: array<u32>;
+@group(0) @binding(3) var<storage> elements: array<Element>;
+@group(0) @binding(4) var<storage> systems: array<System>;
+@group(0) @binding(5) var<storage> frames: array<Frame>;
+@group(0) @binding(6) var<storage> vector: array<vec4f>;
+@group(0) @binding(7) var<storage, read_write> forces: array<vec4f>;
 
 // The vector at four corners, as columns.
 fn given(element: u32, first: u32) -> mat4x3f {
@@ -44,8 +45,9 @@ fn main(
     @builtin(num_workgroups) count: vec3u,
     @builtin(local_invocation_index) lane: u32,
 ) {
-    let index = item_index(id, count, lane);
-    if index >= params.count || solver[0].done != 0u { return; }
+    let entry = item_index(id, count, lane);
+    if entry >= params.count || solver[0].done != 0u { return; }
+    let index = list[params.first + entry];
     let low = given(index, 0u);
     let high = given(index, 4u);
     let system = elements[index].system;
@@ -66,8 +68,8 @@ fn main(
         var own = low;
         if half == 1u { own = high; }
         let translation = translation_at(system, 4u * half);
-        let total = product * transpose(axes) + transpose((own - means) - mat4x3f(middle, middle, middle, middle)) * frames[index].geometric_stiffness.x;
-        let inert = transpose(means + own * frames[index].geometric_stiffness.y);
+        let total = product * transpose(axes) + transpose((own - means) - mat4x3f(middle, middle, middle, middle)) * frames[index].geometric_stiffness;
+        let inert = transpose(means + own * frames[index].added_mass);
         forces[6u * index + half] = total[0] + translation * inert[0];
         forces[6u * index + 2u + half] = total[1] + translation * inert[1];
         forces[6u * index + 4u + half] = total[2] + translation * inert[2];

@@ -1,14 +1,14 @@
-//! Applies the contacts' Jacobian J to the solver's direction, or to the velocity. Twin: apply_jacobian.wgsl.
+//! Applies the contacts' Jacobian J to the solver's direction, or to the guessed motion. Twin: apply_jacobian.wgsl.
 //!
 //! Each side of a contact gets s Σ wᵢ pᵢ over its element's eight vertices, where p is the vector that `mode` chooses,
 //! wᵢ are the port's weights, and s, which is `weight`, is the body's unit of length in contact's.
 
 use glam::Vec4;
 
-use super::element::{Node, Params, Solver, Vector};
+use super::element::{Guess, Params, Solver, Vector};
 use crate::compute::{Native, kernel, layout};
 
-pub const VELOCITY: u32 = 0;
+pub const MOTION: u32 = 0;
 pub const DIRECTION: u32 = 1;
 
 layout! {
@@ -22,21 +22,21 @@ layout! {
 
 kernel! {
     "apply_jacobian", includes ["element"],
-    reads(solver: Solver, ports: Port, nodes: Node, direction: Vector),
+    reads(solver: Solver, ports: Port, guesses: Guess, direction: Vector),
     writes(side_motions: Vector)
 }
 
-type Inputs<'a> = (&'a [Solver], &'a [Port], &'a [Node], &'a [Vector]);
+type Inputs<'a> = (&'a [Solver], &'a [Port], &'a [Guess], &'a [Vector]);
 
 fn native(
     _: Native,
     params: &Params,
-    (solver, ports, nodes, direction): Inputs,
+    (solver, ports, guesses, direction): Inputs,
     side_motions: &mut [Vector],
 ) {
     let count = if solver[0].done == 0 { params.count as usize } else { 0 };
     let at = |vertex: u32| match params.mode {
-        VELOCITY => nodes[vertex as usize].velocity,
+        MOTION => guesses[vertex as usize].motion,
         _ => direction[vertex as usize],
     };
     for port in &ports[..count] {

@@ -1,36 +1,38 @@
-//! Gives each coarse element the mean rotation of its children, and their geometric stiffness. Twin: coarsen.wgsl.
+//! Gives each listed parent the mean rotation of its children, and their geometric stiffness. Twin: coarsen.wgsl.
 //!
-//! Its quaternion is Σ ±qᵢ, normalised, where each child's qᵢ takes the sign that agrees with the sum so far. Its
-//! geometric stiffness is Σ γᵢ / 4, from the children's γᵢ, and its added mass is the mean of theirs.
+//! Its quaternion is Σ ±wᵢ qᵢ, normalised, where each child's qᵢ takes the sign that agrees with the sum so far. The
+//! weights wᵢ go by stiffness, so that an element with bone in it turns as the bone does. Its geometric stiffness is
+//! Σ γᵢ / 4, from the children's γᵢ, and its added mass is the mean of theirs.
 
-use glam::Vec4;
+use glam::{Vec3, Vec4};
 
-use super::element::{Element, Frame, Params, for_each};
+use super::element::{Element, Frame, ITEMS_PER_TASK, Params, replace_listed};
 use crate::compute::{Native, kernel};
 
 kernel! {
     "coarsen", includes ["element"],
-    reads(elements: Element, children: u32, fine_frames: Frame),
+    reads(list: u32, elements: Element, children: u32),
     writes(frames: Frame)
 }
 
-type Inputs<'a> = (&'a [Element], &'a [u32], &'a [Frame]);
-
-fn native(_: Native, params: &Params, inputs: Inputs, frames: &mut [Frame]) {
-    let (elements, children, fine_frames) = inputs;
-    for_each(frames, params.count, |index, frame| {
-        let (mut rotation, mut geometric_stiffness) = (Vec4::ZERO, Vec4::ZERO);
-        for child in elements[index].children.of(children).iter().map(|&child| &fine_frames[child as usize]) {
-            // A quaternion and its negative are the same rotation.
-            rotation += Vec4::from(child.rotation)
-                * if rotation.dot(child.rotation.into()) < 0.0 { -1.0 } else { 1.0 };
-            geometric_stiffness += Vec4::from(child.geometric_stiffness);
+fn native(_: Native, params: &Params, (list, elements, children): (&[u32], &[Element], &[u32]), frames: &mut [Frame]) {
+    replace_listed(params.listed(list), frames, ITEMS_PER_TASK, |index, frames| {
+        if elements[index].is_leaf() {
+            return frames[index];
         }
-        // The parent's corners are twice as far apart as its children's, hence the 4.
-        let counts = Vec4::splat(4.0).with_y(elements[index].children.count.max(1) as f32);
-        *frame = Frame {
-            rotation: rotation.normalize().into(),
-            geometric_stiffness: (geometric_stiffness / counts).into(),
-        };
+        let (own, mut rotation, mut sums) = (elements[index].children.of(children), Vec4::ZERO, Vec3::ZERO);
+        for child in own.iter().map(|&child| &frames[child as usize]) {
+            // A quaternion and its negative are the same rotation.
+            rotation += Vec4::from(child.rotation) * if rotation.dot(child.rotation.into()) < 0.0 { -child.weight } else { child.weight };
+            sums += Vec3::new(child.geometric_stiffness, child.added_mass, child.weight);
+        }
+        Frame {
+            rotation: (rotation / sums.z).normalize().into(),
+            // The parent's corners are twice as far apart as its children's.
+            geometric_stiffness: sums.x / 4.0,
+            added_mass: sums.y / own.len() as f32,
+            inertia: 0.0,
+            weight: sums.z,
+        }
     });
 }

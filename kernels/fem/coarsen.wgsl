@@ -1,9 +1,9 @@
-// Gives each coarse element the mean rotation of its children, and their geometric stiffness. Twin: coarsen.rs.
+// Gives each listed parent the mean rotation of its children, and their geometric stiffness. Twin: coarsen.rs.
 
 @group(0) @binding(0) var<uniform> params: Params;
-@group(0) @binding(1) var<storage> elements: array<Element>;
-@group(0) @binding(2) var<storage> children: array<u32>;
-@group(0) @binding(3) var<storage> fine_frames: array<Frame>;
+@group(0) @binding(1) var<storage> list: array<u32>;
+@group(0) @binding(2) var<storage> elements: array<Element>;
+@group(0) @binding(3) var<storage> children: array<u32>;
 @group(0) @binding(4) var<storage, read_write> frames: array<Frame>;
 
 @compute @workgroup_size(ITEMS_PER_GROUP)
@@ -12,15 +12,17 @@ fn main(
     @builtin(num_workgroups) count: vec3u,
     @builtin(local_invocation_index) lane: u32,
 ) {
-    let index = item_index(id, count, lane);
-    if index >= params.count { return; }
+    let entry = item_index(id, count, lane);
+    if entry >= params.count { return; }
+    let index = list[params.first + entry];
+    if elements[index].tissue != NONE { return; }
     let span = elements[index].children;
     var rotation = vec4f();
-    var geometric_stiffness = vec4f();
+    var sums = vec3f();
     for (var at = span.start; at < span.start + span.count; at++) {
-        let child = fine_frames[children[at]];
-        rotation += child.rotation * select(1.0, -1.0, dot(rotation, child.rotation) < 0.0);
-        geometric_stiffness += child.geometric_stiffness;
+        let child = frames[children[at]];
+        rotation += child.rotation * select(child.weight, -child.weight, dot(rotation, child.rotation) < 0.0);
+        sums += vec3f(child.geometric_stiffness, child.added_mass, child.weight);
     }
-    frames[index] = Frame(normalize(rotation), geometric_stiffness / vec4f(4.0, f32(max(span.count, 1u)), 4.0, 4.0));
+    frames[index] = Frame(normalize(rotation / sums.z), sums.x / 4.0, sums.y / f32(span.count), 0.0, sums.z);
 }

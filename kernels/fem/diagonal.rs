@@ -2,20 +2,20 @@
 //!
 //! D = Σ (s R B Rᵀ + (γ + μ t) I) over the vertex's elements. B is the corner's block of the element's matrix, and R,
 //! γ, μ and t are as in `apply`. s is `System::dominance`, which keeps smoothing stable even on slivers. For a sheet,
-//! `mode` is its flat axis plus 1, and no inverse then moves a vertex out of its plane.
+//! `mode` is its flat axis plus 1, and no inverse then moves a vertex out of its plane. A hanging vertex has none.
 
 use glam::{Mat3, Quat, Vec3};
 
-use super::element::{Element, Frame, Inverse, Params, Span, System, for_each, outer};
+use super::element::{Element, Frame, Inverse, HANGING, Params, System, Junction, for_each, outer};
 use crate::compute::{Native, kernel};
 
 kernel! {
     "diagonal", includes ["element"],
-    reads(vertices: Span, uses: u32, elements: Element, systems: System, frames: Frame),
+    reads(vertices: Junction, uses: u32, elements: Element, systems: System, frames: Frame),
     writes(inverses: Inverse)
 }
 
-type Inputs<'a> = (&'a [Span], &'a [u32], &'a [Element], &'a [System], &'a [Frame]);
+type Inputs<'a> = (&'a [Junction], &'a [u32], &'a [Element], &'a [System], &'a [Frame]);
 
 fn native(_: Native, params: &Params, inputs: Inputs, inverses: &mut [Inverse]) {
     let (vertices, uses, elements, systems, frames) = inputs;
@@ -27,19 +27,18 @@ fn native(_: Native, params: &Params, inputs: Inputs, inverses: &mut [Inverse]) 
     };
     let (across, within) = (outer(normal, normal), Mat3::IDENTITY - outer(normal, normal));
     for_each(inverses, params.count, |index, inverse| {
-        // A vertex that no element uses any more is left out.
-        if vertices[index].count == 0 {
+        if vertices[index].uses.count == 0 || vertices[index].role == HANGING {
             *inverse = Inverse::default();
             return;
         }
         let mut block = Mat3::ZERO;
-        for (element, at) in vertices[index].of(uses).iter().map(|&it| (it as usize / 8, it as usize % 8)) {
+        for (element, at) in vertices[index].uses.of(uses).iter().map(|&it| (it as usize / 8, it as usize % 8)) {
             let (system, frame) = (&systems[elements[element].system as usize], &frames[element]);
             let own = Mat3::from_cols_array(&std::array::from_fn(|it| {
                 system.matrix[it / 3 * 8 + at][it % 3 * 8 + at]
             }));
             let axes = Mat3::from_quat(Quat::from_array(frame.rotation));
-            let even = frame.geometric_stiffness[0] + frame.geometric_stiffness[1] * system.translation[at];
+            let even = frame.geometric_stiffness + frame.added_mass * system.translation[at];
             block += axes * own * axes.transpose() * system.dominance[0] + Mat3::IDENTITY * even;
         }
         // Scaled first, or a sliver's determinant would underflow.

@@ -1,7 +1,7 @@
 // Assembles and inverts each vertex's diagonal block. Twin: diagonal.rs.
 
 @group(0) @binding(0) var<uniform> params: Params;
-@group(0) @binding(1) var<storage> vertices: array<Span>;
+@group(0) @binding(1) var<storage> vertices: array<Junction>;
 @group(0) @binding(2) var<storage> uses: array<u32>;
 @group(0) @binding(3) var<storage> elements: array<Element>;
 @group(0) @binding(4) var<storage> systems: array<System>;
@@ -21,8 +21,8 @@ fn main(
 ) {
     let index = item_index(id, count, lane);
     if index >= params.count { return; }
-    // A vertex that no element uses any more is left out.
-    if vertices[index].count == 0u {
+    let own_uses = vertices[index].uses;
+    if own_uses.count == 0u || vertices[index].role == HANGING {
         for (var axis = 0u; axis < 3u; axis++) {
             inverses[3u * index + axis] = vec4f();
         }
@@ -31,13 +31,13 @@ fn main(
     let normal = select(normalize(cross(params.edges[params.mode % 3u], params.edges[(params.mode + 1u) % 3u])), vec3f(), params.mode == 0u);
     let within = IDENTITY - outer(normal, normal);
     var block = mat3x3f();
-    for (var entry = vertices[index].start; entry < vertices[index].start + vertices[index].count; entry++) {
+    for (var entry = own_uses.start; entry < own_uses.start + own_uses.count; entry++) {
         let element = uses[entry] / 8u;
         let at = uses[entry] % 8u;
         let system = elements[element].system;
         let own = mat3x3f(column_of(system, at, 0u), column_of(system, at, 1u), column_of(system, at, 2u));
         let axes = axes_of(frames[element].rotation);
-        let even = frames[element].geometric_stiffness.x + frames[element].geometric_stiffness.y * systems[system].translation[at];
+        let even = frames[element].geometric_stiffness + frames[element].added_mass * systems[system].translation[at];
         block += axes * own * transpose(axes) * systems[system].dominance.x + IDENTITY * even;
     }
     // Scaled first, or a sliver's determinant would underflow.

@@ -1,10 +1,9 @@
-//! How composite elements lie in buffers, and one element's mechanics. Twin: element.wgsl.
+//! How composite elements lie in buffers. Twin: element.wgsl.
 //!
 //! Lengths are in the cell's shortest side, along the world's axes; moduli are in the first tissue's
 //! Young's modulus; and time is in steps.
 
-use fearless_simd::{Level, dispatch, f32x8, prelude::*};
-use glam::{Mat3, Quat, Vec3, Vec4, Vec4Swizzles};
+use glam::{Mat3, UVec3, Vec3, Vec4, Vec4Swizzles};
 use rayon::prelude::*;
 
 use crate::compute::layout;
@@ -25,13 +24,21 @@ pub type Matrix = [[f32; 24]; 24];
 layout! {
     /// What every kernel over elements or vertices is told.
     struct Params {
-        /// The edges of an element at rest, as columns.
+        /// The edges of a cell at rest, as columns.
         edges: [[f32; 4]; 3],
         groups: u32,
         count: u32,
         /// The weight of a smoothing step, unless the kernel's header says otherwise.
         weight: f32,
         mode: u32,
+        /// Where the items are listed, if the kernel takes a list.
+        first: u32,
+        /// How much is added to the tangent to make it positive. See `law`.
+        shift: f32,
+        /// The greatest bulk modulus that the solver sees, over the shear modulus. See `linearise`.
+        most_bulk: f32,
+        /// What the holders still lack of their way, as a share of it, while a step is split.
+        lag: f32,
     }
 }
 
@@ -41,31 +48,75 @@ impl Params {
         let [x, y, z] = self.edges.map(|edge| Vec4::from(edge).xyz());
         Mat3::from_cols(x, y, z)
     }
-}
 
-layout! {
-    struct Element {
-        vertices: [u32; 8],
-        block: [u32; 3],
-        system: u32,
-        /// The element that contains this one, on the next coarser level.
-        parent: u32,
-        /// On coarser levels: where its children are listed.
-        children: Span,
-        /// On the simulated level only, as are the next two.
-        tissue: u32,
-        piece: u32,
-        first_attachment: u32,
+    #[inline]
+    pub fn listed<'a>(&self, list: &'a [u32]) -> &'a [u32] {
+        &list[self.first as usize..][..self.count as usize]
     }
 }
 
 layout! {
-    /// A run of a list. A vertex's span lists its uses, each as an element times 8 plus a corner.
+    /// One connected part of a block of 2^`level` cells a side.
+    struct Element {
+        vertices: [u32; 8],
+        block: [u32; 3],
+        level: u32,
+        system: u32,
+        /// The element that contains this one, on the next coarser level.
+        parent: u32,
+        /// Where its children are listed.
+        children: Span,
+        /// `NONE` unless it is a leaf. The rest is for leaves alone.
+        tissue: u32,
+        piece: u32,
+        first_attachment: u32,
+        /// The share of its energy that is in doubt, for what lies hidden in it. See `assess`.
+        doubt: f32,
+    }
+}
+
+impl Element {
+    #[inline]
+    pub fn is_leaf(&self) -> bool {
+        self.tissue != NONE
+    }
+
+    /// In cells.
+    #[inline]
+    pub fn side(&self) -> i32 {
+        1 << self.level
+    }
+
+    /// From the body's lowest corner, at rest.
+    #[inline]
+    pub fn rest_corner(&self, cell_edges: Mat3, corner: usize) -> Vec3 {
+        let place = UVec3::from(self.block).as_ivec3() + member_coords(corner as u32);
+        cell_edges * (place * self.side()).as_vec3()
+    }
+}
+
+layout! {
+    /// A run of a list.
     struct Span {
         start: u32,
         count: u32,
     }
 }
+
+layout! {
+    /// A vertex: a corner that elements of one level share.
+    struct Junction {
+        /// Each is listed as an element times 8 plus a corner. A spare vertex has none.
+        uses: Span,
+        role: u32,
+    }
+}
+
+/// The roles of a vertex. An inner one has no leaf, so only the multigrid moves it. A hanging one borders a coarser
+/// leaf, and so follows its element's parent.
+pub const INNER: u32 = 0;
+pub const FREE: u32 = 1;
+pub const HANGING: u32 = 2;
 
 impl Span {
     #[inline]
@@ -75,7 +126,7 @@ impl Span {
 }
 
 layout! {
-    /// An element's share of the step's linear system, in its rest orientation.
+    /// An element's share of the preconditioner: its linear system at rest.
     struct System {
         matrix: Matrix,
         /// What `matrix` gives for a unit translation: the part of it that is mass and attachments.
@@ -86,12 +137,19 @@ layout! {
 }
 
 layout! {
+    /// What a leaf's cells make of it, at its eight quadrature points. Those have equal weights.
     struct Tissue {
-        stiffness: Matrix,
-        /// The mean gradient of each corner's shape function.
+        /// The gradients of the shape functions, by corner, axis and point; and by point, axis and corner.
+        by_corner: [Corners; 8],
+        by_point: [Corners; 8],
+        /// Their means.
         gradients: Corners,
         mass: [f32; 8],
         drag: [f32; 8],
+        volume: f32,
+        shear: f32,
+        bulk: f32,
+        law: u32,
     }
 }
 
@@ -114,14 +172,47 @@ layout! {
 }
 
 layout! {
+    /// Newton's present guess at how a vertex moves in the step.
+    struct Guess {
+        motion: Vector,
+        /// The last change in that.
+        step: Vector,
+    }
+}
+
+layout! {
     struct Frame {
         /// A unit quaternion.
         rotation: [f32; 4],
-        /// The first number stands in for the stiffness that stress gives against rotation, without which long
-        /// steps are unstable. The second is the mass that the solver adds to the element, over the element's own.
-        geometric_stiffness: [f32; 4],
+        /// In the preconditioner, this stands in for the stiffness that stress gives against rotation.
+        geometric_stiffness: f32,
+        /// What the preconditioner adds to the mass in its `System`, over that.
+        added_mass: f32,
+        /// The factor on a leaf's own mass and drag.
+        inertia: f32,
+        /// How much its rotation counts in its parent's.
+        weight: f32,
     }
 }
+
+layout! {
+    /// The state of a leaf about which the step is linearised.
+    struct Strain {
+        /// Its corners' displacements, with its rotation taken out.
+        local: Corners,
+        /// By point: see `law::isochoric_scale`.
+        scales: [f32; 8],
+        /// Its mean stress, which is positive in tension; and what its forces were found with.
+        pressure: f32,
+        acting_pressure: f32,
+        /// The bulk modulus that the solver sees.
+        bulk: f32,
+        unused: u32,
+    }
+}
+
+/// A leaf's mean stress, and the change in that which the last solve has found.
+pub type Pressure = [f32; 2];
 
 layout! {
     /// The scalars of conjugate gradients. Once `done` is set, the solver's kernels do nothing.
@@ -139,6 +230,8 @@ layout! {
 
 pub const CONVERGED: u32 = 1;
 pub const GAVE_UP: u32 = 2;
+/// The matrix is not positive along the direction.
+pub const INDEFINITE: u32 = 3;
 
 /// Calls `fill(index, item)` for the first `count` items, on several threads if that pays.
 #[inline(always)]
@@ -146,6 +239,36 @@ pub fn for_each<T: Send>(items: &mut [T], count: u32, fill: impl Fn(usize, &mut 
     items[..count as usize].par_chunks_mut(ITEMS_PER_TASK).enumerate().for_each(|(task, items)| {
         items.iter_mut().enumerate().for_each(|(at, item)| fill(task * ITEMS_PER_TASK + at, item));
     });
+}
+
+/// Shares a rising list out between threads. Each task gets its part of the list, the index of its first item, and
+/// the items from there on.
+pub fn for_listed<T: Send, const N: usize>(
+    list: &[u32],
+    (first, items): (usize, [&mut [T]; N]),
+    per_task: usize,
+    task: &(impl Fn(&[u32], usize, [&mut [T]; N]) + Sync),
+) {
+    if list.len() < 2 * per_task {
+        return task(list, first, items);
+    }
+    let (early, late) = list.split_at(list.len() / 2);
+    let (middle, mut halves) = (late[0] as usize, items.map(|it| it.split_at_mut(late[0] as usize - first)));
+    let low = halves.each_mut().map(|it| std::mem::take(&mut it.0));
+    let high = halves.map(|it| it.1);
+    rayon::join(|| for_listed(early, (first, low), per_task, task), || for_listed(late, (middle, high), per_task, task));
+}
+
+/// Gives each listed item the value that `find` makes of all the items as they were.
+#[inline(always)]
+pub fn replace_listed<T: Send + Sync>(list: &[u32], items: &mut [T], per_task: usize, find: impl Fn(usize, &[T]) -> T + Sync) {
+    let found: Vec<T> = list.par_iter().with_min_len(per_task).map(|&at| find(at as usize, items)).collect();
+    list.iter().zip(found).for_each(|(&at, found)| items[at as usize] = found);
+}
+
+#[inline(always)]
+pub fn xyz(vector: Vector) -> Vec3 {
+    Vec4::from(vector).xyz()
 }
 
 #[inline(always)]
@@ -177,84 +300,7 @@ pub fn weights_at(point: Vec3) -> [f32; 8] {
 /// Where a child's corner is in its parent's cube.
 #[inline(always)]
 pub fn place_in_parent(child: &Element, corner: u32) -> Vec3 {
-    ((glam::UVec3::from(child.block) & 1).as_ivec3() + member_coords(corner)).as_vec3() / 2.0
-}
-
-#[inline(always)]
-pub fn multiply<S: Simd>(simd: S, matrix: &Matrix, vector: &Corners) -> [f32x8<S>; 3] {
-    // A sum for each axis of the input, so that the additions need not wait for each other.
-    let mut sums = [[f32x8::splat(simd, 0.0); 3]; 3];
-    for at in 0..8 {
-        for (axis, sums) in sums.iter_mut().enumerate() {
-            for (sum, column) in sums.iter_mut().zip(matrix[8 * axis + at].chunks_exact(8)) {
-                *sum = f32x8::from_slice(simd, column).mul_add(vector[axis][at], *sum);
-            }
-        }
-    }
-    let [x, y, z] = sums;
-    [x[0] + y[0] + z[0], x[1] + y[1] + z[1], x[2] + y[2] + z[2]]
-}
-
-/// The rotation nearest to a deformation gradient. It is proper even if the element is inside out, which
-/// the element's stiffness then rights (Müller et al. 2016).
-pub fn nearest_rotation(gradient: Mat3) -> Quat {
-    let x = gradient.x_axis.normalize_or(Vec3::X);
-    let z = x.cross(gradient.y_axis);
-    let mut rotation = match z.length_squared() > 1e-8 && gradient.x_axis.length_squared() > 1e-8 {
-        true => Quat::from_mat3(&Mat3::from_cols(x, z.normalize().cross(x), z.normalize())),
-        false => Quat::IDENTITY,
-    };
-    let size = gradient.x_axis.length() + gradient.y_axis.length() + gradient.z_axis.length();
-    for _ in 0..24 {
-        let axes = Mat3::from_quat(rotation);
-        let torque = axes.x_axis.cross(gradient.x_axis)
-            + axes.y_axis.cross(gradient.y_axis)
-            + axes.z_axis.cross(gradient.z_axis);
-        let half_angle = torque * (0.75 / (size + 1e-6));
-        rotation = (Quat::from_vec4(half_angle.extend(1.0)) * rotation).normalize();
-        if half_angle.length_squared() < 1e-9 {
-            break;
-        }
-    }
-    rotation
-}
-
-/// An element's corners relative to its first, so that how far it has travelled costs no precision.
-pub struct Shape {
-    pub edges: Mat3,
-    pub displacements: [Vec3; 8],
-    pub rotation: Quat,
-}
-
-impl Shape {
-    #[inline]
-    pub fn of(edges: Mat3, element: &Element, gradients: &Corners, nodes: &[Node]) -> Self {
-        let at = |corner: usize| Vec4::from(nodes[element.vertices[corner] as usize].displacement).xyz();
-        let displacements = std::array::from_fn(|corner| at(corner) - at(0));
-        Self { edges, displacements, rotation: Quat::IDENTITY }.rotated_as_at(gradients, |_| Vec3::ZERO)
-    }
-
-    /// This shape, with the rotation that it would have if its corners moved on by `ahead`.
-    pub fn rotated_as_at(self, gradients: &Corners, ahead: impl Fn(usize) -> Vec3) -> Self {
-        let term = |at: usize| outer(self.displacements[at] + (ahead(at) - ahead(0)), corner(gradients, at));
-        Self { rotation: nearest_rotation((0..8).map(term).fold(Mat3::IDENTITY, |sum, it| sum + it)), ..self }
-    }
-
-    /// A corner's displacement with the rotation taken out, if it moved on by `ahead`.
-    #[inline]
-    pub fn unrotated(&self, corner: usize, ahead: Vec3) -> Vec3 {
-        let moved = self.displacements[corner] + ahead;
-        // The change that the rotation makes is worked out alone, so that a small strain keeps its digits.
-        let (axis, point) =
-            (-self.rotation.xyz(), self.edges * member_coords(corner as u32).as_vec3() + moved);
-        moved + 2.0 * axis.cross(axis.cross(point) + self.rotation.w * point)
-    }
-
-    /// The displacements with the rotation taken out, and the forces that would hold the element in that shape.
-    pub fn strained(&self, level: Level, tissue: &Tissue, ahead: impl Fn(usize) -> Vec3) -> [Corners; 2] {
-        let local = corners_from(|at| self.unrotated(at, ahead(at) - ahead(0)));
-        [local, dispatch!(level, simd => multiply(simd, &tissue.stiffness, &local).map(|it| it.to_array()))]
-    }
+    ((UVec3::from(child.block) & 1).as_ivec3() + member_coords(corner)).as_vec3() / 2.0
 }
 
 #[inline]

@@ -1,28 +1,47 @@
 
-// How composite elements lie in buffers, and one element's geometry. Twin: element.rs.
+// How composite elements lie in buffers. Twin: element.rs.
 
-struct Params { edges: mat3x3f, groups: u32, count: u32, weight: f32, mode: u32 }
+struct Params { edges: mat3x3f, groups: u32, count: u32, weight: f32, mode: u32, first: u32, shift: f32, most_bulk: f32, lag: f32 }
 struct Span { start: u32, count: u32 }
 
 struct Element {
     vertices: array<u32, 8>,
     block: array<u32, 3>,
+    level: u32,
     system: u32,
     parent: u32,
     children: Span,
     tissue: u32,
     piece: u32,
     first_attachment: u32,
+    doubt: f32,
 }
 
+struct Tissue {
+    by_corner: array<vec4f, 48>,
+    by_point: array<vec4f, 48>,
+    gradients: array<vec4f, 6>,
+    mass: array<vec4f, 2>,
+    drag: array<vec4f, 2>,
+    volume: f32,
+    shear: f32,
+    bulk: f32,
+    law: u32,
+}
+
+struct Junction { uses: Span, role: u32 }
 struct System { matrix: array<vec4f, 144>, translation: array<f32, 8>, dominance: vec4f }
-struct Tissue { stiffness: array<vec4f, 144>, gradients: array<f32, 24>, mass: array<f32, 8>, drag: array<f32, 8> }
 struct Attachment { stiffness: array<f32, 64>, goal: array<f32, 24>, holder: u32, next: u32 }
 struct Node { displacement: vec4f, velocity: vec4f }
-struct Frame { rotation: vec4f, geometric_stiffness: vec4f }
+struct Guess { motion: vec4f, step: vec4f }
+struct Frame { rotation: vec4f, geometric_stiffness: f32, added_mass: f32, inertia: f32, weight: f32 }
+struct Strain { local: array<vec4f, 6>, scales: array<f32, 8>, pressure: f32, acting_pressure: f32, bulk: f32, unused: u32 }
+struct Assessment { energy: f32, error: f32, roughness: f32, volume: f32 }
 struct Drift { velocity: vec4f, spin: vec4f, centre: vec4f, gravity: vec4f, kick: vec4f, nudge: vec4f, twist: vec4f }
 struct Solver { product: f32, alpha: f32, beta: f32, goal: f32, iterations: u32, done: u32 }
 
+const INNER = 0u;
+const HANGING = 2u;
 const NONE = 0xffffffffu;
 const ITEMS_PER_GROUP = 64u;
 const IDENTITY = mat3x3f(1.0, 0.0, 0.0, 0.0, 1.0, 0.0, 0.0, 0.0, 1.0);
@@ -33,6 +52,10 @@ fn item_index(id: vec3u, count: vec3u, lane: u32) -> u32 {
 
 fn corner_place(corner: u32) -> vec3f {
     return vec3f(vec3u(corner, corner >> 1u, corner >> 2u) & vec3u(1u));
+}
+
+fn rest_corner(block: array<u32, 3>, level: u32, corner: u32) -> vec3f {
+    return params.edges * ((vec3f(vec3u(block[0], block[1], block[2])) + corner_place(corner)) * f32(1u << level));
 }
 
 // A corner's weight at a point of the unit cube.
@@ -57,4 +80,8 @@ fn turning(rotation: vec4f, point: vec3f) -> vec3f {
 
 fn axes_of(rotation: vec4f) -> mat3x3f {
     return IDENTITY + mat3x3f(turning(rotation, IDENTITY[0]), turning(rotation, IDENTITY[1]), turning(rotation, IDENTITY[2]));
+}
+
+fn cofactors(m: mat3x3f) -> mat3x3f {
+    return mat3x3f(cross(m[1], m[2]), cross(m[2], m[0]), cross(m[0], m[1]));
 }

@@ -1,14 +1,15 @@
 //! Carries the fine surface with the composite elements (Wu et al. 2013), and finds its stress. Twin: follow.wgsl.
 //!
 //! A vertex at an offset o from a cell's corner X goes to X + u + (I + ∇u) o, where u is the element's trilinear
-//! displacement at X. The von Mises stress is G √(3/2) ‖dev(H + Hᵀ)‖, where G is the shear modulus and H is ∇u with the
-//! element's rotation taken out. `mode` is the level, and `weight` the unit of length in the scene's. Positions are
-//! from the body's lowest corner.
+//! displacement at X. The stress is by the cell's own material. `weight` is the unit of length in the scene's.
+//! Positions are from the body's lowest corner.
 
 use glam::{IVec3, Mat3, UVec3, Vec3, Vec4, Vec4Swizzles};
 use rayon::prelude::*;
 
-use super::element::{Element, Node, Params, Shape, Tissue, outer, weights_at};
+use super::element::{Element, Node, Params, Tissue, outer, weights_at};
+use super::law::von_mises;
+use super::shape::Shape;
 use crate::compute::split_mut;
 use crate::compute::{Native, kernel, layout};
 use crate::lattice::{CELLS, locate};
@@ -25,20 +26,28 @@ layout! {
     }
 }
 
+layout! {
+    struct Material {
+        /// In pascals.
+        shear: f32,
+        law: u32,
+    }
+}
+
 /// By cell of a brick: its element and its material.
 pub type Owners = [[u32; 2]; CELLS];
 
 kernel! {
-    "follow", includes ["shape", "../surface", "../lattice", "element"],
-    reads(jobs: Job, owners: Owners, vertices: Vertex, elements: Element, tissues: Tissue, nodes: Node, moduli: f32),
+    "follow", includes ["nodes", "shape", "law", "tensor", "../surface", "../lattice", "element"],
+    reads(jobs: Job, owners: Owners, vertices: Vertex, elements: Element, tissues: Tissue, nodes: Node, materials: Material),
     writes(posed: Posed)
 }
 
-type Inputs<'a> = (&'a [Job], &'a [Owners], &'a [Vertex], &'a [Element], &'a [Tissue], &'a [Node], &'a [f32]);
+type Inputs<'a> = (&'a [Job], &'a [Owners], &'a [Vertex], &'a [Element], &'a [Tissue], &'a [Node], &'a [Material]);
 
 fn native(_: Native, params: &Params, inputs: Inputs, posed: &mut [Posed]) {
-    let (jobs, owners, vertices, elements, tissues, nodes, moduli) = inputs;
-    let (jobs, edges, side) = (&jobs[..params.groups as usize], params.edges(), (1 << params.mode) as f32);
+    let (jobs, owners, vertices, elements, tissues, nodes, materials) = inputs;
+    let (jobs, cell_edges) = (&jobs[..params.groups as usize], params.edges());
     let span = |job: &Job| job.first_vertex as usize..(job.first_vertex + job.vertex_count) as usize;
     split_mut(posed, jobs.iter().map(span)).into_par_iter().zip(jobs).for_each(|(posed, job)| {
         let mut last: Option<(u32, Shape)> = None;
@@ -50,8 +59,9 @@ fn native(_: Native, params: &Params, inputs: Inputs, posed: &mut [Posed]) {
             let element = &elements[id as usize];
             last.take_if(|(known, _)| *known != id);
             let (_, shape) = last.get_or_insert_with(|| {
-                (id, Shape::of(edges, element, &tissues[element.tissue as usize].gradients, nodes))
+                (id, Shape::of(cell_edges, element, &tissues[element.tissue as usize], nodes))
             });
+            let (edges, side, material) = (shape.edges, element.side() as f32, materials[material as usize]);
 
             // The corner itself is on the element, so neighbours agree on where it goes.
             let corner = (IVec3::from(job.origin) + vertex.corner()).as_vec3();
@@ -60,11 +70,9 @@ fn native(_: Native, params: &Params, inputs: Inputs, posed: &mut [Posed]) {
             let moved: Vec3 =
                 weights_at(place).iter().zip(shape.displacements).map(|(&weight, it)| weight * it).sum();
             let bent = Mat3::IDENTITY + slope_at(edges, place, |at| shape.displacements[at]);
-            let cell_edges = edges / side;
             let rest = cell_edges * corner;
             let Mat3 { x_axis: x, y_axis: y, z_axis: z } = bent * cell_edges;
-            let stress = moduli[material as usize]
-                * distortion(slope_at(edges, place, |at| shape.unrotated(at, Vec3::ZERO)));
+            let stress = material.shear * von_mises(material.law, slope_at(edges, place, |at| shape.local[at]));
             *posed = Posed {
                 position: ((rest + (first + moved + bent * (cell_edges * Vec3::from(vertex.offset))))
                     * params.weight)
@@ -88,11 +96,4 @@ pub fn slope_at(edges: Mat3, point: Vec3, field: impl Fn(usize) -> Vec3) -> Mat3
         outer(field(at), sign * Vec3::new(along.y * along.z, along.z * along.x, along.x * along.y))
     };
     (0..8).map(term).sum::<Mat3>() * edges.inverse()
-}
-
-/// The von Mises stress of a displacement gradient, over the shear modulus.
-pub fn distortion(slope: Mat3) -> f32 {
-    let doubled = slope + slope.transpose();
-    let deviator = doubled - Mat3::IDENTITY * (doubled.diagonal().element_sum() / 3.0);
-    (1.5 * deviator.to_cols_array().iter().map(|it| it * it).sum::<f32>()).sqrt()
 }

@@ -7,53 +7,44 @@
 @group(0) @binding(4) var<storage> elements: array<Element>;
 @group(0) @binding(5) var<storage> tissues: array<Tissue>;
 @group(0) @binding(6) var<storage> nodes: array<Node>;
-@group(0) @binding(7) var<storage> moduli: array<f32>;
+@group(0) @binding(7) var<storage> materials: array<Material>;
 @group(0) @binding(8) var<storage, read_write> posed: array<Posed>;
 
 struct Job { neighbours: array<u32, 27>, first_vertex: u32, vertex_count: u32, origin: array<i32, 3> }
-
-fn cofactors(m: mat3x3f) -> mat3x3f {
-    return mat3x3f(cross(m[1], m[2]), cross(m[2], m[0]), cross(m[0], m[1]));
-}
-
-fn distortion(slope: mat3x3f) -> f32 {
-    let doubled = slope + transpose(slope);
-    let deviator = doubled - IDENTITY * ((doubled[0].x + doubled[1].y + doubled[2].z) / 3.0);
-    return sqrt(1.5 * (dot(deviator[0], deviator[0]) + dot(deviator[1], deviator[1]) + dot(deviator[2], deviator[2])));
-}
+struct Material { shear: f32, law: u32 }
 
 fn follow(job: u32, vertex: Vertex) -> Posed {
     let within = corner_coords(vertex.place & 0x3ffu);
     // Bricks that both have this vertex must choose the same cell.
     let located = locate(within - 1 + member_coords(firstTrailingBit((vertex.place >> 10u) & 0xffu)));
     let owner = owners[jobs[job].neighbours[located.x] * CELLS + located.y];
-    let rotation = element_rotation(owner.x, 0.0);
-    let block = elements[owner.x].block;
-    let side = f32(1u << params.mode);
+    let element = owner.x;
+    let displacements = displacements_of(element);
+    let local = unrotate(elements[element].tissue, LINEAR, rest_shape(elements[element].level), displacements).local;
+    let block = elements[element].block;
+    let side = f32(1u << elements[element].level);
 
     // The corner itself is on the element, so neighbours agree on where it goes.
     let corner = vec3f(vec3i(jobs[job].origin[0], jobs[job].origin[1], jobs[job].origin[2]) + within);
     let place = corner / side - vec3f(vec3u(block[0], block[1], block[2]));
-    let inverse_transposed = cofactors(params.edges) * (1.0 / determinant(params.edges));
-    var moved = vec3f();
-    var bent = IDENTITY;
-    var strain = mat3x3f();
-    for (var at = 0u; at < 8u; at++) {
-        let along = select(1.0 - place, place, corner_place(at) > vec3f());
-        let slope = inverse_transposed * ((2.0 * corner_place(at) - 1.0) * along.yzx * along.zxy);
-        moved += weight_at(at, place) * relative_displacement(owner.x, at);
-        bent += outer(relative_displacement(owner.x, at), slope);
-        strain += outer(unrotated(owner.x, rotation, at, 0.0), slope);
-    }
-    let cell_edges = params.edges * (1.0 / side);
+    let cell_edges = params.edges;
+    let inverse = transpose(cofactors(cell_edges)) * (1.0 / (side * determinant(cell_edges)));
+    // The weights of a layer of corners, and their slopes in the unit cube.
+    let x = vec2f(1.0 - place.x, place.x).xyxy;
+    let y = vec2f(1.0 - place.y, place.y).xxyy;
+    let across = mat2x4f(vec4f(-1.0, 1.0, -1.0, 1.0) * y, vec4f(-1.0, -1.0, 1.0, 1.0) * x);
+    let low = mat3x4f(across[0] * (1.0 - place.z), across[1] * (1.0 - place.z), -x * y) * inverse;
+    let high = mat3x4f(across[0] * place.z, across[1] * place.z, x * y) * inverse;
+    let moved = displacements.low * (x * y * (1.0 - place.z)) + displacements.high * (x * y * place.z);
+    let bent = IDENTITY + displacements.low * low + displacements.high * high;
     let offset = cell_edges * vec3f(vertex.offset[0], vertex.offset[1], vertex.offset[2]);
     let rest = cell_edges * corner;
-    let position = (rest + (node_at(owner.x, 0u).displacement.xyz + moved + bent * offset)) * params.weight;
+    let position = (rest + (nodes[elements[element].vertices[0]].displacement.xyz + moved + bent * offset)) * params.weight;
     let n = cofactors(bent * cell_edges) * sign(determinant(params.edges));
     return Posed(
         array(position.x, position.y, position.z),
         array(n[0].x, n[0].y, n[0].z, n[1].x, n[1].y, n[1].z, n[2].x, n[2].y, n[2].z),
-        moduli[owner.y] * distortion(strain),
+        materials[owner.y].shear * von_mises(materials[owner.y].law, local.low * low + local.high * high),
         elements[owner.x].piece,
     );
 }

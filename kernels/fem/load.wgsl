@@ -1,25 +1,17 @@
-// Finds each element's rotation, and its forces if it coasted through the step. Twin: load.rs.
+// Adds each leaf's weight, inertia, drag and attachments to its forces. Twin: load.rs.
 
 @group(0) @binding(0) var<uniform> params: Params;
 @group(0) @binding(1) var<storage> elements: array<Element>;
 @group(0) @binding(2) var<storage> tissues: array<Tissue>;
 @group(0) @binding(3) var<storage> attachments: array<Attachment>;
 @group(0) @binding(4) var<storage> drifts: array<Drift>;
-@group(0) @binding(5) var<storage> nodes: array<Node>;
-@group(0) @binding(6) var<storage, read_write> frames: array<Frame>;
-@group(0) @binding(7) var<storage, read_write> forces: array<f32>;
+@group(0) @binding(5) var<storage> start: array<Node>;
+@group(0) @binding(6) var<storage> guesses: array<Guess>;
+@group(0) @binding(7) var<storage, read_write> frames: array<Frame>;
+@group(0) @binding(8) var<storage, read_write> forces: array<f32>;
 
-// The solver has not yet found any change of velocity.
+// The solver has not yet found any change.
 fn change_at(vertex: u32) -> vec3f { return vec3f(); }
-
-// A corner's velocity, less its piece's drift.
-fn flow_at(element: u32, at: u32) -> vec3f {
-    let drift = drifts[elements[element].piece];
-    let block = elements[element].block;
-    let node = node_at(element, at);
-    let place = params.edges * (vec3f(vec3u(block[0], block[1], block[2])) + corner_place(at)) + node.displacement.xyz;
-    return node.velocity.xyz - drift.velocity.xyz - cross(drift.spin.xyz, place - drift.centre.xyz);
-}
 
 @compute @workgroup_size(ITEMS_PER_GROUP)
 fn main(
@@ -28,34 +20,25 @@ fn main(
     @builtin(local_invocation_index) lane: u32,
 ) {
     let index = item_index(id, count, lane);
-    if index >= params.count { return; }
+    if index >= params.count || elements[index].tissue == NONE { return; }
     let tissue = elements[index].tissue;
-    let now = holding_forces(index, element_rotation(index, 0.0), 0.0);
-    var largest = 0.0;
-    var mean_mass = 0.0;
-    var mean_flow = vec3f();
+    let drift = drifts[elements[index].piece];
+    let inertia = drift.gravity.w;
+    frames[index].inertia = inertia;
+    frames[index].added_mass = max(inertia / params.weight - 1.0, 0.0);
     for (var at = 0u; at < 8u; at++) {
-        largest = max(largest, length(corner_of(now, at)));
-        mean_mass += tissues[tissue].mass[at] / 8.0;
-        mean_flow += flow_at(index, at) / 8.0;
-    }
-    let geometric_stiffness = largest / min(min(length(params.edges[0]), length(params.edges[1])), length(params.edges[2]));
-    let caution = geometric_stiffness / (geometric_stiffness + params.weight * mean_mass + 1e-30);
-    let rotation = element_rotation(index, 1.0 - caution);
-    let ahead = holding_forces(index, rotation, 1.0);
-    let gravity = drifts[elements[index].piece].gravity.xyz;
-    frames[index] = Frame(rotation, vec4f(geometric_stiffness, drifts[elements[index].piece].gravity.w, 0.0, 0.0));
-
-    for (var at = 0u; at < 8u; at++) {
-        let flow = flow_at(index, at);
-        let elastic = corner_of(ahead, at);
-        var force = tissues[tissue].mass[at] * gravity - tissues[tissue].drag[at] * flow
-            - caution * geometric_stiffness * (flow - mean_flow) - (elastic + turning(rotation, elastic));
+        let vertex = elements[index].vertices[at];
+        let velocity = start[vertex].velocity.xyz * drift.velocity.w;
+        let place = rest_corner(elements[index].block, elements[index].level, at) + start[vertex].displacement.xyz;
+        let flow = velocity - drift.velocity.xyz - cross(drift.spin.xyz, place - drift.centre.xyz);
+        let mass = tissues[tissue].mass[at / 4u][at % 4u];
+        let drag = tissues[tissue].drag[at / 4u][at % 4u];
+        var force = mass * drift.gravity.xyz - drag * flow - inertia * (mass + drag) * (guesses[vertex].motion.xyz - velocity);
         for (var attachment = elements[index].first_attachment; attachment != NONE; attachment = attachments[attachment].next) {
             force += attachment_force(index, attachment, at);
         }
         for (var axis = 0u; axis < 3u; axis++) {
-            forces[24u * index + 8u * axis + at] = force[axis];
+            forces[24u * index + 8u * axis + at] += force[axis];
         }
     }
 }

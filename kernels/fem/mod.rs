@@ -1,22 +1,36 @@
 //! The kernels of the `fem` model. No global matrix is stored: a kernel over elements writes each one's
 //! eight corner forces, and a kernel over vertices gathers them.
+//!
+//! The elements of all levels of the octree share one buffer, as do their vertices. The leaves are the body, and the
+//! others serve the multigrid, whose kernels each work on a list of one level's.
 
 pub mod element;
+pub mod law;
+pub mod shape;
+mod tensor;
 
 pub mod advance;
 pub mod apply;
 pub mod apply_jacobian;
 pub mod apply_transpose;
+pub mod assess;
 pub mod coarsen;
 pub mod descend;
 pub mod diagonal;
 pub mod dot;
 pub mod follow;
+pub mod gather;
+pub mod guess;
+pub mod hang;
+pub mod linearise;
 pub mod load;
 pub mod place;
 pub mod prolong;
+pub mod reactions;
 pub mod restrict;
+pub mod review;
 pub mod scalars;
 pub mod smooth;
 pub mod stretch;
 pub mod sums;
+pub mod tangent;

@@ -12,7 +12,7 @@ use crate::contact::hexahedron::{Hexahedron, Region, Setting, terms_of};
 
 layout! {
     struct Params {
-        /// In contact's units: an element's edges at rest, and then the lowest corner of the body.
+        /// In contact's units: a cell's edges at rest, and then the lowest corner of the body.
         frame: [Vector; 4],
         setting: Setting,
         groups: u32,
@@ -42,7 +42,8 @@ fn native(
     (&regions[own.clone()], &mut hexahedra[own]).into_par_iter().with_min_len(2 * ITEMS_PER_TASK).for_each(
         |(region, hexahedron)| {
             let element = &elements[region.source as usize];
-            let block = UVec3::from(element.block).as_vec3();
+            let (block, mut frame) = (UVec3::from(element.block).as_vec3(), frame);
+            frame[..3].iter_mut().for_each(|edge| *edge *= element.side() as f32);
             let mut terms = terms_of(
                 element.vertices.map(|at| Vec4::from(start[at as usize].displacement) * params.scale),
             );

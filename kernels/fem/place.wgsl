@@ -7,12 +7,14 @@ struct Node { displacement: vec4f, velocity: vec4f }
 struct Element {
     vertices: array<u32, 8>,
     block: array<u32, 3>,
+    level: u32,
     system: u32,
     parent: u32,
     children: Span,
     tissue: u32,
     piece: u32,
     first_attachment: u32,
+    doubt: f32,
 }
 
 @group(0) @binding(0) var<uniform> params: Params;
@@ -46,9 +48,10 @@ fn main(
         }
     }
     let block = elements[element].block;
-    terms[0] += params.frame * vec4f(vec3f(vec3u(block[0], block[1], block[2])), 1.0);
-    terms[1] += params.frame[0];
-    terms[2] += params.frame[1];
-    terms[4] += params.frame[2];
+    let side = f32(1u << elements[element].level);
+    terms[0] += params.frame * vec4f(vec3f(vec3u(block[0], block[1], block[2])) * side, 1.0);
+    terms[1] += params.frame[0] * side;
+    terms[2] += params.frame[1] * side;
+    terms[4] += params.frame[2] * side;
     hexahedra[params.first + index] = Hexahedron(terms, motion, params.setting);
 }

@@ -1,13 +1,12 @@
-// Adds the coarse correction to each fine vertex, through the parent of one of its elements. Twin: prolong.rs.
+// Adds the coarse correction to each listed vertex, through the parent of one of its elements. Twin: prolong.rs.
 
 @group(0) @binding(0) var<uniform> params: Params;
 @group(0) @binding(1) var<storage> solver: array<Solver>;
-@group(0) @binding(2) var<storage> vertices: array<Span>;
-@group(0) @binding(3) var<storage> uses: array<u32>;
-@group(0) @binding(4) var<storage> elements: array<Element>;
-@group(0) @binding(5) var<storage> coarse_elements: array<Element>;
-@group(0) @binding(6) var<storage> coarse: array<vec4f>;
-@group(0) @binding(7) var<storage, read_write> solution: array<vec4f>;
+@group(0) @binding(2) var<storage> list: array<u32>;
+@group(0) @binding(3) var<storage> vertices: array<Junction>;
+@group(0) @binding(4) var<storage> uses: array<u32>;
+@group(0) @binding(5) var<storage> elements: array<Element>;
+@group(0) @binding(6) var<storage, read_write> solution: array<vec4f>;
 
 @compute @workgroup_size(ITEMS_PER_GROUP)
 fn main(
@@ -15,14 +14,15 @@ fn main(
     @builtin(num_workgroups) count: vec3u,
     @builtin(local_invocation_index) lane: u32,
 ) {
-    let index = item_index(id, count, lane);
-    if index >= params.count || solver[0].done != 0u { return; }
-    let first = uses[vertices[index].start];
+    let entry = item_index(id, count, lane);
+    if entry >= params.count || solver[0].done != 0u { return; }
+    let index = list[params.first + entry];
+    let first = uses[vertices[index].uses.start];
     let parent = elements[first / 8u].parent;
     let place = place_in_parent(elements[first / 8u].block, first % 8u);
     var correction = vec4f();
     for (var at = 0u; at < 8u; at++) {
-        correction += weight_at(at, place) * coarse[coarse_elements[parent].vertices[at]];
+        correction += weight_at(at, place) * solution[elements[parent].vertices[at]];
     }
     solution[index] += correction;
 }

@@ -1,14 +1,13 @@
-// Takes the residual to each coarse element's corners. Twin: restrict.rs.
+// Takes the residual to each listed element's corners. Twin: restrict.rs.
 
 @group(0) @binding(0) var<uniform> params: Params;
 @group(0) @binding(1) var<storage> solver: array<Solver>;
-@group(0) @binding(2) var<storage> elements: array<Element>;
-@group(0) @binding(3) var<storage> children: array<u32>;
-@group(0) @binding(4) var<storage> fine_elements: array<Element>;
-@group(0) @binding(5) var<storage> fine_vertices: array<Span>;
-@group(0) @binding(6) var<storage> fine_right: array<vec4f>;
-@group(0) @binding(7) var<storage> fine_forces: array<f32>;
-@group(0) @binding(8) var<storage, read_write> forces: array<vec4f>;
+@group(0) @binding(2) var<storage> list: array<u32>;
+@group(0) @binding(3) var<storage> elements: array<Element>;
+@group(0) @binding(4) var<storage> children: array<u32>;
+@group(0) @binding(5) var<storage> vertices: array<Junction>;
+@group(0) @binding(6) var<storage> right: array<vec4f>;
+@group(0) @binding(7) var<storage, read_write> forces: array<vec4f>;
 
 @compute @workgroup_size(ITEMS_PER_GROUP)
 fn main(
@@ -16,19 +15,20 @@ fn main(
     @builtin(num_workgroups) count: vec3u,
     @builtin(local_invocation_index) lane: u32,
 ) {
-    let index = item_index(id, count, lane);
-    if index >= params.count || solver[0].done != 0u { return; }
+    let entry = item_index(id, count, lane);
+    if entry >= params.count || solver[0].done != 0u { return; }
+    let index = list[params.first + entry];
     var low = mat3x4f();
     var high = mat3x4f();
     let span = elements[index].children;
-    for (var entry = span.start; entry < span.start + span.count; entry++) {
-        let child = children[entry];
+    for (var next = span.start; next < span.start + span.count; next++) {
+        let child = children[next];
         for (var at = 0u; at < 8u; at++) {
-            let vertex = fine_elements[child].vertices[at];
-            let first = 24u * child + at;
-            let own = vec3f(fine_forces[first], fine_forces[first + 8u], fine_forces[first + 16u]);
-            let left = fine_right[vertex].xyz / f32(fine_vertices[vertex].count) - own;
-            let place = place_in_parent(fine_elements[child].block, at);
+            let vertex = elements[child].vertices[at];
+            let first = 6u * child + at / 4u;
+            let own = vec3f(forces[first][at % 4u], forces[first + 2u][at % 4u], forces[first + 4u][at % 4u]);
+            let left = right[vertex].xyz / f32(vertices[vertex].uses.count) - own;
+            let place = place_in_parent(elements[child].block, at);
             let flat = vec2f(1.0 - place.x, place.x).xyxy * vec2f(1.0 - place.y, place.y).xxyy;
             let spread = mat3x4f(flat * left.x, flat * left.y, flat * left.z);
             low += spread * (1.0 - place.z);

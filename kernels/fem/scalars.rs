@@ -3,7 +3,7 @@
 //! In the symbols of `descend`, `RESIDUAL` finds ρ = r · z and β = ρ / ρ′, where ρ′ is the last ρ; at first β = 0. It
 //! ends the solve once |ρ| ≤ `Solver::goal`. `CURVATURE` finds α = ρ / (p · q), and counts the iteration.
 
-use super::element::{CONVERGED, GAVE_UP, Params, Solver};
+use super::element::{CONVERGED, GAVE_UP, INDEFINITE, Params, Solver};
 use crate::compute::{Native, kernel};
 
 /// The product is of the residual and its preconditioned self. `weight` is the tolerance, squared.
@@ -30,11 +30,10 @@ fn native(_: Native, params: &Params, inputs: Inputs, solver: &mut [Solver]) {
     }
     let (solver, sum) = (&mut solver[0], partial[..params.count as usize].iter().sum::<f32>());
     if params.mode == CURVATURE {
-        // Only rounding or divergence can make the matrix seem not to be positive.
         if sum > 0.0 && sum < FAR {
             solver.alpha = solver.product / sum
         } else {
-            solver.done = GAVE_UP
+            solver.done = if sum <= 0.0 { INDEFINITE } else { GAVE_UP }
         }
         solver.iterations += 1;
         return;

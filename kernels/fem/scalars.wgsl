@@ -8,6 +8,7 @@ const CURVATURE = 1u;
 const MOST_ITERATIONS = 1000u;
 const CONVERGED = 1u;
 const GAVE_UP = 2u;
+const INDEFINITE = 3u;
 const ATTAINABLE = 1e-10;
 const FAR = 1e36;
 
@@ -22,7 +23,7 @@ fn main(
     for (var at = 0u; at < params.count; at++) { sum += partial[at]; }
     var it = solver[0];
     if params.mode == CURVATURE {
-        if sum > 0.0 && sum < FAR { it.alpha = it.product / sum; } else { it.done = GAVE_UP; }
+        if sum > 0.0 && sum < FAR { it.alpha = it.product / sum; } else { it.done = select(GAVE_UP, INDEFINITE, sum <= 0.0); }
         it.iterations++;
     } else {
         if it.iterations == 0u {

@@ -19,12 +19,11 @@ fn main(
         return;
     }
     let tissue = elements[index].tissue;
-    let rotation = element_rotation(index, 0.0);
-    var slope = mat3x3f();
-    for (var at = 0u; at < 8u; at++) {
-        let gradient = vec3f(tissues[tissue].gradients[at], tissues[tissue].gradients[8u + at], tissues[tissue].gradients[16u + at]);
-        slope += outer(unrotated(index, rotation, at, 0.0), gradient);
+    if tissue == NONE {
+        strains[index] = vec4f();
+        return;
     }
+    let slope = mean_slope(tissue, unrotate(tissue, LINEAR, rest_shape(elements[index].level), displacements_of(index)).local);
     let strain = (slope + transpose(slope)) * 0.5;
     let size = length(vec3f(length(strain[0]), length(strain[1]), length(strain[2])));
     var power = strain * (1.0 / (size + 1e-12)) + IDENTITY;

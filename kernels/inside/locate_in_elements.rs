@@ -2,7 +2,6 @@
 //!
 //! A centre X goes to F (X + Σ Nᵢ uᵢ), where F is the job's frame, and Nᵢ and uᵢ are the trilinear weight and the
 //! displacement of corner i of the cell's element. The cell's width is the longest of its three edges, mapped likewise.
-//! `mode` is the level.
 
 use glam::{Affine3A, IVec3, UVec3, Vec3, Vec4};
 use rayon::prelude::*;
@@ -41,7 +40,7 @@ fn native(
     centres: &mut [Centres],
 ) {
     let targets: Vec<u32> = jobs[..params.groups as usize].iter().map(|job| job.brick).collect();
-    let (edges, side) = (params.edges(), (1 << params.mode) as f32);
+    let edges = params.edges();
     pick_mut(centres, &targets).into_par_iter().zip(jobs).for_each(|(centres, job)| {
         let frame = Affine3A::from_cols_array(&job.frame);
         for (index, (centre, cell)) in centres.iter_mut().zip(&cells[job.slot as usize]).enumerate() {
@@ -52,8 +51,8 @@ fn native(
             let element = &elements[owners[job.slot as usize][index][0] as usize];
             let corners = element.vertices.map(|at| Vec4::from(nodes[at as usize].displacement));
             let at = |step: Vec3| {
-                let rest = ((IVec3::from(job.origin) + cell_coords(index)).as_vec3() + 0.5 + step) / side;
-                let place = rest - UVec3::from(element.block).as_vec3();
+                let rest = (IVec3::from(job.origin) + cell_coords(index)).as_vec3() + 0.5 + step;
+                let place = rest / element.side() as f32 - UVec3::from(element.block).as_vec3();
                 let row = |first: usize| corners[first].lerp(corners[first + 1], place.x);
                 let displaced = row(0).lerp(row(2), place.y).lerp(row(4).lerp(row(6), place.y), place.z);
                 frame.transform_point3(edges * rest + displaced.truncate())

@@ -16,11 +16,11 @@ const LANES = 128u;
 fn point_at(job: u32, index: u32, step: vec3f) -> vec3f {
     let element = owners[jobs[job].slot * CELLS + index].x;
     let origin = vec3i(jobs[job].origin[0], jobs[job].origin[1], jobs[job].origin[2]);
-    let rest = (vec3f(origin + cell_coords(index)) + 0.5 + step) / f32(1u << params.mode);
+    let rest = vec3f(origin + cell_coords(index)) + 0.5 + step;
     let block = elements[element].block;
     var point = params.edges * rest;
     for (var corner = 0u; corner < 8u; corner++) {
-        let weight = weight_at(corner, rest - vec3f(vec3u(block[0], block[1], block[2])));
+        let weight = weight_at(corner, rest / f32(1u << elements[element].level) - vec3f(vec3u(block[0], block[1], block[2])));
         point += nodes[elements[element].vertices[corner]].displacement.xyz * weight;
     }
     return matrix_of(jobs[job].frame) * vec4f(point, 1.0);

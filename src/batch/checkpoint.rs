@@ -69,8 +69,10 @@ impl Checkpoint {
         Reading::of_stored(&self.contents.scene)
     }
 
-    /// Refuses a scene that cannot go on from it, as far as can be told before that one's files are read.
-    pub fn for_scene(self, scene: &Scene) -> Result<Self> {
+    /// Refuses a scene that cannot go on from it, as far as can be told before that one's files are read. What
+    /// the scene leaves to the defaults stays as it was in the run.
+    pub fn for_scene(self, scene: &mut Scene) -> Result<Self> {
+        scene.take_defaults_from(&self.contents.scene);
         let (contents, refuse) =
             (&self.contents, |cause: String, cure: &str| refusal(&self.path, cause, cure));
         if let Some(departure) = scene.departure_from(&contents.scene) {
@@ -143,7 +145,7 @@ mod tests {
         });
         assert!(error.to_string().contains("GPU") && error.to_string().contains("--backend cpu"), "{error}");
 
-        let checkpoint = Checkpoint::read(&path).and_then(|it| it.for_scene(&scene)).unwrap();
+        let checkpoint = Checkpoint::read(&path).and_then(|it| it.for_scene(&mut scene)).unwrap();
         scene.file.duration = (checkpoint.contents.state.steps + 2) as f64 / 100.0;
         let Ending::Finished(summary) = job.run(&mut start(&scene, Backend::Cpu), Some(checkpoint)).unwrap()
         else {

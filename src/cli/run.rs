@@ -28,9 +28,9 @@ impl Run {
         let (mut sources, Input { file, out, overrides, voxels }) = (Sources::default(), &self.input);
         let resumed = self.resume.as_deref().map(Checkpoint::read).transpose()?;
         sources.reading = resumed.as_ref().map(Checkpoint::reading).unwrap_or_default();
-        let scene =
+        let mut scene =
             hardware.pool.install(|| input::scene(file.as_deref(), *voxels, overrides, &mut sources))?;
-        let resumed = resumed.map(|it| it.for_scene(&scene)).transpose()?;
+        let resumed = resumed.map(|it| it.for_scene(&mut scene)).transpose()?;
         let folder = Folder::at(out);
         folder.admit(&scene, &[])?;
         let mut simulation = Simulation::build(&scene, hardware, &mut sources)?;

@@ -3,6 +3,7 @@
 mod by_hand;
 mod clustering;
 mod elements;
+mod equilibrium;
 mod feeling;
 mod hardware;
 mod inside;

@@ -27,6 +27,10 @@ impl Budget {
         Self { left: available.min(MOST_CELLS * BYTES_PER_CELL), spent: 0.0 }
     }
 
+    pub fn left(&self) -> f64 {
+        self.left
+    }
+
     pub fn spend(&mut self, bytes: f64) -> Result<(), Shortfall> {
         const GIB: f64 = (1u64 << 30) as f64;
         if bytes > self.left {

@@ -59,6 +59,7 @@ impl World {
             ];
             scalars
                 .into_iter()
+                .chain(body.volume().map(|it| ("volume", it)))
                 .chain(body.own_readings())
                 .for_each(|(column, it)| visit(&[name, ".", column], it));
         }

@@ -8,9 +8,9 @@ use sectile_base::{Error, Result, ToolKind};
 use sectile_geometry::lattice::Lattice;
 use sectile_geometry::scan::{Provenance, Scan};
 use sectile_geometry::shape::{Bounds, Shape};
-use sectile_io::scene::{self, Curve, Product, Scene};
+use sectile_io::scene::{self, Product, Scene};
 use sectile_physics::contact::Rules;
-use sectile_physics::models::{Law, Relaxation, Settings, Tissue};
+use sectile_physics::models::{Curve, Law, Relaxation, Settings, Tissue};
 use sectile_physics::tools::Tool;
 
 use super::memory::Shortfall;
@@ -111,11 +111,15 @@ impl<'a> BodySetup<'a> {
                 dead_range,
                 ..
             } = material;
-            let law = match material.curve {
-                Curve::Linear => Law::Linear,
-                Curve::Quadratic => Law::Quadratic,
-                Curve::Table => {
-                    Law::Table(material.table.iter().flatten().copied().filter(|it| it[0] > 0.0).collect())
+            let law = match material.law {
+                scene::Law::Linear => Law::Linear,
+                scene::Law::NeoHookean => Law::NeoHookean,
+            };
+            let curve = match material.curve {
+                scene::Curve::Linear => Curve::Linear,
+                scene::Curve::Quadratic => Curve::Quadratic,
+                scene::Curve::Table => {
+                    Curve::Table(material.table.iter().flatten().copied().filter(|it| it[0] > 0.0).collect())
                 }
             };
             let inverse_failure_strain = material.tear_strain.map_or(0.0, f64::recip);
@@ -129,6 +133,7 @@ impl<'a> BodySetup<'a> {
                 shear,
                 inverse_failure_strain,
                 law,
+                curve,
                 dead_range,
                 color: material.color.0,
             }
@@ -140,6 +145,7 @@ impl<'a> BodySetup<'a> {
                 gain: self.body.chainmail.gain.map(|it| it as f32),
             },
             budget: self.body.springs.budget.map_or(usize::MAX / 16, |it| it as usize),
+            is_static: file.is_static,
             dt: file.dt,
             metres: file.units.metres(),
             gravity: lattice.in_plane(DVec3::from(file.gravity) / file.units.metres()),
@@ -231,10 +237,10 @@ pub(super) fn extent(scene: &Scene, bounds: Bounds) -> String {
     format!("{}, {}, {} {}", span(0), span(1), span(2), scene.file.units.symbol())
 }
 
-pub(super) fn contact_rules(scene: &Scene) -> Rules {
+pub(super) fn contact_rules(scene: &Scene, dt: f64) -> Rules {
     let (file, metres) = (&scene.file, scene.file.units.metres());
     Rules {
-        dt: file.dt,
+        dt,
         metres,
         gravity: DVec3::from(file.gravity) / metres,
         tissue: file.contact,

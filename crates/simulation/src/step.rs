@@ -3,6 +3,7 @@
 use std::time::Instant;
 
 use glam::DVec3;
+use sectile_base::numbers::rounded;
 use sectile_base::{Error, Result, ToolKind};
 use sectile_kernels::compute::Reads;
 use sectile_physics::contact::{Obstacle, ObstacleId};
@@ -12,6 +13,9 @@ use serde::Serialize;
 
 use super::setup;
 use super::world::{World, among, colliders, milliseconds_since};
+
+/// Each refines by one level.
+const MOST_RETAKES: usize = 12;
 
 /// Milliseconds spent so far in each part of the step. A GPU's kernels count where they are waited for.
 #[derive(Debug, Clone, Copy, Default, Serialize)]
@@ -37,18 +41,44 @@ impl World {
         let torn = self.tear()?;
         let work = self.move_tools(start, torn)?;
         self.adapt()?;
-
-        let solving = Instant::now();
-        let searching_ms = self.collide_and_solve(&work.obstacles)?;
-        self.advance();
-        self.read_back(&work.cutting)?;
-        self.phases.contact += searching_ms;
-        self.phases.relax += milliseconds_since(solving) - searching_ms;
-
+        self.solve(&work.obstacles, &work.cutting)?;
+        if self.scene.file.is_static {
+            self.equilibrate(&work.obstacles, &work.cutting)?;
+        }
         self.check_finite()?;
         self.refresh_feeds()?;
         self.step_ms = milliseconds_since(started);
         Ok(())
+    }
+
+    /// Moves the bodies, and reads what they did. If all can take a step again, it is repeated until none is too coarse.
+    pub(super) fn solve(&mut self, obstacles: &[Obstacle], cutting: &[bool]) -> Result<()> {
+        let solving = Instant::now();
+        let contacts = self.bodies.iter_mut().all(|it| it.adaptive().is_some()).then(|| self.contacts.state.clone());
+        let mut searching_ms = self.collide_and_solve(obstacles)?;
+        for contacts in contacts.iter().cycle().take(MOST_RETAKES) {
+            let bodies: Vec<_> = self.bodies.iter_mut().filter_map(|it| it.adaptive()).collect();
+            if !bodies.iter().any(|it| it.is_too_coarse()) {
+                break;
+            }
+            bodies.into_iter().try_for_each(|it| it.rewind(&mut self.compute))?;
+            self.contacts.state.clone_from(contacts);
+            searching_ms += self.collide_and_solve(obstacles)?;
+        }
+        self.advance();
+        self.read_back(cutting)?;
+        self.phases.contact += searching_ms;
+        self.phases.relax += milliseconds_since(solving) - searching_ms;
+
+        let Some(body) = self.bodies.iter().position(|it| it.has_failed()) else { return Ok(()) };
+        Err(Error::failure(
+            format!(
+                "the solver found no end to the step of body \"{}\" at t = {} s, even in parts",
+                self.scene.file.bodies[body].name,
+                rounded(self.time(), 9)
+            ),
+            "lower `dt`, or move the tools less far; if they crush or tear it apart, give it a `tear_strain`",
+        ))
     }
 
     /// Grabs, cuts and joins, in each stretch between the tools' keys. `torn` is by body.

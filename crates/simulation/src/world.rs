@@ -16,10 +16,11 @@ use sectile_io::scene::{self, Grid, Product, Reading, Scene};
 use sectile_kernels::compute::Compute;
 use sectile_physics::contact::{Collider, Contacts};
 use sectile_physics::haptics::Feed;
-use sectile_physics::models::{Model, Roles, Shared};
+use sectile_physics::models::{Model, Roles, Settings, Shared};
 use sectile_physics::tools::Tool;
 use xxhash_rust::xxh3::{xxh3_64, xxh3_64_with_seed};
 
+use super::equilibrium;
 use super::inside::Inside;
 use super::memory::Budget;
 use super::recipes;
@@ -115,7 +116,8 @@ impl World {
         };
         let warps = bodies.iter_mut().zip(originals).map(warp).collect::<Result<_>>()?;
         let tools: Vec<Tool> = scene.file.tools.iter().map(|tool| setup::tool(scene, tool)).collect();
-        let contacts = Contacts::new(&compute, &colliders(&mut bodies), setup::contact_rules(scene));
+        let solver_dt = if scene.file.is_static { equilibrium::choose_step(&mut compute, &mut bodies)? } else { scene.file.dt };
+        let contacts = Contacts::new(&compute, &colliders(&mut bodies), setup::contact_rules(scene, solver_dt));
         let [on_lattices, of_particles] = Roles::order(&mut bodies);
         Ok(Self {
             scene: scene.clone(),
@@ -155,7 +157,8 @@ impl World {
     /// Goes on from where it is with a scene that differs in its materials and its `chainmail` settings.
     pub fn retune(&mut self, scene: Scene) -> Result<()> {
         for (index, body) in self.bodies.iter_mut().enumerate() {
-            body.retune(&mut self.compute, BodySetup::new(&scene, index).settings(body.voxels()))?;
+            let settings = Settings { dt: body.settings().dt, ..BodySetup::new(&scene, index).settings(body.voxels()) };
+            body.retune(&mut self.compute, settings)?;
         }
         (self.scene, self.inside) = (scene, None);
         Ok(())

@@ -183,7 +183,7 @@ impl Sweep {
         }
         let started = Instant::now();
         let start = contained(|| {
-            let (scene, sources) = (scene?, &mut *locked(&self.sources));
+            let (mut scene, sources) = (scene?, &mut *locked(&self.sources));
             sources.narrow_to(&scene);
             outcome.inputs =
                 outcome::hash(bytemuck::cast_slice(&hardware.pool.install(|| sources.fingerprints(&scene))?));
@@ -195,7 +195,7 @@ impl Sweep {
                     return Ok(Start::Skipped(earlier.with_warning_if_outdated(&scene)));
                 }
                 Some(_) => {
-                    Checkpoint::read(&folder.path.join(CHECKPOINT)).and_then(|it| it.for_scene(&scene)).ok()
+                    Checkpoint::read(&folder.path.join(CHECKPOINT)).and_then(|it| it.for_scene(&mut scene)).ok()
                 }
                 None => None,
             };

@@ -87,6 +87,7 @@ impl Scene {
     pub fn departure_from(&self, stored: &str) -> Option<String> {
         let (mut other, reading) = (stored.parse::<Table>().unwrap_or_default(), Reading::of_stored(stored));
         other.remove(READING);
+        super::implied::name_laws(&mut other);
         // It is read as a scene, so that keys which are newer than it take their defaults.
         match other.try_into::<SceneFile>() {
             Ok(other) => {

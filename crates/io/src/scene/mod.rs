@@ -3,6 +3,7 @@
 mod checks;
 mod encoding;
 mod identity;
+mod implied;
 mod names;
 mod overrides;
 mod problem;
@@ -84,6 +85,7 @@ impl Scene {
                 .map_err(|it| source.override_error(argument, &it))?;
             source.record_override(place, argument);
         }
+        implied::choose_models(&mut document);
         let file = validate::scene_file(document).map_err(|problem| source.error(&problem))?;
         checks::check(&file, &source).map_err(|problem| source.error(&problem))?;
         Ok(Scene { file, source, folder: folder.into() })

@@ -185,6 +185,8 @@ pub struct Port {
     /// Its coupling times 2, plus its side.
     pub side: u32,
     pub place: Place,
+    /// The push that it meets, if it meets one.
+    pub tool: Option<usize>,
 }
 
 /// What a solve's tolerance is relative to.
@@ -201,13 +203,18 @@ pub struct ResidualScale {
 pub trait Elastic {
     /// Contacts act on no part of it, but may have deflected these pieces as rigid bodies.
     fn solve_alone(&mut self, compute: &mut Compute, pieces: &[(u32, Deflection)]) -> Result<()>;
+    /// If it is not, the solve that it was in is repeated, as the next iteration of Newton's method.
+    fn is_solved(&self) -> bool {
+        true
+    }
+
     /// Before a solve: what that adds to the mass of a piece, over its own. See `squeeze`.
     fn add_mass(&mut self, _piece: u32, _added: f64) {}
     fn residual_scale(&self) -> ResidualScale;
     fn expected_iterations(&self) -> u32;
     /// How many sums it adds to a dot product.
     fn term_count(&self) -> u32;
-    /// Finds its loads, and applies J to its velocities.
+    /// Finds its loads, and applies J to its guess at its motion.
     fn begin(&mut self, compute: &mut Compute, joint: &mut Joint, ports: &[Port], first_term: u32);
     /// Adds the joint's pushes to its residual.
     fn take_pushes(&mut self, compute: &mut Compute, joint: &Joint);

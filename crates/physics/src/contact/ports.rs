@@ -1,7 +1,7 @@
 //! The Jacobian J of a joint solve's contacts, for one elastic body: the vertices and weights of their material points.
 
 use sectile_kernels::compute::{Buffer, Compute};
-use sectile_kernels::fem::element::{ITEMS_PER_GROUP, Inverse, Node, Params, Span, Vector};
+use sectile_kernels::fem::element::{ITEMS_PER_GROUP, Inverse, Guess, Params, Span, Vector};
 use sectile_kernels::fem::{apply_jacobian, apply_transpose};
 
 use super::Joint;
@@ -81,18 +81,18 @@ impl Ports {
         Terms { into, first: first + self.first_term, scale: self.energy }
     }
 
-    /// Applies J to the nodes' velocities or to the `direction`, as `mode` says.
+    /// Applies J to the guessed motions or to the `direction`, as `mode` says.
     pub fn apply_jacobian(
         &self,
         compute: &mut Compute,
         joint: &mut Joint,
         mode: u32,
-        (nodes, direction): (&Buffer<Node>, &Buffer<Vector>),
+        (guesses, direction): (&Buffer<Guess>, &Buffer<Vector>),
     ) {
         apply_jacobian::run(
             compute,
             &Params { mode, ..self.by_port },
-            (&joint.solver, &self.ports, nodes, direction),
+            (&joint.solver, &self.ports, guesses, direction),
             &mut joint.side_motions,
         );
     }

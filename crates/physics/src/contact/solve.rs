@@ -15,6 +15,7 @@ use sectile_kernels::fem::element::{CONVERGED, NONE, Solver, Span, Vector};
 use super::body::{Deflection, Dynamics, Elastic, Inertia, Joint, Port, ResidualScale, Response};
 use super::constraint::{Contact, Rules};
 use super::islands::Island;
+use super::obstacle::ObstacleId;
 
 /// Of the preconditioned residual, over the motion that the solve finds, and over the weight.
 const TOLERANCE: f64 = 4e-3;
@@ -97,7 +98,8 @@ impl JointSolver {
                     Piece { inertia, rigid_body, force: DVec3::ZERO, added_mass: side.added_mass }
                 });
                 if piece.inertia.is_none_or(|it| it.share < 1.0) {
-                    ports.entry(point.body).or_default().push(Port { side: entry, place: point.place });
+                    let tool = if let Some(ObstacleId::Tool(tool)) = contact.key.3 { Some(tool) } else { None };
+                    ports.entry(point.body).or_default().push(Port { side: entry, place: point.place, tool });
                 }
                 if let Some(inertia) = &piece.inertia {
                     offset += inertia.coasting.transform_point3(contact.starts[at]) * sign;

@@ -182,8 +182,13 @@ impl Contacts {
                     true => (&mut self.host.0, &mut self.host.1),
                     false => (&mut *compute, &mut self.solver),
                 };
-                self.state.missed_solves +=
-                    u32::from(!solver.solve(compute, &mut bodies, (&island, contacts), &self.rules)?);
+                let has_converged = loop {
+                    let has_converged = solver.solve(compute, &mut bodies, (&island, contacts), &self.rules)?;
+                    if island.elastic_bodies.iter().all(|&it| bodies[it].elastic().is_none_or(|it| it.is_solved())) {
+                        break has_converged;
+                    }
+                };
+                self.state.missed_solves += u32::from(!has_converged);
                 island.elastic_bodies.iter().for_each(|&body| unmoved[body] = false);
             }
         }

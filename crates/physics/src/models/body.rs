@@ -76,12 +76,39 @@ pub trait Stepping {
     /// Lets loose pieces move on, and returns whether any is moving.
     fn fly(&mut self, compute: &mut Compute, seconds: f64) -> Result<bool>;
     fn advance(&mut self, compute: &mut Compute);
+    /// Whether its solver found no end to the last step.
+    fn has_failed(&self) -> bool {
+        false
+    }
+
+    fn adaptive(&mut self) -> Option<&mut dyn Adaptive> {
+        None
+    }
+
     /// Asks for results that `advance` did not wait for, and for what a blade will need if one is `cutting`.
     fn request<'a>(&'a mut self, _reads: &mut Reads<'a>, _cutting: bool) {}
     /// Once those of all bodies have been read.
     fn conclude(&mut self) {}
     /// Goes on from where it is with other materials, between two steps. Its cells keep their material indices.
     fn retune(&mut self, compute: &mut Compute, settings: Settings) -> Result<()>;
+}
+
+/// What keeps a body from an equilibrium.
+#[derive(Clone, Copy)]
+pub enum Unrest {
+    Moving,
+    /// Nothing bears a piece of this mass.
+    Falling { kilograms: f64 },
+}
+
+/// A body that can take a step again, with finer elements, and so can find an equilibrium to its tolerance.
+pub trait Adaptive {
+    /// Once contact has moved it: whether the step is worth taking again.
+    fn is_too_coarse(&self) -> bool;
+    /// Goes back to the start of the step, and refines if it is too coarse.
+    fn rewind(&mut self, compute: &mut Compute) -> Result<()>;
+    /// After `advance`.
+    fn unrest(&self) -> Option<Unrest>;
 }
 
 /// All that a step depends on, and that the scene does not fix.
@@ -102,6 +129,11 @@ pub trait Readings {
     fn dofs(&self) -> usize;
     /// Kinetic and elastic, in joules.
     fn energies(&self) -> [f64; 2];
+    /// As it now is, if the model knows.
+    fn volume(&self) -> Option<f64> {
+        None
+    }
+
     /// Those that only this model has.
     fn own_readings(&self) -> Vec<(&'static str, f64)>;
     fn is_settled(&self) -> bool;

@@ -9,11 +9,11 @@ use sectile_geometry::tetra::stuffing::stuff;
 use sectile_geometry::tets::Tets;
 use sectile_kernels::compute::{Compute, Limits};
 
-use super::fem::Fem;
+use super::fem::{Fem, Resolution};
 use super::matching::{Matched, Pattern};
 use super::solid::{Blank, Shell, Solid};
 use super::springs::Springs;
-use super::{Law, Relaxation, Settings, Tissue};
+use super::{Curve, Law, Relaxation, Settings, Tissue};
 use crate::contact::Particles;
 
 /// By place in the rest shape. Lengths are in metres.
@@ -49,7 +49,8 @@ fn settings() -> Settings {
         stretch: [0.5, 2.0],
         shear: 0.5,
         inverse_failure_strain: 0.0,
-        law: Law::Linear,
+        law: Law::NeoHookean,
+        curve: Curve::Linear,
         dead_range: 0.0,
         color: [0; 3],
     };
@@ -59,6 +60,7 @@ fn settings() -> Settings {
         tissues: vec![tissue],
         relaxation,
         budget: 1 << 20,
+        is_static: false,
         dt: 10.0,
         metres: 1.0,
         gravity: zero,
@@ -102,42 +104,62 @@ fn matched(degree: u8) -> Matched {
     Matched::new(blank, pattern, settings(), &[])
 }
 
+fn fem(compute: &mut Compute, law: Law, level: u32) -> Box<dyn Sprung> {
+    let mut settings = settings();
+    settings.tissues[0].law = law;
+    Box::new(Fem::new(compute, lattice(), settings, Resolution::Uniform(level), &[], &[]).unwrap())
+}
+
+/// About this strain, in any rotation, and to this share.
+fn check(compute: &mut Compute, (name, mut body): (&str, Box<dyn Sprung>), strain: Field, tolerance: f64) {
+    let rotation = DMat3::from_axis_angle(DVec3::new(0.6, 0.0, 0.8), 1.1);
+    let ways: [Field; 3] = [
+        &|at| at * DVec3::new(1.0, 0.5, 0.2),
+        &|at| DVec3::new(at.x + at.y, 40.0 * at.x * at.z, 50.0 * at.z * at.z),
+        &|at| 0.3 * at + 0.004 * (300.0 * DVec3::new(at.y, at.z, at.x)).map(f64::sin),
+    ];
+    for (number, way) in ways.iter().enumerate() {
+        const STEP: f64 = 1e-3;
+        let mut respond = |by: f64| {
+            let displacement = |at: DVec3| rotation * (at + strain(at) + way(at) * by) - at;
+            body.respond(compute, &displacement, &|at| rotation * way(at))
+        };
+        let [behind, [_, force, stiffness], ahead] = [-STEP, 0.0, STEP].map(&mut respond);
+        let slopes = [0, 1].map(|it| (behind[it] - ahead[it]) / (2.0 * STEP));
+        for (what, found, slope) in [("force", force, slopes[0]), ("stiffness", stiffness, slopes[1])] {
+            assert!((found / slope - 1.0).abs() < tolerance, "{name}, way {number}: its {what} is {found}, not {slope}");
+        }
+    }
+}
+
+fn uneven(at: DVec3) -> DVec3 {
+    DVec3::new(at.y + 20.0 * at.x * at.x, 30.0 * at.x * at.z, -at.x)
+}
+
 #[test]
 fn force_is_the_slope_of_energy_and_stiffness_that_of_force() {
     let compute = &mut Compute::native(Limits::default());
-    let bodies: [(&str, Box<dyn Sprung>); 7] = [
-        ("fem", Box::new(Fem::new(compute, lattice(), settings(), 0, &[], &[]).unwrap())),
-        ("composite fem", Box::new(Fem::new(compute, lattice(), settings(), 1, &[], &[]).unwrap())),
+    let bodies: [(&str, Box<dyn Sprung>); 8] = [
+        ("linear fem", fem(compute, Law::Linear, 0)),
+        ("composite linear fem", fem(compute, Law::Linear, 1)),
+        ("fem", fem(compute, Law::NeoHookean, 0)),
         ("springs", Box::new(Springs::new(compute, blank(false), settings(), &[]).unwrap())),
         ("shell", Box::new(Springs::new(compute, blank(true), settings(), &[]).unwrap())),
         ("rigid goals", Box::new(matched(0))),
         ("linear goals", Box::new(matched(1))),
         ("quadratic goals", Box::new(matched(2))),
     ];
-    // The tangents are those of small strains, but of any rotation.
-    let rotation = DMat3::from_axis_angle(DVec3::new(0.6, 0.0, 0.8), 1.1);
-    let strain =
-        |at: DVec3| 0.004 * at + 0.002 * DVec3::new(at.y + 20.0 * at.x * at.x, 30.0 * at.x * at.z, -at.x);
-    let ways: [Field; 3] = [
-        &|at| at * DVec3::new(1.0, 0.5, 0.2),
-        &|at| DVec3::new(at.x + at.y, 40.0 * at.x * at.z, 50.0 * at.z * at.z),
-        &|at| 0.3 * at + 0.004 * (300.0 * DVec3::new(at.y, at.z, at.x)).map(f64::sin),
-    ];
-    for (name, mut body) in bodies {
-        for (number, way) in ways.iter().enumerate() {
-            const STEP: f64 = 1e-3;
-            let mut respond = |by: f64| {
-                let displacement = |at: DVec3| rotation * (at + strain(at) + way(at) * by) - at;
-                body.respond(compute, &displacement, &|at| rotation * way(at))
-            };
-            let [behind, [_, force, stiffness], ahead] = [-STEP, 0.0, STEP].map(&mut respond);
-            let slopes = [0, 1].map(|it| (behind[it] - ahead[it]) / (2.0 * STEP));
-            for (what, found, slope) in [("force", force, slopes[0]), ("stiffness", stiffness, slopes[1])] {
-                assert!(
-                    (found / slope - 1.0).abs() < 0.02,
-                    "{name}, way {number}: its {what} is {found}, not {slope}"
-                );
-            }
+    // Most tangents are those of small strains.
+    bodies.into_iter().for_each(|it| check(compute, it, &|at| 0.004 * at + 0.002 * uneven(at), 0.02));
+}
+
+#[test]
+fn a_hyperelastic_tangent_is_exact_when_stretched_crushed_or_inside_out() {
+    let compute = &mut Compute::native(Limits::default());
+    for (name, stretches) in [("stretched", [3.0, 0.7, 0.6]), ("crushed", [0.1, 0.9, 1.1]), ("inside out", [-0.4, 1.0, 0.8])] {
+        for level in [0, 2] {
+            let body = fem(compute, Law::NeoHookean, level);
+            check(compute, (name, body), &|at| at * (DVec3::from(stretches) - 1.0) + 0.05 * uneven(at), 0.005);
         }
     }
 }

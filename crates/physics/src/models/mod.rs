@@ -17,11 +17,11 @@ use sectile_kernels::compute::Compute;
 use serde::{Deserialize, Serialize};
 
 pub use self::body::{
-    Flow, Forces, Grasp, Holding, Interior, Model, Outputs, Readings, Stepping, Stored, Topology,
+    Adaptive, Unrest, Flow, Forces, Grasp, Holding, Interior, Model, Outputs, Readings, Stepping, Stored, Topology,
 };
 pub use self::geometry::{Beam, Geometry, OnLattice, Showing, Surface};
 pub use self::roles::{Role, Roles, Shared};
-pub use self::settings::{Law, Relaxation, Settings, Tissue};
+pub use self::settings::{Curve, Law, Relaxation, Settings, Tissue};
 
 /// Makes each of these a `Model`, and so has the compiler name the traits that it lacks.
 macro_rules! models {

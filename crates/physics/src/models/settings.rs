@@ -4,9 +4,16 @@ use glam::DVec3;
 use rayon::prelude::*;
 use sectile_geometry::lattice::Lattice;
 
-/// How stress grows with strain.
-#[derive(Debug, Clone, PartialEq)]
+/// The energy of a strain, in `fem`.
+#[derive(Debug, Clone, Copy, PartialEq)]
 pub enum Law {
+    Linear,
+    NeoHookean,
+}
+
+/// How a link's stress grows with its strain.
+#[derive(Debug, Clone, PartialEq)]
+pub enum Curve {
     Linear,
     Quadratic,
     /// Rising strains, each with its stress in pascals.
@@ -26,6 +33,7 @@ pub struct Tissue {
     /// The inverse of the strain at which it tears.
     pub inverse_failure_strain: f64,
     pub law: Law,
+    pub curve: Curve,
     /// The strain that it takes with no stress.
     pub dead_range: f64,
     pub color: [u8; 3],
@@ -33,16 +41,16 @@ pub struct Tissue {
 
 impl Tissue {
     pub fn is_curved(&self) -> bool {
-        self.law != Law::Linear || self.dead_range > 0.0
+        self.curve != Curve::Linear || self.dead_range > 0.0
     }
 
     /// In pascals, by its curve.
     pub fn stress_at(&self, strain: f64) -> f64 {
         let strain = (strain - self.dead_range).max(0.0);
-        match &self.law {
-            Law::Linear => self.young * strain,
-            Law::Quadratic => self.young * strain * strain,
-            Law::Table(points) => {
+        match &self.curve {
+            Curve::Linear => self.young * strain,
+            Curve::Quadratic => self.young * strain * strain,
+            Curve::Table(points) => {
                 let next = points.partition_point(|point| point[0] < strain).min(points.len() - 1);
                 let ([from, low], [to, high]) =
                     (next.checked_sub(1).map_or([0.0; 2], |at| points[at]), points[next]);
@@ -73,6 +81,8 @@ pub struct Settings {
     pub relaxation: Relaxation,
     /// The most tetrahedra that a `springs` body simulates at once.
     pub budget: usize,
+    /// Whether each step is an equilibrium. `dt` is then that of the steps towards it.
+    pub is_static: bool,
     pub dt: f64,
     /// In a unit of length. Gravity is in that unit too.
     pub metres: f64,

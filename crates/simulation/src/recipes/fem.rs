@@ -3,16 +3,26 @@
 use sectile_base::numbers::{grouped, rounded};
 use sectile_base::{Result, ToolKind};
 use sectile_geometry::lattice::Lattice;
-use sectile_physics::models::fem::{self, Fem};
+use sectile_physics::models::fem::{self, Fem, Resolution};
 
 use super::{BodySetup, Budget, Prepared, Sources, builder};
+
+const TOLERANCE: f64 = 0.03;
+/// At the least: a vertex for each.
+const DOFS_PER_ELEMENT: usize = 3;
 
 pub fn prepare(setup: &BodySetup, sources: &mut Sources, budget: &mut Budget) -> Result<Prepared> {
     let ((lattice, scan), pins) = (setup.lattice(sources, budget)?, setup.pins());
     if let Some(index) = pins.iter().position(|pin| !lattice.has_corner_in(pin)) {
         return Err(setup.idle_pin(index, lattice.rest_bounds(), "a corner of a cell"));
     }
-    let level = setup.body.fem.level.unwrap_or_else(|| fem::live_level(&lattice));
+    let keys = setup.body.fem;
+    let room = DOFS_PER_ELEMENT * fem::MOST_ELEMENTS.min((budget.left() / fem::BYTES_PER_ELEMENT) as usize);
+    let [most, moving_budget] = [keys.budget, keys.moving_budget].map(|it| it.map_or(room, |it| room.min(it as usize)));
+    let level = keys.level.unwrap_or_else(|| fem::base_level(&lattice, most.min(moving_budget)));
+    let (tolerance, is_chosen) = (keys.tolerance.unwrap_or(TOLERANCE), most < room);
+    let adaptive = Resolution::Adaptive { base: level, tolerance, budget: most, moving_budget, is_chosen };
+    let resolution = keys.level.map_or(adaptive, Resolution::Uniform);
     check_resolvable(setup, &lattice, level)?;
     let count = fem::element_count(&lattice, level);
     if count > fem::MOST_ELEMENTS || budget.spend(count as f64 * fem::BYTES_PER_ELEMENT).is_err() {
@@ -22,7 +32,7 @@ pub fn prepare(setup: &BodySetup, sources: &mut Sources, budget: &mut Budget) ->
         return Err(setup.error("fem.level", title, label, "raise `level` or `cell_size`"));
     }
     let settings = setup.settings(&lattice);
-    Ok((builder(move |compute, probes| Fem::new(compute, lattice, settings, level, &pins, probes)), scan))
+    Ok((builder(move |compute, probes| Fem::new(compute, lattice, settings, resolution, &pins, probes)), scan))
 }
 
 /// A body that nothing holds has only its inertia to place it, which `f32` loses beside a great enough stiffness.
@@ -33,7 +43,7 @@ fn check_resolvable(setup: &BodySetup, lattice: &Lattice, level: u32) -> Result<
     let longest_step = side * (MOST_STIFFNESS_OVER_INERTIA * material.density / material.young).sqrt();
     let may_be_held = !setup.body.pins.is_empty()
         || file.tools.iter().any(|it| matches!(it.kind, ToolKind::Grab | ToolKind::Tack));
-    if file.floor.is_none() || may_be_held || file.dt <= longest_step {
+    if file.floor.is_none() || file.is_static || may_be_held || file.dt <= longest_step {
         return Ok(());
     }
     Err(setup.error(

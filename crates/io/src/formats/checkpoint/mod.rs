@@ -13,7 +13,7 @@ pub use self::sealed::{Damage, SIGNATURE};
 use super::arrays::{from_arrays, to_arrays};
 
 /// `tests/checkpoints` has files of each version that was released.
-pub const VERSION: u64 = 2;
+pub const VERSION: u64 = 3;
 
 pub fn write(out: &mut dyn Write, contents: &impl Serialize) -> io::Result<()> {
     sealed::write(out, VERSION, &to_arrays(contents).map_err(io::Error::other)?)
@@ -23,7 +23,8 @@ pub fn write(out: &mut dyn Write, contents: &impl Serialize) -> io::Result<()> {
 pub fn arrays(path: &Path) -> Result<Vec<u8>, Damage> {
     match sealed::read(path)? {
         (1, bytes) => format_1::migrate(bytes).map_err(Damage::Contents),
-        (VERSION, bytes) => Ok(bytes),
+        // Version 2 differs only in the elements of `fem`, which that reads in either form.
+        (2..=VERSION, bytes) => Ok(bytes),
         (version, _) => Err(Damage::Version(version)),
     }
 }

@@ -13,7 +13,7 @@ use super::{MAX_SCAN_VALUE, MIN_LENGTH, MadeOf, Model, Space, Vec3};
 pub struct Body {
     /// Names the body's files and columns. Unique among bodies, tools and probes.
     pub name: String,
-    /// How the body is simulated. Default "chainmail".
+    /// How the body is simulated. Default: the model whose own keys it or its materials use, or else "fem".
     #[serde(default)]
     pub model: Model,
     /// The name of the material, wherever no region gives another.
@@ -153,12 +153,21 @@ impl Default for Chainmail {
     }
 }
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize, Serialize, JsonSchema)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Deserialize, Serialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct Fem {
-    /// An element spans 2^level cells a side; 0 is the full grid. Default: the finest that keeps the body live.
+    /// Makes every element span 2^level cells a side; 0 is the full grid. Default: the elements adapt.
     #[schemars(range(max = 6))]
     pub level: Option<u32>,
+    /// The estimated relative error in force or strain energy, against the full grid, to stay under. Default 0.03.
+    #[schemars(range(min = 1e-4, max = 0.9))]
+    pub tolerance: Option<f64>,
+    /// The most degrees of freedom that the body may have. Default: as many as the tolerance needs.
+    #[schemars(range(min = 100, max = 1_000_000_000))]
+    pub budget: Option<u32>,
+    /// The same while a tool moves, to keep a live step short. Default: as `budget`.
+    #[schemars(range(min = 100, max = 1_000_000_000))]
+    pub moving_budget: Option<u32>,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize, Serialize, JsonSchema)]

@@ -7,6 +7,8 @@ use serde::{Deserialize, Serialize};
 #[derive(Clone, Debug, PartialEq, Deserialize, Serialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct Material {
+    /// The energy of a strain, in fem. Default "neo-hookean".
+    pub law: Law,
     /// Young's modulus, in pascals; higher is stiffer. Default 5000.
     #[schemars(range(min = 1e-6, max = 1e13))]
     pub young: f64,
@@ -54,9 +56,19 @@ pub enum Curve {
     Table,
 }
 
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, Serialize, JsonSchema)]
+#[serde(rename_all = "kebab-case")]
+pub enum Law {
+    /// Rubber-like: it holds for large strains.
+    NeoHookean,
+    /// Corotational: it holds for small strains, with any rotation.
+    Linear,
+}
+
 impl Default for Material {
     fn default() -> Self {
         Self {
+            law: Law::NeoHookean,
             young: 5e3,
             poisson: 0.45,
             density: 1050.0,

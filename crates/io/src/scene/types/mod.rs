@@ -52,6 +52,9 @@ pub struct SceneFile {
     #[serde(default = "default_dt")]
     #[schemars(range(min = 1e-9))]
     pub dt: f64,
+    /// Whether each step is an equilibrium, with no inertia. Time still runs the tools' paths. It needs fem. Default false.
+    #[serde(default, rename = "static", skip_serializing_if = "std::ops::Not::not")]
+    pub is_static: bool,
     /// Acceleration in m/s², whatever the units. Default none: a scan shows a body already under its weight.
     #[serde(default)]
     pub gravity: Vec3,

@@ -10,9 +10,9 @@ use super::ToolKind;
 #[serde(rename_all = "lowercase")]
 pub enum Model {
     /// Linked elements with limits on stretch and shear, relaxed elastically.
-    #[default]
     Chainmail,
-    /// Composite finite elements: right forces and stresses, with inertia.
+    /// Large-strain finite elements that refine themselves: right forces and stresses, with inertia.
+    #[default]
     Fem,
     /// Masses and springs on tetrahedra: exact cuts, and detail where the tools are.
     Springs,

@@ -123,13 +123,13 @@ pub(super) struct Implicit {
     pub has_missed: bool,
     device: Device,
     ports: Ports,
-    no_nodes: Buffer<element::Node>,
+    no_guesses: Buffer<element::Guess>,
 }
 
 impl Implicit {
     pub fn new(compute: &Compute, number: usize, rules: Rules) -> Self {
         let (members, firsts, nodes, pieces) = Default::default();
-        let (device, ports, no_nodes) = (Device::new(compute), Ports::new(compute), compute.zeroed(0));
+        let (device, ports, no_guesses) = (Device::new(compute), Ports::new(compute), compute.zeroed(0));
         Self {
             number,
             rules,
@@ -142,7 +142,7 @@ impl Implicit {
             has_missed: false,
             device,
             ports,
-            no_nodes,
+            no_guesses,
         }
     }
 
@@ -396,7 +396,7 @@ impl Elastic for Implicit {
 
     fn begin(&mut self, compute: &mut Compute, joint: &mut Joint, ports: &[Port], first_term: u32) {
         self.pieces.iter_mut().for_each(|it| it.is_touching = false);
-        let mut port = |&Port { side, place }: &Port| {
+        let mut port = |&Port { side, place, .. }: &Port| {
             let Place::Triangle { body, corners, weights } = place else { unreachable!("it has no cells") };
             let [a, b, c] = corners.map(|it| self.firsts[body][0] + it);
             self.pieces[self.nodes[a as usize].piece as usize].is_touching = true;
@@ -411,7 +411,7 @@ impl Elastic for Implicit {
             compute,
             joint,
             apply_jacobian::DIRECTION,
-            (&self.no_nodes, &self.device.direction),
+            (&self.no_guesses, &self.device.direction),
         );
     }
 
@@ -430,7 +430,7 @@ impl Elastic for Implicit {
             compute,
             joint,
             apply_jacobian::DIRECTION,
-            (&self.no_nodes, &self.device.direction),
+            (&self.no_guesses, &self.device.direction),
         );
     }
 

@@ -8,7 +8,7 @@ use sectile_geometry::lattice::{Lattice, Link};
 use sectile_kernels::curves::Curve;
 use sectile_kernels::springs::Material;
 
-use crate::models::{Law, Settings, Tissue};
+use crate::models::{self as models, Settings, Tissue};
 
 pub(super) struct Physics {
     pub settings: Settings,
@@ -106,10 +106,10 @@ impl Physics {
 fn curve_of(tissue: &Tissue) -> Curve {
     let mut curve = Curve::default();
     curve.knots[0] = tissue.dead_range as f32;
-    let points = match &tissue.law {
-        Law::Linear => &[[1.0, tissue.young]][..],
-        Law::Table(points) => points,
-        Law::Quadratic => {
+    let points = match &tissue.curve {
+        models::Curve::Linear => &[[1.0, tissue.young]][..],
+        models::Curve::Table(points) => points,
+        models::Curve::Quadratic => {
             let most = (tissue.stretch[1] - 1.0).max(1.0 - tissue.stretch[0]).max(tissue.shear);
             return Curve { quadratic: 1.0, steepest: (2.0 * most).max(1e-3) as f32, ..curve };
         }

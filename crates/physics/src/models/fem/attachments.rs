@@ -6,7 +6,7 @@
 use std::collections::BTreeMap;
 
 use glam::{DAffine3, DVec3, IVec3};
-use sectile_geometry::lattice::{Lattice, Site};
+use sectile_geometry::lattice::{BrickSet, Lattice, Site};
 use sectile_geometry::shape::{Bounds, Shape};
 use sectile_kernels::compute::Patched;
 use sectile_kernels::fem::element::{
@@ -16,14 +16,19 @@ use sectile_kernels::lattice::ones;
 use sectile_kernels::surface::member_coords;
 use serde::{Deserialize, Serialize};
 
+use super::census::{Census, Traits};
 use super::grid::{Grid, Member};
-use super::hierarchy::Hierarchy;
-use super::level::block_of;
+use super::octree::{Octree, Place, place_of};
 use super::physics::{Physics, interpolate};
 
 /// Of the spring on a cell's corner, over the cell's own stiffness. It gives by about a thousandth of
 /// what one cell would; stiffer would slow the solver.
 const FIRMNESS: f64 = 100.0;
+
+/// Of its energy: what is in doubt in a leaf that is held in part.
+const PARTLY_HELD: f32 = 0.15;
+/// In cells: how far apart two grips' anchors may be, for one to stand for both.
+const SAME_ANCHORS: f64 = 1e-3;
 
 /// The holder of pins. A grab's is its tool's number after this.
 pub(super) const PINS: u32 = 1;
@@ -39,19 +44,41 @@ struct Grip {
     /// Whether it is a pin or a tack, and not a grab.
     firm: bool,
     element: u32,
+    /// Those of the element.
+    #[serde(default)]
+    level: usize,
+    #[serde(default)]
+    block: IVec3,
     /// Each cell, with a bit for each of its corners.
     cells: Vec<(Member, u8)>,
     /// The element's corners when it was taken, in the holder's frame; and where that is now.
     anchors: [DVec3; 8],
     pose: DAffine3,
+    /// Once it is known; with whether it was softened.
+    #[serde(skip)]
+    stiffness: Option<([[f32; 8]; 8], bool)>,
 }
 
-/// What holds are made of.
+/// What elements and holds are made of.
 #[derive(Clone, Copy)]
 pub(super) struct Body<'a> {
     pub lattice: &'a Lattice,
     pub grid: &'a Grid,
     pub physics: &'a Physics,
+}
+
+impl Body<'_> {
+    /// A block's parts, each with its cells.
+    pub fn parts(self, place: Place) -> Vec<(Vec<Member>, Census)> {
+        let counted = |cells: Vec<Member>| (Census::of(self.lattice, self.physics, place.0, &cells), cells);
+        self.grid.parts(self.lattice, place).into_iter().map(counted).map(|it| (it.1, it.0)).collect()
+    }
+
+    /// Those of a leaf.
+    pub fn cells(self, tree: &Octree, id: u32) -> impl Iterator<Item = Member> {
+        let members = self.grid.members(self.lattice, place_of(&tree.elements[id as usize]), IVec3::ZERO);
+        members.filter(move |it| tree.owner(it.site) == id)
+    }
 }
 
 #[derive(Clone, Default, Serialize, Deserialize)]
@@ -68,15 +95,15 @@ impl Attachments {
     pub fn take(
         &mut self,
         body: Body,
-        hierarchy: &Hierarchy,
+        tree: &Octree,
         nodes: &[Node],
         (holder, firm): (u32, bool),
         (reach, pose): (&Shape, DAffine3),
     ) -> usize {
-        let (margin, side, mut taken) = (body.lattice.rounding_margin(), f64::from(body.grid.side), 0);
+        let (margin, mut taken) = (body.lattice.rounding_margin(), 0);
         let (inverse, sought) = (pose.inverse(), reach.bounds().grown(DVec3::splat(margin)));
         let held = self.firm_corners();
-        for (id, element) in hierarchy.levels[0].living() {
+        for (id, element) in tree.leaves() {
             let anchors = body.physics.corners(element, nodes).map(|corner| inverse.transform_point3(corner));
             if !Bounds::of(anchors).overlaps(sought) {
                 continue;
@@ -84,22 +111,18 @@ impl Attachments {
             let covered = |member: Member| {
                 let inside = |&at: &u32| {
                     reach.contains(
-                        interpolate(&anchors, (member.place + member_coords(at)).as_dvec3() / side),
+                        interpolate(&anchors, (member.place + member_coords(at)).as_dvec3() / f64::from(element.side())),
                         margin,
                     )
                 };
                 let mask = (0..8).filter(inside).fold(0, |mask, at| mask | 1 << at);
                 (member, mask & !held.get(&member.site).unwrap_or(&0))
             };
-            let members = body.grid.members(body.lattice, block_of(element), IVec3::ZERO);
-            let cells: Vec<_> = members
-                .filter(|it| hierarchy.element_of(it.site) == id)
-                .map(covered)
-                .filter(|it| it.1 != 0)
-                .collect();
+            let cells: Vec<_> = body.cells(tree, id).map(covered).filter(|it| it.1 != 0).collect();
             taken += cells.len();
             if !cells.is_empty() {
-                self.grips.push(Grip { holder, firm, element: id, cells, anchors, pose });
+                let (level, block) = place_of(element);
+                self.grips.push(Grip { holder, firm, element: id, level, block, cells, anchors, pose, stiffness: None });
             }
         }
         if firm && self.grips.iter().any(|grip| !grip.firm) {
@@ -109,6 +132,7 @@ impl Attachments {
                     .iter_mut()
                     .for_each(|(member, mask)| *mask &= !held.get(&member.site).unwrap_or(&0));
                 grip.cells.retain(|&(_, mask)| mask != 0);
+                grip.stiffness = None;
             }
             self.grips.retain(|grip| !grip.cells.is_empty());
         }
@@ -135,92 +159,96 @@ impl Attachments {
         self.grips.iter().any(|grip| grip.holder == holder)
     }
 
-    /// The elements that a holder holds some of, in order.
-    pub fn elements_of(&self, holder: u32) -> Vec<u32> {
-        let mut elements: Vec<u32> =
-            self.grips.iter().filter(|grip| grip.holder == holder).map(|grip| grip.element).collect();
-        elements.sort_unstable();
-        elements.dedup();
-        elements
+    /// By holder: the leaves that it holds some of, in order.
+    pub fn leaves(&self) -> BTreeMap<u32, Vec<u32>> {
+        let mut all = BTreeMap::<u32, Vec<u32>>::new();
+        self.grips.iter().for_each(|grip| all.entry(grip.holder).or_default().push(grip.element));
+        for leaves in all.values_mut() {
+            leaves.sort_unstable();
+            leaves.dedup();
+        }
+        all
     }
 
     pub fn release(&mut self, holder: u32) {
         self.grips.retain(|grip| grip.holder != holder);
     }
 
-    /// Hands each held cell to the element that now has it, if it is still there. Returns whether any grip changed.
-    pub fn follow_edits(&mut self, lattice: &Lattice, hierarchy: &Hierarchy, blocks: &[IVec3]) -> bool {
-        let mut changed = false;
-        let (mut fragments, key) = (Vec::new(), |it: &IVec3| (it.z, it.y, it.x));
-        for grip in &mut self.grips {
-            if blocks
-                .binary_search_by_key(
-                    &key(&block_of(&hierarchy.levels[0].elements[grip.element as usize])),
-                    key,
-                )
-                .is_ok()
-            {
-                let owner = |(member, _): &(Member, u8)| hierarchy.element_of(member.site);
-                let count = grip.cells.len();
-                grip.cells.retain(|(member, _)| lattice.cell(member.site).is_solid());
-                let mut moved: Vec<_> =
-                    grip.cells.extract_if(.., |cell| owner(cell) != grip.element).collect();
-                changed |= grip.cells.len() != count;
-                moved.sort_by_key(owner);
-                let runs = moved.chunk_by(|one, other| owner(one) == owner(other));
-                fragments.extend(runs.map(|cells| Grip {
-                    element: owner(&cells[0]),
-                    cells: cells.to_vec(),
-                    ..*grip
-                }));
+    /// Hands each cell that was held in these elements to the leaf that now has it, if it is still there.
+    pub fn follow_edits(&mut self, body: Body, tree: &Octree, changed: &BrickSet) {
+        let mut fragments = Vec::new();
+        for mut grip in self.grips.extract_if(.., |grip| changed.contains(grip.element)) {
+            let (owner, mut cells) = (|(member, _): &(Member, u8)| tree.owner(member.site), std::mem::take(&mut grip.cells));
+            cells.retain(|(member, _)| body.lattice.cell(member.site).is_solid());
+            cells.sort_by_key(owner);
+            for cells in cells.chunk_by(|one, other| owner(one) == owner(other)) {
+                let (level, block) = place_of(tree.leaf(cells[0].0.site));
+                let shift = (grip.block << grip.level as u32) - (block << level as u32);
+                let moved = cells.iter().map(|&(it, mask)| (Member { place: it.place + shift, ..it }, mask)).collect();
+                let anchors = grip.anchors_for((level, block));
+                fragments.push(Grip { element: owner(&cells[0]), level, block, cells: moved, anchors, stiffness: None, ..grip });
             }
         }
-        self.grips.retain(|grip| !grip.cells.is_empty());
+        fragments.sort_by_key(|grip| (grip.element, grip.holder));
+        fragments.dedup_by(|next, kept| {
+            let joins = next.element == kept.element && next.agrees_with(kept, (kept.level, kept.block), body.physics.length);
+            kept.cells.extend(next.cells.iter().filter(|_| joins));
+            joins
+        });
         self.grips.extend(fragments);
-        changed
     }
 
-    /// Writes the records anew, and chains each element to its own.
-    pub fn record(&mut self, body: Body, elements: &mut Patched<Element>) {
-        for id in 0..elements.len() as u32 {
-            if elements[id as usize].first_attachment != NONE {
-                elements.edit(id).first_attachment = NONE;
-            }
-        }
+    /// Whether one element of this block could be held as these leaves are.
+    pub fn could_merge<'a>(&self, leaves: impl Iterator<Item = &'a Element>, place: Place, cell: f64) -> bool {
+        let chain = |it: &Element| std::iter::successors(Some(it.first_attachment), |&at| Some(self.records.get(at as usize)?.next));
+        let grips: Vec<&Grip> = leaves.flat_map(chain).filter_map(|at| self.grips.get(at as usize)).collect();
+        grips.iter().all(|grip| grips.iter().find(|it| it.holder == grip.holder).is_none_or(|first| grip.agrees_with(first, place, cell)))
+    }
+
+    /// What holds would add to the doubt of these leaves' parent.
+    pub fn doubt_if_merged<'a>(&self, mut leaves: impl Iterator<Item = &'a Element>) -> f64 {
+        if leaves.any(|it| it.first_attachment != NONE) { PARTLY_HELD.into() } else { 0.0 }
+    }
+
+    /// For grips from a file that did not say where they are: their elements were of this level, and of these blocks.
+    pub fn locate(&mut self, level: usize, block_of: impl Fn(u32) -> IVec3) {
+        self.grips.iter_mut().for_each(|grip| (grip.level, grip.block) = (level, block_of(grip.element)));
+    }
+
+    pub fn forget_stiffness(&mut self) {
+        self.grips.iter_mut().for_each(|grip| grip.stiffness = None);
+    }
+
+    /// Writes the records anew, and chains each leaf to its own. `traits` are by leaf.
+    pub fn record(&mut self, body: Body, tree: &mut Octree, traits: &[Traits]) {
+        let (mut chains, elements) = (vec![(NONE, false); tree.elements.len()], &mut tree.elements);
         self.records = Patched::default();
-        for grip in &self.grips {
-            let mut stiffness = [[0.0; 8]; 8];
-            for &(member, mask) in &grip.cells {
-                let tissues = &body.physics.settings.tissues;
-                let spring = (FIRMNESS * tissues[body.lattice.cell(member.site).material()].young
-                    / tissues[0].young) as f32;
-                for at in ones(mask.into()) {
-                    let weights =
-                        weights_at((member.place + member_coords(at)).as_vec3() / body.grid.side as f32);
-                    (0..64).for_each(|it| {
-                        stiffness[it / 8][it % 8] += spring * weights[it / 8] * weights[it % 8]
-                    });
-                }
+        for grip in &mut self.grips {
+            let (element, (first, is_partial)) = (&elements[grip.element as usize], &mut chains[grip.element as usize]);
+            let known = grip.stiffness.unwrap_or_else(|| grip.springs(body, traits[grip.element as usize].cell_count));
+            let record = Attachment { stiffness: known.0, goal: grip.goal(body, element), holder: grip.holder, next: *first };
+            (grip.stiffness, *first, *is_partial) = (Some(known), self.records.append(&[record]), *is_partial || known.1);
+        }
+        for (id, (first, is_partial)) in (0..).zip(chains) {
+            let own = traits.get(id as usize).filter(|_| elements[id as usize].is_leaf()).map_or(0.0, |it| it.doubt);
+            let doubt = own + if is_partial { PARTLY_HELD } else { 0.0 };
+            if (elements[id as usize].first_attachment, elements[id as usize].doubt) != (first, doubt) {
+                let element = elements.edit(id);
+                (element.first_attachment, element.doubt) = (first, doubt);
             }
-            let element = elements.edit(grip.element);
-            let record = Attachment {
-                stiffness,
-                goal: grip.goal(body, element),
-                holder: grip.holder,
-                next: element.first_attachment,
-            };
-            element.first_attachment = self.records.append(&[record]);
         }
     }
 
-    /// The records must be up to date.
-    pub fn move_grabs(&mut self, body: Body, elements: &[Element], pose_of: &dyn Fn(usize) -> DAffine3) {
+    /// The records must be up to date. Returns whether any has moved.
+    pub fn move_grabs(&mut self, body: Body, elements: &[Element], pose_of: &dyn Fn(usize) -> DAffine3) -> bool {
+        let mut has_moved = false;
         for (at, grip) in (0..).zip(&mut self.grips).filter(|(_, grip)| !grip.firm) {
             let pose = pose_of((grip.holder - holder_of(0)) as usize);
             if std::mem::replace(&mut grip.pose, pose) != pose {
-                self.records.edit(at).goal = grip.goal(body, &elements[grip.element as usize]);
+                (self.records.edit(at).goal, has_moved) = (grip.goal(body, &elements[grip.element as usize]), true);
             }
         }
+        has_moved
     }
 
     /// Of all an element's attachments together.
@@ -237,6 +265,34 @@ impl Attachments {
 }
 
 impl Grip {
+    /// Those that an element of another block would have, for the same hold on the same cells.
+    fn anchors_for(&self, (level, block): Place) -> [DVec3; 8] {
+        let place = |at| ((block + member_coords(at)) << level as u32).as_dvec3() / f64::from(1 << self.level) - self.block.as_dvec3();
+        if level == self.level { self.anchors } else { std::array::from_fn(|at| interpolate(&self.anchors, place(at as u32))) }
+    }
+
+    fn agrees_with(&self, other: &Self, place: Place, cell: f64) -> bool {
+        let mut pairs = self.anchors_for(place).into_iter().zip(other.anchors_for(place));
+        self.holder == other.holder && pairs.all(|(one, other)| one.distance(other) < SAME_ANCHORS * cell)
+    }
+
+    /// Firm springs in part of an element would hold all of it rigid. So with a share f of its cells held, they are only
+    /// so stiff that a bar of it stretches as its free part should: 3 E / (f² (1 − f) side²) for a unit of volume.
+    fn springs(&self, Body { lattice, physics, .. }: Body, cell_count: u32) -> ([[f32; 8]; 8], bool) {
+        let (side, tissues) = ((1 << self.level) as f32, &physics.settings.tissues);
+        let share = self.cells.iter().filter(|it| it.1 == u8::MAX).count() as f64 / f64::from(cell_count);
+        let firmness = FIRMNESS.min(3.0 / (8.0 * f64::from(side * side) * share * share * (1.0 - share)));
+        let mut stiffness = [[0.0; 8]; 8];
+        for &(member, mask) in &self.cells {
+            let spring = (firmness * tissues[lattice.cell(member.site).material()].young / tissues[0].young) as f32;
+            for at in ones(mask.into()) {
+                let weights = weights_at((member.place + member_coords(at)).as_vec3() / side);
+                (0..64).for_each(|it| stiffness[it / 8][it % 8] += spring * (weights[it / 8] * weights[it % 8]));
+            }
+        }
+        (stiffness, firmness < FIRMNESS)
+    }
+
     fn goal(&self, Body { lattice, physics, .. }: Body, element: &Element) -> [[f32; 8]; 3] {
         corners_from(|at| {
             (lattice

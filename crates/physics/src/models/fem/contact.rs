@@ -6,10 +6,10 @@ use sectile_geometry::lattice::{BrickSet, Lattice, Site};
 use sectile_geometry::shape::Bounds;
 use sectile_kernels::compute::{Buffer, Compute};
 use sectile_kernels::contact::hexahedron::{Hexahedron, Region};
-use sectile_kernels::fem::element::{ITEMS_PER_GROUP, Solver};
+use sectile_kernels::fem::element::ITEMS_PER_GROUP;
 use sectile_kernels::fem::place;
 
-use super::level::block_of;
+use super::octree::block_of;
 use super::totals::{Motion, padded};
 use super::{Fem, State};
 use crate::contact::{
@@ -54,12 +54,12 @@ impl Collider for Fem {
     fn prepare(&mut self, compute: &mut Compute) -> Result<BrickSet> {
         self.sync(compute);
         if self.state.totals.motions.iter().any(|motion| !motion.measured) {
-            // With its solver not done, measuring does not move it.
-            compute.write(&mut self.solver, 0, &[Solver::default()]);
-            self.measure(compute)?;
+            self.measure(compute, false)?;
+        }
+        if self.physics.settings.is_static {
+            self.state.totals.motions.iter_mut().for_each(|motion| motion.halt(self.physics.gravity));
         }
         let (device, count) = (&mut self.device, self.state.nodes.len());
-        compute.reserve(&mut device.start, count);
         compute.copy(&device.nodes, 0, &mut device.start, 0, count);
         Ok(std::mem::take(&mut self.outdated))
     }
@@ -81,10 +81,9 @@ impl Collider for Fem {
     }
 
     fn host_element(&self, site: Site) -> Option<HostElement> {
-        let id = self.state.hierarchy.element_of(site);
-        let first =
-            self.grid.low + block_of(&self.state.hierarchy.levels[0].elements[id as usize]) * self.grid.side;
-        Some(HostElement { id, response: Response::Elastic, first, side: self.grid.side, source: id })
+        let (id, leaf) = (self.state.tree.owner(site), self.state.tree.leaf(site));
+        let first = self.grid.low + block_of(leaf) * leaf.side();
+        Some(HostElement { id, response: Response::Elastic, first, side: leaf.side(), source: id })
     }
 
     fn place(
@@ -113,7 +112,7 @@ impl Collider for Fem {
         place::run(
             compute,
             &params,
-            (regions, self.device.elements(), &self.device.start, &self.device.nodes),
+            (regions, &self.device.elements, &self.device.start, &self.device.nodes),
             hexahedra,
         );
     }
@@ -121,7 +120,7 @@ impl Collider for Fem {
     fn contact_material(&self, site: Site, rules: &Rules) -> ContactMaterial {
         let (State { lattice, .. }, settings) = (&self.state, &self.physics.settings);
         let tissue = &settings.tissues[lattice.cell(site).material()];
-        let depth = f64::from(self.grid.side) * self.physics.length * settings.metres;
+        let depth = f64::from(self.state.tree.leaf(site).side()) * self.physics.length * settings.metres;
         let firmness = FIRMNESS * (tissue.young / depth + tissue.density * depth / settings.dt.powi(2));
         let ceiling = match self.motions()[lattice.piece(site) as usize] {
             Motion { held: true, .. } => f64::INFINITY,
@@ -152,11 +151,8 @@ impl Collider for Fem {
 
     fn cell_frames(&mut self, compute: &mut Compute, sites: &[Site]) -> Result<Vec<[DAffine3; 2]>> {
         self.fetch(compute)?;
-        let State { lattice, hierarchy, nodes, .. } = &self.state;
-        let frame = |&site: &Site| {
-            let element = &hierarchy.levels[0].elements[hierarchy.element_of(site) as usize];
-            [self.grid.cell_frame(lattice, site, &self.physics.corners(element, nodes)); 2]
-        };
+        let State { lattice, tree, nodes, .. } = &self.state;
+        let frame = |&site: &Site| [self.grid.cell_frame(lattice, (site, tree.leaf(site)), &self.physics.corners(tree.leaf(site), nodes)); 2];
         Ok(sites.iter().map(frame).collect())
     }
 }

@@ -9,19 +9,16 @@ use sectile_geometry::lattice::{Blades, BrickSet, Cut, Link, Site, Stroke, Swept
 use sectile_kernels::compute::Compute;
 use sectile_kernels::fem::element::Node;
 
-use super::attachments::Body;
-use super::level::ordered;
+use super::octree::{Place, place_of};
 use super::physics::Physics;
 use super::tracks::Paths;
+use super::transfer::Transfer;
 use super::{Fem, State};
 use crate::models::Settings;
 
 impl Fem {
     pub(super) fn paths(&self) -> Paths<'_> {
-        Paths::new(
-            Body { lattice: &self.state.lattice, grid: &self.grid, physics: &self.physics },
-            &self.state,
-        )
+        Paths::new(self.body(), &self.state)
     }
 
     pub(super) fn cut_and_carve(
@@ -54,27 +51,26 @@ impl Fem {
             for piece in carving.removed.iter().map(|&site| self.state.lattice.piece(site)) {
                 self.state.totals.motions[piece as usize].split();
             }
+            let blocks = self.blocks_of(carving.sites());
             let bricks = self.state.lattice.carve(&carving);
-            self.rebuild(carving.sites(), &bricks, !carving.removed.is_empty());
+            self.follow_edit(&blocks, &bricks);
         }
-        (self.state.nodes_at_last_cut, self.cutting) = (Some(self.state.nodes.to_vec()), true);
+        (self.state.nodes_at_last_cut, self.cutting) = (Some(self.state.nodes.clone()), true);
         Ok(counts)
     }
 
     pub(super) fn remake_matrices(&mut self, settings: Settings) {
-        let State { lattice, hierarchy, attachments, totals, .. } = &mut self.state;
-        self.physics = Physics::new(settings, lattice, &self.grid);
-        let body = Body { lattice, grid: &self.grid, physics: &self.physics };
-        hierarchy.assemble(body, attachments);
-        totals.motions.iter_mut().for_each(|motion| _ = motion.split());
-        (self.gauge, self.skin) = (None, None);
+        self.physics = Physics::new(settings, &self.state.lattice, &self.grid);
+        self.hierarchy().assemble();
+        self.state.totals.motions.iter_mut().for_each(|motion| _ = motion.split());
+        (self.skin, self.is_reshaped) = (None, true);
     }
 
     /// The nodes must have been fetched.
     pub(super) fn break_links(&mut self, cuts: &[Cut]) {
-        let ends: Vec<Site> = cuts.iter().flat_map(|cut| self.state.lattice.ends(cut.link)).collect();
+        let blocks = self.blocks_of(cuts.iter().flat_map(|cut| self.state.lattice.ends(cut.link)));
         let bricks = self.state.lattice.cut(cuts);
-        self.rebuild(ends.into_iter(), &bricks, false);
+        self.follow_edit(&blocks, &bricks);
     }
 
     pub(super) fn relink(&mut self, compute: &mut Compute, links: &[Link]) -> Result<()> {
@@ -88,20 +84,22 @@ impl Fem {
                 lattice.merge_pieces(&lattice.bricks_around(ends[1]), ends);
             }
         }
-        let ends: Vec<Site> = links.iter().flat_map(|&link| lattice.ends(link)).collect();
-        let bricks = lattice.join(links);
-        self.rebuild(ends.into_iter(), &bricks, true);
+        let blocks = self.blocks_of(links.iter().flat_map(|&link| self.state.lattice.ends(link)));
+        let bricks = self.state.lattice.join(links);
+        self.follow_edit(&blocks, &bricks);
+        self.state.carry(&Transfer::to_hanging(&self.state.tree));
         Ok(())
     }
 
     /// Gives the vertices that these links will make one their mean place and velocity, which keeps momentum.
     fn blend_nodes(&mut self, links: &[Link]) {
-        let State { lattice, hierarchy, nodes, .. } = &mut self.state;
-        let (level, mut sets, mut involved) =
-            (&hierarchy.levels[0], DisjointSets::new(nodes.len()), BrickSet::default());
+        let State { lattice, tree, assembly, nodes, .. } = &mut self.state;
+        let (mut sets, mut involved) = (DisjointSets::new(nodes.len()), BrickSet::default());
         for &link in links {
-            let [lower, upper] =
-                lattice.ends(link).map(|end| &level.elements[hierarchy.element_of(end) as usize]);
+            // The finer side will hang from the coarser.
+            let leaves = lattice.ends(link).map(|end| tree.owner(end));
+            let level = leaves.iter().map(|&id| tree.elements[id as usize].level as usize).fold(0, usize::max);
+            let [lower, upper] = leaves.map(|id| &tree.elements[tree.ancestor(id, level) as usize]);
             let step = usize::from(lower.block != upper.block) << link.axis;
             for corner in (0..8).filter(|corner| corner & step == 0) {
                 let pair = [lower.vertices[corner + step], upper.vertices[corner]];
@@ -112,12 +110,13 @@ impl Fem {
         let mut sums = BTreeMap::<usize, (f32, Vec4, Vec4)>::new();
         for vertex in involved.iter().map(|vertex| vertex as usize) {
             let share = |&it: &u32| {
-                hierarchy.tissues.items[level.elements[it as usize / 8].tissue as usize].mass[it as usize % 8]
+                assembly.tissues.items.get(tree.elements[it as usize / 8].tissue as usize).map_or(0.0, |own| own.mass[it as usize % 8])
             };
-            let (mass, sum) = (
-                level.vertices[vertex].of(&level.uses).iter().map(share).sum::<f32>(),
-                sums.entry(sets.root(vertex)).or_default(),
-            );
+            let mass: f32 = tree.vertices[vertex].uses.of(&tree.uses).iter().map(share).sum();
+            let sum = sums.entry(sets.root(vertex)).or_default();
+            if mass == 0.0 {
+                continue;
+            }
             // A running mean leaves equal nodes exactly as they are.
             sum.0 += mass;
             sum.1 += (Vec4::from(nodes[vertex].displacement) - sum.1) * (mass / sum.0);
@@ -125,51 +124,39 @@ impl Fem {
         }
         for vertex in involved.iter() {
             let (_, displacement, velocity) = sums[&sets.root(vertex as usize)];
-            *nodes.edit(vertex) = Node { displacement: displacement.into(), velocity: velocity.into() };
+            nodes[vertex as usize] = Node { displacement: displacement.into(), velocity: velocity.into() };
         }
     }
 
-    /// Follows edits of these cells, which are in these bricks. They are `drastic` if they did more than break
-    /// links. New vertices move as those that they came from, so no energy is added.
-    fn rebuild(&mut self, cells: impl Iterator<Item = Site>, bricks: &BrickSet, drastic: bool) {
+    /// Those of these cells' leaves.
+    fn blocks_of(&self, cells: impl Iterator<Item = Site>) -> Vec<Place> {
+        let leaves: BrickSet = cells.map(|site| self.state.tree.owner(site)).collect();
+        leaves.iter().map(|id| place_of(&self.state.tree.elements[id as usize])).collect()
+    }
+
+    /// Follows an edit of the cells in these blocks and bricks.
+    fn follow_edit(&mut self, blocks: &[Place], bricks: &BrickSet) {
         if bricks.is_empty() {
             return;
         }
-        let State { lattice, hierarchy, attachments, nodes, nodes_at_last_cut, totals, .. } = &mut self.state;
-        let body = Body { lattice, grid: &self.grid, physics: &self.physics };
-        let mut blocks: Vec<_> = cells.map(|site| self.grid.locate(lattice, site).0).collect();
-        blocks.dedup();
-        let (blocks, element_count) = (ordered(blocks), hierarchy.samples.len());
-        for source in hierarchy.repart(body, &blocks, drastic).into_iter().map(|source| source as usize) {
-            nodes.append(&[nodes[source]]);
-            nodes_at_last_cut.iter_mut().for_each(|nodes| nodes.push(nodes[source]));
-        }
-        // A fragment starts as a copy of its element, holds and all.
-        let copied = hierarchy.levels[0].elements[element_count..]
-            .iter()
-            .any(|it| attachments.records.get(it.first_attachment as usize).is_some());
-        if attachments.follow_edits(lattice, hierarchy, &blocks) || copied {
-            attachments.record(body, &mut hierarchy.levels[0].elements);
-        }
-        hierarchy.rebuild_above(attachments, &blocks);
-
-        let parents = lattice.split_pieces().parents;
-        for &parent in &parents {
+        self.rebuild(blocks, &[]);
+        let State { lattice, totals, .. } = &mut self.state;
+        for parent in lattice.split_pieces().parents {
             let motion = totals.motions[parent as usize].split();
             totals.motions.push(motion);
         }
-        if drastic || !parents.is_empty() || hierarchy.samples.len() > element_count {
-            self.number_pieces();
-            self.gauge = None;
-        }
-        let side = self.grid.side;
-        let outdated = blocks
-            .iter()
-            .flat_map(|block| self.grid.bricks_between(block * side, (block + 1) * side - 1))
-            .collect();
+        self.skin.iter_mut().for_each(|skin| skin.note_cut(bricks));
+    }
+
+    /// See `Hierarchy::rebuild`. The nodes must have been fetched. New vertices move as what they came from did, so no
+    /// energy is added.
+    pub(super) fn rebuild(&mut self, leaves: &[Place], removed: &[Place]) -> Transfer {
+        let transfer = self.hierarchy().rebuild(leaves, removed);
+        self.state.carry(&transfer);
+        let outdated = leaves.iter().flat_map(|&place| self.grid.bricks_of(place)).collect();
         self.outdated.add_all(&outdated);
-        if let Some(skin) = &mut self.skin {
-            skin.note_cut(bricks, &outdated);
-        }
+        self.skin.iter_mut().for_each(|skin| skin.note_owners(&outdated));
+        self.is_reshaped = true;
+        transfer
     }
 }

@@ -1,182 +1,108 @@
-//! The simulated level and the multigrid's coarser ones, kept in step with the lattice block by block.
+//! Keeps the octree and its matrices in step with the lattice, block by block.
 
 use glam::IVec3;
 use rayon::prelude::*;
 use sectile_geometry::disjoint_sets::DisjointSets;
-use sectile_geometry::lattice::{Lattice, Site};
-use sectile_kernels::fem::element::{NONE, Span, System, Tissue};
-use sectile_kernels::fem::follow::Owners;
-use sectile_kernels::lattice::CELLS;
-use sectile_kernels::surface::member_coords;
-use serde::{Deserialize, Serialize};
-use xxhash_rust::xxh3::xxh3_128;
+use sectile_geometry::lattice::Site;
+use sectile_kernels::fem::element::{Element, NONE, Span, System, Tissue};
+use xxhash_rust::xxh3::{xxh3_128, xxh3_128_with_seed};
 
 use super::attachments::{Attachments, Body};
-use super::grid::{Grid, Member};
-use super::level::{Bridge, Level, block_of, ordered};
+use super::census::{Census, Traits};
+use super::grid::Member;
+use super::level::{Bridge, ordered};
 use super::matrices::{self, Shared};
+use super::octree::{Gone, Octree, Part, Place, block_of, children_of, place_of};
+use super::transfer::Transfer;
 
-#[derive(Clone, Serialize, Deserialize)]
-pub(super) struct Hierarchy {
-    /// The simulated one first. The last is a single block.
-    pub levels: Vec<Level>,
-    /// By brick.
-    #[serde(with = "sectile_kernels::compute::by_field::list")]
-    pub owners: Vec<Owners>,
-    /// By simulated element: one of its cells.
-    pub samples: Vec<Site>,
-    /// By simulated element: that of its frailest cell.
-    #[serde(skip)]
-    pub inverse_failure_strains: Vec<f32>,
-    #[serde(skip)]
-    pub tissues: Shared<u128, Tissue>,
-    #[serde(skip)]
-    pub systems: Shared<u128, System>,
+/// What follows from the octree's cells. No file holds it.
+#[derive(Clone, Default)]
+pub(super) struct Assembly {
+    pub tissues: Shared<Tissue>,
+    pub systems: Shared<System>,
+    /// By leaf.
+    pub traits: Vec<Traits>,
 }
 
-impl Hierarchy {
-    /// With no elements until its blocks are rebuilt.
-    pub fn new(lattice: &Lattice, grid: &Grid) -> Self {
-        let halved = |dims: &IVec3| (dims.max_element() > 1).then(|| (dims + 1) / 2);
-        let dims = std::iter::successors(Some((grid.dims + grid.side - 1) / grid.side), halved);
-        Self {
-            levels: dims.map(Level::new).collect(),
-            owners: vec![[[NONE, 0]; CELLS]; lattice.bricks.len()],
-            samples: Vec::new(),
-            inverse_failure_strains: Vec::new(),
-            tissues: Shared::default(),
-            systems: Shared::default(),
-        }
-    }
-
-    pub fn element_of(&self, site: Site) -> u32 {
-        self.owners[site.brick as usize][site.cell][0]
-    }
-
-    /// Finds these blocks' elements anew, after links have changed, or cells if `carved`. Returns each new
-    /// vertex's old one, in order.
-    pub fn repart(&mut self, body: Body, blocks: &[IVec3], carved: bool) -> Vec<u32> {
-        let Body { lattice, grid, .. } = body;
-        let found: Vec<_> = blocks.par_iter().map(|&block| grid.parts(lattice, block)).collect();
-        let mut parts: Vec<(u32, Vec<Member>)> = Vec::new();
-        for (&block, found) in blocks.iter().zip(found) {
-            if carved || found.len() != self.levels[0].block(block).elements.len() {
-                let were_in: Vec<u32> = found.iter().map(|part| self.element_of(part[0].site)).collect();
-                parts.extend(self.levels[0].number(block, &were_in).into_iter().zip(found));
-            }
-        }
-        self.find_tissues(body, &parts);
-
-        let owner = |site: Site| self.owners[site.brick as usize][site.cell][0];
-        self.levels[0].rejoin(blocks, |_, block| {
-            let across = |axis: usize| {
-                let face = grid
-                    .members(lattice, block, IVec3::AXES[axis] * (grid.side - 1))
-                    .map(|member| member.site);
-                let linked = face.filter(move |&site| lattice.cell(site).is_linked(2 * axis + 1));
-                linked.map(move |site| Bridge {
-                    axis,
-                    ends: [site, lattice.across(site, 2 * axis + 1)].map(owner),
-                })
-            };
-            (0..3).flat_map(across).collect()
-        })
-    }
-
-    /// Of these simulated elements, each with its cells.
-    fn find_tissues(&mut self, Body { lattice, grid, physics }: Body, parts: &[(u32, Vec<Member>)]) {
-        let material = |member: &Member| lattice.cell(member.site).material();
-        let key = |(_, part): &(u32, Vec<Member>)| {
-            xxh3_128(bytemuck::cast_slice(
-                &part.iter().map(|it| it.place.extend(material(it) as i32)).collect::<Vec<_>>(),
-            ))
-        };
-        let tissues = self.tissues.find(&parts.par_iter().map(key).collect::<Vec<_>>(), |_, at| {
-            matrices::tissue(
-                physics.edges,
-                grid.side,
-                parts[at].1.iter().map(|it| (it.place, physics.substances[material(it)])),
-            )
-        });
-        self.samples.resize(self.levels[0].elements.len(), Site { brick: 0, cell: 0 });
-        self.inverse_failure_strains.resize(self.samples.len(), 0.0);
-        for ((id, part), tissue) in parts.iter().zip(tissues) {
-            let inverse_failure_strains =
-                part.iter().map(|it| physics.settings.tissues[material(it)].inverse_failure_strain);
-            self.inverse_failure_strains[*id as usize] = inverse_failure_strains.fold(0.0, f64::max) as f32;
-            (self.levels[0].elements.edit(*id).tissue, self.samples[*id as usize]) = (tissue, part[0].site);
-            part.iter().for_each(|it| {
-                self.owners[it.site.brick as usize][it.site.cell] = [*id, material(it) as u32]
-            });
-        }
-    }
-
-    /// Of these simulated elements.
-    fn find_systems(&mut self, attachments: &Attachments, ids: &[u32]) {
-        let level = &mut self.levels[0];
-        let held = |at: usize| attachments.stiffness_of(&level.elements[ids[at] as usize]);
-        let tissue = |at: usize| level.elements[ids[at] as usize].tissue;
-        let key = |at: usize| xxh3_128(bytemuck::bytes_of(&held(at))) ^ u128::from(tissue(at));
-        let keys: Vec<u128> = (0..ids.len()).into_par_iter().with_min_len(256).map(key).collect();
-        let systems = self
-            .systems
-            .find(&keys, |_, at| matrices::system(&self.tissues.items[tissue(at) as usize], held(at)));
-        ids.iter().zip(systems).for_each(|(&id, system)| level.elements.edit(id).system = system);
-    }
-
-    /// Makes all matrices anew, and changes no element or vertex.
-    pub fn assemble(&mut self, body: Body, attachments: &mut Attachments) {
-        (self.tissues, self.systems) = Default::default();
-        // Kernels also visit the elements that are gone, and drop what they find.
-        self.tissues.items.append(&[bytemuck::Zeroable::zeroed()]);
-        self.systems.items.append(&[bytemuck::Zeroable::zeroed()]);
-        for elements in self.levels.iter_mut().map(|level| &mut level.elements) {
-            for id in 0..elements.len() as u32 {
-                let element = elements.edit(id);
-                (element.tissue, element.system) = (0, 0);
-            }
-        }
-        let blocks = ordered(self.levels[0].living().map(|(_, element)| block_of(element)));
-        let parts = blocks.par_iter().flat_map_iter(|&block| body.grid.parts(body.lattice, block));
-        let parts: Vec<_> = parts.map(|part| (self.element_of(part[0].site), part)).collect();
-        self.find_tissues(body, &parts);
-        attachments.record(body, &mut self.levels[0].elements);
-        self.find_systems(attachments, &parts.iter().map(|it| it.0).collect::<Vec<_>>());
-        for index in 1..self.levels.len() {
-            let [fine, coarse] = &mut self.levels[index - 1..=index] else {
-                unreachable!("the range has two items")
-            };
-            let parts: Vec<_> =
-                coarse.living().map(|(id, it)| (id, it.children.of(&coarse.children).to_vec())).collect();
-            restrict_systems(fine, coarse, &mut self.systems, &parts);
-        }
-    }
-
-    /// Finds the matrices of these blocks' elements, and rebuilds all that lies above them.
-    pub fn rebuild_above(&mut self, attachments: &Attachments, blocks: &[IVec3]) {
-        let ids = blocks.iter().flat_map(|&block| self.levels[0].block(block).elements.iter().copied());
-        self.find_systems(attachments, &ids.collect::<Vec<_>>());
-        let mut blocks = blocks.to_vec();
-        for index in 1..self.levels.len() {
-            blocks = ordered(blocks.iter().map(|block| block / 2));
-            let [fine, coarse] = &mut self.levels[index - 1..=index] else {
-                unreachable!("the range has two items")
-            };
-            coarsen(fine, coarse, &mut self.systems, &blocks);
-        }
-        // Each edit makes new ones, which would fill the buffers in a long run.
-        let count = self.levels[0].elements.len();
-        if self.systems.is_overgrown(count) || self.tissues.is_overgrown(count) {
-            self.systems.keep(&mut self.levels, |element| &mut element.system);
-            self.tissues.keep(&mut self.levels[..1], |element| &mut element.tissue);
-        }
-    }
+pub(super) struct Hierarchy<'a> {
+    pub body: Body<'a>,
+    pub tree: &'a mut Octree,
+    pub assembly: &'a mut Assembly,
+    pub attachments: &'a mut Attachments,
 }
 
-fn coarsen(fine: &mut Level, coarse: &mut Level, systems: &mut Shared<u128, System>, blocks: &[IVec3]) {
-    let mut parts: Vec<(u32, Vec<u32>)> = Vec::new();
-    for &block in blocks {
-        let within = || (0..8).map(|at| fine.block(2 * block + member_coords(at)));
+fn of_level(places: &[Place], level: usize) -> impl Iterator<Item = IVec3> {
+    places.iter().filter(move |it| it.0 == level).map(|it| it.1)
+}
+
+impl Hierarchy<'_> {
+    /// Makes these blocks leaves, from their cells as they now are. Each is a leaf already, a leaf's child, or the parent
+    /// of the `removed` ones.
+    pub fn rebuild(&mut self, leaves: &[Place], removed: &[Place]) -> Transfer {
+        let (mut gone, mut transfer, mut changed) = (Gone::default(), Transfer::default(), Vec::new());
+        let (mut blocks, mut made) = (Vec::new(), Vec::new());
+        for level in 0..self.tree.levels.len() {
+            let own = ordered(of_level(leaves, level));
+            let mut parents = ordered(blocks.iter().map(|block: &IVec3| block >> 1i32));
+            if !removed.is_empty() {
+                parents.retain(|&block| own.binary_search_by_key(&[block.z, block.y, block.x], |it| [it.z, it.y, it.x]).is_err());
+            }
+            blocks = ordered(own.iter().chain(&parents).copied().chain(of_level(removed, level)));
+            changed.extend(blocks.iter().flat_map(|&block| self.tree.elements_in((level, block))));
+            of_level(removed, level).for_each(|block| _ = self.tree.number((level, block), &[], (&mut gone, &mut transfer)));
+            made.extend(self.make_leaves(level, &own, (&mut gone, &mut transfer)));
+            parents.into_iter().for_each(|block| self.make_parents((level, block), (&mut gone, &mut transfer)));
+            self.find_bridges(level, &blocks);
+            self.tree.rejoin(level, &blocks, (&mut gone, &mut transfer));
+        }
+        self.tree.bury(gone);
+        self.attachments.follow_edits(self.body, self.tree, &changed.into_iter().collect());
+        self.attachments.record(self.body, self.tree, &self.assembly.traits);
+        self.find_systems(made, leaves);
+        transfer
+    }
+
+    /// Returns their numbers.
+    fn make_leaves(&mut self, level: usize, blocks: &[IVec3], (gone, transfer): (&mut Gone, &mut Transfer)) -> Vec<u32> {
+        let mut made = Vec::new();
+        // A few at a time, since a list of cells is far larger than they are.
+        for blocks in blocks.chunks((1 << 18 >> (3 * level).min(14)).min(1 << 14)) {
+            let (body, mut parts) = (self.body, Vec::new());
+            let found: Vec<_> = blocks.par_iter().map(|&block| body.parts((level, block))).collect();
+            for (&block, found) in blocks.iter().zip(found) {
+                let was_in = |(cells, _): &(Vec<Member>, _)| self.tree.ancestor(self.tree.owner(cells[0].site), level);
+                let were_in: Vec<u32> = found.iter().map(was_in).collect();
+                parts.extend(self.tree.number((level, block), &were_in, (gone, transfer)).into_iter().zip(found));
+            }
+            self.find_tissues(parts.iter().map(|(id, (_, census))| (*id, census)).collect());
+            for (id, (cells, census)) in parts {
+                self.tree.parts[id as usize] = Part { sample: cells[0].site, faces: census.faces };
+                self.tree.elements.edit(id).children = Span::default();
+                for Member { site, .. } in cells {
+                    self.tree.owners[site.brick as usize][site.cell] = [id, body.lattice.cell(site).material() as u32];
+                }
+                made.push(id);
+            }
+        }
+        made
+    }
+
+    fn find_tissues(&mut self, leaves: Vec<(u32, &Census)>) {
+        let (physics, elements) = (self.body.physics, &mut self.tree.elements);
+        let level = |at: usize| elements[leaves[at].0 as usize].level as usize;
+        let keys: Vec<u128> = (0..leaves.len()).map(|at| leaves[at].1.key(level(at))).collect();
+        let tissues = self.assembly.tissues.find(&keys, |_, at| matrices::tissue(physics, level(at), &leaves[at].1.moments));
+        self.assembly.traits.resize(elements.len(), Traits::default());
+        for ((id, census), tissue) in leaves.into_iter().zip(tissues) {
+            let element = elements.edit(id);
+            (element.tissue, element.doubt, self.assembly.traits[id as usize]) = (tissue, census.traits.doubt, census.traits);
+        }
+    }
+
+    /// Finds a block's parts from its children and the bridges between them.
+    fn make_parents(&mut self, (level, block): Place, edit: (&mut Gone, &mut Transfer)) {
+        let tree = &mut *self.tree;
+        let within = || children_of(block).map(|it| tree.levels[level - 1].block(it));
         let mut children: Vec<u32> = within().flat_map(|block| block.elements.iter().copied()).collect();
         children.sort_unstable();
         let mut sets = DisjointSets::new(children.len());
@@ -188,50 +114,114 @@ fn coarsen(fine: &mut Level, coarse: &mut Level, systems: &mut Shared<u128, Syst
         let (numbers, count) = sets.numbers();
         let mut found = vec![Vec::new(); count];
         children.into_iter().zip(numbers).for_each(|(child, part)| found[part].push(child));
-        let were_in: Vec<u32> = found.iter().map(|part| fine.elements[part[0] as usize].parent).collect();
-        parts.extend(coarse.number(block, &were_in).into_iter().zip(found));
-    }
-
-    restrict_systems(fine, coarse, systems, &parts);
-    for (id, children) in &parts {
-        if coarse.elements[*id as usize].children.of(&coarse.children) != children {
-            coarse.elements.edit(*id).children =
-                Span { start: coarse.children.append(children), count: children.len() as u32 };
-            children.iter().for_each(|&child| fine.elements.edit(child).parent = *id);
+        let were_in: Vec<u32> = found.iter().map(|part| tree.elements[part[0] as usize].parent).collect();
+        for (id, children) in tree.number((level, block), &were_in, edit).into_iter().zip(found) {
+            let outer_faces = |&child: &u32| {
+                let upper = block_of(&tree.elements[child as usize]) & 1;
+                tree.parts[child as usize].faces & (1 << upper.x | 4 << upper.y | 16 << upper.z)
+            };
+            let faces = children.iter().map(outer_faces).fold(0, |all, it| all | it);
+            tree.parts[id as usize] = Part { faces, ..tree.parts[children[0] as usize] };
+            if tree.elements[id as usize].children.of(&tree.children) != children {
+                let span = Span { start: tree.children.append(&children), count: children.len() as u32 };
+                let element = tree.elements.edit(id);
+                *element = Element { children: span, tissue: NONE, ..*element };
+                children.iter().for_each(|&child| tree.elements.edit(child).parent = id);
+            }
         }
     }
 
-    coarse.rejoin(blocks, |_, block| {
-        let outward = |at: u32| {
-            fine.block(2 * block + member_coords(at)).bridges.iter().filter(move |it| at >> it.axis & 1 == 1)
+    /// Those from these blocks, and into them.
+    fn find_bridges(&mut self, level: usize, blocks: &[IVec3]) {
+        let around = blocks.iter().flat_map(|&it| [IVec3::ZERO, IVec3::X, IVec3::Y, IVec3::Z].map(|step| it - step));
+        let (body, tree) = (self.body, &*self.tree);
+        let around = ordered(around.filter(|&it| tree.levels[level].has(it)));
+        let from = |&block: &IVec3| {
+            let mut bridges = Vec::with_capacity(3);
+            (0..3).for_each(|axis| add_bridges(body, tree, (level, block), axis, &mut bridges));
+            bridges.sort_unstable();
+            bridges.dedup();
+            bridges
         };
-        (0..8)
-            .flat_map(outward)
-            .map(|it| Bridge { ends: it.ends.map(|end| fine.elements[end as usize].parent), ..*it })
-            .collect()
-    });
+        let found: Vec<_> = around.par_iter().with_min_len(64).map(from).collect();
+        for (block, bridges) in around.into_iter().zip(found) {
+            self.tree.levels[level].block_mut(block).bridges = bridges;
+        }
+    }
+
+    /// Follows a change in what holds these leaves.
+    pub fn rehold(&mut self, leaves: Vec<u32>) {
+        self.attachments.record(self.body, self.tree, &self.assembly.traits);
+        let places: Vec<Place> = leaves.iter().map(|&id| place_of(&self.tree.elements[id as usize])).collect();
+        self.find_systems(leaves, &places);
+    }
+
+    /// Makes all matrices anew, and changes no element or vertex.
+    pub fn assemble(&mut self) {
+        *self.assembly = Assembly::default();
+        let (body, tree) = (self.body, &*self.tree);
+        let firsts = tree.leaves().filter(|(id, it)| tree.elements_in(place_of(it))[0] == *id);
+        let places: Vec<Place> = firsts.map(|it| place_of(it.1)).collect();
+        let parts = places.par_iter().flat_map_iter(|&place| body.parts(place));
+        let parts: Vec<_> = parts.map(|(cells, census)| (tree.owner(cells[0].site), census)).collect();
+        self.find_tissues(parts.iter().map(|(id, census)| (*id, census)).collect());
+        self.attachments.forget_stiffness();
+        self.rehold(parts.into_iter().map(|it| it.0).collect());
+    }
+
+    /// Of these leaves, and of all above these blocks.
+    fn find_systems(&mut self, leaves: Vec<u32>, places: &[Place]) {
+        let (Assembly { tissues, systems, .. }, tree) = (&mut *self.assembly, &mut *self.tree);
+        let leaf = |at: usize| &tree.elements[leaves[at] as usize];
+        let held = |at: usize| self.attachments.stiffness_of(leaf(at));
+        let key = |at: usize| match leaf(at) {
+            &Element { first_attachment: NONE, tissue, .. } => tissue.into(),
+            it => xxh3_128_with_seed(bytemuck::bytes_of(&held(at)), it.tissue.into()),
+        };
+        let (keys, inertia) = ((0..leaves.len()).map(key).collect::<Vec<_>>(), self.body.physics.held_inertia());
+        let found = systems.find(&keys, |_, at| matrices::system(&tissues.items[leaf(at).tissue as usize], inertia, held(at)));
+        leaves.iter().zip(found).for_each(|(&id, system)| tree.elements.edit(id).system = system);
+
+        let mut blocks = Vec::new();
+        for level in 1..tree.levels.len() {
+            blocks = ordered(blocks.into_iter().chain(of_level(places, level - 1)).map(|block| block >> 1i32));
+            let parents: Vec<u32> = blocks.iter().flat_map(|&block| tree.elements_in((level, block))).copied().collect();
+            let placed = |at: usize| {
+                let children = tree.elements[parents[at] as usize].children.of(&tree.children).iter();
+                let mut all: Vec<_> = children.map(|&id| &tree.elements[id as usize]).map(|it| (block_of(it) & 1).extend(it.system as i32)).collect();
+                // Like parents then have one key. The order within a block stays, since the sum's bits depend on it.
+                all.sort_by_key(|it| [it.z, it.y, it.x]);
+                all
+            };
+            let keys: Vec<u128> = (0..parents.len()).into_par_iter().with_min_len(256).map(|at| xxh3_128(bytemuck::cast_slice(&placed(at)))).collect();
+            let found = systems.find(&keys, |known, at| matrices::coarsened(placed(at).iter().map(|it| (it.truncate(), &known[it.w as usize]))));
+            parents.iter().zip(found).for_each(|(&id, system)| tree.elements.edit(id).system = system);
+        }
+        // Each edit makes new ones, which would fill the buffers in a long run.
+        if systems.is_overgrown(tree.elements.len()) || tissues.is_overgrown(tree.elements.len()) {
+            systems.keep(&mut tree.elements, |it| (it.level != NONE).then_some(&mut it.system));
+            tissues.keep(&mut tree.elements, |it| it.is_leaf().then_some(&mut it.tissue));
+        }
+    }
 }
 
-/// Of these coarse elements, each with its children.
-fn restrict_systems(
-    fine: &Level,
-    coarse: &mut Level,
-    systems: &mut Shared<u128, System>,
-    parts: &[(u32, Vec<u32>)],
-) {
-    let placed =
-        |child: &u32| (block_of(&fine.elements[*child as usize]) & 1, fine.elements[*child as usize].system);
-    let key = |(_, children): &(u32, Vec<u32>)| {
-        xxh3_128(bytemuck::cast_slice(
-            &children.iter().map(placed).map(|(place, it)| place.extend(it as i32)).collect::<Vec<_>>(),
-        ))
-    };
-    let found = systems.find(&parts.iter().map(key).collect::<Vec<_>>(), |known, at| {
-        matrices::coarsened(
-            parts[at].1.iter().map(placed).map(|(place, system)| (place, &known[system as usize])),
-        )
-    });
-    for ((id, _), system) in parts.iter().zip(found) {
-        coarse.elements.edit(*id).system = system;
+/// Those from a block to the next along an axis.
+fn add_bridges(Body { lattice, grid, .. }: Body, tree: &Octree, (level, block): Place, axis: usize, into: &mut Vec<Bridge>) {
+    let (next, direction) = ((level, block + IVec3::AXES[axis]), 2 * axis + 1);
+    let bridge = |ends| Bridge { axis: axis as u8, ends };
+    match (tree.elements_in((level, block)), tree.elements_in(next)) {
+        (_, []) => {}
+        (&[one], &[other]) => into.extend((tree.parts[one as usize].faces >> direction & 1 == 1).then(|| bridge([one, other]))),
+        _ if tree.is_refined((level, block)) && tree.is_refined(next) => {
+            let outer = children_of(block).filter(|it| it[axis] & 1 == 1);
+            let finer = outer.flat_map(|it| &tree.levels[level - 1].block(it).bridges).filter(|it| usize::from(it.axis) == axis);
+            into.extend(finer.map(|it| bridge(it.ends.map(|end| tree.elements[end as usize].parent))));
+        }
+        _ => {
+            let face = grid.members(lattice, (level, block), IVec3::AXES[axis] * ((1 << level) - 1)).map(|it| it.site);
+            let element = |site: Site| tree.ancestor(tree.owner(site), level);
+            let linked = face.filter(|&site| lattice.cell(site).is_linked(direction));
+            into.extend(linked.map(|site| bridge([site, lattice.across(site, direction)].map(element))));
+        }
     }
 }

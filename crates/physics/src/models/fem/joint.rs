@@ -4,39 +4,71 @@ use glam::{DVec3, Vec3};
 use sectile_base::Result;
 use sectile_kernels::compute::Compute;
 use sectile_kernels::fem::element::{CONVERGED, Solver, weights_at};
-use sectile_kernels::fem::{apply_jacobian, descend};
+use sectile_kernels::fem::review::Review;
+use sectile_kernels::fem::{apply_jacobian, descend, guess};
 
+use super::newton::{Outcome, Status};
 use super::physics::widen;
-use super::solver::fresh_solver;
 use super::totals::padded;
 use super::{Fem, State};
 use crate::contact::{Deflection, Dynamics, Elastic, Joint, Place, Port, ResidualScale};
 
+/// Of the greatest force on a holder: how far they may be from adding up.
+const IMBALANCE: f64 = 5e-3;
+/// Of the kinetic energy: what counts as strain in a body that has none.
+const MOTION_AS_STRAIN: f64 = 1e-4;
+
 impl Fem {
-    /// Goes back to the start of the step if it has left it, and sends each piece's drift.
+    /// Goes back to the totals at the start of the step, and sends each piece's drift.
     fn restart(&mut self, compute: &mut Compute, touching: &[bool]) {
-        let (State { lattice, totals, nodes, .. }, device) = (&mut self.state, &mut self.device);
-        match &self.before {
-            Some(before) => {
-                compute.copy(&device.start, 0, &mut device.nodes, 0, nodes.len());
-                totals.clone_from(before);
-            }
-            None => self.before = Some(totals.clone()),
-        }
-        self.drifts = totals
-            .motions
-            .iter_mut()
-            .zip(touching.iter().copied().chain(std::iter::repeat(false)))
-            .map(|(it, touching)| it.next_drift(self.physics.gravity, touching))
-            .collect();
+        let State { lattice, totals, .. } = &mut self.state;
+        totals.clone_from(self.before.get_or_insert_with(|| totals.clone()));
+        // A body that already bears its weight goes on bearing all of it while a step is split.
+        let lag = if totals.elastic == 0.0 { f64::from(self.newton.lag()) } else { 0.0 };
+        let pieces = totals.motions.iter_mut().zip(touching.iter().copied().chain(std::iter::repeat(false)));
+        self.drifts = pieces.map(|(it, touching)| it.next_drift(&self.physics, touching, lag)).collect();
         for vector in self.drifts.iter_mut().flat_map(|it| [&mut it.kick, &mut it.nudge]) {
             *vector = padded(lattice.in_plane(widen(*vector)));
         }
         for piece in (0..touching.len()).filter(|&it| touching[it]) {
-            self.drifts[piece].gravity[3] = self.added_mass(piece as u32) as f32;
+            self.drifts[piece].gravity[3] += self.added_mass(piece as u32) as f32;
         }
         self.contact_forces.clear();
         compute.fill(&mut self.device.drifts, &self.drifts);
+    }
+
+    /// Makes Newton's next guess. Returns the share of the last change that it took.
+    pub(super) fn guess(&mut self, compute: &mut Compute) -> f32 {
+        match self.newton.status {
+            Status::Fresh => self.device.guess(compute, guess::PREDICT, self.newton.predicts.into()),
+            _ => self.device.guess(compute, guess::CORRECT, self.newton.length),
+        }
+        self.newton.begin(&mut self.device.by_element);
+        self.newton.length
+    }
+
+    /// That an error is to be compared with.
+    fn energy(&self) -> f64 {
+        self.state.totals.elastic.max(0.0) + MOTION_AS_STRAIN * self.state.totals.kinetic
+    }
+
+    /// Once the solver has ended so, and the body has been measured. `product` is what it has left of the residual.
+    fn judge(&mut self, solver: Solver, product: f32) {
+        let sum = |all: Review, it: &Review| Review {
+            reach: all.reach.max(it.reach),
+            remainder: all.remainder + it.remainder,
+            square: all.square + it.square,
+            overlap: all.overlap + it.overlap,
+        };
+        let gravity = self.state.lattice.in_plane(self.physics.gravity);
+        let imbalance = self.gauge.as_ref().zip(self.before.as_ref()).map_or(0.0, |(gauge, before)| {
+            gauge.balance(&mut self.state.totals, before, (gravity, self.physics.held_inertia().into(), &self.contact_forces))
+        });
+        let (review, energy) = (self.reviews.iter().fold(Review::default(), sum), self.energy());
+        let is_balanced = imbalance < IMBALANCE || product == 0.0;
+        if std::env::var_os("TRACE").is_some() { eprintln!("dofs {} cg {} done {} product {:.2e} reach {:.2e} rem {:.2e} E {:.4e} imb {:.1e} len {} shift {} lag {} err {:.4}", self.dofs, solver.iterations, solver.done, product, review.reach, review.remainder, energy, imbalance, self.newton.length, self.device.by_element.shift, self.device.by_element.lag, self.error()); }
+        self.newton.judge(self.tolerance, Outcome { solver, review, product: product.into(), energy, is_balanced });
+        self.state.batch = solver.iterations;
     }
 
     /// Adds what contacts did to pieces as wholes to their drifts.
@@ -61,12 +93,14 @@ impl Fem {
 
     /// Returns by piece whether it has any of these ports.
     fn connect(&mut self, compute: &mut Compute, joint: (&Joint, u32), ports: &[Port]) -> Vec<bool> {
-        let State { lattice, hierarchy, nodes, totals, .. } = &self.state;
+        let State { lattice, tree, nodes, totals, touched, .. } = &mut self.state;
+        touched.clear();
         let mut touching = vec![false; totals.motions.len()];
-        let port = |&Port { side, place }: &Port| {
+        let port = |&Port { side, place, tool }: &Port| {
             let Place::Cell { site, within } = place else { unreachable!("it has no triangles") };
             touching[lattice.piece(site) as usize] = true;
-            let vertices = hierarchy.levels[0].elements[hierarchy.element_of(site) as usize].vertices;
+            touched.extend(tool.map(|tool| (tool, site)));
+            let vertices = tree.leaf(site).vertices;
             apply_jacobian::Port {
                 vertices,
                 weights: weights_at(within.clamp(Vec3::splat(-1.0), Vec3::splat(2.0))),
@@ -82,30 +116,40 @@ impl Fem {
         );
         touching
     }
-
-    fn apply_jacobian(&self, compute: &mut Compute, joint: &mut Joint, mode: u32) {
-        self.ports.apply_jacobian(compute, joint, mode, (&self.device.nodes, &self.device.direction));
-    }
 }
 
 impl Elastic for Fem {
     fn solve_alone(&mut self, compute: &mut Compute, pieces: &[(u32, Deflection)]) -> Result<()> {
-        self.restart(compute, &[]);
-        self.deflect(compute, pieces, true);
-        compute.write(&mut self.solver, 0, &[fresh_solver(self.state.totals.elastic)]);
-        self.device.begin(compute, &self.solver);
-        // It takes one pass more to see that it is done, and some are spare.
-        let (mut batch, unmoved) =
-            (self.state.iterations + self.state.iterations / 4 + 3, self.state.totals.clone());
+        self.state.touched.clear();
+        self.is_touching = !pieces.is_empty();
         loop {
-            self.device.iterate(compute, (&mut self.solver, &mut self.partial), batch, self.tolerance);
-            let solver = self.measure(compute)?;
-            if solver.done != 0 {
-                (self.state.iterations, self.converged) = (solver.iterations, solver.done == CONVERGED);
+            let (solver, forcing) = self.newton.solver(self.tolerance, self.energy(), self.state.is_gentle);
+            self.restart(compute, &[]);
+            self.deflect(compute, pieces, true);
+            let share = self.guess(compute);
+            compute.write(&mut self.solver, 0, &[solver]);
+            self.device.linearise(compute, &self.solver, share, self.physics.held_inertia());
+            // It takes one pass more to see that it is done, and on a GPU some are spare.
+            let (mut batch, unmoved) = (self.state.batch + self.state.batch / 4 + 3, self.state.totals.clone());
+            let solver = loop {
+                let count = if compute.gpu().is_some() { batch } else { 1 };
+                self.device.iterate(compute, (&mut self.solver, &mut self.partial), count, forcing);
+                if compute.gpu().is_some() || self.solver.host()[0].done != 0 {
+                    match self.measure(compute, true)? {
+                        Solver { done: 0, .. } => (batch, self.state.totals) = (2 * batch.max(8), unmoved.clone()),
+                        solver => break solver,
+                    }
+                }
+            };
+            self.judge(solver, solver.product);
+            if self.newton.is_over() {
                 return Ok(());
             }
-            (batch, self.state.totals) = (2 * batch.max(8), unmoved.clone());
         }
+    }
+
+    fn is_solved(&self) -> bool {
+        self.newton.is_over()
     }
 
     fn add_mass(&mut self, piece: u32, added: f64) {
@@ -122,7 +166,7 @@ impl Elastic for Fem {
     }
 
     fn expected_iterations(&self) -> u32 {
-        self.state.iterations
+        self.state.batch
     }
 
     fn term_count(&self) -> u32 {
@@ -132,8 +176,10 @@ impl Elastic for Fem {
     fn begin(&mut self, compute: &mut Compute, joint: &mut Joint, ports: &[Port], first_term: u32) {
         let touching = self.connect(compute, (joint, first_term), ports);
         self.restart(compute, &touching);
-        self.device.begin(compute, &joint.solver);
-        self.apply_jacobian(compute, joint, apply_jacobian::VELOCITY);
+        let share = self.guess(compute);
+        self.device.linearise(compute, &joint.solver, share, self.physics.held_inertia());
+        self.ports.apply_jacobian(compute, joint, apply_jacobian::MOTION, (&self.device.guesses, &self.device.direction));
+        self.is_touching = true;
     }
 
     fn take_pushes(&mut self, compute: &mut Compute, joint: &Joint) {
@@ -147,7 +193,7 @@ impl Elastic for Fem {
 
     fn next_direction(&mut self, compute: &mut Compute, joint: &mut Joint) {
         self.device.next_direction(compute, &joint.solver, self.ports.terms(&mut joint.partial, 0));
-        self.apply_jacobian(compute, joint, apply_jacobian::DIRECTION);
+        self.ports.apply_jacobian(compute, joint, apply_jacobian::DIRECTION, (&self.device.guesses, &self.device.direction));
     }
 
     fn descend(&mut self, compute: &mut Compute, joint: &Joint) {
@@ -157,9 +203,9 @@ impl Elastic for Fem {
 
     fn finish(&mut self, compute: &mut Compute, solved: Solver, pieces: &[(u32, Deflection)]) -> Result<()> {
         self.deflect(compute, pieces, solved.done == CONVERGED);
-        compute.write(&mut self.solver, 0, &[solved]);
+        self.measure(compute, true)?;
         // A joint solve that misses its tolerance is contact's to report.
-        (self.state.iterations, self.converged) = (solved.iterations, true);
-        self.measure(compute).map(drop)
+        self.judge(solved, 0.0);
+        Ok(())
     }
 }

@@ -1,74 +1,64 @@
-//! The matrices of composite elements, in their rest orientation. Like elements share theirs.
+//! Each leaf's quadrature, and the multigrid's matrices at rest. Like elements share theirs.
 //!
-//! The deviatoric stiffness is that of the fine cells, restricted to the element's trilinear motion. The
-//! volumetric strain is averaged over the whole element (B-bar), so that no level locks.
+//! A leaf's eight points have the mean and the covariance of its cells, weighted by their stiffness. For a box they are
+//! Gauss's. The volume's strain is averaged over the whole element (B-bar), so that no level locks.
 
 use std::collections::HashMap;
-use std::hash::Hash;
 
-use glam::{DMat3, DVec3, IVec3, Vec3};
+use glam::{DMat3, DVec2, DVec3, IVec3, Vec3};
 use rayon::prelude::*;
 use sectile_kernels::compute::Patched;
 use sectile_kernels::fem::element::{Element, Matrix, System, Tissue, weights_at};
 use sectile_kernels::surface::member_coords;
 
-use super::level::Level;
+use super::census::Moments;
+use super::physics::{Physics, Substance};
 
+/// Over the shear modulus. A greater bulk modulus would slow the smoothing, and suit only small strains.
+const MOST_BULK: f32 = 12.0;
 /// Of the stiffness, against all but translation. It outweighs the rounding in a stiff element's rotations.
 const STEADYING: f32 = 3e-7;
 
 /// Dropping old items visits every element, so a larger body keeps more of them: one for each, within these.
 const SPARE_ITEMS: [usize; 2] = [256, 4096];
 
-/// A material in the kernels' units.
-#[derive(Debug, Clone, Copy)]
-pub(super) struct Substance {
-    pub shear: f64,
-    pub bulk: f64,
-    /// For a unit of volume.
-    pub mass: f64,
-    pub drag: f64,
-}
-
 /// Items that are found by a key, and made when it is new.
 #[derive(Clone)]
-pub(super) struct Shared<K, T> {
+pub(super) struct Shared<T> {
     pub items: Patched<T>,
-    known: HashMap<K, u32>,
+    known: HashMap<u128, u32>,
     /// How many were in use when that was last known.
     used: usize,
 }
 
-impl<K, T> Default for Shared<K, T> {
+impl<T> Default for Shared<T> {
     fn default() -> Self {
         Self { items: Patched::default(), known: HashMap::new(), used: 0 }
     }
 }
 
-impl<K: Hash + Eq + Clone + Sync, T: bytemuck::Pod + Send + Sync> Shared<K, T> {
+impl<T: bytemuck::Pod + Send + Sync> Shared<T> {
     pub fn is_overgrown(&self, element_count: usize) -> bool {
         self.items.len() > 2 * self.used + element_count.clamp(SPARE_ITEMS[0], SPARE_ITEMS[1])
     }
 
-    /// Keeps only the items that these levels' elements refer to, and renumbers them. It forgets all keys, since
+    /// Keeps only the items that these elements refer to, and renumbers them. It forgets all keys, since
     /// some are made of those numbers.
-    pub fn keep(&mut self, levels: &mut [Level], number: impl Fn(&mut Element) -> &mut u32) {
+    pub fn keep(&mut self, elements: &mut Patched<Element>, number: impl Fn(&mut Element) -> Option<&mut u32>) {
         let (old, mut numbers) = (std::mem::take(&mut self.items), HashMap::new());
-        for elements in levels.iter_mut().map(|level| &mut level.elements) {
-            for id in 0..elements.len() as u32 {
-                let number = number(elements.edit(id));
-                *number =
-                    *numbers.entry(*number).or_insert_with(|| self.items.append(&[old[*number as usize]]));
+        for id in 0..elements.len() as u32 {
+            if let Some(number) = number(elements.edit(id)) {
+                *number = *numbers.entry(*number).or_insert_with(|| self.items.append(&[old[*number as usize]]));
             }
         }
         (self.known, self.used) = (HashMap::new(), self.items.len());
     }
 
     /// The item for each key. `make` is given the items so far, and the place of a new key.
-    pub fn find(&mut self, keys: &[K], make: impl Fn(&[T], usize) -> T + Sync) -> Vec<u32> {
+    pub fn find(&mut self, keys: &[u128], make: impl Fn(&[T], usize) -> T + Sync) -> Vec<u32> {
         let mut new = Vec::new();
-        let find = |(at, key): (usize, &K)| {
-            *self.known.entry(key.clone()).or_insert_with(|| {
+        let find = |(at, key): (usize, &u128)| {
+            *self.known.entry(*key).or_insert_with(|| {
                 new.push(at);
                 (self.items.len() + new.len() - 1) as u32
             })
@@ -80,67 +70,75 @@ impl<K: Hash + Eq + Clone + Sync, T: bytemuck::Pod + Send + Sync> Shared<K, T> {
     }
 }
 
-/// `cells` are by their place in a block of `side` cells, whose edges are the columns of `edges`.
-pub(super) fn tissue(edges: DMat3, side: i32, cells: impl Iterator<Item = (IVec3, Substance)>) -> Tissue {
-    // All that is integrated is at most quadratic along each axis. So its values at the 27 points of 0, a
-    // half and 1 determine it, and each cell only adds to those points' weights.
-    let antiderivatives = |x: f64| {
-        DVec3::new(x * (1.0 + x * (x / 1.5 - 1.5)), x * x * (2.0 - x / 0.75), x * x * (x / 1.5 - 0.5))
+/// Of a leaf of this level, whose cells have these moments.
+pub(super) fn tissue(physics: &Physics, level: usize, moments: &[Moments]) -> Tissue {
+    let (side, cell_volume) = (f64::from(1 << level), physics.edges.determinant().abs());
+    let sum = |at: usize, weight: fn(&Substance) -> f64| {
+        moments.iter().map(|it| it[1 + at] as f64 * weight(&physics.substances[it[0] as usize])).sum::<f64>()
     };
-    let integrals: Vec<DVec3> = (0..side)
-        .map(|at| [at, at + 1].map(|it| antiderivatives(f64::from(it) / f64::from(side))))
-        .map(|[from, to]| to - from)
-        .collect();
-    let (mut weights, mut compliance) = ([glam::DVec4::ZERO; 27], 0.0);
-    let cell_volume = edges.determinant().abs() / f64::from(side).powi(3);
-    for (place, substance) in cells {
-        let [x, y, z] = place.to_array().map(|at| integrals[at as usize]);
-        let densities = glam::DVec4::new(1.0, substance.shear, substance.mass, substance.drag)
-            * edges.determinant().abs();
-        for (point, weight) in weights.iter_mut().enumerate() {
-            *weight += densities * (x[point % 3] * y[point / 3 % 3] * z[point / 9]);
-        }
-        compliance += cell_volume / substance.bulk;
-    }
-
-    let (mut stiffness, mut slopes) = ([[0.0f64; 24]; 24], [DVec3::ZERO; 8]);
-    let (mut masses, to_world) = ([glam::DVec2::ZERO; 8], edges.inverse().transpose());
-    for (point, weight) in weights.iter().enumerate() {
-        let place = DVec3::new((point % 3) as f64, (point / 3 % 3) as f64, (point / 9) as f64) / 2.0;
-        let gradients: [DVec3; 8] = std::array::from_fn(|at| {
-            let upper = member_coords(at as u32).as_dvec3();
+    let (count, shear) = (sum(0, |_| 1.0), sum(0, |it| it.shear));
+    let [x, y, xy, z, xz, yz, xx, yy, zz] = [1, 2, 3, 4, 5, 6, 8, 9, 10].map(|at| sum(at, |it| it.shear) / shear);
+    let covariance = DMat3::from_cols_array(&[xx - x * x, xy - x * y, xz - x * z, xy - x * y, yy - y * y, yz - y * z, xz - x * z, yz - y * z, zz - z * z]);
+    let (spread, to_world) = (square_root(covariance + DMat3::IDENTITY / 12.0), (physics.edges * side).inverse().transpose());
+    let gradients: [[DVec3; 8]; 8] = std::array::from_fn(|point| {
+        let place = (DVec3::new(x, y, z) + 0.5 + spread * (2 * member_coords(point as u32) - 1).as_dvec3()) / side;
+        std::array::from_fn(|corner| {
+            let upper = member_coords(corner as u32).as_dvec3();
             let along = upper * place + (1.0 - upper) * (1.0 - place);
-            masses[at] += along.element_product() * glam::DVec2::new(weight.z, weight.w);
-            to_world
-                * ((2.0 * upper - 1.0) * DVec3::new(along.y * along.z, along.z * along.x, along.x * along.y))
-        });
-        for (i, one) in gradients.iter().enumerate() {
-            slopes[i] += one * weight.x;
-            for (j, other) in gradients.iter().enumerate() {
-                for (a, b) in (0..9).map(|it| (it / 3, it % 3)) {
-                    let even = if a == b { one.dot(*other) } else { 0.0 };
-                    stiffness[8 * a + i][8 * b + j] +=
-                        weight.y * (even + one[b] * other[a] - one[a] * other[b] / 1.5);
-                }
-            }
-        }
+            to_world * ((2.0 * upper - 1.0) * DVec3::new(along.y * along.z, along.z * along.x, along.x * along.y))
+        })
+    });
+
+    // Axis by axis, the moments become the sums of each corner's weight at the cells' centres.
+    let mut masses: [DVec2; 8] = std::array::from_fn(|at| DVec2::new(sum(at, |it| it.mass), sum(at, |it| it.drag)) * cell_volume);
+    for (bit, lower) in [1, 2, 4].into_iter().flat_map(|bit| (0..8).filter(move |at| at & bit == 0).map(move |at| (bit, at))) {
+        masses[lower + bit] = (masses[lower + bit] + masses[lower] / 2.0) / side;
+        masses[lower] -= masses[lower + bit];
     }
-    let (slope, volume) = (|at: usize| slopes[at % 8][at / 8], weights.iter().map(|it| it.x).sum::<f64>());
+    let stiffness = |it: &&Moments| it[1] as f64 * physics.substances[it[0] as usize].shear;
+    let stiffest = moments.iter().max_by(|one, other| stiffness(one).total_cmp(&stiffness(other)));
     Tissue {
-        stiffness: std::array::from_fn(|i| {
-            std::array::from_fn(|j| (stiffness[i][j] + slope(i) * slope(j) / compliance) as f32)
-        }),
-        gradients: std::array::from_fn(|axis| slopes.map(|it| (it[axis] / volume) as f32)),
+        by_corner: std::array::from_fn(|corner| std::array::from_fn(|axis| gradients.map(|it| it[corner][axis] as f32))),
+        by_point: gradients.map(|it| std::array::from_fn(|axis| it.map(|it| it[axis] as f32))),
+        gradients: std::array::from_fn(|axis| std::array::from_fn(|at| (gradients.iter().map(|it| it[at][axis]).sum::<f64>() / 8.0) as f32)),
         mass: masses.map(|it| it.x as f32),
         drag: masses.map(|it| it.y as f32),
+        volume: (count * cell_volume) as f32,
+        shear: (shear / count) as f32,
+        bulk: (count / sum(0, |it| it.bulk.recip())) as f32,
+        law: stiffest.map_or(0, |it| physics.substances[it[0] as usize].law),
     }
 }
 
-/// Of a simulated element, with the summed stiffness of its attachments.
-pub(super) fn system(tissue: &Tissue, mut scalar: [[f32; 8]; 8]) -> System {
-    let steadying = STEADYING * (0..24).map(|at| tissue.stiffness[at][at]).fold(f32::MAX, f32::min);
-    (0..8).for_each(|at| scalar[at][at] += tissue.mass[at] + tissue.drag[at]);
-    let mut matrix = tissue.stiffness;
+/// The symmetric one, of a positive matrix, after Denman and Beavers (1976).
+fn square_root(matrix: DMat3) -> DMat3 {
+    let scale = matrix.determinant().cbrt();
+    let step = |[root, inverse]: [DMat3; 2], _| [(root + inverse.inverse()) / 2.0, (inverse + root.inverse()) / 2.0];
+    (0..10).fold([matrix / scale, DMat3::IDENTITY], step)[0] * scale.sqrt()
+}
+
+/// Of a leaf at rest, by the small-strain moduli of its law.
+fn stiffness(tissue: &Tissue) -> Matrix {
+    // By two axes and two corners: the integral of the product of the gradients' components.
+    let mut products = [[[[0.0f32; 8]; 8]; 3]; 3];
+    for (gradients, (a, b, i)) in tissue.by_point.iter().flat_map(|it| (0..72).map(move |at| (it, (at / 24, at / 8 % 3, at % 8)))) {
+        products[a][b][i].iter_mut().zip(gradients[b]).for_each(|(sum, it)| *sum += gradients[a][i] * it);
+    }
+    let (shear, bulk) = (tissue.shear * tissue.volume / 8.0, tissue.bulk.min(MOST_BULK * tissue.shear) * tissue.volume);
+    std::array::from_fn(|row| {
+        std::array::from_fn(|column| {
+            let (a, i, b, j) = (row / 8, row % 8, column / 8, column % 8);
+            let even = if a == b { products[0][0][i][j] + products[1][1][i][j] + products[2][2][i][j] } else { 0.0 };
+            shear * (even + products[b][a][i][j] - products[a][b][i][j] / 1.5) + bulk * (tissue.gradients[a][i] * tissue.gradients[b][j])
+        })
+    })
+}
+
+/// Of a leaf, with this factor on its inertia, and with the summed stiffness of its attachments.
+pub(super) fn system(tissue: &Tissue, inertia: f32, mut scalar: [[f32; 8]; 8]) -> System {
+    let mut matrix = stiffness(tissue);
+    let steadying = STEADYING * (0..24).map(|at| matrix[at][at]).fold(f32::MAX, f32::min);
+    (0..8).for_each(|at| scalar[at][at] += inertia * (tissue.mass[at] + tissue.drag[at]));
     for (axis, i, j) in (0..192).map(|it| (it / 64, it / 8 % 8, it % 8)) {
         matrix[8 * axis + i][8 * axis + j] += scalar[i][j] + steadying * (f32::from(i == j) - 0.125);
     }

@@ -1,20 +1,29 @@
-//! The `fem` model: corotational composite finite elements on the lattice, implicit in time, after Wu, Dick
-//! and Westermann (2013).
+//! The `fem` model: hyperelastic composite finite elements on the lattice, after Wu, Dick and Westermann (2013). They
+//! adapt in an octree, and are implicit in time.
 
+mod adaptation;
 mod attachments;
+mod census;
 mod contact;
+mod device;
 mod editing;
 mod grid;
 mod hierarchy;
 mod joint;
 mod level;
+mod marking;
 mod matrices;
+mod newton;
+mod octree;
 mod physics;
+mod readings;
 mod readout;
 mod solver;
 mod tearing;
 mod totals;
 mod tracks;
+mod transfer;
+mod uniform;
 
 use std::collections::BTreeMap;
 
@@ -22,48 +31,97 @@ use glam::{DAffine3, DVec3, IVec3};
 use sectile_base::Result;
 use sectile_geometry::lattice::{BrickSet, Lattice, Site, Stroke, SweptVolume, Tearing};
 use sectile_geometry::shape::Shape;
-use sectile_kernels::compute::{Buffer, Compute, Patched, Reads};
-use sectile_kernels::fem::element::{Element, Node, Solver, Vector};
+use sectile_geometry::tetra::Focus;
+use sectile_kernels::compute::{Buffer, Compute, Reads};
+use sectile_kernels::fem::element::{Element, NONE, Node, Pressure, Solver, Vector};
 use sectile_kernels::fem::load::Drift;
+use sectile_kernels::fem::review::Review;
 use serde::{Deserialize, Serialize};
 
+use self::adaptation::Memory;
 use self::attachments::{Attachments, Body, PINS, holder_of};
+use self::device::Device;
 use self::grid::Grid;
-use self::hierarchy::Hierarchy;
-use self::level::{block_of, ordered};
+use self::hierarchy::{Assembly, Hierarchy};
+use self::level::ordered;
+use self::newton::{Newton, Status};
+use self::octree::Octree;
 use self::physics::Physics;
 use self::readout::Skin;
-use self::solver::Device;
 use self::totals::{Gauge, Motion, Totals};
+use self::transfer::Transfer;
+use self::uniform::Uniform;
 
-use super::{Grasp, Holding, Settings, Stepping, Stored, Topology};
+use super::{Adaptive, Grasp, Holding, Settings, Stepping, Stored, Topology};
 use crate::contact::ports::Ports;
 
-/// With no level given, the finest with no more blocks of material than this.
-const LIVE_ELEMENTS: usize = 3000;
+/// An adaptive body starts from the finest level with no more blocks of material than this.
+const BASE_ELEMENTS: usize = 1500;
 pub(crate) const HIGHEST_LEVEL: u32 = 6;
-/// The solver's buffers are not split, and this many fit the least binding limit of any GPU.
+/// The solver's buffers are not split, and this many fit the binding limit of any hardware GPU.
 pub const MOST_ELEMENTS: usize = 1_100_000;
 /// On the host and in the buffers, with the coarser levels.
-pub const BYTES_PER_ELEMENT: f64 = 1450.0;
+pub const BYTES_PER_ELEMENT: f64 = 1600.0;
+
+/// How fine the elements are.
+#[derive(Clone, Copy)]
+pub enum Resolution {
+    /// All are of this level.
+    Uniform(u32),
+    Adaptive {
+        /// The level that they start from, and go back to.
+        base: u32,
+        tolerance: f64,
+        /// The most degrees of freedom: at all, and while a tool moves.
+        budget: usize,
+        moving_budget: usize,
+        /// Whether the user chose `budget`, and not the machine's memory.
+        is_chosen: bool,
+    },
+}
 
 /// All that a step can change.
 #[derive(Clone, Serialize, Deserialize)]
 pub struct State {
     lattice: Lattice,
-    hierarchy: Hierarchy,
+    #[serde(default)]
+    tree: Octree,
+    /// What a file of an older format has in its place.
+    #[serde(default, skip_serializing)]
+    hierarchy: Uniform,
+    #[serde(skip)]
+    assembly: Assembly,
     attachments: Attachments,
-    /// The host's copy, which is behind the device's if `stale`.
-    nodes: Patched<Node>,
+    /// The host's copies, which are behind the device's if `stale`.
+    nodes: Vec<Node>,
+    #[serde(default)]
+    pressures: Vec<Pressure>,
     #[serde(skip)]
     stale: bool,
     /// While a blade is in use.
     nodes_at_last_cut: Option<Vec<Node>>,
     totals: Totals,
-    /// Each one's cell, its start, and its element's nodes.
+    /// Each one's cell, its start, and its leaf's nodes after the last step, with where it is in that.
     probes: Vec<(Site, DVec3, [Node; 8])>,
+    #[serde(default)]
+    probe_places: Vec<DVec3>,
+    /// Of conjugate gradients: in the last step, and in its last solve.
     iterations: u32,
-    missed_solves: u32,
+    #[serde(default)]
+    batch: u32,
+    /// Whether the last step took one solve; and whether it was smooth, so that the next may go on from it.
+    #[serde(default)]
+    is_gentle: bool,
+    #[serde(default)]
+    is_smooth: bool,
+    /// `Totals::stirring` before the last step, and whether there was one.
+    #[serde(default)]
+    stirring_before: Option<f64>,
+    /// Each push, with the cells that it may have touched in the last solve.
+    #[serde(default)]
+    touched: Vec<(usize, Site)>,
+    #[serde(default)]
+    memory: Memory,
     /// By element, if it can tear: what the kernel `stretch` found after the last step.
     strains: Vec<Vector>,
     tearing: Tearing,
@@ -72,23 +130,38 @@ pub struct State {
 pub struct Fem {
     grid: Grid,
     physics: Physics,
+    resolution: Resolution,
+    /// That of its elements in a file of an older format.
+    stored_level: u32,
     state: State,
     device: Device,
     solver: Buffer<Solver>,
     partial: Buffer<f32>,
     strains: Buffer<Vector>,
     ports: Ports,
+    newton: Newton,
+    reviews: Vec<Review>,
     /// By piece, in this step.
     drifts: Vec<Drift>,
     added_masses: BTreeMap<u32, f64>,
     contact_forces: BTreeMap<usize, DVec3>,
     /// Once the step has been taken, what is needed to take it again: the totals at its start.
     before: Option<Totals>,
-    converged: bool,
+    has_failed: bool,
+    /// Whether contacts had a part in the last solve.
+    is_touching: bool,
     /// The bricks whose links or elements have changed since contact last asked.
     outdated: BrickSet,
     /// `None` once elements, pieces or attachments have changed.
     gauge: Option<Gauge>,
+    /// Whether the octree has changed since the device last had it. What follows is as of then.
+    is_reshaped: bool,
+    leaf_count: usize,
+    dofs: usize,
+    /// The finest leaves' level, whether that is under the base, and the share of the cells in leaves that may lock.
+    finest: u32,
+    has_detail: bool,
+    locking_share: f64,
     skin: Option<Skin>,
     /// Whether a blade has just cut, and so will want the nodes again.
     cutting: bool,
@@ -101,8 +174,28 @@ pub fn element_count(lattice: &Lattice, level: u32) -> usize {
     lattice.element_count() >> (level * if lattice.flat_axis.is_some() { 2 } else { 3 })
 }
 
-pub fn live_level(lattice: &Lattice) -> u32 {
-    (0..HIGHEST_LEVEL).find(|&level| element_count(lattice, level) <= LIVE_ELEMENTS).unwrap_or(HIGHEST_LEVEL)
+fn level_for(lattice: &Lattice, most: usize) -> u32 {
+    (0..HIGHEST_LEVEL).find(|&level| element_count(lattice, level) <= most).unwrap_or(HIGHEST_LEVEL)
+}
+
+/// It leaves most of a budget for detail.
+pub fn base_level(lattice: &Lattice, budget: usize) -> u32 {
+    level_for(lattice, BASE_ELEMENTS.min(budget / 20))
+}
+
+impl State {
+    /// Asks for the nodes and the pressures, if they are stale.
+    fn request<'a>(&'a mut self, device: &'a Device, reads: &mut Reads<'a>) {
+        if std::mem::take(&mut self.stale) {
+            reads.add(&device.nodes, 0, &mut self.nodes);
+            reads.add(&device.pressures, 0, &mut self.pressures);
+        }
+    }
+
+    fn carry(&mut self, transfer: &Transfer) {
+        std::iter::once(&mut self.nodes).chain(&mut self.nodes_at_last_cut).for_each(|it| transfer.carry(&self.tree, it));
+        transfer.carry_pressures(&self.tree, &mut self.pressures);
+    }
 }
 
 impl Fem {
@@ -111,152 +204,202 @@ impl Fem {
         compute: &mut Compute,
         lattice: Lattice,
         settings: Settings,
-        level: u32,
+        resolution: Resolution,
         pins: &[Shape],
         probes: &[DVec3],
     ) -> Result<Self> {
-        let grid = Grid::new(&lattice, level);
-        let physics = Physics::new(settings, &lattice, &grid);
-        let mut hierarchy = Hierarchy::new(&lattice, &grid);
-        let in_brick = |brick| {
-            let mut blocks: Vec<IVec3> =
-                lattice.sites(brick).map(|site| grid.locate(&lattice, site).0).collect();
-            blocks.dedup();
-            blocks
+        let grid = Grid::new(&lattice);
+        let (level, stored_level) = match resolution {
+            Resolution::Uniform(level) => (level, level),
+            Resolution::Adaptive { base, .. } => (base, level_for(&lattice, uniform::LIVE_ELEMENTS)),
         };
-        let blocks = ordered(lattice.brick_ids().flat_map(in_brick));
-        let (body, mut attachments) =
-            (Body { lattice: &lattice, grid: &grid, physics: &physics }, Attachments::default());
-        let mut nodes = vec![Node::default(); hierarchy.repart(body, &blocks, false).len()];
-        for pin in pins {
-            attachments.take(body, &hierarchy, &nodes, (PINS, true), (pin, DAffine3::IDENTITY));
-        }
-        attachments.record(body, &mut hierarchy.levels[0].elements);
-        hierarchy.rebuild_above(&attachments, &blocks);
-        throw(body, &hierarchy, &attachments, &mut nodes);
-
-        let (device, motions) = (
-            Device::new(compute, &hierarchy.levels),
-            vec![Motion::default(); lattice.piece_slots() as usize],
-        );
-        let mut state = State {
-            probes: probes
-                .iter()
-                .map(|&start| (lattice.nearest(start), start, [Node::default(); 8]))
-                .collect(),
+        let physics = Physics::new(settings, &lattice, &grid);
+        let state = State {
+            probes: probes.iter().map(|&start| (lattice.nearest(start), start, [Node::default(); 8])).collect(),
+            probe_places: vec![DVec3::ZERO; probes.len()],
+            tree: Octree::new(&grid, lattice.bricks.len(), level),
+            totals: Totals { motions: vec![Motion::default(); lattice.piece_slots() as usize], ..Totals::default() },
             lattice,
-            hierarchy,
-            attachments,
-            nodes: Patched::default(),
+            hierarchy: Uniform::default(),
+            assembly: Assembly::default(),
+            attachments: Attachments::default(),
+            nodes: Vec::new(),
+            pressures: Vec::new(),
             stale: false,
             nodes_at_last_cut: None,
-            totals: Totals { motions, ..Totals::default() },
             iterations: 0,
-            missed_solves: 0,
+            batch: 0,
+            is_gentle: false,
+            is_smooth: true,
+            stirring_before: None,
+            touched: Vec::new(),
+            memory: Memory::default(),
             strains: Vec::new(),
             tearing: Tearing::default(),
         };
-        state.nodes.append(&nodes);
-        let mut body = Self {
+        let mut new = Self {
             grid,
+            newton: Newton::new(!physics.settings.is_static),
             physics,
+            resolution,
+            stored_level,
             state,
-            device,
+            device: Device::new(compute),
             solver: compute.zeroed(1),
             partial: compute.zeroed(0),
             strains: compute.zeroed(0),
             ports: Ports::new(compute),
+            reviews: Vec::new(),
             drifts: Vec::new(),
             added_masses: BTreeMap::new(),
             contact_forces: BTreeMap::new(),
             before: None,
-            converged: true,
+            has_failed: false,
+            is_touching: false,
             outdated: BrickSet::default(),
             gauge: None,
+            is_reshaped: true,
+            leaf_count: 0,
+            dofs: 0,
+            finest: level,
+            has_detail: false,
+            locking_share: 0.0,
             skin: None,
             cutting: false,
-            tolerance: solver::TOLERANCE,
+            tolerance: newton::TOLERANCE,
         };
-        body.number_pieces();
-        body.sync(compute);
-        body.measure(compute)?;
-        Ok(body)
+        new.plant(level);
+        for pin in pins {
+            new.take((PINS, true), (pin, DAffine3::IDENTITY));
+        }
+        new.rehold(new.leaves_of(PINS));
+        throw(&new.physics, &new.leaves_of(PINS), &mut new.state);
+        new.sync(compute);
+        if new.limits().is_some_and(|it| new.dofs > it.1) {
+            new.adapt_to(compute, &[])?;
+        }
+        new.measure(compute, false)?;
+        Ok(new)
     }
 
-    fn number_pieces(&mut self) {
-        let Hierarchy { levels, samples, .. } = &mut self.state.hierarchy;
-        for (id, piece) in (0..).zip(samples.iter().map(|&site| self.state.lattice.piece(site))) {
-            if levels[0].elements[id as usize].piece != piece {
-                levels[0].elements.edit(id).piece = piece;
-            }
-        }
+    /// Gives an empty octree its leaves, all of one level.
+    fn plant(&mut self, level: u32) {
+        let (lattice, low) = (&self.state.lattice, self.grid.low);
+        let in_brick = |brick| {
+            let mut blocks: Vec<IVec3> = lattice.sites(brick).map(|site| (lattice.index(site) - low) >> level).collect();
+            blocks.dedup();
+            if level > 0 { ordered(blocks) } else { blocks }
+        };
+        let blocks = lattice.brick_ids().flat_map(in_brick).map(|block| (level as usize, block));
+        self.rebuild(&blocks.collect::<Vec<_>>(), &[]);
+    }
+
+    fn body(&self) -> Body<'_> {
+        Body { lattice: &self.state.lattice, grid: &self.grid, physics: &self.physics }
+    }
+
+    fn hierarchy(&mut self) -> Hierarchy<'_> {
+        let State { lattice, tree, assembly, attachments, .. } = &mut self.state;
+        self.gauge = None;
+        Hierarchy { body: Body { lattice, grid: &self.grid, physics: &self.physics }, tree, assembly, attachments }
     }
 
     fn fetch(&mut self, compute: &mut Compute) -> Result<()> {
         let mut reads = Reads::default();
-        if std::mem::take(&mut self.state.stale) {
-            reads.add(&self.device.nodes, 0, self.state.nodes.mirror());
-        }
+        self.state.request(&self.device, &mut reads);
         compute.read(reads)
     }
 
     /// Brings the device up to date with the host's edits.
     fn sync(&mut self, compute: &mut Compute) {
-        self.device.sync(compute, &self.physics, &mut self.state);
-        let State { hierarchy, attachments, totals, .. } = &mut self.state;
-        self.gauge.get_or_insert_with(|| {
-            Gauge::new(compute, &hierarchy.levels[0], &attachments.records, &mut totals.motions)
-        });
+        if std::mem::take(&mut self.is_reshaped) {
+            self.survey();
+            self.device.reshape(compute, &self.physics, &self.state);
+        }
+        self.device.sync(compute, &mut self.state);
+        let State { tree, attachments, totals, .. } = &mut self.state;
+        self.gauge.get_or_insert_with(|| Gauge::new(compute, tree, &attachments.records, &mut totals.motions));
     }
 
-    /// Reads the solver's state, and the totals and probes that go with it, in one wait.
-    fn measure(&mut self, compute: &mut Compute) -> Result<Solver> {
-        let State { lattice, hierarchy, totals, probes, nodes, stale, .. } = &mut self.state;
-        let (mut solver, mut reads) = ([Solver::default()], Reads::default());
+    /// Counts the leaves, and tells each its piece.
+    fn survey(&mut self) {
+        let State { lattice, tree, assembly, .. } = &mut self.state;
+        let mut locking = 0;
+        (self.leaf_count, self.finest, self.dofs) = (0, HIGHEST_LEVEL, tree.dofs());
+        for id in 0..tree.elements.len() {
+            let element = tree.elements[id];
+            if element.level == NONE {
+                continue;
+            }
+            // A hanging vertex may belong to no leaf.
+            if element.piece != lattice.piece(tree.parts[id].sample) {
+                tree.elements.edit(id as u32).piece = lattice.piece(tree.parts[id].sample);
+            }
+            if element.is_leaf() {
+                (self.leaf_count, self.finest) = (self.leaf_count + 1, self.finest.min(element.level));
+                locking += if assembly.traits[id].may_lock { assembly.traits[id].cell_count as usize } else { 0 };
+            }
+        }
+        self.has_detail = matches!(self.resolution, Resolution::Adaptive { base, .. } if self.finest < base);
+        self.locking_share = locking as f64 / lattice.element_count().max(1) as f64;
+    }
+
+    /// Reads the totals and the probes in one wait. After a solve, it first moves the nodes, and also reads the solver.
+    fn measure(&mut self, compute: &mut Compute, is_solved: bool) -> Result<Solver> {
+        let State { lattice, tree, totals, probes, probe_places, nodes, pressures, stale, .. } = &mut self.state;
+        let (mut solver, mut reads, device) = ([Solver::default()], Reads::default(), &mut self.device);
         let gauge = self.gauge.as_mut().expect("`sync` makes it");
-        gauge.measure(compute, &self.physics, (&mut self.device, &self.solver), &totals.motions, &mut reads);
-        reads.add(&self.solver, 0, &mut solver);
-        for (site, _, nodes) in probes.iter_mut().filter(|probe| lattice.cell(probe.0).is_solid()) {
-            let vertices = hierarchy.levels[0].elements[hierarchy.element_of(*site) as usize].vertices;
-            vertices
-                .iter()
-                .zip(nodes.chunks_mut(1))
-                .for_each(|(&at, into)| reads.add(&self.device.nodes, at as usize, into));
+        if is_solved {
+            device.advance(compute);
+        }
+        gauge.measure(compute, device, (&totals.motions, is_solved), &mut reads);
+        if is_solved {
+            self.reviews.resize(device.by_element.groups as usize, Review::default());
+            reads.add(&device.reviews, 0, &mut self.reviews);
+            reads.add(&self.solver, 0, &mut solver);
+        }
+        for ((site, start, nodes), place) in probes.iter_mut().zip(probe_places).filter(|it| lattice.cell(it.0.0).is_solid()) {
+            *place = self.grid.place_of_point(lattice, (*site, tree.leaf(*site).level), *start);
+            let vertices = tree.leaf(*site).vertices.into_iter();
+            vertices.zip(nodes.chunks_mut(1)).for_each(|(at, into)| reads.add(&device.nodes, at as usize, into));
         }
         *stale = !self.cutting;
         if self.cutting {
-            reads.add(&self.device.nodes, 0, nodes.mirror());
+            reads.add(&device.nodes, 0, nodes);
+            reads.add(&device.pressures, 0, pressures);
         }
         compute.read(reads)?;
         gauge.conclude(totals);
         Ok(solver[0])
     }
 
-    /// Follows a change in what holds these elements.
-    fn rehold(&mut self, elements: &[u32]) {
-        let State { lattice, hierarchy, attachments, .. } = &mut self.state;
-        if !elements.is_empty() {
-            attachments.record(
-                Body { lattice, grid: &self.grid, physics: &self.physics },
-                &mut hierarchy.levels[0].elements,
-            );
-            let blocks =
-                ordered(elements.iter().map(|&id| block_of(&hierarchy.levels[0].elements[id as usize])));
-            hierarchy.rebuild_above(attachments, &blocks);
-            self.gauge = None;
+    /// See `Attachments::take`. The nodes must have been fetched.
+    fn take(&mut self, holder: (u32, bool), reach: (&Shape, DAffine3)) -> usize {
+        let State { lattice, tree, attachments, nodes, .. } = &mut self.state;
+        attachments.take(Body { lattice, grid: &self.grid, physics: &self.physics }, tree, nodes, holder, reach)
+    }
+
+    fn leaves_of(&self, holder: u32) -> Vec<u32> {
+        self.state.attachments.leaves().remove(&holder).unwrap_or_default()
+    }
+
+    /// Follows a change in what holds these leaves.
+    fn rehold(&mut self, leaves: Vec<u32>) {
+        if !leaves.is_empty() {
+            self.hierarchy().rehold(leaves);
         }
     }
 }
 
 /// Gives the pieces that no pin holds the body's velocity, and its spin about their centre of mass.
-fn throw(body: Body, hierarchy: &Hierarchy, attachments: &Attachments, nodes: &mut [Node]) {
-    let (physics, piece) = (body.physics, |id: usize| body.lattice.piece(hierarchy.samples[id]) as usize);
-    let mut pinned = vec![false; body.lattice.piece_slots() as usize];
-    attachments.elements_of(PINS).into_iter().for_each(|id| pinned[piece(id as usize)] = true);
-    let loose = hierarchy.levels[0].elements.iter().enumerate().filter(|&(id, _)| !pinned[piece(id)]);
+fn throw(physics: &Physics, pinned_leaves: &[u32], State { lattice, tree, assembly, nodes, .. }: &mut State) {
+    let piece = |id: u32| lattice.piece(tree.parts[id as usize].sample) as usize;
+    let mut pinned = vec![physics.settings.is_static; lattice.piece_slots() as usize];
+    pinned_leaves.iter().for_each(|&id| pinned[piece(id)] = true);
+    let loose = tree.leaves().filter(|&(id, _)| !pinned[piece(id)]);
     let corners = loose.flat_map(|(_, element)| (0..8).map(move |at| (element, at)));
     let mass = |(element, at): (&Element, usize)| {
-        f64::from(hierarchy.tissues.items[element.tissue as usize].mass[at])
+        f64::from(assembly.tissues.items[element.tissue as usize].mass[at])
     };
     let moment: glam::DVec4 =
         corners.clone().map(|it| physics.rest_corner(it.0, it.1).extend(1.0) * mass(it)).sum();
@@ -281,17 +424,17 @@ impl Topology for Fem {
     ) -> Result<Vec<usize>> {
         self.cut_and_carve(compute, strokes, swept_volumes)
     }
+
+    fn adapt(&mut self, compute: &mut Compute, tools: &[Focus]) -> Result<()> {
+        self.adapt_to(compute, tools)
+    }
 }
 
 impl Holding for Fem {
     fn grab(&mut self, compute: &mut Compute, grasp: &Grasp) -> Result<usize> {
         self.fetch(compute)?;
-        let State { lattice, hierarchy, attachments, nodes, .. } = &mut self.state;
-        let (body, holder) =
-            (Body { lattice, grid: &self.grid, physics: &self.physics }, holder_of(grasp.tool));
-        let count =
-            attachments.take(body, hierarchy, nodes, (holder, grasp.is_tack), (&grasp.reach, grasp.pose));
-        self.rehold(&self.state.attachments.elements_of(holder));
+        let count = self.take((holder_of(grasp.tool), grasp.is_tack), (&grasp.reach, grasp.pose));
+        self.rehold(self.leaves_of(holder_of(grasp.tool)));
         Ok(count)
     }
 
@@ -300,18 +443,16 @@ impl Holding for Fem {
     }
 
     fn release(&mut self, tool: usize) {
-        let elements = self.state.attachments.elements_of(holder_of(tool));
+        let leaves = self.leaves_of(holder_of(tool));
         self.state.attachments.release(holder_of(tool));
-        self.rehold(&elements);
+        self.rehold(leaves);
     }
 
     fn drag(&mut self, _: &mut Compute, pose_of: &dyn Fn(usize) -> DAffine3) -> Result<()> {
-        let State { lattice, hierarchy, attachments, .. } = &mut self.state;
-        attachments.move_grabs(
-            Body { lattice, grid: &self.grid, physics: &self.physics },
-            &hierarchy.levels[0].elements,
-            pose_of,
-        );
+        let State { lattice, tree, attachments, is_smooth, .. } = &mut self.state;
+        let has_moved = attachments.move_grabs(Body { lattice, grid: &self.grid, physics: &self.physics }, &tree.elements, pose_of);
+        // With no inertia, only a tool that goes on is a reason to expect the same motion again.
+        self.newton.predicts |= has_moved && *is_smooth;
         Ok(())
     }
 }
@@ -325,14 +466,22 @@ impl Stepping for Fem {
     /// Contact has had it solved.
     fn advance(&mut self, compute: &mut Compute) {
         self.find_strains(compute);
-        self.state.missed_solves += u32::from(!self.converged);
-        if let (Some(before), Some(gauge)) = (self.before.take(), &self.gauge) {
-            let gravity = self.state.lattice.in_plane(self.physics.gravity);
-            gauge.balance(&mut self.state.totals, &before, (gravity, &self.contact_forces));
-        }
+        let (state, newton) = (&mut self.state, &self.newton);
+        (state.iterations, state.is_gentle, state.is_smooth) = (newton.spent, newton.was_gentle, newton.was_smooth);
+        state.stirring_before = self.before.take().map(|it| it.stirring);
+        self.has_failed = newton.status == Status::Failed;
+        self.newton = Newton::new(state.is_smooth && !self.physics.settings.is_static);
         self.cutting = false;
         self.added_masses.clear();
         self.skin.iter_mut().for_each(|skin| skin.moved = true);
+    }
+
+    fn has_failed(&self) -> bool {
+        self.has_failed
+    }
+
+    fn adaptive(&mut self) -> Option<&mut dyn Adaptive> {
+        Some(self)
     }
 
     fn request<'a>(&'a mut self, reads: &mut Reads<'a>, _: bool) {
@@ -357,13 +506,14 @@ impl Stored for Fem {
 
     fn restore(&mut self, compute: &mut Compute, saved: &State) {
         self.state = saved.clone();
-        let State { lattice, hierarchy, attachments, .. } = &mut self.state;
+        self.grow_octree();
         // A file holds no matrices.
-        if hierarchy.systems.items.is_empty() {
-            hierarchy.assemble(Body { lattice, grid: &self.grid, physics: &self.physics }, attachments);
+        if self.state.assembly.traits.is_empty() {
+            self.hierarchy().assemble();
         }
-        (self.device, self.gauge, self.skin) =
-            (Device::new(compute, &self.state.hierarchy.levels), None, None);
+        (self.device, self.gauge, self.skin, self.is_reshaped) = (Device::new(compute), None, None, true);
+        (self.before, self.has_failed) = (None, false);
+        self.newton = Newton::new(self.state.is_smooth && !self.physics.settings.is_static);
         self.sync(compute);
     }
 }

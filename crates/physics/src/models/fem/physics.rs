@@ -3,17 +3,32 @@
 use glam::{DMat3, DVec3};
 use sectile_geometry::lattice::Lattice;
 use sectile_kernels::fem::element::{Element, ITEMS_PER_GROUP, Node, Params};
+use sectile_kernels::fem::follow::Material;
+use sectile_kernels::fem::law;
 use sectile_kernels::surface::member_coords;
 
 use super::grid::Grid;
-use super::level::block_of;
-use super::matrices::Substance;
-use crate::models::Settings;
+use super::octree::block_of;
+use crate::models::{Law, Settings};
+
+/// In a static scene, the share of its inertia that a held piece keeps. With none, one on a hinge has no solution.
+const STATIC_INERTIA: f32 = 1e-4;
+
+/// A material in the kernels' units.
+#[derive(Debug, Clone, Copy)]
+pub(super) struct Substance {
+    pub law: u32,
+    pub shear: f64,
+    pub bulk: f64,
+    /// For a unit of volume.
+    pub mass: f64,
+    pub drag: f64,
+}
 
 pub(super) struct Physics {
     pub settings: Settings,
     pub substances: Vec<Substance>,
-    /// Of a simulated element, in the kernels' unit of length.
+    /// Of a cell, in the kernels' unit of length.
     pub edges: DMat3,
     /// That unit in the scene's, and where the kernels' origin is in the world.
     pub length: f64,
@@ -28,15 +43,19 @@ impl Physics {
         let substances = settings.tissues.iter().map(|tissue| {
             let mass = tissue.density * (length * settings.metres / dt).powi(2) / young;
             Substance {
+                law: match tissue.law {
+                    Law::Linear => law::LINEAR,
+                    Law::NeoHookean => law::NEO_HOOKEAN,
+                },
                 shear: tissue.young / young / (2.0 + 2.0 * tissue.poisson),
                 bulk: tissue.young / young / (3.0 - 6.0 * tissue.poisson),
                 mass,
-                drag: mass * tissue.damping * dt,
+                drag: if settings.is_static { 0.0 } else { mass * tissue.damping * dt },
             }
         });
         Self {
             substances: substances.collect(),
-            edges: lattice.rest_from_lattice.matrix3 * (f64::from(grid.side) / length),
+            edges: lattice.rest_from_lattice.matrix3 * length.recip(),
             length,
             origin: lattice.rest_from_lattice.transform_point3(grid.low.as_dvec3() - 0.5),
             gravity: settings.gravity * dt * dt / length,
@@ -61,17 +80,25 @@ impl Physics {
     pub fn params(&self, count: usize) -> Params {
         Params {
             edges: self.edges.as_mat3().to_cols_array_2d().map(|[x, y, z]| [x, y, z, 0.0]),
-
             groups: (count as u32).div_ceil(ITEMS_PER_GROUP),
             count: count as u32,
-            weight: 0.0,
-            mode: 0,
+            ..Params::default()
         }
     }
 
-    /// Where a simulated element's corner is in the world, at rest.
+    pub fn materials(&self) -> Vec<Material> {
+        let pairs = self.settings.tissues.iter().zip(&self.substances);
+        pairs.map(|(tissue, it)| Material { shear: tissue.shear_modulus() as f32, law: it.law }).collect()
+    }
+
+    /// The factor on a held piece's inertia.
+    pub fn held_inertia(&self) -> f32 {
+        if self.settings.is_static { STATIC_INERTIA } else { 1.0 }
+    }
+
+    /// Where an element's corner is in the world, at rest.
     pub fn rest_corner(&self, element: &Element, corner: usize) -> DVec3 {
-        self.origin + self.edges * (block_of(element) + member_coords(corner as u32)).as_dvec3() * self.length
+        self.origin + self.edges * ((block_of(element) + member_coords(corner as u32)) * element.side()).as_dvec3() * self.length
     }
 
     pub fn corners(&self, element: &Element, nodes: &[Node]) -> [DVec3; 8] {

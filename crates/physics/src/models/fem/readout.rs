@@ -1,6 +1,6 @@
-//! What can be read from a body between steps.
+//! Where a body's surface and cells are, between steps.
 
-use glam::{DAffine3, DVec3, IVec3, Vec3};
+use glam::{DAffine3, DVec3};
 use rayon::prelude::*;
 use sectile_base::Result;
 use sectile_geometry::disjoint_sets::DisjointSets;
@@ -8,27 +8,24 @@ use sectile_geometry::lattice::{BrickSet, Lattice, Link, Patch, Site, Slabs, Sur
 use sectile_geometry::resampling::Locating;
 use sectile_geometry::shape::Bounds;
 use sectile_kernels::compute::{Buffer, Compute};
-use sectile_kernels::fem::element::{Params, Shape};
-use sectile_kernels::fem::follow::{self, Owners, distortion, slope_at};
+use sectile_kernels::fem::element::{Element, INNER, Params};
+use sectile_kernels::fem::law::von_mises;
+use sectile_kernels::fem::shape::Shape;
+use sectile_kernels::fem::follow::{self, Material, Owners, slope_at};
 use sectile_kernels::inside::locate_in_elements;
 use sectile_kernels::surface::member_coords;
 use xxhash_rust::xxh3::Xxh3;
 
-use super::attachments::{PINS, holder_of};
-use super::level::block_of;
-use super::physics::{interpolate, widen};
+use super::physics::{Physics, interpolate, widen};
 use super::{Fem, State};
-use crate::models::{Flow, Forces, Interior, OnLattice, Outputs, Readings, Settings, Tissue};
+use crate::models::{Flow, Interior, OnLattice, Outputs};
 use sectile_geometry::fields::{Cells, Field, Fields};
-
-/// A body counts as settled once its kinetic energy is under this share of its elastic energy.
-const STILL: f64 = 1e-7;
 
 /// What only the surface needs. It is made when that is first asked for.
 pub(super) struct Skin {
     slabs: Slabs,
     owners: Vec<Buffer<Owners>>,
-    moduli: Buffer<f32>,
+    materials: Buffer<Material>,
     surface: Surface,
     /// Bricks whose cells' links or elements have changed.
     outdated: BrickSet,
@@ -36,13 +33,12 @@ pub(super) struct Skin {
 }
 
 impl Skin {
-    fn new(compute: &mut Compute, lattice: &Lattice, settings: &Settings) -> Self {
+    fn new(compute: &mut Compute, lattice: &Lattice, physics: &Physics) -> Self {
         let slabs = Slabs::new(compute, lattice, &vec![[0.0; 3]; lattice.piece_slots() as usize]);
         Self {
             owners: slabs.iter().map(|slab| compute.zeroed(slab.slot_count())).collect(),
-            moduli: compute
-                .upload(&settings.tissues.iter().map(|it| it.shear_modulus() as f32).collect::<Vec<_>>()),
-            surface: Surface::new(compute, lattice, &settings.colors()),
+            materials: compute.upload(&physics.materials()),
+            surface: Surface::new(compute, lattice, &physics.settings.colors()),
             outdated: lattice.brick_ids().collect(),
             moved: true,
             slabs,
@@ -54,15 +50,15 @@ impl Skin {
         skin: &'a mut Option<Self>,
         compute: &mut Compute,
         state: &State,
-        settings: &Settings,
+        physics: &Physics,
     ) -> &'a mut Self {
-        let State { lattice, hierarchy, .. } = state;
-        let skin = skin.get_or_insert_with(|| Self::new(compute, lattice, settings));
+        let State { lattice, tree, .. } = state;
+        let skin = skin.get_or_insert_with(|| Self::new(compute, lattice, physics));
         let (outdated, recut) = (std::mem::take(&mut skin.outdated), &skin.surface.recut);
         skin.slabs.update(compute, lattice, recut, recut, &vec![[0.0; 3]; lattice.piece_slots() as usize]);
         for (slab, owners) in skin.slabs.iter().zip(&mut skin.owners) {
             for (brick, slot) in slab.slots_of(&outdated) {
-                compute.write(owners, slot as usize, &hierarchy.owners[brick as usize..][..1]);
+                compute.write(owners, slot as usize, &tree.owners[brick as usize..][..1]);
             }
         }
         if std::mem::take(&mut skin.moved) {
@@ -71,8 +67,11 @@ impl Skin {
         skin
     }
 
-    pub fn note_cut(&mut self, recut: &BrickSet, outdated: &BrickSet) {
+    pub fn note_cut(&mut self, recut: &BrickSet) {
         self.surface.recut.add_all(recut);
+    }
+
+    pub fn note_owners(&mut self, outdated: &BrickSet) {
         self.outdated.add_all(outdated);
     }
 }
@@ -84,13 +83,11 @@ impl Fem {
         wanted: &dyn Fn(Bounds) -> bool,
     ) -> Result<Vec<(Site, DVec3)>> {
         self.fetch(compute)?;
-        let (State { lattice, hierarchy, nodes, .. }, mut cells) = (&self.state, Vec::new());
-        for (id, element) in hierarchy.levels[0].living() {
+        let (State { tree, nodes, .. }, mut cells) = (&self.state, Vec::new());
+        for (id, element) in tree.leaves() {
             let corners = self.physics.corners(element, nodes);
             if wanted(Bounds::of(corners)) {
-                let members =
-                    self.grid.members(lattice, block_of(element), IVec3::ZERO).map(|member| member.site);
-                let own = members.filter(|&site| hierarchy.element_of(site) == id);
+                let own = self.body().cells(tree, id).map(|member| member.site);
                 cells.extend(
                     own.map(|site| (site, interpolate(&corners, self.place(site, DVec3::splat(0.5))))),
                 );
@@ -99,130 +96,37 @@ impl Fem {
         Ok(cells)
     }
 
-    fn force_on(&self, holder: u32) -> DVec3 {
-        self.state
-            .totals
-            .forces
-            .get(&holder)
-            .map_or(DVec3::ZERO, |&force| self.state.lattice.in_plane(force) * self.physics.newtons())
-    }
-
     /// A point of a cell's cube, in its element's.
     fn place(&self, site: Site, within: DVec3) -> DVec3 {
-        (self.grid.locate(&self.state.lattice, site).1.as_dvec3() + within) / f64::from(self.grid.side)
-    }
-}
-
-impl Readings for Fem {
-    fn settings(&self) -> &Settings {
-        &self.physics.settings
-    }
-
-    fn element_count(&self) -> usize {
-        self.state.hierarchy.levels[0].element_count()
-    }
-
-    fn dofs(&self) -> usize {
-        3 * self.state.hierarchy.levels[0].vertex_count()
-    }
-
-    fn energies(&self) -> [f64; 2] {
-        [self.state.totals.kinetic, self.state.totals.elastic].map(|it| it * self.physics.joules())
-    }
-
-    fn own_readings(&self) -> Vec<(&'static str, f64)> {
-        let torn =
-            self.physics.settings.tears().then_some(("torn_links", self.state.tearing.torn_links as f64));
-        [("level", self.grid.side.ilog2().into()), ("iterations", self.state.iterations.into())]
-            .into_iter()
-            .chain(torn)
-            .collect()
-    }
-
-    fn is_settled(&self) -> bool {
-        self.state.totals.stirring <= STILL * self.state.totals.elastic.max(0.0)
-    }
-
-    fn warnings(&self, name: &str) -> Vec<String> {
-        let count = self.state.missed_solves;
-        let warning = format!(
-            "the solver missed its tolerance in {count} steps of body \"{name}\", so its forces and motion may be off: \
-             lower `dt` or `level`, or narrow the range of its `young`, or take `poisson` further from 0.5"
-        );
-        let straight = format!(
-            "body \"{name}\" is `fem`, which is linear, so it ignores `curve` and `dead_range`: use `chainmail` for those"
-        );
-        // A sheet does not bend across its thickness.
-        let mut spacing = self.state.lattice.spacing();
-        self.state.lattice.flat_axis.into_iter().for_each(|axis| spacing[axis] = spacing[(axis + 1) % 3]);
-        let lopsided = format!(
-            "the cells of body \"{name}\" are {:.0} times as long as they are wide, which stiffens it in bending: \
-             give it a `cell_size`",
-            spacing.max_element() / spacing.min_element()
-        );
-        [
-            (count > 0, warning),
-            (spacing.max_element() > 4.0 * spacing.min_element(), lopsided),
-            (self.physics.settings.tissues.iter().any(Tissue::is_curved), straight),
-        ]
-        .into_iter()
-        .filter(|it| it.0)
-        .map(|it| it.1)
-        .collect()
-    }
-
-    fn probe_position(&self, probe: usize) -> DVec3 {
-        let (site, start, nodes) = &self.state.probes[probe];
-        let lattice = &self.state.lattice;
-        let within = lattice.rest_from_lattice.inverse().transform_point3(*start)
-            - lattice.index(*site).as_dvec3()
-            + 0.5;
-        let moved = interpolate(
-            &nodes.map(|node| widen(node.displacement)),
-            self.place(*site, within.clamp(DVec3::ZERO, DVec3::ONE)),
-        );
-        start + moved * self.physics.length
-    }
-}
-
-impl Forces for Fem {
-    fn force_on_pins(&self) -> DVec3 {
-        self.force_on(PINS)
-    }
-
-    fn force_on_tool(&self, tool: usize) -> DVec3 {
-        self.force_on(holder_of(tool))
+        self.grid.within(&self.state.lattice, (site, self.state.tree.leaf(site)), within)
     }
 }
 
 impl Interior for Fem {
     fn part_bounds(&mut self, compute: &mut Compute) -> Result<Vec<Bounds>> {
         self.fetch(compute)?;
-        let (State { lattice, hierarchy, nodes, .. }, side) = (&self.state, f64::from(self.grid.side));
-        let bounds = |(id, element)| {
-            let members = self
-                .grid
-                .members(lattice, block_of(element), IVec3::ZERO)
-                .filter(|it| hierarchy.element_of(it.site) == id);
+        let State { tree, nodes, .. } = &self.state;
+        let bounds = |(id, element): (u32, &Element)| {
+            let (members, side) = (self.body().cells(tree, id), f64::from(element.side()));
             let (filled, corners) = (
                 Bounds::of(members.map(|it| (it.place.as_dvec3() + 0.5) / side)),
                 self.physics.corners(element, nodes),
             );
             Bounds::of(filled.corners().map(|at| interpolate(&corners, at)))
         };
-        Ok(hierarchy.levels[0].living().collect::<Vec<_>>().into_par_iter().map(bounds).collect())
+        Ok(tree.leaves().collect::<Vec<_>>().into_par_iter().map(bounds).collect())
     }
 
     fn flow(&mut self, compute: &mut Compute) -> Result<Flow<'_>> {
         self.fetch(compute)?;
-        let (body, State { lattice, hierarchy, nodes, .. }) = (&*self, &self.state);
-        let mut corners = vec![[DVec3::ZERO; 8]; hierarchy.levels[0].elements.len()];
-        for (id, element) in hierarchy.levels[0].living() {
+        let (body, State { lattice, tree, nodes, .. }) = (&*self, &self.state);
+        let mut corners = vec![[DVec3::ZERO; 8]; tree.elements.len()];
+        for (id, element) in tree.leaves() {
             corners[id as usize] = self.physics.corners(element, nodes);
         }
         Ok(Box::new(move |site, offset| {
             let carried =
-                || interpolate(&corners[hierarchy.element_of(site) as usize], body.place(site, offset + 0.5));
+                || interpolate(&corners[tree.owner(site) as usize], body.place(site, offset + 0.5));
             lattice.cell(site).is_solid().then(carried)
         }))
     }
@@ -230,7 +134,7 @@ impl Interior for Fem {
     fn locate_cells(&mut self, compute: &mut Compute, into: &mut Locating) -> Result<Vec<(u32, Bounds)>> {
         self.fetch(compute)?;
         let (lattice, physics) = (&self.state.lattice, &self.physics);
-        let skin = Skin::updated(&mut self.skin, compute, &self.state, &physics.settings);
+        let skin = Skin::updated(&mut self.skin, compute, &self.state, physics);
         let mut changed = skin.surface.take_changed();
         changed.extend(lattice.brick_ids().filter(|_| into.all));
         let frame = into.grid_from_world
@@ -245,8 +149,8 @@ impl Interior for Fem {
             };
             let jobs = compute.upload(&slab.own_of(&changed).into_iter().map(job).collect::<Vec<_>>());
             let params =
-                Params { groups: jobs.len() as u32, mode: self.grid.side.ilog2(), ..physics.params(0) };
-            let inputs = (&jobs, &slab.cells, owners, self.device.elements(), &self.device.nodes);
+                Params { groups: jobs.len() as u32, ..physics.params(0) };
+            let inputs = (&jobs, &slab.cells, owners, &self.device.elements, &self.device.nodes);
             locate_in_elements::run(compute, &params, inputs, into.centres);
         }
         let (paths, grid_from_lattice) = (self.paths(), into.grid_from_world * lattice.rest_from_lattice);
@@ -264,7 +168,7 @@ impl Interior for Fem {
 impl Outputs for Fem {
     fn fields(&mut self, compute: &mut Compute) -> Result<Fields> {
         self.fetch(compute)?;
-        let State { lattice, hierarchy, nodes, .. } = &self.state;
+        let State { lattice, tree, nodes, .. } = &self.state;
         let (sites, number) = lattice.numbered_sites();
         // Linked cells share the four corners between them.
         let mut sets = DisjointSets::new(8 * sites.len());
@@ -277,7 +181,7 @@ impl Outputs for Fem {
             }
         }
         let (points, mut corners, mut hexahedra) = (sets.numbers().0, Vec::new(), Vec::new());
-        let element_at = |site: Site| &hierarchy.levels[0].elements[hierarchy.element_of(site) as usize];
+        let element_at = |site: Site| tree.leaf(site);
         for (&site, points) in sites.iter().zip(points.chunks(8)) {
             let moved = element_at(site)
                 .vertices
@@ -296,16 +200,12 @@ impl Outputs for Fem {
                 if lattice.is_mirrored() { [0, 2, 3, 1, 4, 6, 7, 5] } else { [0, 1, 3, 2, 4, 5, 7, 6] };
             hexahedra.push(order.map(|at| points[at] as u32));
         }
-        let edges = self.physics.edges.as_mat3();
+        let (edges, materials) = (self.physics.edges.as_mat3(), self.physics.materials());
         let stress = |&site: &Site| {
-            let element = element_at(site);
-            let shape =
-                Shape::of(edges, element, &hierarchy.tissues.items[element.tissue as usize].gradients, nodes);
-            let slope = slope_at(edges, self.place(site, DVec3::splat(0.5)).as_vec3(), |at| {
-                shape.unrotated(at, Vec3::ZERO)
-            });
-            f64::from(distortion(slope))
-                * self.physics.settings.tissues[lattice.cell(site).material()].shear_modulus()
+            let (element, material) = (element_at(site), materials[lattice.cell(site).material()]);
+            let shape = Shape::of(edges, element, &self.state.assembly.tissues.items[element.tissue as usize], nodes);
+            let slope = slope_at(shape.edges, self.place(site, DVec3::splat(0.5)).as_vec3(), |at| shape.local[at]);
+            f64::from(material.shear * von_mises(material.law, slope))
         };
         let von_mises = Field::Numbers(sites.par_iter().map(stress).collect());
         Ok(Fields::new(corners, Cells::Hexahedra(hexahedra)).with_on_cells("von_mises", von_mises))
@@ -318,8 +218,8 @@ impl Outputs for Fem {
             .state
             .nodes
             .iter()
-            .zip(self.state.hierarchy.levels[0].vertices.iter())
-            .filter(|it| it.1.count > 0);
+            .zip(self.state.tree.vertices.iter())
+            .filter(|it| it.1.role != INNER);
         used.for_each(|(node, _)| hasher.update(bytemuck::bytes_of(node)));
         Ok(())
     }
@@ -331,8 +231,9 @@ impl OnLattice for Fem {
     }
 
     fn surface(&mut self, compute: &mut Compute) -> Result<(&Surface, &Lattice, DVec3)> {
+        self.sync(compute);
         let (lattice, device) = (&self.state.lattice, &self.device);
-        let skin = Skin::updated(&mut self.skin, compute, &self.state, &self.physics.settings);
+        let skin = Skin::updated(&mut self.skin, compute, &self.state, &self.physics);
         skin.surface.update(compute, lattice, &skin.slabs, |compute, slab, patches, vertices, posed| {
             let job = |&(brick, patch): &(u32, &Patch)| follow::Job {
                 neighbours: skin.slabs[slab].records[skin.slabs[slab].own_slot(brick) as usize].neighbours,
@@ -341,16 +242,16 @@ impl OnLattice for Fem {
                 origin: (lattice.brick(brick).origin - self.grid.low).into(),
             };
             let jobs = compute.upload(&patches.iter().map(job).collect::<Vec<_>>());
-            let (weight, mode) = (self.physics.length as f32, self.grid.side.ilog2());
-            let params = Params { groups: patches.len() as u32, weight, mode, ..self.physics.params(0) };
+            let weight = self.physics.length as f32;
+            let params = Params { groups: patches.len() as u32, weight, ..self.physics.params(0) };
             let inputs = (
                 &jobs,
                 &skin.owners[slab],
                 vertices,
-                device.elements(),
+                &device.elements,
                 &device.tissues,
                 &device.nodes,
-                &skin.moduli,
+                &skin.materials,
             );
             follow::run(compute, &params, inputs, posed);
         })?;

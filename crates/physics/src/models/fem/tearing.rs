@@ -1,6 +1,6 @@
 //! Finds the elements that are past their strain.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::{BTreeMap, BTreeSet, HashSet};
 
 use glam::{DMat3, DVec3, DVec4, IVec3};
 use sectile_base::Result;
@@ -9,7 +9,7 @@ use sectile_kernels::compute::Compute;
 use sectile_kernels::fem::element::Element;
 use sectile_kernels::fem::stretch;
 
-use super::level::{block_of, ordered};
+use super::octree::{Place, children_of, place_of};
 use super::physics::widen;
 use super::{Fem, State};
 
@@ -17,29 +17,26 @@ impl Fem {
     /// Must follow the step's solve.
     pub(super) fn find_strains(&mut self, compute: &mut Compute) {
         if self.physics.settings.tears() {
-            let count = self.state.hierarchy.samples.len();
+            let count = self.state.tree.elements.len();
             self.state.strains.resize(count, [0.0; 4]);
             compute.reserve(&mut self.strains, count);
-            let inputs = (self.device.elements(), &self.device.tissues, &self.device.nodes);
+            let inputs = (&self.device.elements, &self.device.tissues, &self.device.nodes);
             stretch::run(compute, &self.physics.params(count), inputs, &mut self.strains);
         }
     }
 
     pub(super) fn tear_links(&mut self, compute: &mut Compute) -> Result<bool> {
-        let (State { lattice, hierarchy, attachments, strains, .. }, settings) =
+        let (State { lattice, tree, assembly, attachments, strains, .. }, settings) =
             (&self.state, &self.physics.settings);
         if strains.is_empty() {
             return Ok(false);
         }
         let overload = |(id, element): (u32, &Element)| {
-            let load = f64::from(strains[id as usize][3] * hierarchy.inverse_failure_strains[id as usize]);
+            let load = f64::from(strains[id as usize][3] * assembly.traits[id as usize].inverse_failure_strain);
             (load > 1.0).then(|| {
-                let own = self
-                    .grid
-                    .members(lattice, block_of(element), IVec3::ZERO)
-                    .filter(|it| hierarchy.element_of(it.site) == id);
+                let own = self.body().cells(tree, id);
                 let sum: DVec4 = own.map(|it| lattice.index(it.site).as_dvec3().extend(1.0)).sum();
-                let (site, radius) = (hierarchy.samples[id as usize], f64::from(self.grid.side) / 2.0);
+                let (site, radius) = (tree.parts[id as usize].sample, f64::from(element.side()) / 2.0);
                 Overload {
                     site,
                     load,
@@ -49,7 +46,7 @@ impl Fem {
                 }
             })
         };
-        let overloads: Vec<Overload> = hierarchy.levels[0].living().filter_map(overload).collect();
+        let overloads: Vec<Overload> = tree.leaves().filter_map(overload).collect();
         let tissue = Held {
             body: self,
             holders: if overloads.is_empty() { BTreeMap::new() } else { attachments.holders() },
@@ -84,12 +81,21 @@ struct Held<'a> {
     holders: BTreeMap<Site, u32>,
 }
 
-/// The blocks within `reach` of a cell's.
-fn blocks_around(body: &Fem, site: Site, reach: i32) -> impl Iterator<Item = IVec3> + use<> {
-    let (first, side) = (body.grid.locate(&body.state.lattice, site).0 - reach, 2 * reach + 1);
-    let blocks =
-        (0..side.pow(3)).map(move |at| first + IVec3::new(at % side, at / side % side, at / side / side));
-    blocks.filter(|block| block.min_element() >= 0)
+/// The blocks of the level of a cell's leaf that are within `reach` of that.
+fn blocks_around(body: &Fem, site: Site, reach: i32) -> impl Iterator<Item = Place> + use<> {
+    let ((level, middle), side) = (place_of(body.state.tree.leaf(site)), 2 * reach + 1);
+    let blocks = (0..side.pow(3)).map(move |at| middle - reach + IVec3::new(at % side, at / side % side, at / side / side));
+    blocks.filter(|block| block.min_element() >= 0).map(move |block| (level, block))
+}
+
+/// Adds the leaves that cover a block, each with the share of it that it stands for.
+fn add_leaves(body: &Fem, (level, block): Place, share: f64, into: &mut Vec<(u32, f64)>) {
+    let tree = &body.state.tree;
+    if tree.is_refined((level, block)) {
+        return children_of(block).for_each(|child| add_leaves(body, (level - 1, child), share / 8.0, into));
+    }
+    let above = (level..tree.levels.len()).map(|it| (it, block >> (it - level) as u32)).find(|it| tree.levels[it.0].has(it.1));
+    into.extend(above.filter(|&it| !tree.is_refined(it)).into_iter().flat_map(|it| tree.elements_in(it)).map(|&id| (id, share)));
 }
 
 impl Strained for Held<'_> {
@@ -97,25 +103,26 @@ impl Strained for Held<'_> {
     fn cells_of(&self, overloads: &[Overload]) -> Vec<Site> {
         let Fem { grid, physics, state: State { lattice, .. }, .. } = self.body;
         let pieces: BTreeSet<u32> = overloads.iter().map(|it| lattice.piece(it.site)).collect();
-        let blocks = ordered(overloads.iter().flat_map(|it| blocks_around(self.body, it.site, 1)));
-        let cells =
-            blocks.into_iter().flat_map(|block| grid.members(lattice, block, IVec3::ZERO)).map(|it| it.site);
+        let blocks = overloads.iter().flat_map(|it| blocks_around(self.body, it.site, 1));
+        let blocks: BTreeSet<_> = blocks.map(|(level, it)| (level, [it.z, it.y, it.x])).collect();
+        let cells = blocks.into_iter().flat_map(|(level, [z, y, x])| grid.members(lattice, (level, IVec3::new(x, y, z)), IVec3::ZERO));
+        // Blocks of two levels may overlap.
+        let mut seen = HashSet::new();
+        let cells = cells.map(|it| it.site).filter(|it| seen.insert((it.brick, it.cell)));
         let tears =
             |site: Site| physics.settings.tissues[lattice.cell(site).material()].inverse_failure_strain > 0.0;
         cells.filter(|&site| tears(site) && pieces.contains(&lattice.piece(site))).collect()
     }
 
     fn strain_around(&self, overload: &Overload) -> DMat3 {
-        let State { lattice, hierarchy, strains, .. } = &self.body.state;
-        let (level, blocks) =
-            (&hierarchy.levels[0], blocks_around(self.body, overload.site, STEERING_REACH as i32 / 2));
-        let near = blocks.flat_map(|block| level.block(block).elements.iter().copied());
-        let tensor = |id: u32| {
+        let (State { lattice, tree, strains, .. }, mut near) = (&self.body.state, Vec::new());
+        blocks_around(self.body, overload.site, STEERING_REACH as i32 / 2).for_each(|it| add_leaves(self.body, it, 1.0, &mut near));
+        let tensor = |(id, share): (u32, f64)| {
             let way = self.body.direction_of(id);
             DMat3::from_cols(way * way.x, way * way.y, way * way.z)
-                * f64::from(strains[id as usize][3]).max(0.0)
+                * (share * f64::from(strains[id as usize][3]).max(0.0))
         };
-        near.filter(|&id| level.elements[id as usize].piece == lattice.piece(overload.site)).map(tensor).sum()
+        near.into_iter().filter(|it| tree.elements[it.0 as usize].piece == lattice.piece(overload.site)).map(tensor).sum()
     }
 
     fn holder(&self, site: Site) -> Option<u32> {

@@ -5,17 +5,20 @@ use std::collections::BTreeMap;
 use glam::{DMat3, DVec3, DVec4, Vec4};
 use sectile_geometry::shape::Bounds;
 use sectile_kernels::compute::{Buffer, Compute, Reads};
-use sectile_kernels::fem::element::{Attachment, Params, Solver, Span, attachments_of};
+use sectile_kernels::fem::element::{Attachment, Params, Span, Vector, attachments_of};
 use sectile_kernels::fem::load::Drift;
+use sectile_kernels::fem::reactions;
 use sectile_kernels::fem::sums::{self, ADDED_ROWS, ELEMENTS_PER_JOB, Job, Sums};
 use serde::{Deserialize, Serialize};
 
-use super::level::Level;
-use super::physics::Physics;
-use super::solver::Device;
+use super::device::Device;
+use super::octree::Octree;
+use super::physics::{Physics, widen};
 
 /// In cells, in one step. A solve could not find its way back from a longer one.
 const LONG_FALL: f64 = 16.0;
+/// Of a piece's spin: the most that is given back to it in a step.
+const MOST_TWIST: f64 = 0.3;
 
 pub(super) fn padded(vector: DVec3) -> [f32; 4] {
     vector.as_vec3().extend(0.0).into()
@@ -26,7 +29,7 @@ pub(super) fn padded(vector: DVec3) -> [f32; 4] {
 pub(super) struct Motion {
     pub held: bool,
     /// Whether contacts bore on it in the last step.
-    supported: bool,
+    pub supported: bool,
     pub measured: bool,
     pub mass: f64,
     pub drag: f64,
@@ -38,6 +41,12 @@ pub(super) struct Motion {
     pub spin: DVec3,
     /// Where a loose piece's centre should be, and how fast, since it was last whole.
     flight: Option<[DVec3; 2]>,
+    /// What its angular momentum should be, since it last touched anything.
+    #[serde(default)]
+    angular_momentum: Option<DVec3>,
+    /// Whether the step starts from rest, whatever its vertices' velocities.
+    #[serde(skip)]
+    is_halted: bool,
 }
 
 impl Motion {
@@ -53,24 +62,46 @@ impl Motion {
         [velocity - self.velocity + fall, centre - self.centre]
     }
 
-    /// What it does in the next step, in which its flight moves on.
-    pub fn next_drift(&mut self, gravity: DVec3, touching: bool) -> Drift {
+    /// In a static scene, only what is falling keeps its speed.
+    pub fn halt(&mut self, gravity: DVec3) {
+        self.is_halted = !self.held && (self.supported || gravity == DVec3::ZERO);
+        if self.is_halted {
+            (self.velocity, self.spin, self.flight, self.angular_momentum) = Default::default();
+            self.extremes[1] = Bounds::of([DVec3::ZERO]);
+        }
+    }
+
+    /// Implicit Euler takes the share ω² from a spin of ω radians in a step. This gives it back, with all else that has
+    /// been lost.
+    fn twist(&mut self) -> DVec3 {
+        if self.inverse_inertia == DMat3::ZERO {
+            return DVec3::ZERO;
+        }
+        let wanted = self.inverse_inertia * *self.angular_momentum.get_or_insert_with(|| self.inverse_inertia.inverse() * self.spin);
+        let speed = self.spin.length();
+        (wanted - self.spin * (1.0 - speed * speed)).clamp_length_max(MOST_TWIST * speed.min((1.0 - speed).max(0.0)))
+    }
+
+    /// What it does in the next step, in which its flight moves on. A held one bears all but `lag` of its weight.
+    pub fn next_drift(&mut self, physics: &Physics, touching: bool, lag: f64) -> Drift {
+        let (gravity, with) = (physics.gravity, |vector: DVec3, last: f32| vector.as_vec3().extend(last).into());
+        self.angular_momentum.take_if(|_| self.held || touching);
         if self.held {
             self.flight = None;
-            return Drift { gravity: padded(gravity), ..Drift::default() };
+            return Drift { velocity: with(DVec3::ZERO, 1.0), gravity: with(gravity * (1.0 - lag), physics.held_inertia()), ..Drift::default() };
         }
         let load = if touching && self.weighs(gravity) { gravity } else { DVec3::ZERO };
         let [kick, nudge] = self.kick_and_nudge(gravity - load);
         let velocity = self.velocity + kick + load;
         (self.flight, self.supported) = (Some([self.centre + nudge + velocity, velocity]), false);
         Drift {
-            velocity: padded(self.velocity),
+            velocity: with(self.velocity, f32::from(!std::mem::take(&mut self.is_halted))),
             spin: padded(self.spin),
             centre: padded(self.centre),
-            gravity: padded(load),
+            gravity: with(load, 1.0),
             kick: padded(kick),
             nudge: padded(nudge),
-            twist: [0.0; 4],
+            twist: padded(if touching { DVec3::ZERO } else { self.twist() }),
         }
     }
 
@@ -79,12 +110,12 @@ impl Motion {
     pub fn push(&mut self, force: DVec3, converged: bool) {
         self.flight.take_if(|_| !converged);
         self.flight.iter_mut().flatten().for_each(|it| *it += force / self.mass);
-        self.supported = force != DVec3::ZERO;
+        (self.supported, self.angular_momentum) = (force != DVec3::ZERO, None);
     }
 
     /// Its motion is now that of a whole that it is only a part of, or the other way round.
     pub fn split(&mut self) -> Self {
-        (self.flight, self.measured) = (None, false);
+        (self.flight, self.angular_momentum, self.measured) = (None, None, false);
         *self
     }
 
@@ -102,46 +133,33 @@ pub(super) struct Totals {
     pub stirring: f64,
     pub elastic: f64,
     pub forces: BTreeMap<u32, DVec3>,
+    #[serde(default)]
+    pub volume: f64,
+    /// The leaves' estimates.
+    #[serde(default)]
+    pub error: f64,
+    /// Over the held pieces: mass times the square of the displacement.
+    #[serde(default)]
+    pub excursion: f64,
 }
 
-/// The runs of elements that are summed.
-pub(super) struct Gauge {
+/// Runs of leaves that one kernel sums.
+struct Runs<T> {
     /// Each with its piece.
     jobs: Vec<(usize, Job)>,
     job_buffer: Buffer<Job>,
     list: Buffer<u32>,
-    sums: Buffer<Sums>,
-    found: Vec<Sums>,
-    /// By piece and holder: the stiffness of its attachments.
-    firmness: BTreeMap<(usize, u32), f64>,
+    sums: Buffer<T>,
+    found: Vec<T>,
 }
 
-impl Gauge {
-    /// Also notes which pieces are held.
-    pub fn new(
-        compute: &mut Compute,
-        level: &Level,
-        attachments: &[Attachment],
-        motions: &mut [Motion],
-    ) -> Self {
-        motions.iter_mut().for_each(|motion| motion.held = false);
-        let (mut entries, mut firmness) = (Vec::new(), BTreeMap::new());
-        for (id, element) in level.living() {
-            entries.push((0, element.piece, id));
-            for attachment in attachments_of(element, attachments) {
-                entries.push((attachment.holder, element.piece, id));
-                let stiffness: f32 = attachment.stiffness.as_flattened().iter().sum();
-                *firmness.entry((element.piece as usize, attachment.holder)).or_default() +=
-                    f64::from(stiffness);
-            }
-            motions[element.piece as usize].held |= attachments_of(element, attachments).next().is_some();
-        }
+impl<T: bytemuck::Pod> Runs<T> {
+    /// Each entry is a holder, a piece and a leaf.
+    fn new(compute: &mut Compute, mut entries: Vec<(u32, u32, u32)>) -> Self {
         entries.sort();
         entries.dedup();
         let (mut jobs, mut start) = (Vec::new(), 0);
-        for run in
-            entries.chunk_by(|a, b| (a.0, a.1) == (b.0, b.1)).flat_map(|group| group.chunks(ELEMENTS_PER_JOB))
-        {
+        for run in entries.chunk_by(|a, b| (a.0, a.1) == (b.0, b.1)).flat_map(|group| group.chunks(ELEMENTS_PER_JOB)) {
             let elements = Span { start, count: run.len() as u32 };
             jobs.push((run[0].1 as usize, Job { elements, holder: run[0].0, origin: [0.0; 3] }));
             start += elements.count;
@@ -150,87 +168,99 @@ impl Gauge {
             job_buffer: compute.upload(&jobs.iter().map(|it| it.1).collect::<Vec<_>>()),
             list: compute.upload(&entries.iter().map(|entry| entry.2).collect::<Vec<_>>()),
             sums: compute.zeroed(jobs.len()),
-            found: vec![Sums::default(); jobs.len()],
+            found: vec![T::zeroed(); jobs.len()],
             jobs,
-            firmness,
         }
     }
+}
 
-    /// Moves the vertices on if the solver is done, and sums on either side of that.
-    pub fn measure<'a>(
-        &'a mut self,
-        compute: &mut Compute,
-        physics: &Physics,
-        (device, solver): (&mut Device, &Buffer<Solver>),
-        motions: &[Motion],
-        reads: &mut Reads<'a>,
-    ) {
-        // A loose piece is summed about its own centre, or its inertia would be lost in rounding.
-        for (at, (piece, job)) in
-            self.jobs.iter_mut().enumerate().filter(|(_, it)| !motions[it.0].held && it.1.holder == 0)
-        {
-            job.origin = (motions[*piece].centre + motions[*piece].velocity).as_vec3().into();
-            compute.write(&mut self.job_buffer, at, &[*job]);
-        }
-        for mode in [sums::HOLDERS, sums::PIECES] {
-            if mode == sums::PIECES {
-                device.advance(compute, solver);
+pub(super) struct Gauge {
+    pieces: Runs<Sums>,
+    holders: Runs<Vector>,
+    /// By piece and holder: the stiffness of its attachments.
+    firmness: BTreeMap<(usize, u32), f64>,
+}
+
+impl Gauge {
+    /// Also notes which pieces are held.
+    pub fn new(compute: &mut Compute, tree: &Octree, attachments: &[Attachment], motions: &mut [Motion]) -> Self {
+        motions.iter_mut().for_each(|motion| motion.held = false);
+        let (mut held, mut firmness) = (Vec::new(), BTreeMap::new());
+        for (id, element) in tree.leaves() {
+            for attachment in attachments_of(element, attachments) {
+                held.push((attachment.holder, element.piece, id));
+                let stiffness: f32 = attachment.stiffness.as_flattened().iter().sum();
+                *firmness.entry((element.piece as usize, attachment.holder)).or_default() += f64::from(stiffness);
+                motions[element.piece as usize].held = true;
             }
-            let params = Params { groups: self.jobs.len() as u32, mode, ..physics.params(0) };
-            let Device { tissues, attachments, nodes, change, .. } = &*device;
-            sums::run(
-                compute,
-                &params,
-                (&self.job_buffer, &self.list, device.elements(), tissues, attachments, nodes, change),
-                &mut self.sums,
-            );
         }
-        reads.add(&self.sums, 0, &mut self.found);
+        let pieces = Runs::new(compute, tree.leaves().map(|(id, it)| (0, it.piece, id)).collect());
+        Self { pieces, holders: Runs::new(compute, held), firmness }
     }
 
-    /// Makes the forces on each held piece's holders add up to what its change of momentum says. An attachment's own force is
-    /// its stretch times a great stiffness, so on a hard piece rounding is all that there is of it.
-    pub fn balance(
-        &self,
-        totals: &mut Totals,
-        before: &Totals,
-        (gravity, contacts): (DVec3, &BTreeMap<usize, DVec3>),
-    ) {
-        let mut excess = BTreeMap::<usize, (DVec3, f64)>::new();
-        self.firmness
-            .iter()
-            .for_each(|(&(piece, _), firmness)| excess.entry(piece).or_default().1 += firmness);
-        // The drag on a piece, and the forces on its holders.
-        for ((piece, _), found) in self.jobs.iter().zip(&self.found) {
-            excess.entry(*piece).and_modify(|it| it.0 += Vec4::from(found[5]).truncate().as_dvec3());
+    /// Sums what the nodes now have; and after a solve, the forces on holders.
+    pub fn measure<'a>(&'a mut self, compute: &mut Compute, device: &mut Device, (motions, is_solved): (&[Motion], bool), reads: &mut Reads<'a>) {
+        let Self { pieces, holders, .. } = self;
+        // A loose piece is summed about its own centre, or its inertia would be lost in rounding.
+        for (at, (piece, job)) in pieces.jobs.iter_mut().enumerate().filter(|(_, it)| !motions[it.0].held) {
+            job.origin = (motions[*piece].centre + motions[*piece].velocity).as_vec3().into();
+            compute.write(&mut pieces.job_buffer, at, &[*job]);
+        }
+        device.assess(compute);
+        let Device { elements, tissues, attachments, nodes, assessments, start, guesses, change, .. } = &*device;
+        let over = |jobs: usize| Params { groups: jobs as u32, ..device.by_element };
+        let inputs = (&pieces.job_buffer, &pieces.list, elements, tissues, nodes, assessments);
+        sums::run(compute, &over(pieces.jobs.len()), inputs, &mut pieces.sums);
+        reads.add(&pieces.sums, 0, &mut pieces.found);
+        if is_solved {
+            let inputs = (&holders.job_buffer, &holders.list, elements, attachments, start, guesses, change);
+            reactions::run(compute, &over(holders.jobs.len()), inputs, &mut holders.sums);
+            reads.add(&holders.sums, 0, &mut holders.found);
+        }
+    }
+
+    /// Finds the forces on holders, and makes those of each piece add up to what its change of momentum says. An
+    /// attachment's own force is its stretch times a great stiffness, so on a hard piece it may be mostly rounding.
+    /// Returns the most that was shared out between holders, over the greatest force.
+    pub fn balance(&self, totals: &mut Totals, before: &Totals, (gravity, inertia, contacts): (DVec3, f64, &BTreeMap<usize, DVec3>)) -> f64 {
+        // By piece: the force that is not accounted for, and the count and the firmness of its holders.
+        let mut excess = BTreeMap::<usize, (DVec3, usize, f64)>::new();
+        for (&(piece, _), firmness) in &self.firmness {
+            let Motion { mass, velocity, .. } = totals.motions[piece];
+            let load = (gravity - (velocity - before.motions[piece].velocity) * inertia) * mass;
+            let it = excess.entry(piece).or_insert((load + contacts.get(&piece).unwrap_or(&DVec3::ZERO), 0, 0.0));
+            (it.1, it.2) = (it.1 + 1, it.2 + firmness);
+        }
+        for ((piece, _), found) in self.pieces.jobs.iter().zip(&self.pieces.found) {
+            excess.entry(*piece).and_modify(|it| it.0 -= widen(found[5]));
+        }
+        totals.forces.clear();
+        for ((piece, job), &found) in self.holders.jobs.iter().zip(&self.holders.found) {
+            excess.entry(*piece).and_modify(|it| it.0 -= widen(found));
+            *totals.forces.entry(job.holder).or_default() += widen(found);
         }
         for (&(piece, holder), firmness) in &self.firmness {
-            let (Motion { mass, velocity, .. }, (spent, total)) = (totals.motions[piece], excess[&piece]);
-            let load = (gravity - (velocity - before.motions[piece].velocity)) * mass
-                + contacts.get(&piece).unwrap_or(&DVec3::ZERO);
-            *totals.forces.entry(holder).or_default() += (load - spent) * (firmness / total);
+            *totals.forces.entry(holder).or_default() += excess[&piece].0 * (firmness / excess[&piece].2);
         }
+        let greatest = totals.forces.values().map(|it| it.length()).fold(f64::MIN_POSITIVE, f64::max);
+        excess.values().filter(|it| it.1 > 1).map(|it| it.0.length()).fold(0.0, f64::max) / greatest
     }
 
     /// Takes in what `measure` asked for.
     pub fn conclude(&self, totals: &mut Totals) {
         let mut pieces =
             vec![([DVec4::ZERO; ADDED_ROWS], DVec3::ZERO, [Bounds::EMPTY; 2]); totals.motions.len()];
-        *totals = Totals { motions: std::mem::take(&mut totals.motions), ..Totals::default() };
-        for ((piece, job), found) in self.jobs.iter().zip(&self.found) {
-            let found = found.map(|row| Vec4::from(row).as_dvec4());
-            if job.holder == 0 {
-                let (sums, origin, extremes) = &mut pieces[*piece];
-                sums.iter_mut().zip(found).for_each(|(sum, row)| *sum += row);
-                *origin = glam::Vec3::from(job.origin).as_dvec3();
-                for (bounds, most) in extremes.iter_mut().zip(found[ADDED_ROWS..].chunks(2)) {
-                    *bounds = bounds.union(Bounds { min: -most[1].truncate(), max: most[0].truncate() });
-                }
-            } else {
-                *totals.forces.entry(job.holder).or_default() += found[5].truncate();
+        let (motions, forces) = (std::mem::take(&mut totals.motions), std::mem::take(&mut totals.forces));
+        *totals = Totals { motions, forces, ..Totals::default() };
+        for ((piece, job), found) in self.pieces.jobs.iter().zip(&self.pieces.found) {
+            let (found, (sums, origin, extremes)) = (found.map(|row| Vec4::from(row).as_dvec4()), &mut pieces[*piece]);
+            sums.iter_mut().zip(found).for_each(|(sum, row)| *sum += row);
+            *origin = glam::Vec3::from(job.origin).as_dvec3();
+            for (bounds, most) in extremes.iter_mut().zip(found[ADDED_ROWS..].chunks(2)) {
+                *bounds = bounds.union(Bounds { min: -most[1].truncate(), max: most[0].truncate() });
             }
         }
-        for (motion, ([mass, momentum, angular, squares, products, _], origin, [arms, velocities])) in
+        for (motion, ([mass, momentum, angular, squares, products, dragged, moved], origin, [arms, velocities])) in
             totals.motions.iter_mut().zip(pieces)
         {
             if mass.w == 0.0 {
@@ -266,6 +296,8 @@ impl Gauge {
             totals.kinetic += momentum.w;
             totals.stirring += momentum.w - flight * (1.0 + 1e-5);
             totals.elastic += angular.w;
+            (totals.volume, totals.error) = (totals.volume + products.w, totals.error + dragged.w);
+            totals.excursion += if motion.held { moved.element_sum() } else { 0.0 };
         }
     }
 }

@@ -7,7 +7,7 @@ use sectile_kernels::fem::element::Node;
 
 use super::State;
 use super::attachments::Body;
-use super::level::block_of;
+use super::octree::place_of;
 use super::physics::interpolate;
 
 /// One state of the body, in lattice coordinates.
@@ -27,20 +27,13 @@ pub(super) struct Paths<'a> {
 
 impl<'a> Paths<'a> {
     pub fn new(body: Body<'a>, state: &'a State) -> Self {
-        let (inverse, level): (DAffine3, _) =
-            (body.lattice.rest_from_lattice.inverse(), &state.hierarchy.levels[0]);
+        let (inverse, tree): (DAffine3, _) = (body.lattice.rest_from_lattice.inverse(), &state.tree);
         let snapshot = |nodes: &[Node]| {
-            let corners = level
-                .elements
-                .iter()
-                .map(|it| body.physics.corners(it, nodes).map(|at| inverse.transform_point3(at)));
-            let (corners, mut bounds) =
-                (corners.collect::<Vec<_>>(), vec![Bounds::EMPTY; body.lattice.bricks.len()]);
-            for (id, element) in level.living() {
-                let (first, own) = (block_of(element) * body.grid.side, Bounds::of(corners[id as usize]));
-                for brick in body.grid.bricks_between(first, first + body.grid.side - 1) {
-                    bounds[brick as usize] = bounds[brick as usize].union(own);
-                }
+            let (mut corners, mut bounds) = (vec![[DVec3::ZERO; 8]; tree.elements.len()], vec![Bounds::EMPTY; body.lattice.bricks.len()]);
+            for (id, leaf) in tree.leaves() {
+                corners[id as usize] = body.physics.corners(leaf, nodes).map(|at| inverse.transform_point3(at));
+                let own = Bounds::of(corners[id as usize]);
+                body.grid.bricks_of(place_of(leaf)).for_each(|brick| bounds[brick as usize] = bounds[brick as usize].union(own));
             }
             Snapshot { corners, bounds }
         };
@@ -63,8 +56,8 @@ impl Tracks for Paths<'_> {
     }
 
     fn edges(&self, lattice: &Lattice, site: Site) -> DMat3 {
-        let corners = &self.now.corners[self.state.hierarchy.element_of(site) as usize];
-        self.body.grid.cell_frame(lattice, site, corners).matrix3
+        let corners = &self.now.corners[self.state.tree.owner(site) as usize];
+        self.body.grid.cell_frame(lattice, (site, self.state.tree.leaf(site)), corners).matrix3
     }
 
     fn bounds(&self, brick: u32) -> (Option<Bounds>, Bounds) {
@@ -73,9 +66,8 @@ impl Tracks for Paths<'_> {
 
     #[inline]
     fn position(&self, site: Site) -> (Option<DVec3>, DVec3) {
-        let place = (self.body.grid.locate(self.body.lattice, site).1.as_dvec3() + 0.5)
-            * f64::from(self.body.grid.side).recip();
-        let element = self.state.hierarchy.element_of(site) as usize;
+        let element = self.state.tree.owner(site) as usize;
+        let place = self.body.grid.within(self.body.lattice, (site, &self.state.tree.elements[element]), DVec3::splat(0.5));
         let centre = |snapshot: &Snapshot| interpolate(&snapshot.corners[element], place);
         (self.then.as_ref().map(centre), centre(&self.now))
     }

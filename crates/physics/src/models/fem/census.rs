@@ -1,0 +1,82 @@
+//! What a leaf's cells amount to: their moments by material, and what a single element of them would hide.
+
+use glam::IVec3;
+use sectile_geometry::lattice::Lattice;
+use xxhash_rust::xxh3::xxh3_128_with_seed;
+
+use super::grid::Member;
+use super::physics::Physics;
+
+/// Of a leaf's energy: what is in doubt if a crack or a gap runs right across it, but does not part it.
+const CRACKED: f64 = 0.3;
+/// The mean of its cells' moduli over their harmonic mean, past which `f32` may not show that a leaf has locked.
+const LOCKING: f64 = 30.0;
+
+/// A material, and over its cells the sums of 1, x, y, xy, z, xz, yz, xyz, x², y² and z².
+pub(super) type Moments = [u64; 12];
+
+pub(super) struct Census {
+    pub moments: Vec<Moments>,
+    /// See `Part::faces`.
+    pub faces: u8,
+    pub traits: Traits,
+}
+
+/// What the host keeps of it.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Traits {
+    pub cell_count: u32,
+    /// See `Element::doubt`.
+    pub doubt: f32,
+    /// Whether it has both hard cells and soft ones, such as bone and flesh.
+    pub may_lock: bool,
+    /// That of its frailest cell.
+    pub inverse_failure_strain: f32,
+}
+
+impl Census {
+    /// Of one part of a block of this level.
+    pub fn of(lattice: &Lattice, physics: &Physics, level: usize, members: &[Member]) -> Self {
+        let (mut moments, mut faces, side) = (Vec::<Moments>::with_capacity(1), 0, 1 << level);
+        // A row that a crack or a gap breaks has more than one run of linked cells.
+        let (mut rows, mut runs) = (vec![[0u64; 3]; if level > 0 { side } else { 0 }], 0);
+        for &Member { site, place } in members {
+            let (cell, [x, y, z]) = (lattice.cell(site), place.as_u64vec3().into());
+            let at = moments.iter().position(|it| it[0] == cell.material() as u64).unwrap_or_else(|| {
+                moments.push([0; 12]);
+                moments.len() - 1
+            });
+            let terms = [1, x, y, x * y, z, x * z, y * z, x * y * z, x * x, y * y, z * z];
+            moments[at][0] = cell.material() as u64;
+            moments[at][1..].iter_mut().zip(terms).for_each(|(sum, term)| *sum += term);
+            let [low, high] = [0, side as i32 - 1].map(|end| place.cmpeq(IVec3::splat(end)));
+            for axis in 0..3 {
+                let [back, on] = [0, 1].map(|it| cell.is_linked(2 * axis + it));
+                faces |= (u8::from(back && low.test(axis)) | u8::from(on && high.test(axis)) << 1) << (2 * axis);
+                if level > 0 && (!back || low.test(axis)) {
+                    rows[place[(axis + 1) % 3] as usize][axis] |= 1 << place[(axis + 2) % 3];
+                    runs += 1;
+                }
+            }
+        }
+        let breaks = runs - rows.as_flattened().iter().map(|it| it.count_ones()).sum::<u32>();
+        let mean = |power: i32| {
+            let term = |it: &Moments| it[1] as f64 * physics.substances[it[0] as usize].shear.powi(power);
+            moments.iter().map(term).sum::<f64>() / members.len() as f64
+        };
+        let contrast = if moments.len() > 1 { mean(1) * mean(-1) } else { 1.0 };
+        let frailty = moments.iter().map(|it| physics.settings.tissues[it[0] as usize].inverse_failure_strain);
+        let traits = Traits {
+            cell_count: members.len() as u32,
+            doubt: (CRACKED * (f64::from(breaks) / (side * side) as f64).min(2.0) + (contrast - 1.0).max(0.0)) as f32,
+            may_lock: contrast > LOCKING,
+            inverse_failure_strain: frailty.fold(0.0, f64::max) as f32,
+        };
+        Self { moments, faces, traits }
+    }
+
+    /// Leaves with the same one have the same `Tissue`.
+    pub fn key(&self, level: usize) -> u128 {
+        xxh3_128_with_seed(bytemuck::cast_slice(&self.moments), level as u64)
+    }
+}

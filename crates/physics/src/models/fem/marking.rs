@@ -1,0 +1,144 @@
+//! Chooses the blocks to refine and to coarsen, from the leaves' errors.
+
+use std::collections::{BTreeSet, HashSet};
+
+use sectile_kernels::fem::assess::Assessment;
+use sectile_kernels::fem::element::Element;
+
+use super::attachments::Body;
+use super::hierarchy::Assembly;
+use super::octree::{Octree, Place, children_of, place_of};
+use super::{Fem, State};
+
+/// A small grab or push would meet a coarse leaf as if it were as wide as that. So each has at least the first count of
+/// leaves, unless they are single cells; and with fewer than the second, none is coarsened.
+const LEAVES_OF_A_TOOL: [usize; 2] = [12, 64];
+/// Degrees of freedom that refining one leaf adds, or coarsening takes away, about.
+pub(super) const DOFS_OF_A_SPLIT: usize = 27;
+
+/// A block, with its error as a leaf.
+pub(super) type Rated = (f64, Place);
+
+pub(super) struct Marking<'a> {
+    body: Body<'a>,
+    state: &'a State,
+    assessments: &'a [Assessment],
+    /// The strain's energy in a cell, on average.
+    density: f64,
+}
+
+impl Fem {
+    /// Of each holder and each push, the leaves that it acts on.
+    fn leaves_of_tools(&self) -> impl Iterator<Item = BTreeSet<u32>> {
+        let State { lattice, tree, attachments, touched, .. } = &self.state;
+        let tools: BTreeSet<usize> = touched.iter().map(|it| it.0).collect();
+        let of_push = move |tool| touched.iter().filter(|it| it.0 == tool && lattice.cell(it.1).is_solid()).map(|it| tree.owner(it.1)).collect();
+        attachments.leaves().into_values().map(BTreeSet::from_iter).chain(tools.into_iter().map(of_push))
+    }
+
+    /// The blocks that are too coarse for the tools on them.
+    pub(super) fn under_small_tools(&self) -> Vec<Place> {
+        let leaves = self.leaves_of_tools().filter(|it| it.len() < LEAVES_OF_A_TOOL[0]).flatten();
+        leaves.map(|id| place_of(&self.state.tree.elements[id as usize])).filter(|it| it.0 > 0).collect()
+    }
+
+    pub(super) fn marking<'a>(&'a self, assessments: &'a [Assessment]) -> (Marking<'a>, BTreeSet<u32>) {
+        let density = self.state.totals.elastic.max(0.0) / self.state.lattice.element_count().max(1) as f64;
+        let kept = self.leaves_of_tools().filter(|it| it.len() < LEAVES_OF_A_TOOL[1]).flatten().collect();
+        (Marking { body: self.body(), state: &self.state, assessments, density }, kept)
+    }
+}
+
+impl Marking<'_> {
+    /// The blocks of leaves that could be finer, the worst first.
+    pub fn worst(&self) -> Vec<Rated> {
+        let State { tree, assembly: Assembly { traits, .. }, .. } = self.state;
+        let error = |&id: &u32| {
+            let locked = if traits[id as usize].may_lock { self.density * f64::from(traits[id as usize].cell_count) } else { 0.0 };
+            f64::from(self.assessments[id as usize].error) + locked
+        };
+        let mut all: Vec<Rated> = firsts(tree, |it| it.is_leaf() && it.level > 0).map(|it| (tree.elements_in(it).iter().map(error).sum(), it)).collect();
+        all.sort_by(|one, other| other.0.total_cmp(&one.0));
+        all
+    }
+
+    /// The blocks that could be leaves, up to this level, with an error under `most`; the best first. None has any of the
+    /// `kept` leaves, unless it is its last choice.
+    pub fn best(&self, level: usize, most: f64, kept: &BTreeSet<u32>) -> Vec<Rated> {
+        let State { tree, attachments, .. } = self.state;
+        let is_candidate = |it: &Element| (1..=level as u32).contains(&it.level) && !it.is_leaf();
+        let rate = |place: Place| {
+            let leaves = || children_of(place.1).flat_map(move |it| tree.elements_in((place.0 - 1, it))).copied();
+            let sum = |of: fn(&Assessment) -> f32| leaves().map(|id| f64::from(of(&self.assessments[id as usize]))).sum::<f64>();
+            let (mut error, energy) = (4.0 * sum(|it| it.roughness), sum(|it| it.energy));
+            if error > most || !tree.may_coarsen(place) {
+                return None;
+            }
+            for (_, census) in self.body.parts(place) {
+                let locked = if census.traits.may_lock { self.density * f64::from(census.traits.cell_count) } else { 0.0 };
+                error += f64::from(census.traits.doubt) * energy + locked;
+            }
+            let elements = || leaves().map(|id| &tree.elements[id as usize]);
+            error += attachments.doubt_if_merged(elements()) * energy;
+            if leaves().any(|id| kept.contains(&id)) || !attachments.could_merge(elements(), place, self.body.physics.length) {
+                error = f64::MAX;
+            }
+            (error <= most).then_some((error, place))
+        };
+        let mut all: Vec<Rated> = firsts(tree, is_candidate).filter_map(rate).collect();
+        all.sort_by(|one, other| one.0.total_cmp(&other.0));
+        all
+    }
+}
+
+/// The blocks whose elements are `wanted`.
+fn firsts(tree: &Octree, wanted: impl Fn(&Element) -> bool) -> impl Iterator<Item = Place> {
+    let elements = (0..).zip(tree.elements.iter()).filter(move |it| wanted(it.1));
+    elements.map(|(id, it)| (id, place_of(it))).filter(|&(id, place)| tree.elements_in(place)[0] == id).map(|it| it.1)
+}
+
+/// How many of the `worst` to refine, on the way to an octree that has this `share` of their error, spread evenly.
+pub(super) fn count_for(worst: &[Rated], share: f64) -> usize {
+    let left = |threshold: f64| {
+        let own = |&(error, (level, _)): &Rated| {
+            // A child has an eighth of the volume, and a quarter of the error in that.
+            let splits = (0..level).take_while(|&it| error > threshold * (1u64 << (5 * it)) as f64).count();
+            error * ((1 << (2 * (level - splits))) - 1) as f64 / ((1 << (2 * level)) - 1) as f64
+        };
+        worst.iter().map(own).sum::<f64>()
+    };
+    let (wanted, mut range) = (share * left(f64::MAX), 0..worst.len());
+    while !range.is_empty() {
+        let middle = range.start.midpoint(range.end);
+        range = if left(worst[middle].0) > wanted { middle + 1..range.end } else { range.start..middle };
+    }
+    range.start
+}
+
+/// Blocks to refine, with all that must be refined for them.
+#[derive(Default)]
+pub(super) struct Splits {
+    pub blocks: Vec<Place>,
+    known: HashSet<Place>,
+    /// Of their elements.
+    pub count: usize,
+}
+
+impl Splits {
+    /// Adds it, unless that would make more than `most` elements. Returns whether it did.
+    pub fn add(&mut self, tree: &Octree, place: Place, most: usize) -> bool {
+        let (first, mut due, mut count) = (self.blocks.len(), vec![place], self.count);
+        while let Some(place) = due.pop() {
+            if tree.levels[place.0].has(place.1) && !tree.is_refined(place) && self.known.insert(place) {
+                self.blocks.push(place);
+                count += tree.elements_in(place).len();
+                due.extend(tree.in_the_way(place));
+            }
+        }
+        match count <= most {
+            true => self.count = count,
+            false => self.blocks.drain(first..).for_each(|it| _ = self.known.remove(&it)),
+        }
+        count <= most
+    }
+}

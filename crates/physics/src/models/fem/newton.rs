@@ -1,0 +1,181 @@
+//! Newton's method for one step: how hard to solve, how far to go, and when to stop.
+//!
+//! There is no line search. A step that turns bone raises the energy enormously, and the next takes that out again; so
+//! a step is only shortened if it would strain some point too far, or undo the last.
+
+use sectile_kernels::fem::element::{GAVE_UP, INDEFINITE, Params, Solver};
+use sectile_kernels::fem::review::Review;
+
+/// Of the error that is left, over the strain, in the norm of the energy.
+pub(super) const TOLERANCE: f32 = 2e-3;
+/// Of a linear solve's residual over its first: if it may be the last, and if it will not be.
+const FORCING: [f32; 2] = [1e-2, 4e-2];
+/// Of the strain's energy: a residual that is no more than rounding.
+const FLOOR: f64 = 1e-11;
+/// The most that F may change by at any point in one iteration.
+const REACH: f32 = 0.7;
+/// A change of F that is rounding, and one after which the next is about linear.
+const NEGLIGIBLE: f32 = 2e-6;
+const SMALL: f32 = 0.03;
+/// The first shift of a tangent that is not positive.
+const LEAST_SHIFT: f32 = 0.01;
+/// Over the shear modulus: the bulk modulus that the solver sees at first.
+const MILD_BULK: f32 = 100.0;
+/// Of each part of a step; and how many parts a step has, as it is split again and again.
+const MOST_ITERATIONS: u32 = 60;
+const PARTS: [u32; 3] = [1, 4, 16];
+
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Status {
+    /// No guess has been made, or it is to be dropped.
+    Fresh,
+    Going,
+    Converged,
+    Failed,
+}
+
+/// What a linear solve has led to.
+pub(super) struct Outcome {
+    pub solver: Solver,
+    pub review: Review,
+    /// What it has left of the residual, in the body's units.
+    pub product: f64,
+    /// That an error is to be compared with.
+    pub energy: f64,
+    /// Whether the forces on holders add up.
+    pub is_balanced: bool,
+}
+
+pub(super) struct Newton {
+    pub status: Status,
+    /// The share of the last solve's change that the next guess takes.
+    pub length: f32,
+    /// Whether the first guess is that the body goes on as it did. Once a step is split, it is not.
+    pub predicts: bool,
+    /// In this step, of conjugate gradients; and whether each Newton step was taken whole.
+    pub spent: u32,
+    pub was_smooth: bool,
+    /// Whether one solve, if it went far enough, would have done.
+    pub was_gentle: bool,
+    iteration: u32,
+    /// The index into `PARTS`, and the count of parts after this one.
+    splits: usize,
+    parts_left: u32,
+    shift: f32,
+    most_bulk: f32,
+    /// The most that `length` may be, and the factor on the tolerance's square.
+    damping: f32,
+    strictness: f64,
+    /// Of the last iteration.
+    last: Review,
+}
+
+impl Newton {
+    pub fn new(predicts: bool) -> Self {
+        Self {
+            status: Status::Fresh,
+            length: 1.0,
+            predicts,
+            spent: 0,
+            was_gentle: false,
+            was_smooth: true,
+            iteration: 0,
+            splits: 0,
+            parts_left: 0,
+            shift: 0.0,
+            most_bulk: MILD_BULK,
+            damping: 1.0,
+            strictness: 1.0,
+            last: Review::default(),
+        }
+    }
+
+    /// Before each linear solve. After one that ended the iteration, the step is being taken again.
+    pub fn begin(&mut self, params: &mut Params) {
+        if self.status != Status::Going {
+            (self.iteration, self.damping, self.strictness, self.last) = (0, 1.0, 1.0, Review::default());
+        }
+        self.status = Status::Going;
+        (params.shift, params.most_bulk, params.lag) = (self.shift, self.most_bulk, self.lag());
+    }
+
+    pub fn is_over(&self) -> bool {
+        matches!(self.status, Status::Converged | Status::Failed)
+    }
+
+    /// The share of the step's new loads that is still held back.
+    pub fn lag(&self) -> f32 {
+        self.parts_left as f32 / PARTS[self.splits] as f32
+    }
+
+    fn goal(&self, tolerance: f32, energy: f64) -> f64 {
+        f64::from(tolerance).powi(2) * self.strictness * 2.0 * energy * if self.parts_left > 0 { 100.0 } else { 1.0 }
+    }
+
+    /// What a solve with no contacts starts from, and its relative tolerance. `is_gentle` is whether one solve was enough
+    /// for the last step.
+    pub fn solver(&self, tolerance: f32, energy: f64, is_gentle: bool) -> (Solver, f32) {
+        let (enough, floor) = (self.goal(tolerance, energy) / 4.0, FLOOR * self.strictness * energy);
+        let (goal, product, forcing) = match self.iteration {
+            // Even a small load is solved for, or a slow motion would stall.
+            0 if is_gentle && energy > 0.0 => (floor, enough, FORCING[0]),
+            0 => (floor, 1e35, FORCING[1]),
+            _ if self.last.reach < SMALL => (enough, 1e35, FORCING[0] / 10.0),
+            _ => (enough, 1e35, FORCING[1]),
+        };
+        (Solver { goal: goal.max(1e-35) as f32, product: product as f32, ..Solver::default() }, forcing)
+    }
+
+    pub fn judge(&mut self, tolerance: f32, Outcome { solver, review, product, energy, is_balanced }: Outcome) {
+        if self.spent == 0 {
+            self.was_gentle = f64::from(review.remainder) <= self.goal(tolerance, energy) / 2.0;
+        }
+        (self.iteration, self.spent) = (self.iteration + 1, self.spent + solver.iterations);
+        if !(review.remainder.is_finite() && energy.is_finite()) {
+            return self.split();
+        }
+        let is_solved = solver.done != INDEFINITE;
+        let is_rounding = self.iteration > 2 && review.reach < NEGLIGIBLE && solver.done != GAVE_UP;
+        if is_solved && (f64::from(review.remainder) + product.abs() <= self.goal(tolerance, energy) || is_rounding) {
+            self.length = 1.0;
+            if self.parts_left > 0 {
+                (self.parts_left, self.iteration, self.damping) = (self.parts_left - 1, 0, 1.0);
+            } else if !is_balanced && self.strictness > 1e-7 {
+                self.strictness *= 1e-3;
+            } else {
+                self.status = Status::Converged;
+            }
+            return self.last = review;
+        }
+        if self.iteration >= MOST_ITERATIONS {
+            return self.split();
+        }
+
+        let last_square = self.last.square * self.length * self.length;
+        let goes_back = review.overlap < -0.5 * (review.square * last_square).sqrt() && review.square > 0.5 * last_square;
+        self.damping = if self.iteration > 3 && goes_back { self.damping / 2.0 } else { (self.damping * 1.5).min(1.0) };
+        self.length = self.damping.min(REACH / review.reach.max(REACH));
+        self.shift = match is_solved {
+            false => (4.0 * self.shift).max(LEAST_SHIFT),
+            true if self.length < 1.0 => self.shift,
+            true => Some(self.shift / 3.0).filter(|&it| it > LEAST_SHIFT / 10.0).unwrap_or(0.0),
+        };
+        // The multipliers converge slowly where the tissue is confined.
+        if self.iteration > 3 && review.reach < SMALL {
+            self.most_bulk *= 4.0;
+        }
+        (self.was_smooth, self.last) = (self.was_smooth && self.length == 1.0, review);
+    }
+
+    /// Starts again, with the loads in more parts.
+    fn split(&mut self) {
+        self.was_smooth = false;
+        match PARTS.get(self.splits + 1) {
+            Some(parts) => {
+                let (splits, parts_left) = (self.splits + 1, parts - 1);
+                *self = Self { splits, parts_left, length: 0.0, spent: self.spent, was_smooth: false, ..Self::new(false) };
+            }
+            None => (self.status, self.length) = (Status::Failed, 0.0),
+        }
+    }
+}

@@ -1,0 +1,86 @@
+//! Finds each leaf's elastic forces at Newton's guess, and the state that its tangent is taken at. Twin: linearise.wgsl.
+//!
+//! A leaf's pressure p is an unknown of its own (Simo, Taylor and Pister 1985), which first takes `weight` of the change
+//! that `review` found. The forces use p + k (θ − p / κ), for the mean swelling θ and the bulk modulus κ. k is κ, but no
+//! more than `most_bulk` times the shear modulus: so p is the multiplier of an augmented Lagrangian.
+//!
+//! A linear step that turns an element also stretches it. In bone that stress would stiffen the next tangent
+//! enormously, so the tangent's state leaves that stretch out, after Magisano, Leonetti and Garcea (2017).
+
+use fearless_simd::{dispatch, prelude::*};
+use glam::{Mat3, Vec3};
+use rayon::prelude::*;
+
+use super::element::{Corners, Element, Frame, Guess, Node, Params, Pressure, Strain, Tissue};
+use super::law::{LINEAR, Point, von_mises};
+use super::shape::{crossing, rest_shape, unrotate};
+use super::tensor::{at_corners, each, holding_forces, mean, mean_slope, relative, slope, stored, transformed};
+use crate::compute::{Native, kernel};
+
+const ELEMENTS_PER_TASK: usize = 64;
+
+kernel! {
+    "linearise", includes ["shape", "law", "tensor", "element"],
+    reads(elements: Element, tissues: Tissue, start: Node, guesses: Guess),
+    writes(pressures: Pressure, frames: Frame, strains: Strain, forces: Corners)
+}
+
+type Inputs<'a> = (&'a [Element], &'a [Tissue], &'a [Node], &'a [Guess]);
+
+fn native(
+    cpu: Native,
+    params: &Params,
+    inputs: Inputs,
+    pressures: &mut [Pressure],
+    frames: &mut [Frame],
+    strains: &mut [Strain],
+    forces: &mut [Corners],
+) {
+    let tasks = (
+        inputs.0[..params.count as usize].par_chunks(ELEMENTS_PER_TASK),
+        pressures.par_chunks_mut(ELEMENTS_PER_TASK),
+        frames.par_chunks_mut(ELEMENTS_PER_TASK),
+        strains.par_chunks_mut(ELEMENTS_PER_TASK),
+        forces.par_chunks_mut(ELEMENTS_PER_TASK),
+    );
+    tasks.into_par_iter().for_each(|(elements, pressures, frames, strains, forces)| {
+        dispatch!(cpu.level, simd => {
+            for (at, element) in elements.iter().enumerate() {
+                forces[at] = Corners::default();
+                if element.is_leaf() {
+                    pressures[at] = [pressures[at][0] + params.weight * pressures[at][1], 0.0];
+                    (frames[at], strains[at], forces[at]) = linearise(simd, params, inputs, element, pressures[at][0]);
+                }
+            }
+        });
+    });
+}
+
+#[inline(always)]
+fn linearise<S: Simd>(simd: S, params: &Params, (_, tissues, start, guesses): Inputs, element: &Element, pressure: f32) -> (Frame, Strain, Corners) {
+    let (tissue, edges) = (&tissues[element.tissue as usize], params.edges());
+    let before = relative(&at_corners(simd, &element.vertices, |at| start[at].displacement));
+    let motion = relative(&at_corners(simd, &element.vertices, |at| guesses[at].motion));
+    let rest = rest_shape(simd, edges, element);
+    let (rotation, local) = unrotate(simd, tissue, &rest, &each!(|i| before[i] + motion[i]));
+    let (axes, point) = (Mat3::from_quat(rotation), Point::new(simd, tissue, slope(simd, tissue, &stored(&local))));
+    let (scales, bulk) = (point.isochoric_scale(), tissue.bulk.min(params.most_bulk * tissue.shear));
+    let acting_pressure = pressure * (1.0 - bulk / tissue.bulk) + bulk * mean(point.swelling);
+    let forces = transformed(&-axes, &holding_forces(simd, tissue, &point.stress(simd, scales, acting_pressure)));
+
+    let step = axes.transpose() * mean_slope(simd, tissue, &relative(&at_corners(simd, &element.vertices, |at| guesses[at].step)));
+    let turn = Vec3::new(step.y_axis.z - step.z_axis.y, step.z_axis.x - step.x_axis.z, step.x_axis.y - step.y_axis.x) / 2.0;
+    let stretch = (1.0 + turn.length_squared()).sqrt();
+    let shrunk = transformed(&(crossing(turn) * crossing(turn / (stretch * (1.0 + stretch)))), &each!(|i| rest[i] + local[i]));
+    let local = each!(|i| local[i] + shrunk[i]);
+
+    let stress = pressure.abs() + tissue.shear * von_mises(LINEAR, mean_slope(simd, tissue, &local)).min(2.0);
+    let shortest = edges.x_axis.length_squared().min(edges.y_axis.length_squared()).min(edges.z_axis.length_squared());
+    let frame = Frame {
+        rotation: rotation.into(),
+        geometric_stiffness: stress * (0.25 + params.shift) * tissue.volume / (shortest * (element.side() as f32).powi(2)),
+        weight: tissue.shear * tissue.volume,
+        ..Frame::default()
+    };
+    (frame, Strain { local: stored(&local), scales: scales.to_array(), pressure, acting_pressure, bulk, unused: 0 }, stored(&forces))
+}
