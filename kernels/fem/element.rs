@@ -39,6 +39,9 @@ layout! {
         most_bulk: f32,
         /// What the holders still lack of their way, as a share of it, while a step is split.
         lag: f32,
+        /// The `Strain::reach` past which a leaf is restrained; or 0, to free all.
+        most_reach: f32,
+        unused: [u32; 3],
     }
 }
 
@@ -207,7 +210,13 @@ layout! {
         acting_pressure: f32,
         /// The bulk modulus that the solver sees.
         bulk: f32,
-        unused: u32,
+        /// Over its shear modulus: a stiffness in every direction, which keeps it from running away. See `linearise`.
+        restraint: f32,
+        /// The greatest change of F in it that the last solve found.
+        reach: f32,
+        /// See `law::hourglass_stiffness`.
+        hourglass: f32,
+        unused: [u32; 2],
     }
 }
 

@@ -1,7 +1,19 @@
 
 // How composite elements lie in buffers. Twin: element.rs.
 
-struct Params { edges: mat3x3f, groups: u32, count: u32, weight: f32, mode: u32, first: u32, shift: f32, most_bulk: f32, lag: f32 }
+struct Params {
+    edges: mat3x3f,
+    groups: u32,
+    count: u32,
+    weight: f32,
+    mode: u32,
+    first: u32,
+    shift: f32,
+    most_bulk: f32,
+    lag: f32,
+    most_reach: f32,
+}
+
 struct Span { start: u32, count: u32 }
 
 struct Element {
@@ -35,7 +47,19 @@ struct Attachment { stiffness: array<f32, 64>, goal: array<f32, 24>, holder: u32
 struct Node { displacement: vec4f, velocity: vec4f }
 struct Guess { motion: vec4f, step: vec4f }
 struct Frame { rotation: vec4f, geometric_stiffness: f32, added_mass: f32, inertia: f32, weight: f32 }
-struct Strain { local: array<vec4f, 6>, scales: array<f32, 8>, pressure: f32, acting_pressure: f32, bulk: f32, unused: u32 }
+
+struct Strain {
+    local: array<vec4f, 6>,
+    scales: array<f32, 8>,
+    pressure: f32,
+    acting_pressure: f32,
+    bulk: f32,
+    restraint: f32,
+    reach: f32,
+    hourglass: f32,
+    unused: array<u32, 2>,
+}
+
 struct Assessment { energy: f32, error: f32, roughness: f32, volume: f32 }
 struct Drift { velocity: vec4f, spin: vec4f, centre: vec4f, gravity: vec4f, kick: vec4f, nudge: vec4f, twist: vec4f }
 struct Solver { product: f32, alpha: f32, beta: f32, goal: f32, iterations: u32, done: u32 }

@@ -15,7 +15,7 @@ use fearless_simd::{f32x8, prelude::*};
 use glam::Mat3;
 
 use super::element::Tissue;
-use super::tensor::{Tensor, crossed, doubled_deviator, each, inner, plus_diagonal, trace};
+use super::tensor::{Tensor, crossed, doubled_deviator, each, inner, mean, plus_diagonal, trace};
 
 pub const LINEAR: u32 = 0;
 pub const NEO_HOOKEAN: u32 = 1;
@@ -75,6 +75,15 @@ impl<S: Simd> Point<S> {
         root * root
     }
 
+    /// A stiffness against F's departure from its mean, in an element that is pressed to under about 65%. Contact holds
+    /// only the middle of a cell's face, so its corners would otherwise zigzag through a plate.
+    #[inline(always)]
+    pub fn hourglass_stiffness(&self) -> f32 {
+        let (areas, lengths) = (inner(&self.excess, &self.excess), self.square);
+        let [areas, lengths] = [mean(trace(&self.excess).mul_add(2.0, areas)), mean(trace(&self.slope).mul_add(2.0, lengths))];
+        self.shear * (areas - (0.8 * lengths - 0.6).max(0.6)).clamp(0.0, 5.0)
+    }
+
     /// Of the swelling, by F.
     #[inline(always)]
     pub fn cofactors(&self) -> Tensor<S> {
@@ -124,23 +133,24 @@ impl<S: Simd> Point<S> {
     }
 
     /// The change in that as H changes by `way` and the pressure by `rise`. `shift` adds so many times a stiffness in
-    /// every direction, which at 1 about outweighs all that the stress could take away.
+    /// every direction, which at 1 about outweighs all that the stress could take away. `restraint` adds so many shear
+    /// moduli.
     #[inline(always)]
-    pub fn stiffness(&self, simd: S, scale: f32x8<S>, [pressure, rise, shift]: [f32; 3], way: &Tensor<S>) -> Tensor<S> {
+    pub fn stiffness(&self, simd: S, scale: f32x8<S>, [pressure, rise, shift, restraint]: [f32; 4], way: &Tensor<S>) -> Tensor<S> {
         let (h, size) = (&self.slope, if shift > 0.0 { self.square.sqrt() } else { self.square });
         if self.law == LINEAR {
             // A twist turns the stress with it.
             let (stress, spin) = (self.stress(simd, scale, pressure), each!(|i, j| way[i][j] - way[j][i]));
             let turned = each!(|i, j| spin[i][0].mul_add(stress[0][j], spin[i][1].mul_add(stress[1][j], spin[i][2] * stress[2][j])));
             let share = self.swelling.mul_add(4.0 / 3.0, 4.0).max(1.0).recip();
-            let (even, deviator) = (size.mul_add(self.shear, pressure.abs()) * (2.0 * shift), doubled_deviator(way));
+            let (even, deviator) = (size.mul_add(self.shear, pressure.abs()).mul_add(2.0 * shift, restraint * self.shear), doubled_deviator(way));
             let change = each!(|i, j| (turned[i][j] - turned[j][i]).mul_add(share, deviator[i][j].mul_add(self.shear, way[i][j] * even)));
             return plus_diagonal(&change, f32x8::splat(simd, rise));
         }
         let (Terms { a, b, sum, e, .. }, cofactors) = (self.terms(scale), self.cofactors());
         let (sum, spread, swell) = (sum + pressure, trace(way), inner(&cofactors, way));
         let (of_slope, of_cofactors) = (b * swell, b.mul_add(spread + inner(h, way), e.mul_add(swell, rise)));
-        let (one, other, even) = (crossed(way, h), crossed(h, way), a.mul_add(size, sum.abs()) * (2.0 * shift));
+        let (one, other, even) = (crossed(way, h), crossed(h, way), a.mul_add(size, sum.abs()).mul_add(2.0 * shift, restraint * self.shear));
         let change = each!(|i, j| {
             let turning = (sum - a).mul_add(one[i][j] + other[i][j], even.mul_sub(way[i][j], sum * way[j][i]));
             let straining = a.mul_add(way[i][j] + way[j][i], of_slope.mul_add(h[i][j], of_cofactors * cofactors[i][j]));

@@ -26,6 +26,16 @@ fn isochoric_scale(it: Point) -> f32 {
     return better * better;
 }
 
+// The excesses of the squares of cof F and of F over 3.
+fn distortions(it: Point) -> vec2f {
+    return vec2f(2.0 * trace(it.excess) + inner(it.excess, it.excess), 2.0 * trace(it.slope) + it.square);
+}
+
+// From the means of those.
+fn hourglass_stiffness(shear: f32, means: vec2f) -> f32 {
+    return shear * clamp(means.x - max(0.8 * means.y - 0.6, 0.6), 0.0, 5.0);
+}
+
 fn terms_of(it: Point, scale: f32) -> Terms {
     let volume = it.swelling + 1.0;
     let scaled = scale * it.shear;
@@ -58,11 +68,11 @@ fn stress_of(it: Point, scale: f32, pressure: f32) -> mat3x3f {
     return (it.slope - it.excess) * terms.a + (IDENTITY + it.excess) * (terms.sum + pressure);
 }
 
-fn stiffness_of(it: Point, scale: f32, pressure: f32, rise: f32, way: mat3x3f) -> mat3x3f {
+fn stiffness_of(it: Point, scale: f32, pressure: f32, rise: f32, restraint: f32, way: mat3x3f) -> mat3x3f {
     let h = it.slope;
     if it.law == LINEAR {
         let turned = (way - transpose(way)) * stress_of(it, scale, pressure);
-        let even = 2.0 * params.shift * (sqrt(it.square) * it.shear + abs(pressure));
+        let even = 2.0 * params.shift * (sqrt(it.square) * it.shear + abs(pressure)) + restraint * it.shear;
         return (turned - transpose(turned)) * (1.0 / max(4.0 + it.swelling * (4.0 / 3.0), 1.0))
             + doubled_deviator(way) * it.shear + way * even + IDENTITY * rise;
     }
@@ -75,7 +85,7 @@ fn stiffness_of(it: Point, scale: f32, pressure: f32, rise: f32, way: mat3x3f) -
         cross(way[2], h[0]) + cross(h[2], way[0]),
         cross(way[0], h[1]) + cross(h[0], way[1]),
     );
-    let even = 2.0 * params.shift * (terms.a * sqrt(it.square) + abs(sum));
+    let even = 2.0 * params.shift * (terms.a * sqrt(it.square) + abs(sum)) + restraint * it.shear;
     let turning = (crossed + IDENTITY * trace(way)) * (sum - terms.a) + way * even - transpose(way) * sum;
     return turning + ((way + transpose(way)) * terms.a + (IDENTITY + h) * (terms.b * swell) + (IDENTITY + it.excess) * of_cofactors);
 }

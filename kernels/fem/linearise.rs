@@ -6,6 +6,9 @@
 //!
 //! A linear step that turns an element also stretches it. In bone that stress would stiffen the next tangent
 //! enormously, so the tangent's state leaves that stretch out, after Magisano, Leonetti and Garcea (2017).
+//!
+//! A few cells that buckle or dangle would hold back every Newton step. So each leaf has a trust region of its own: its
+//! tangent is stiffened if the last solve moved it far more than the rest, and that then dies away.
 
 use fearless_simd::{dispatch, prelude::*};
 use glam::{Mat3, Vec3};
@@ -14,10 +17,12 @@ use rayon::prelude::*;
 use super::element::{Corners, Element, Frame, Guess, Node, Params, Pressure, Strain, Tissue};
 use super::law::{LINEAR, Point, von_mises};
 use super::shape::{crossing, rest_shape, unrotate};
-use super::tensor::{at_corners, each, holding_forces, mean, mean_slope, relative, slope, stored, transformed};
+use super::tensor::{at_corners, each, holding_forces, mean, mean_slope, plus_departure, relative, slope, stored, transformed};
 use crate::compute::{Native, kernel};
 
 const ELEMENTS_PER_TASK: usize = 64;
+const LEAST_RESTRAINT: f32 = 0.02;
+const MOST_RESTRAINT: f32 = 100.0;
 
 kernel! {
     "linearise", includes ["shape", "law", "tensor", "element"],
@@ -49,7 +54,8 @@ fn native(
                 forces[at] = Corners::default();
                 if element.is_leaf() {
                     pressures[at] = [pressures[at][0] + params.weight * pressures[at][1], 0.0];
-                    (frames[at], strains[at], forces[at]) = linearise(simd, params, inputs, element, pressures[at][0]);
+                    let restraint = restraint(&strains[at], params.most_reach);
+                    (frames[at], strains[at], forces[at]) = linearise(simd, params, inputs, element, [pressures[at][0], restraint]);
                 }
             }
         });
@@ -57,16 +63,30 @@ fn native(
 }
 
 #[inline(always)]
-fn linearise<S: Simd>(simd: S, params: &Params, (_, tissues, start, guesses): Inputs, element: &Element, pressure: f32) -> (Frame, Strain, Corners) {
+fn restraint(last: &Strain, most_reach: f32) -> f32 {
+    if most_reach == 0.0 {
+        0.0
+    } else if last.reach > most_reach {
+        (last.restraint.max(LEAST_RESTRAINT) * 2.0 * (last.reach / most_reach).min(4.0)).min(MOST_RESTRAINT)
+    } else {
+        last.restraint * (last.reach / most_reach).max(0.4)
+    }
+}
+
+#[inline(always)]
+fn linearise<S: Simd>(simd: S, params: &Params, (_, tissues, start, guesses): Inputs, element: &Element, [pressure, restraint]: [f32; 2]) -> (Frame, Strain, Corners) {
     let (tissue, edges) = (&tissues[element.tissue as usize], params.edges());
     let before = relative(&at_corners(simd, &element.vertices, |at| start[at].displacement));
     let motion = relative(&at_corners(simd, &element.vertices, |at| guesses[at].motion));
     let rest = rest_shape(simd, edges, element);
     let (rotation, local) = unrotate(simd, tissue, &rest, &each!(|i| before[i] + motion[i]));
-    let (axes, point) = (Mat3::from_quat(rotation), Point::new(simd, tissue, slope(simd, tissue, &stored(&local))));
+    let (axes, h) = (Mat3::from_quat(rotation), slope(simd, tissue, &stored(&local)));
+    let point = Point::new(simd, tissue, h);
     let (scales, bulk) = (point.isochoric_scale(), tissue.bulk.min(params.most_bulk * tissue.shear));
     let acting_pressure = pressure * (1.0 - bulk / tissue.bulk) + bulk * mean(point.swelling);
-    let forces = transformed(&-axes, &holding_forces(simd, tissue, &point.stress(simd, scales, acting_pressure)));
+    let hourglass = point.hourglass_stiffness();
+    let stress = plus_departure(point.stress(simd, scales, acting_pressure), &h, hourglass);
+    let forces = transformed(&-axes, &holding_forces(simd, tissue, &stress));
 
     let step = axes.transpose() * mean_slope(simd, tissue, &relative(&at_corners(simd, &element.vertices, |at| guesses[at].step)));
     let turn = Vec3::new(step.y_axis.z - step.z_axis.y, step.z_axis.x - step.x_axis.z, step.x_axis.y - step.y_axis.x) / 2.0;
@@ -78,9 +98,9 @@ fn linearise<S: Simd>(simd: S, params: &Params, (_, tissues, start, guesses): In
     let shortest = edges.x_axis.length_squared().min(edges.y_axis.length_squared()).min(edges.z_axis.length_squared());
     let frame = Frame {
         rotation: rotation.into(),
-        geometric_stiffness: stress * (0.25 + params.shift) * tissue.volume / (shortest * (element.side() as f32).powi(2)),
+        geometric_stiffness: (stress * (0.25 + params.shift) + restraint * tissue.shear / 2.0) * tissue.volume / (shortest * (element.side() as f32).powi(2)),
         weight: tissue.shear * tissue.volume,
         ..Frame::default()
     };
-    (frame, Strain { local: stored(&local), scales: scales.to_array(), pressure, acting_pressure, bulk, unused: 0 }, stored(&forces))
+    (frame, Strain { local: stored(&local), scales: scales.to_array(), pressure, acting_pressure, bulk, restraint, hourglass, ..Strain::default() }, stored(&forces))
 }

@@ -10,6 +10,15 @@
 @group(0) @binding(7) var<storage, read_write> strains: array<Strain>;
 @group(0) @binding(8) var<storage, read_write> forces: array<array<vec4f, 6>>;
 
+const LEAST_RESTRAINT = 0.02;
+const MOST_RESTRAINT = 100.0;
+
+fn restraint(last: f32, reach: f32) -> f32 {
+    if params.most_reach == 0.0 { return 0.0; }
+    let over = reach / params.most_reach;
+    return select(last * max(over, 0.4), min(max(last, LEAST_RESTRAINT) * 2.0 * min(over, 4.0), MOST_RESTRAINT), over > 1.0);
+}
+
 @compute @workgroup_size(ITEMS_PER_GROUP)
 fn main(
     @builtin(workgroup_id) id: vec3u,
@@ -40,8 +49,16 @@ fn main(
     pressures[index] = vec2f(pressure, 0.0);
 
     var swelling = 0.0;
-    for (var at = 0u; at < 8u; at++) { swelling += point_of(tissue, slope_of(tissue, at, shape.local)).swelling / 8.0; }
+    var distorted = vec2f();
+    for (var at = 0u; at < 8u; at++) {
+        let point = point_of(tissue, slope_of(tissue, at, shape.local));
+        swelling += point.swelling / 8.0;
+        distorted += distortions(point) / 8.0;
+    }
+    let mean = mean_slope(tissue, shape.local);
     var strain: Strain;
+    strain.hourglass = hourglass_stiffness(shear, distorted);
+    strain.restraint = restraint(strains[index].restraint, strains[index].reach);
     strain.pressure = pressure;
     strain.bulk = min(tissues[tissue].bulk, params.most_bulk * shear);
     strain.acting_pressure = pressure * (1.0 - strain.bulk / tissues[tissue].bulk) + strain.bulk * swelling;
@@ -49,7 +66,8 @@ fn main(
     for (var at = 0u; at < 8u; at++) {
         let point = point_of(tissue, slope_of(tissue, at, shape.local));
         strain.scales[at] = isochoric_scale(point);
-        holding = added(holding, holding_forces(tissue, at, stress_of(point, strain.scales[at], strain.acting_pressure)));
+        let stress = stress_of(point, strain.scales[at], strain.acting_pressure) + (point.slope - mean) * strain.hourglass;
+        holding = added(holding, holding_forces(tissue, at, stress));
     }
     forces[index] = stored(transformed(axes * -1.0, holding));
 
@@ -63,5 +81,5 @@ fn main(
     let stress = abs(pressure) + shear * min(von_mises(LINEAR, mean_slope(tissue, local)), 2.0);
     let shortest = min(min(length(rest.low[1]), length(rest.low[2])), length(rest.high[0]));
     let volume = tissues[tissue].volume;
-    frames[index] = Frame(shape.rotation, stress * (0.25 + params.shift) * volume / (shortest * shortest), 0.0, 0.0, shear * volume);
+    frames[index] = Frame(shape.rotation, (stress * (0.25 + params.shift) + strain.restraint * shear / 2.0) * volume / (shortest * shortest), 0.0, 0.0, shear * volume);
 }

@@ -29,28 +29,28 @@ layout! {
 
 kernel! {
     "review", includes ["law", "tensor", "element"],
-    reads(elements: Element, tissues: Tissue, frames: Frame, strains: Strain, guesses: Guess, change: Vector),
-    writes(pressures: Pressure, reviews: Review)
+    reads(elements: Element, tissues: Tissue, frames: Frame, guesses: Guess, change: Vector),
+    writes(strains: Strain, pressures: Pressure, reviews: Review)
 }
 
-type Inputs<'a> = (&'a [Element], &'a [Tissue], &'a [Frame], &'a [Strain], &'a [Guess], &'a [Vector]);
+type Inputs<'a> = (&'a [Element], &'a [Tissue], &'a [Frame], &'a [Guess], &'a [Vector]);
 
-fn native(cpu: Native, params: &Params, inputs: Inputs, pressures: &mut [Pressure], reviews: &mut [Review]) {
-    let chunks = pressures[..params.count as usize].par_chunks_mut(ELEMENTS_PER_CHUNK).zip(reviews);
-    chunks.enumerate().for_each(|(chunk, (pressures, sum))| {
+fn native(cpu: Native, params: &Params, inputs: Inputs, strains: &mut [Strain], pressures: &mut [Pressure], reviews: &mut [Review]) {
+    let chunks = pressures[..params.count as usize].par_chunks_mut(ELEMENTS_PER_CHUNK).zip(strains.par_chunks_mut(ELEMENTS_PER_CHUNK)).zip(reviews);
+    chunks.enumerate().for_each(|(chunk, ((pressures, strains), sum))| {
         *sum = Review::default();
         dispatch!(cpu.level, simd => {
             for (at, pressure) in pressures.iter_mut().enumerate() {
-                review(simd, params, (inputs, chunk * ELEMENTS_PER_CHUNK + at), pressure, sum);
+                review(simd, params, (inputs, chunk * ELEMENTS_PER_CHUNK + at), (&mut strains[at], pressure), sum);
             }
         });
     });
 }
 
 #[inline(always)]
-fn review<S: Simd>(simd: S, params: &Params, (inputs, index): (Inputs, usize), pressure: &mut Pressure, sum: &mut Review) {
-    let (elements, tissues, frames, strains, guesses, change) = inputs;
-    let (element, strain) = (&elements[index], &strains[index]);
+fn review<S: Simd>(simd: S, params: &Params, (inputs, index): (Inputs, usize), (strain, pressure): (&mut Strain, &mut Pressure), sum: &mut Review) {
+    let (elements, tissues, frames, guesses, change) = inputs;
+    let element = &elements[index];
     let Some(tissue) = tissues.get(element.tissue as usize) else { return };
     let back = Mat3::from_quat(Quat::from_array(frames[index].rotation)).transpose();
     let given = relative(&at_corners(simd, &element.vertices, |at| change[at]));
@@ -68,13 +68,14 @@ fn review<S: Simd>(simd: S, params: &Params, (inputs, index): (Inputs, usize), p
         let inverse = (point.swelling + 1.0).max(CRUSHED).recip();
         (reach, doubt) = (reach.max(-swell * inverse), doubt * inverse * inverse);
     }
-    let shifted = point.square.sqrt().mul_add(tissue.shear, strain.pressure.abs()) * (4.0 * params.shift);
+    let shifted = point.square.sqrt().mul_add(tissue.shear, strain.pressure.abs()).mul_add(4.0 * params.shift, strain.restraint * tissue.shear);
     let missed = mean(square * (doubt.mul_add(tissue.shear / 2.0, rise * rise / tissue.shear) + shifted));
     let (unforeseen, unmet) = (mean(trace(&crossed(&way, &way))), rise * (1.0 / strain.bulk - 1.0 / tissue.bulk));
     let [now, last] = [&given, &relative(&at_corners(simd, &element.vertices, |at| guesses[at].step))];
     let [now, last] = [mean_slope(simd, tissue, now), mean_slope(simd, tissue, last)];
     let product = |other: Mat3| now.x_axis.dot(other.x_axis) + now.y_axis.dot(other.y_axis) + now.z_axis.dot(other.z_axis);
-    sum.reach = reach.to_array().into_iter().fold(sum.reach, f32::max);
+    strain.reach = reach.to_array().into_iter().fold(0.0, f32::max);
+    sum.reach = sum.reach.max(strain.reach);
     sum.remainder += tissue.volume * (missed + strain.bulk * unforeseen * unforeseen + tissue.bulk * unmet * unmet);
     sum.square += tissue.volume * product(now);
     sum.overlap += tissue.volume * product(last);

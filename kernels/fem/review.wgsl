@@ -4,9 +4,9 @@
 @group(0) @binding(1) var<storage> elements: array<Element>;
 @group(0) @binding(2) var<storage> tissues: array<Tissue>;
 @group(0) @binding(3) var<storage> frames: array<Frame>;
-@group(0) @binding(4) var<storage> strains: array<Strain>;
-@group(0) @binding(5) var<storage> guesses: array<Guess>;
-@group(0) @binding(6) var<storage> change: array<vec4f>;
+@group(0) @binding(4) var<storage> guesses: array<Guess>;
+@group(0) @binding(5) var<storage> change: array<vec4f>;
+@group(0) @binding(6) var<storage, read_write> strains: array<Strain>;
 @group(0) @binding(7) var<storage, read_write> pressures: array<vec2f>;
 @group(0) @binding(8) var<storage, read_write> reviews: array<Review>;
 
@@ -40,11 +40,12 @@ fn review(index: u32) -> vec4f {
             reach = max(reach, -swell * inverse);
             doubt = square * inverse * inverse;
         }
-        missed += square * (doubt * point.shear / 2.0 + 4.0 * params.shift * (sqrt(point.square) * point.shear + abs(strain.pressure))) / 8.0;
+        missed += square * ((doubt / 2.0 + strain.restraint) * point.shear + 4.0 * params.shift * (sqrt(point.square) * point.shear + abs(strain.pressure))) / 8.0;
         means += vec3f(swell, square, trace(cofactors(way))) / 8.0;
     }
     let rise = strain.acting_pressure - strain.pressure + strain.bulk * means.x;
     pressures[index].y = rise;
+    strains[index].reach = reach;
     let unmet = rise * (1.0 / strain.bulk - 1.0 / tissues[tissue].bulk);
     missed += means.y * rise * rise / tissues[tissue].shear + strain.bulk * means.z * means.z + tissues[tissue].bulk * unmet * unmet;
     let now = mean_slope(tissue, given);

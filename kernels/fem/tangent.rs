@@ -8,7 +8,7 @@ use rayon::prelude::*;
 
 use super::element::{Attachment, Corners, Element, Frame, Params, Solver, Strain, Tissue, Vector, attachments_of};
 use super::law::Point;
-use super::tensor::{at_corners, each, holding_forces, inner, mean, relative, slope, stored, transformed};
+use super::tensor::{at_corners, each, holding_forces, inner, mean, plus_departure, relative, slope, stored, transformed};
 use crate::compute::{Native, kernel};
 
 const ELEMENTS_PER_TASK: usize = 64;
@@ -43,8 +43,8 @@ fn multiply<S: Simd>(simd: S, params: &Params, inputs: Inputs, index: usize) -> 
     let way = slope(simd, tissue, &stored(&transformed(&axes.transpose(), &relative(&given))));
     let point = Point::new(simd, tissue, slope(simd, tissue, &strain.local));
     let rise = strain.bulk * mean(inner(&point.cofactors(), &way));
-    let stress = point.stiffness(simd, f32x8::from_slice(simd, &strain.scales), [strain.pressure, rise, params.shift], &way);
-    let elastic = transformed(&axes, &holding_forces(simd, tissue, &stress));
+    let stress = point.stiffness(simd, f32x8::from_slice(simd, &strain.scales), [strain.pressure, rise, params.shift, strain.restraint], &way);
+    let elastic = transformed(&axes, &holding_forces(simd, tissue, &plus_departure(stress, &way, strain.hourglass)));
     let inertia = (f32x8::from_slice(simd, &tissue.mass) + f32x8::from_slice(simd, &tissue.drag)) * frame.inertia;
     let mut forces = each!(|i| given[i].mul_add(inertia, elastic[i]));
     for attachment in attachments_of(element, attachments) {

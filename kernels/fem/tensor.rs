@@ -41,6 +41,12 @@ pub fn plus_diagonal<S: Simd>(it: &Tensor<S>, added: f32x8<S>) -> Tensor<S> {
     each!(|i, j| if i == j { it[i][j] + added } else { it[i][j] })
 }
 
+/// Adds to `sum` a factor times a tensor's departure from its mean.
+#[inline(always)]
+pub fn plus_departure<S: Simd>(sum: Tensor<S>, it: &Tensor<S>, factor: f32) -> Tensor<S> {
+    if factor == 0.0 { sum } else { each!(|i, j| (it[i][j] - mean(it[i][j])).mul_add(factor, sum[i][j])) }
+}
+
 /// It plus its transpose, less the mean of that on the diagonal.
 #[inline(always)]
 pub fn doubled_deviator<S: Simd>(it: &Tensor<S>) -> Tensor<S> {

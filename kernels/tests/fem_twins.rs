@@ -33,22 +33,27 @@ fn vectors(compute: &mut Compute, salt: u64) -> Buffer<Vector> {
 pub(super) fn run_all(compute: &mut Compute, outputs: &mut Outputs) {
     let edges = [[2.0, 0.1, 0.0, 0.0], [0.0, 2.6, 0.2, 0.0], [0.3, 0.0, -3.0, 0.0]];
     let params =
-        Params { edges, groups: COUNT.div_ceil(ITEMS_PER_GROUP), count: COUNT, weight: 0.7, mode: 0 };
+        Params { edges, groups: COUNT.div_ceil(ITEMS_PER_GROUP), count: COUNT, weight: 0.7, shift: 0.2, most_bulk: 2.0, lag: 0.25, most_reach: 0.5, ..Params::default() };
     let span = |at: u32| Span { start: pick(at, 1, COUNT - 9), count: 1 + at % 9 };
+    // The first items are the finer level's, and the listed ones the coarser's. Some of those are leaves.
+    let (half, is_leaf) = (COUNT / 2, |at: u32| at < COUNT / 2 || at.is_multiple_of(5));
     let element = |at: u32| Element {
-        vertices: std::array::from_fn(|corner| pick(8 * at + corner as u32, 2, COUNT)),
+        vertices: std::array::from_fn(|corner| pick(8 * at + corner as u32, 2, half)),
         block: [at % 5, at % 3, at % 4],
+        level: at % 2,
         system: at % 7,
         parent: pick(at, 3, COUNT),
-        children: span(at),
-        tissue: at % 7,
+        children: if is_leaf(at) { Span::default() } else { span(at) },
+        tissue: if is_leaf(at) { at % 7 } else { NONE },
         piece: at % 3,
         first_attachment: if at.is_multiple_of(4) { at % 3 } else { NONE },
+        doubt: 0.1,
     };
     let elements = compute.upload(&(0..COUNT).map(element).collect::<Vec<_>>());
-    let vertices = compute.upload(&(0..COUNT).map(span).collect::<Vec<_>>());
-    let [uses, list] = [8, 1]
-        .map(|times| compute.upload(&(0..COUNT).map(|at| pick(at, 4, times * COUNT)).collect::<Vec<_>>()));
+    let junction = |at: u32| Junction { uses: span(at), role: [FREE, FREE, HANGING, INNER][at as usize % 4] };
+    let vertices = compute.upload(&(0..COUNT).map(junction).collect::<Vec<_>>());
+    let [uses, list] = [8 * COUNT, half].map(|below| compute.upload(&(0..COUNT).map(|at| pick(at, 4, below)).collect::<Vec<_>>()));
+    let (level, listed) = (compute.upload(&(half..COUNT).collect::<Vec<_>>()), Params { first: 3, count: half - 3, ..params });
     let system = |mut it: System| {
         it.matrix = std::array::from_fn(|i| {
             std::array::from_fn(|j| it.matrix[i][j] + it.matrix[j][i] + f32::from(i == j))
@@ -56,19 +61,33 @@ pub(super) fn run_all(compute: &mut Compute, outputs: &mut Outputs) {
         System { dominance: [2.5; 4], translation: it.translation.map(f32::abs), ..it }
     };
     let systems = compute.upload(&random(7, 5, 0.1).into_iter().map(system).collect::<Vec<_>>());
-    let tissue = |it: Tissue| Tissue {
-        mass: it.mass.map(f32::abs),
-        gradients: corners_from(|at| (member_coords(at as u32).as_vec3() - 0.5) / 4.0),
-        ..it
+    let tissue = |(at, it): (u32, Tissue)| {
+        let by_point: [Corners; 8] = std::array::from_fn(|point| {
+            corners_from(|at| (member_coords(at as u32).as_vec3() - 0.5) / 4.0 + 0.1 * corner(&it.by_point[point], at))
+        });
+        Tissue {
+            by_corner: std::array::from_fn(|at| std::array::from_fn(|axis| by_point.map(|it| it[axis][at]))),
+            by_point,
+            gradients: corners_from(|at| by_point.iter().map(|it| corner(it, at) / 8.0).sum()),
+            mass: it.mass.map(f32::abs),
+            volume: 1.5,
+            shear: 0.4,
+            bulk: 0.5 + at as f32,
+            law: at % 2,
+            ..it
+        }
     };
-    let tissues = compute.upload(&random(7, 6, 0.2).into_iter().map(tissue).collect::<Vec<_>>());
+    let tissues = compute.upload(&(0..).zip(random(7, 6, 0.2)).map(tissue).collect::<Vec<_>>());
     let attachments = random::<Attachment>(3, 7, 1.0)
         .into_iter()
         .zip([(1, 1), (2, NONE), (1, NONE)])
         .map(|(it, (holder, next))| Attachment { holder, next, ..it });
     let attachments = compute.upload(&attachments.collect::<Vec<_>>());
-    let (drifts, mut nodes) =
-        (compute.upload(&random(3, 8, 0.1)), compute.upload(&random::<Node>(COUNT, 9, 0.5)));
+    let drifts = compute.upload(&random(3, 8, 0.1));
+    let node = |it: [[f32; 3]; 2]| it.map(|[x, y, z]| [x, y, z, 0.0]);
+    let [nodes, guesses] = [(9, 0.9), (21, 0.2)].map(|(salt, size)| random(COUNT, salt, size).into_iter().map(node).collect::<Vec<_>>());
+    let mut nodes: Buffer<Node> = compute.upload(bytemuck::cast_slice(&nodes));
+    let mut guesses: Buffer<Guess> = compute.upload(bytemuck::cast_slice(&guesses));
     let mut solver =
         compute.upload(&[Solver { product: 3.0, alpha: 0.4, beta: 0.6, goal: 1e-3, iterations: 2, done: 0 }]);
     let ([mut a, mut b, mut c, mut d, e], count) =
@@ -76,31 +95,38 @@ pub(super) fn run_all(compute: &mut Compute, outputs: &mut Outputs) {
     let (mut frames, mut forces, mut inverses) =
         (compute.zeroed(count), compute.zeroed(count), compute.zeroed(count));
 
-    load::run(
-        compute,
-        &params,
-        (&elements, &tissues, &attachments, &drifts, &nodes),
-        &mut frames,
-        &mut forces,
-    );
+    let (mut pressures, mut states) = (compute.upload(&random(COUNT, 22, 0.3)), compute.zeroed::<Strain>(count));
+    let (mut reviews, mut assessments) = (compute.zeroed(params.groups as usize), compute.zeroed(count));
+    // The second pass restrains what the first has found to run away.
+    for _ in 0..2 {
+        linearise::run(compute, &params, (&elements, &tissues, &nodes, &guesses), &mut pressures, &mut frames, &mut states, &mut forces);
+        outputs.add(compute, "linearise", &forces, count);
+        review::run(compute, &params, (&elements, &tissues, &frames, &guesses, &e), &mut states, &mut pressures, &mut reviews);
+        outputs.add(compute, "review", &reviews, params.groups as usize);
+        outputs.add(compute, "review", &pressures, count);
+    }
+    outputs.add(compute, "linearise", &states, count);
+    load::run(compute, &params, (&elements, &tissues, &attachments, &drifts, &nodes, &guesses), &mut frames, &mut forces);
     outputs.add(compute, "load", &frames, count);
     outputs.add(compute, "load", &forces, count);
+    tangent::run(compute, &params, (&solver, &elements, &tissues, &attachments, &frames, &states, &e), &mut forces);
+    outputs.add(compute, "tangent", &forces, count);
+    assess::run(compute, &params, (&elements, &vertices, &tissues, &nodes, &pressures), &mut assessments);
+    outputs.add(compute, "assess", &assessments, count);
     let frame = |at: u32| Frame {
         rotation: (Quat::from_scaled_axis(Vec3::splat(noise(at, 15))) * noise(at, 16).signum()).into(),
-        geometric_stiffness: [0.2; 4],
+        geometric_stiffness: 0.2,
+        added_mass: 0.2,
+        inertia: 1.0,
+        weight: 1.5 + noise(at, 23),
     };
-    let fine_frames = compute.upload(&(0..COUNT).map(frame).collect::<Vec<_>>());
-    coarsen::run(compute, &params, (&elements, &list, &fine_frames), &mut frames);
+    compute.fill(&mut frames, &(0..COUNT).map(frame).collect::<Vec<_>>());
+    coarsen::run(compute, &listed, (&level, &elements, &list), &mut frames);
     outputs.add(compute, "coarsen", &frames, count);
-    let some_unused =
-        compute.upload(&(0..COUNT).map(|at| Span { count: at % 9, ..span(at) }).collect::<Vec<_>>());
+    let unused = |at: u32| Junction { uses: Span { count: at % 9, ..span(at) }, ..junction(at) };
+    let some_unused = compute.upload(&(0..COUNT).map(unused).collect::<Vec<_>>());
     for (mode, vertices) in [(2, &some_unused), (0, &vertices)] {
-        diagonal::run(
-            compute,
-            &Params { mode, ..params },
-            (vertices, &uses, &elements, &systems, &frames),
-            &mut inverses,
-        );
+        diagonal::run(compute, &Params { mode, ..params }, (vertices, &uses, &elements, &systems, &frames), &mut inverses);
         outputs.add(compute, "diagonal", &inverses, count);
     }
     let mut strains = compute.zeroed(count);
@@ -109,28 +135,20 @@ pub(super) fn run_all(compute: &mut Compute, outputs: &mut Outputs) {
     let strains = compute.download(&strains, count).unwrap();
     outputs
         .add_numbers("stretch", strains.iter().map(|it| f64::from(it[3])).chain(strains[0].map(f64::from)));
-    apply::run(compute, &params, (&solver, &elements, &systems, &frames, &a), &mut forces);
+    apply::run(compute, &listed, (&solver, &level, &elements, &systems, &frames, &a), &mut forces);
     outputs.add(compute, "apply", &forces, count);
     for mode in [smooth::CONTINUE, smooth::START] {
-        smooth::run(
-            compute,
-            &Params { mode, ..params },
-            (&solver, &vertices, &uses, &forces, &inverses),
-            &mut a,
-            &mut b,
-        );
+        smooth::run(compute, &Params { mode, ..listed }, (&solver, &level, &vertices, &uses, &forces, &inverses), &mut a, &mut b);
         [&a, &b].into_iter().for_each(|it| outputs.add(compute, "smooth", it, count));
     }
-    let mut coarse_forces = compute.zeroed(count);
-    restrict::run(
-        compute,
-        &params,
-        (&solver, &elements, &list, &elements, &vertices, &c, &forces),
-        &mut coarse_forces,
-    );
-    outputs.add(compute, "restrict", &coarse_forces, count);
-    prolong::run(compute, &params, (&solver, &vertices, &uses, &elements, &elements, &c), &mut d);
+    gather::run(compute, &params, (&solver, &vertices, &uses, &forces), &mut a);
+    outputs.add(compute, "gather", &a, count);
+    restrict::run(compute, &listed, (&solver, &level, &elements, &list, &vertices, &c), &mut forces);
+    outputs.add(compute, "restrict", &forces, count);
+    prolong::run(compute, &listed, (&solver, &level, &vertices, &uses, &elements), &mut d);
     outputs.add(compute, "prolong", &d, count);
+    hang::run(compute, &listed, (&level, &vertices, &uses, &elements), &mut guesses);
+    outputs.add(compute, "hang", &guesses, count);
     for mode in [descend::NEXT_DIRECTION, descend::MOVE] {
         descend::run(
             compute,
@@ -150,11 +168,11 @@ pub(super) fn run_all(compute: &mut Compute, outputs: &mut Outputs) {
     };
     let (ports, mut side_motions) =
         (compute.upload(&(0..COUNT).map(port).collect::<Vec<_>>()), compute.zeroed(count));
-    for mode in [apply_jacobian::VELOCITY, apply_jacobian::DIRECTION] {
+    for mode in [apply_jacobian::MOTION, apply_jacobian::DIRECTION] {
         apply_jacobian::run(
             compute,
             &Params { mode, ..params },
-            (&solver, &ports, &nodes, &e),
+            (&solver, &ports, &guesses, &e),
             &mut side_motions,
         );
         outputs.add(compute, "apply_jacobian", &side_motions, count);
@@ -195,18 +213,14 @@ pub(super) fn run_all(compute: &mut Compute, outputs: &mut Outputs) {
         holder,
         origin: [1.0; 3],
     });
-    let (jobs, mut totals) = (compute.upload(&jobs), compute.zeroed(4));
-    for mode in [sums::PIECES, sums::HOLDERS] {
-        sums::run(
-            compute,
-            &Params { groups: 4, mode, ..params },
-            (&jobs, &list, &elements, &tissues, &attachments, &nodes, &e),
-            &mut totals,
-        );
-    }
+    let (jobs, mut totals, mut reacting) = (compute.upload(&jobs), compute.zeroed(4), compute.zeroed(4));
+    let by_job = Params { groups: 4, ..params };
+    sums::run(compute, &by_job, (&jobs, &list, &elements, &tissues, &nodes, &assessments), &mut totals);
     outputs.add(compute, "sums", &totals, 4);
+    reactions::run(compute, &by_job, (&jobs, &list, &elements, &attachments, &nodes, &guesses, &e), &mut reacting);
+    outputs.add(compute, "reactions", &reacting, 4);
 
-    let owners: follow::Owners = std::array::from_fn(|cell| [pick(cell as u32, 17, COUNT), cell as u32 % 2]);
+    let owners: follow::Owners = std::array::from_fn(|cell| [pick(cell as u32, 17, half), cell as u32 % 2]);
     let vertex = |at: u32| Vertex {
         offset: random(1, at.into(), 0.5)[0],
         place: (at * 7 % CELLS as u32) | (1 + at) << 10,
@@ -215,16 +229,20 @@ pub(super) fn run_all(compute: &mut Compute, outputs: &mut Outputs) {
     let (owners, surface) =
         (compute.upload(&[owners]), compute.upload(&(0..100).map(vertex).collect::<Vec<_>>()));
     let jobs = compute.upload(&[follow::Job { vertex_count: 100, origin: [1, 0, -1], ..Default::default() }]);
-    let (moduli, mut posed) = (compute.upload(&[2e3, 5e3]), compute.zeroed::<Posed>(100));
+    let (moduli, mut posed) = (compute.upload(&[0, 1].map(|law| follow::Material { shear: 2e3, law })), compute.zeroed::<Posed>(100));
     follow::run(
         compute,
-        &Params { groups: 1, mode: 2, ..params },
+        &Params { groups: 1, ..params },
         (&jobs, &owners, &surface, &elements, &tissues, &nodes, &moduli),
         &mut posed,
     );
     outputs.add(compute, "follow", &posed, 100);
 
-    advance::run(compute, &params, (&solver, &vertices, &uses, &elements, &drifts), &mut b, &mut nodes);
+    advance::run(compute, &params, (&vertices, &uses, &elements, &drifts, &start, &guesses, &b), &mut nodes);
     outputs.add(compute, "advance", &nodes, count);
+    for mode in [guess::CORRECT, guess::PREDICT] {
+        guess::run(compute, &Params { mode, ..params }, (&vertices, &uses, &elements, &drifts, &start), &mut guesses, &mut b);
+        outputs.add(compute, "guess", &guesses, count);
+    }
     assert!(compute.download(&b, count).unwrap().iter().all(|it| *it == [0.0; 4]));
 }

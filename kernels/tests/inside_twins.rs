@@ -50,6 +50,7 @@ pub(super) fn run_all(
     let element = |at: u32| Element {
         vertices: std::array::from_fn(|it| pick(8 * at + it as u32, 3, 50)),
         block: [at % 2, 0, 1],
+        level: 2 + at % 2,
         ..Element::default()
     };
     let (elements, nodes) = (

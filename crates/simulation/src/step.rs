@@ -15,7 +15,7 @@ use super::setup;
 use super::world::{World, among, colliders, milliseconds_since};
 
 /// Each refines by one level.
-const MOST_RETAKES: usize = 12;
+const MOST_RETAKES: usize = 20;
 
 /// Milliseconds spent so far in each part of the step. A GPU's kernels count where they are waited for.
 #[derive(Debug, Clone, Copy, Default, Serialize)]

@@ -71,6 +71,9 @@ pub struct ContactMaterial {
     pub firmness: f64,
     /// The most firmness that the solver can resolve beside the inertia of its piece, if that is loose.
     pub ceiling: f64,
+    /// The depth past which its forces would be too far off, if there is one short of the usual.
+    #[serde(default)]
+    pub most_depth: Option<f64>,
     pub friction: f64,
     /// Whether a pin or a grab keeps a held cell from relaxing.
     pub fixed: bool,
@@ -196,6 +199,8 @@ pub struct ResidualScale {
     pub held: f64,
     /// The energy of its strain, in joules.
     pub strain: f64,
+    /// A factor on the square of the tolerance.
+    pub strictness: f64,
 }
 
 /// A body that takes its step in an implicit solve: alone, or with all that it touches. It may be asked to

@@ -22,7 +22,7 @@ const PARTING_STEP: f64 = 0.2;
 const DEPTHS: [f64; 3] = [0.35, 0.15, 0.05];
 const MOST_BOOST: f64 = 1e5;
 
-/// On a squeezed piece, a contact's multiplier takes over this share of the depth that it ended at in the last step, up
+/// On a squeezed piece, or a thin one that is pressed, a contact's multiplier takes over this share of the depth that it ended at in the last step, up
 /// to so many cells. That leaves a fifth of the penalty's depth. It lags, so it would keep a free piece rocking.
 const MULTIPLIER: [f64; 2] = [0.8, 0.05];
 /// The most that a contact of a loose piece is over that piece's inertia. In `f32` more would be as good as infinite.
@@ -178,8 +178,15 @@ impl Contact {
         });
         let both_held =
             sides.iter().all(|it| it.is_some_and(|it| it.contact_material.response == Response::Held));
+        let most_depth = present.clone().filter_map(|it| it.contact_material.most_depth).reduce(f64::min);
         let is_squeezed = last.is_some_and(|it| it.sides.iter().flatten().any(|it| it.added_mass > 0.0));
-        let multiplier = if is_squeezed { MULTIPLIER[0] * depth.min(MULTIPLIER[1] * cell) } else { 0.0 };
+        let boost = match most_depth {
+            Some(most) if depth > most => (boost * depth / (0.8 * most)).min(MOST_BOOST),
+            _ if depth < most_depth.map_or(f64::MAX, |it| it / 3.0).min(DEPTHS[2] * cell) => (0.8 * boost).max(1.0),
+            _ => boost,
+        };
+        let taken_up = if is_squeezed { depth } else { most_depth.map_or(0.0, |most| (depth - most / 8.0).max(0.0)) };
+        let multiplier = MULTIPLIER[0] * taken_up.min(MULTIPLIER[1] * cell);
         let gap = found.gap - multiplier + cell * if both_held { f64::from(SLACK) } else { ROUNDING };
         let start = found.outward * gap.max(-depth - cell * parting(rules.dt)) + slip;
         Self {
@@ -192,7 +199,7 @@ impl Contact {
             end: start + found.motions[0] - found.motions[1],
             area: found.area,
             stiffness,
-            boost: if depth < DEPTHS[2] * cell { (0.8 * boost).max(1.0) } else { boost },
+            boost,
             friction: present.map(|it| it.contact_material.friction).sum::<f64>() / count,
             cell,
             force: last.map_or(DVec3::ZERO, |it| it.force),

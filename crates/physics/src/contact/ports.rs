@@ -21,7 +21,7 @@ pub struct Ports {
     by_job: Params,
     first_term: u32,
     /// The body's unit of energy, in the joint's.
-    energy: f32,
+    pub energy: f32,
 }
 
 fn over(count: usize) -> Params {

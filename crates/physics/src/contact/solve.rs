@@ -228,7 +228,8 @@ impl JointSolver {
         let joules = (lightest * MASS_RANGE[0]).clamp(loose_mass / MASS_RANGE[1], loose_mass) * loose
             + total(|it| it.held) * held
             + 2.0 * STRAIN_TOLERANCE.powi(2) * total(|it| it.strain).max(0.0);
-        let goal = (joules / (joint.newtons * joint.length * rules.metres)).max(1e-33) as f32;
+        let strictness = elastic.iter().map(|it| it.1.residual_scale().strictness).fold(1.0, f64::min);
+        let goal = (strictness * joules / (joint.newtons * joint.length * rules.metres)).max(1e-33) as f32;
         compute.write(&mut joint.solver, 0, &[Solver { goal, ..Solver::default() }]);
         compute.write(&mut self.progress, 0, &[Progress { mark: 1e30, regrip: 1, ..Progress::default() }]);
         joint.term_count =
@@ -241,7 +242,7 @@ impl JointSolver {
         }
 
         let (count, term_count, tolerance) =
-            (couplings.len() as u32, joint.term_count, (TOLERANCE * TOLERANCE) as f32);
+            (couplings.len() as u32, joint.term_count, (strictness * TOLERANCE * TOLERANCE) as f32);
         let alone = |mode| Params { groups: 1, count, mode, term_count, tolerance };
         let by_rigid_body = {
             let groups = rigid_bodies.len() as u32;

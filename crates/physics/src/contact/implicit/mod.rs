@@ -313,6 +313,7 @@ impl Implicit {
                 response: Response::Elastic,
                 firmness,
                 ceiling: ceiling.unwrap_or(f64::INFINITY),
+                most_depth: None,
                 friction,
                 fixed: false,
             },
@@ -382,8 +383,7 @@ impl Elastic for Implicit {
         ResidualScale {
             loose: mass(false) / self.per_kilogram(),
             held: mass(true) / self.per_kilogram(),
-            strain: self.energy,
-        }
+            strain: self.energy, strictness: 1.0 }
     }
 
     fn expected_iterations(&self) -> u32 {

@@ -156,6 +156,7 @@ impl Collider for Chainmail {
             response: self.response(piece),
             firmness,
             ceiling: f64::INFINITY,
+            most_depth: None,
             friction: tissue.friction,
             fixed: cell.holder() != Cell::FREE,
         }

@@ -26,6 +26,9 @@ const COARSENED: f64 = 0.4;
 const OUTWEIGHED: f64 = 3.0;
 /// Steps between looks for what to coarsen, and after a look that changed nothing.
 const PATIENCE: [u32; 2] = [8, 3];
+/// The change in the energy's logarithm that is a new load, and the looks after that which may coarsen.
+const NEW_LOAD: f64 = 0.2;
+const LOOKS: u32 = 5;
 /// Steps for which the tools must be still to count as resting.
 const REST: u32 = 10;
 /// Of the greatest energy so far, and of the kinetic energy: the least that an error is compared with. Otherwise the last
@@ -37,24 +40,33 @@ const LEAST_ENERGY: [f64; 2] = [1e-4, 1e-3];
 pub(super) struct Memory {
     /// The greatest energy of the strain, as far as that can be trusted.
     peak: f64,
-    /// Since the last look, and whether that changed nothing.
+    /// The energy when the load last changed, and the looks since. Only the first few coarsen, so that it all comes to rest.
+    energy: f64,
+    looks: u32,
+    /// Since the last look, and whether that could add nothing.
     steps: u32,
     is_stuck: bool,
+    /// The logarithm of what the ceiling on the moduli has been multiplied by.
+    pub rise: f64,
     /// Where the tools were, and for how many steps more they count as moving.
     tools: Vec<Focus>,
     moving: u32,
 }
 
 impl Fem {
-    fn reference_energy(&self) -> f64 {
+    pub(super) fn reference_energy(&self) -> f64 {
         let State { totals, memory, .. } = &self.state;
         totals.elastic.max(LEAST_ENERGY[0] * memory.peak).max(LEAST_ENERGY[1] * totals.kinetic).max(f64::MIN_POSITIVE)
     }
 
     /// The estimate of the relative error in the strain's energy, against the full grid.
     pub(super) fn error(&self) -> f64 {
+        self.unbounded_error().min(1.0)
+    }
+
+    pub(super) fn unbounded_error(&self) -> f64 {
         let totals = &self.state.totals;
-        ((totals.error + self.locking_share * totals.elastic.max(0.0)) / self.reference_energy()).min(1.0)
+        (totals.error + self.locking_share * totals.elastic.max(0.0)) / self.reference_energy()
     }
 
     /// The tolerance and the budget as things stand, unless the level is fixed.
@@ -77,9 +89,14 @@ impl Fem {
         (memory.tools, memory.steps) = (tools.to_vec(), memory.steps.saturating_add(1));
         let Some((tolerance, budget)) = self.limits() else { return Ok(()) };
         self.sync(compute);
-        let Memory { steps, is_stuck, .. } = self.state.memory;
+        let (energy, memory) = (self.reference_energy(), &mut self.state.memory);
+        if (energy / memory.energy).ln().abs() > NEW_LOAD || memory.moving == REST {
+            (memory.energy, memory.looks) = (energy, 0);
+        }
+        let Memory { steps, looks, is_stuck, .. } = self.state.memory;
         let is_coarse = error > tolerance || !self.under_small_tools().is_empty();
-        let is_due = is_coarse && (!is_stuck || steps >= PATIENCE[1]) || steps >= PATIENCE[0] && self.has_detail;
+        let is_due = is_coarse && (!is_stuck || looks < LOOKS && steps >= PATIENCE[1] || self.dofs < budget / 2 && steps >= PATIENCE[0])
+            || looks < LOOKS && steps >= PATIENCE[0] && self.has_detail;
         if is_due || self.dofs > budget {
             self.remesh(compute, &mut None)?;
         }
@@ -99,6 +116,12 @@ impl Fem {
     fn remesh(&mut self, compute: &mut Compute, step: &mut Option<Step>) -> Result<()> {
         let (Some((tolerance, budget)), Resolution::Adaptive { base, .. }) = (self.limits(), self.resolution) else { return Ok(()) };
         let (assessments, error) = (self.assessments(compute)?, self.error());
+        if let Some(rise) = self.ceiling_rise(&assessments, tolerance).filter(|_| error > tolerance) {
+            (self.state.memory.rise, self.state.memory.is_stuck) = (self.state.memory.rise + rise.ln(), false);
+            self.remake_matrices(self.physics.settings.clone());
+            self.sync(compute);
+            return Ok(());
+        }
         let (marking, kept) = self.marking(&assessments);
         let mut wanted: Vec<Rated> = self.under_small_tools().into_iter().map(|it| (f64::MAX / 2.0, it)).collect();
         if error > tolerance {
@@ -110,7 +133,8 @@ impl Fem {
         let slight = COARSENED * tolerance * self.reference_energy() / self.leaf_count.max(1) as f64;
         let mut room = budget.saturating_sub(self.dofs) / DOFS_OF_A_SPLIT;
         let contested = wanted.get(room / 2).map_or(0.0, |it| it.0 / OUTWEIGHED);
-        let mut best = marking.best(base as usize, slight.max(contested), &kept).into_iter().peekable();
+        let level = if self.state.memory.looks < LOOKS { base as usize } else { 0 };
+        let mut best = marking.best(level, slight.max(contested), &kept).into_iter().peekable();
         let mut merged: Vec<Place> = std::iter::from_fn(|| best.next_if(|it| it.0 <= slight)).map(|it| it.1).collect();
         room += merged.len() / 2;
         let mut splits = Splits::default();
@@ -145,8 +169,9 @@ impl Fem {
             self.coarsen(&best[..count.min(best.len().div_ceil(2))].iter().map(|it| it.1).collect::<Vec<_>>(), step);
         }
         self.sync(compute);
-        let is_stuck = self.dofs <= before + before / 200 && (splits.blocks.is_empty() || self.dofs > budget - budget / 10);
-        (self.state.memory.steps, self.state.memory.is_stuck) = (0, is_stuck && !wanted.is_empty());
+        let (is_full, memory) = (self.dofs > budget - budget / 10, &mut self.state.memory);
+        let is_stuck = splits.blocks.is_empty() || is_full && self.dofs <= before + before / 200 && memory.looks >= LOOKS / 2;
+        (memory.steps, memory.looks, memory.is_stuck) = (0, memory.looks.saturating_add(1), is_stuck && !wanted.is_empty());
         Ok(())
     }
 

@@ -6,6 +6,7 @@
 use std::collections::BTreeMap;
 
 use glam::{DAffine3, DVec3, IVec3};
+use rayon::prelude::*;
 use sectile_geometry::lattice::{BrickSet, Lattice, Site};
 use sectile_geometry::shape::{Bounds, Shape};
 use sectile_kernels::compute::Patched;
@@ -25,8 +26,10 @@ use super::physics::{Physics, interpolate};
 /// what one cell would; stiffer would slow the solver.
 const FIRMNESS: f64 = 100.0;
 
+/// The same in a leaf that is held in part, times the square of its side and the share of it that is free.
+const GIVE: f64 = 0.8;
 /// Of its energy: what is in doubt in a leaf that is held in part.
-const PARTLY_HELD: f32 = 0.15;
+const PARTLY_HELD: f32 = 0.9;
 /// In cells: how far apart two grips' anchors may be, for one to stand for both.
 const SAME_ANCHORS: f64 = 1e-3;
 
@@ -221,17 +224,18 @@ impl Attachments {
 
     /// Writes the records anew, and chains each leaf to its own. `traits` are by leaf.
     pub fn record(&mut self, body: Body, tree: &mut Octree, traits: &[Traits]) {
+        self.grips.par_iter_mut().with_min_len(16).filter(|it| it.stiffness.is_none()).for_each(|it| it.stiffness = Some(it.springs(body, tree)));
         let (mut chains, elements) = (vec![(NONE, false); tree.elements.len()], &mut tree.elements);
         self.records = Patched::default();
-        for grip in &mut self.grips {
+        for grip in &self.grips {
             let (element, (first, is_partial)) = (&elements[grip.element as usize], &mut chains[grip.element as usize]);
-            let known = grip.stiffness.unwrap_or_else(|| grip.springs(body, traits[grip.element as usize].cell_count));
+            let known = grip.stiffness.unwrap_or_default();
             let record = Attachment { stiffness: known.0, goal: grip.goal(body, element), holder: grip.holder, next: *first };
-            (grip.stiffness, *first, *is_partial) = (Some(known), self.records.append(&[record]), *is_partial || known.1);
+            (*first, *is_partial) = (self.records.append(&[record]), *is_partial || known.1);
         }
         for (id, (first, is_partial)) in (0..).zip(chains) {
             let own = traits.get(id as usize).filter(|_| elements[id as usize].is_leaf()).map_or(0.0, |it| it.doubt);
-            let doubt = own + if is_partial { PARTLY_HELD } else { 0.0 };
+            let doubt = own + if is_partial { super::knob("H",PARTLY_HELD.into()) as f32 } else { 0.0 };
             if (elements[id as usize].first_attachment, elements[id as usize].doubt) != (first, doubt) {
                 let element = elements.edit(id);
                 (element.first_attachment, element.doubt) = (first, doubt);
@@ -276,21 +280,31 @@ impl Grip {
         self.holder == other.holder && pairs.all(|(one, other)| one.distance(other) < SAME_ANCHORS * cell)
     }
 
-    /// Firm springs in part of an element would hold all of it rigid. So with a share f of its cells held, they are only
-    /// so stiff that a bar of it stretches as its free part should: 3 E / (f² (1 − f) side²) for a unit of volume.
-    fn springs(&self, Body { lattice, physics, .. }: Body, cell_count: u32) -> ([[f32; 8]; 8], bool) {
-        let (side, tissues) = ((1 << self.level) as f32, &physics.settings.tissues);
-        let share = self.cells.iter().filter(|it| it.1 == u8::MAX).count() as f64 / f64::from(cell_count);
-        let firmness = FIRMNESS.min(3.0 / (8.0 * f64::from(side * side) * share * share * (1.0 - share)));
-        let mut stiffness = [[0.0; 8]; 8];
-        for &(member, mask) in &self.cells {
-            let spring = (firmness * tissues[lattice.cell(member.site).material()].young / tissues[0].young) as f32;
-            for at in ones(mask.into()) {
-                let weights = weights_at((member.place + member_coords(at)).as_vec3() / side);
-                (0..64).for_each(|it| stiffness[it / 8][it % 8] += spring * (weights[it / 8] * weights[it % 8]));
-            }
+    /// Firm springs in part of an element would hold all of it rigid. So they are firm only where they fill it, or a face
+    /// of it. The others give as the tissue would that the element cannot bend around them.
+    fn springs(&self, body: Body, tree: &Octree) -> ([[f32; 8]; 8], bool) {
+        let (side, substances) = (1 << self.level, &body.physics.substances);
+        let faces_at = |point: IVec3| point.cmpeq(IVec3::ZERO).bitmask() | point.cmpeq(IVec3::splat(side)).bitmask() << 3;
+        let corners = |(member, mask): (Member, u8)| ones(mask.into()).map(move |at| (member.site, member.place + member_coords(at)));
+        // The corners on each face, and in all.
+        let count = |cells: &mut dyn Iterator<Item = (Member, u8)>| {
+            let mut counts = [0u32; 7];
+            cells.flat_map(corners).flat_map(|it| ones((faces_at(it.1) | 1 << 6).into())).for_each(|at| counts[at as usize] += 1);
+            counts
+        };
+        let (held, all) = (count(&mut self.cells.iter().copied()), count(&mut body.cells(tree, self.element).map(|it| (it, u8::MAX))));
+        let filled = (0..6).filter(|&at| held[at] == all[at]).fold(0, |faces, at| faces | 1 << at);
+        let share = f64::from(held[6]) / f64::from(all[6]);
+        let soft = if side == 1 { FIRMNESS } else { FIRMNESS.min(super::knob("K", GIVE) / f64::from(side).powf(super::knob("P",2.0)) / (1.0 - share)) };
+        let (mut stiffness, mut is_partial) = ([[0.0; 8]; 8], false);
+        for (site, point) in self.cells.iter().copied().flat_map(corners) {
+            let firmness = if faces_at(point) & filled == 0 { soft } else { FIRMNESS };
+            let spring = (firmness * substances[body.lattice.cell(site).material()].young) as f32;
+            let weights = weights_at(point.as_vec3() / side as f32);
+            (0..64).for_each(|it| stiffness[it / 8][it % 8] += spring * (weights[it / 8] * weights[it % 8]));
+            is_partial |= firmness < FIRMNESS;
         }
-        (stiffness, firmness < FIRMNESS)
+        (stiffness, is_partial)
     }
 
     fn goal(&self, Body { lattice, physics, .. }: Body, element: &Element) -> [[f32; 8]; 3] {

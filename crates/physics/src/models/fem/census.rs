@@ -2,13 +2,16 @@
 
 use glam::IVec3;
 use sectile_geometry::lattice::Lattice;
+use sectile_kernels::lattice::ones;
+use sectile_kernels::surface::Finish;
 use xxhash_rust::xxh3::xxh3_128_with_seed;
 
+use super::ceiling;
 use super::grid::Member;
 use super::physics::Physics;
 
 /// Of a leaf's energy: what is in doubt if a crack or a gap runs right across it, but does not part it.
-const CRACKED: f64 = 0.3;
+const CRACKED: f64 = 2.5;
 /// The mean of its cells' moduli over their harmonic mean, past which `f32` may not show that a leaf has locked.
 const LOCKING: f64 = 30.0;
 
@@ -25,11 +28,14 @@ pub(super) struct Census {
 /// What the host keeps of it.
 #[derive(Clone, Copy, Default)]
 pub(super) struct Traits {
+    pub f: [f32;3], //TEMP
     pub cell_count: u32,
     /// See `Element::doubt`.
     pub doubt: f32,
     /// Whether it has both hard cells and soft ones, such as bone and flesh.
     pub may_lock: bool,
+    /// Whether any of its cells is softer than it should be. See `ceiling`.
+    pub is_under_ceiling: bool,
     /// That of its frailest cell.
     pub inverse_failure_strain: f32,
 }
@@ -39,7 +45,9 @@ impl Census {
     pub fn of(lattice: &Lattice, physics: &Physics, level: usize, members: &[Member]) -> Self {
         let (mut moments, mut faces, side) = (Vec::<Moments>::with_capacity(1), 0, 1 << level);
         // A row that a crack or a gap breaks has more than one run of linked cells.
-        let (mut rows, mut runs) = (vec![[0u64; 3]; if level > 0 { side } else { 0 }], 0);
+        let (mut rows, mut runs, mut steps) = (vec![[0u64; 3]; if level > 0 { side } else { 0 }], 0, 0);
+        // By face: the cut links there. If others are left, the next element shares its vertices all the same.
+        let mut slits = [0; 6];
         for &Member { site, place } in members {
             let (cell, [x, y, z]) = (lattice.cell(site), place.as_u64vec3().into());
             let at = moments.iter().position(|it| it[0] == cell.material() as u64).unwrap_or_else(|| {
@@ -50,25 +58,35 @@ impl Census {
             moments[at][0] = cell.material() as u64;
             moments[at][1..].iter_mut().zip(terms).for_each(|(sum, term)| *sum += term);
             let [low, high] = [0, side as i32 - 1].map(|end| place.cmpeq(IVec3::splat(end)));
+            let mut open = 0;
             for axis in 0..3 {
                 let [back, on] = [0, 1].map(|it| cell.is_linked(2 * axis + it));
                 faces |= (u8::from(back && low.test(axis)) | u8::from(on && high.test(axis)) << 1) << (2 * axis);
+                for (end, is_linked) in [(0, back || !low.test(axis)), (1, on || !high.test(axis))] {
+                    let is_cut = || lattice.brick(site.brick).face(site.cell, 2 * axis + end).finish() == Finish::Cut as u32;
+                    slits[2 * axis + end] += u32::from(level > 0 && !is_linked && is_cut());
+                }
+                open += u32::from(!(back && on) && lattice.flat_axis != Some(axis));
                 if level > 0 && (!back || low.test(axis)) {
                     rows[place[(axis + 1) % 3] as usize][axis] |= 1 << place[(axis + 2) % 3];
                     runs += 1;
                 }
             }
+            steps += u32::from(level > 0 && open > 1);
         }
-        let breaks = runs - rows.as_flattened().iter().map(|it| it.count_ones()).sum::<u32>();
+        let breaks = runs - rows.as_flattened().iter().map(|it| it.count_ones()).sum::<u32>() + ones(faces.into()).map(|it| slits[it as usize]).sum::<u32>() .div_ceil(2);
         let mean = |power: i32| {
             let term = |it: &Moments| it[1] as f64 * physics.substances[it[0] as usize].shear.powi(power);
             moments.iter().map(term).sum::<f64>() / members.len() as f64
         };
         let contrast = if moments.len() > 1 { mean(1) * mean(-1) } else { 1.0 };
         let frailty = moments.iter().map(|it| physics.settings.tissues[it[0] as usize].inverse_failure_strain);
+        let is_under_ceiling = moments.iter().any(|it| physics.substances[it[0] as usize].share < 1.0);
         let traits = Traits {
+            is_under_ceiling,
+            f: [(breaks as f32/(side*side) as f32).min(2.0), steps as f32/members.len() as f32, (breaks as f32/(side*side) as f32).min(1.0).sqrt()], //TEMP
             cell_count: members.len() as u32,
-            doubt: (CRACKED * (f64::from(breaks) / (side * side) as f64).min(2.0) + (contrast - 1.0).max(0.0)) as f32,
+            doubt: (super::knob("S",0.25) * f64::from(steps) / members.len() as f64 + super::knob("C",CRACKED) * (f64::from(breaks) / (side * side) as f64).min(2.0) + (contrast - 1.0).max(0.0) + if is_under_ceiling { ceiling::DOUBT } else { 0.0 }) as f32,
             may_lock: contrast > LOCKING,
             inverse_failure_strain: frailty.fold(0.0, f64::max) as f32,
         };

@@ -18,6 +18,11 @@ use crate::contact::{
 
 /// Of a contact, over the layer of elements under it. Firmer would slow the solver.
 const FIRMNESS: f64 = 10.0;
+/// A thin piece's contacts are as firm as if it had this many layers, and sink by no more than this share of it. It counts
+/// as at least so many cells thick.
+const LAYERS: f64 = 10.0;
+const MOST_DEPTH: f64 = 0.01;
+const LEAST_THICKNESS: f64 = 4.0;
 /// A loose piece that is this much stiffer than its inertia meets contacts as a rigid body. The solver would lose
 /// its motion as a whole in the rounding of its strain.
 const HARD: f64 = 5000.0;
@@ -121,7 +126,14 @@ impl Collider for Fem {
         let (State { lattice, .. }, settings) = (&self.state, &self.physics.settings);
         let tissue = &settings.tissues[lattice.cell(site).material()];
         let depth = f64::from(self.state.tree.leaf(site).side()) * self.physics.length * settings.metres;
-        let firmness = FIRMNESS * (tissue.young / depth + tissue.density * depth / settings.dt.powi(2));
+        let mut size = self.motions()[lattice.piece(site) as usize].extremes[0].size();
+        if lattice.flat_axis.is_some() {
+ size = DVec3::splat(size.element_sum() - size.min_element() - size.max_element());
+}
+        let thickness = size.min_element().max(LEAST_THICKNESS) * self.physics.length;
+        let layer = depth.min(thickness * settings.metres / super::knob("LY",LAYERS));
+        let firmness = FIRMNESS * (tissue.young * self.physics.substances[lattice.cell(site).material()].share / layer + tissue.density * depth / settings.dt.powi(2));
+        let most_depth = Some(super::knob("MD",MOST_DEPTH) * thickness).filter(|&it| it < 0.3 * self.physics.length);
         let ceiling = match self.motions()[lattice.piece(site) as usize] {
             Motion { held: true, .. } => f64::INFINITY,
             Motion { mass, .. } => {
@@ -132,6 +144,7 @@ impl Collider for Fem {
             response: Response::Elastic,
             firmness,
             ceiling,
+            most_depth,
             friction: tissue.friction,
             fixed: false,
         }

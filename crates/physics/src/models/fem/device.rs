@@ -15,7 +15,7 @@ use super::octree::Octree;
 use super::physics::Physics;
 
 /// The error of a leaf over the energy of its strain's departure from the mean. See `assess`.
-const ROUGHNESS: f32 = 1.0;
+const ROUGHNESS: f32 = 0.7;
 
 /// For the kernels that work on one level's elements, on its vertices, and on those of them that hang or do not.
 #[derive(Clone, Copy)]
@@ -169,14 +169,14 @@ impl Device {
 
     /// Judges the change that the solver has found so far, and moves the nodes there.
     pub fn advance(&mut self, compute: &mut Compute) {
-        let inputs = (&self.elements, &self.tissues, &self.frames, &self.strains, &self.guesses, &self.change);
-        review::run(compute, &self.by_element, inputs, &mut self.pressures, &mut self.reviews);
+        let inputs = (&self.elements, &self.tissues, &self.frames, &self.guesses, &self.change);
+        review::run(compute, &self.by_element, inputs, &mut self.strains, &mut self.pressures, &mut self.reviews);
         let inputs = (&self.vertices, &self.uses, &self.elements, &self.drifts, &self.start, &self.guesses, &self.change);
         advance::run(compute, &self.by_vertex, inputs, &mut self.nodes);
     }
 
     pub fn assess(&mut self, compute: &mut Compute) {
         let inputs = (&self.elements, &self.vertices, &self.tissues, &self.nodes, &self.pressures);
-        assess::run(compute, &Params { weight: ROUGHNESS, ..self.by_element }, inputs, &mut self.assessments);
+        assess::run(compute, &Params { weight: super::knob("R",ROUGHNESS.into()) as f32, ..self.by_element }, inputs, &mut self.assessments);
     }
 }

@@ -10,7 +10,6 @@ use sectile_kernels::compute::Compute;
 use sectile_kernels::fem::element::Node;
 
 use super::octree::{Place, place_of};
-use super::physics::Physics;
 use super::tracks::Paths;
 use super::transfer::Transfer;
 use super::{Fem, State};
@@ -60,9 +59,8 @@ impl Fem {
     }
 
     pub(super) fn remake_matrices(&mut self, settings: Settings) {
-        self.physics = Physics::new(settings, &self.state.lattice, &self.grid);
+        self.retune_physics(settings);
         self.hierarchy().assemble();
-        self.state.totals.motions.iter_mut().for_each(|motion| _ = motion.split());
         (self.skin, self.is_reshaped) = (None, true);
     }
 

@@ -15,6 +15,8 @@ use crate::contact::{Deflection, Dynamics, Elastic, Joint, Place, Port, Residual
 
 /// Of the greatest force on a holder: how far they may be from adding up.
 const IMBALANCE: f64 = 5e-3;
+/// The `wariness` of a body that has some.
+const HARD_PARTS: f64 = 3.0;
 /// Of the kinetic energy: what counts as strain in a body that has none.
 const MOTION_AS_STRAIN: f64 = 1e-4;
 
@@ -52,6 +54,11 @@ impl Fem {
         self.state.totals.elastic.max(0.0) + MOTION_AS_STRAIN * self.state.totals.kinetic
     }
 
+    /// The error's energy over what the preconditioned residual shows of it. That hides the slow modes of hard parts.
+    fn wariness(&self) -> f64 {
+        (self.contrast().sqrt() / 5.0).max(1.0)
+    }
+
     /// Once the solver has ended so, and the body has been measured. `product` is what it has left of the residual.
     fn judge(&mut self, solver: Solver, product: f32) {
         let sum = |all: Review, it: &Review| Review {
@@ -67,7 +74,7 @@ impl Fem {
         let (review, energy) = (self.reviews.iter().fold(Review::default(), sum), self.energy());
         let is_balanced = imbalance < IMBALANCE || product == 0.0;
         if std::env::var_os("TRACE").is_some() { eprintln!("dofs {} cg {} done {} product {:.2e} reach {:.2e} rem {:.2e} E {:.4e} imb {:.1e} len {} shift {} lag {} err {:.4}", self.dofs, solver.iterations, solver.done, product, review.reach, review.remainder, energy, imbalance, self.newton.length, self.device.by_element.shift, self.device.by_element.lag, self.error()); }
-        self.newton.judge(self.tolerance, Outcome { solver, review, product: product.into(), energy, is_balanced });
+        self.newton.judge(self.tolerance, Outcome { solver, review, product: f64::from(product) * self.wariness(), energy, volume: self.state.lattice.element_count() as f64 * self.physics.edges.determinant().abs(), is_balanced });
         self.state.batch = solver.iterations;
     }
 
@@ -123,7 +130,7 @@ impl Elastic for Fem {
         self.state.touched.clear();
         self.is_touching = !pieces.is_empty();
         loop {
-            let (solver, forcing) = self.newton.solver(self.tolerance, self.energy(), self.state.is_gentle);
+            let (solver, forcing) = self.newton.solver(self.tolerance, self.energy() / self.wariness(), self.state.is_gentle);
             self.restart(compute, &[]);
             self.deflect(compute, pieces, true);
             let share = self.guess(compute);
@@ -162,7 +169,8 @@ impl Elastic for Fem {
             totals.motions.iter().filter(|it| it.held == held).map(|it| it.mass).sum::<f64>()
                 * self.physics.kilograms()
         };
-        ResidualScale { loose: mass(false), held: mass(true), strain: totals.elastic * self.physics.joules() }
+        let strictness = if self.wariness() > HARD_PARTS { self.newton.strictness.max(1e-3) } else { 1.0 };
+        ResidualScale { loose: mass(false), held: mass(true), strain: totals.elastic * self.physics.joules(), strictness }
     }
 
     fn expected_iterations(&self) -> u32 {
@@ -204,8 +212,8 @@ impl Elastic for Fem {
     fn finish(&mut self, compute: &mut Compute, solved: Solver, pieces: &[(u32, Deflection)]) -> Result<()> {
         self.deflect(compute, pieces, solved.done == CONVERGED);
         self.measure(compute, true)?;
-        // A joint solve that misses its tolerance is contact's to report.
-        self.judge(solved, 0.0);
+        // A joint solve's tolerance is contact's to keep, but hard parts need more.
+        self.judge(solved, if self.wariness() > HARD_PARTS { solved.product / self.ports.energy } else { 0.0 });
         Ok(())
     }
 }

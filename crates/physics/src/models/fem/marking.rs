@@ -2,17 +2,18 @@
 
 use std::collections::{BTreeSet, HashSet};
 
-use sectile_kernels::fem::assess::Assessment;
-use sectile_kernels::fem::element::Element;
+use sectile_kernels::fem::assess::{Assessment, HUNG};
+use sectile_kernels::fem::element::{Element, HANGING};
 
 use super::attachments::Body;
+use super::ceiling;
 use super::hierarchy::Assembly;
 use super::octree::{Octree, Place, children_of, place_of};
 use super::{Fem, State};
 
 /// A small grab or push would meet a coarse leaf as if it were as wide as that. So each has at least the first count of
 /// leaves, unless they are single cells; and with fewer than the second, none is coarsened.
-const LEAVES_OF_A_TOOL: [usize; 2] = [12, 64];
+const LEAVES_OF_A_TOOL: [usize; 2] = [24, 120];
 /// Degrees of freedom that refining one leaf adds, or coarsening takes away, about.
 pub(super) const DOFS_OF_A_SPLIT: usize = 27;
 
@@ -38,7 +39,7 @@ impl Fem {
 
     /// The blocks that are too coarse for the tools on them.
     pub(super) fn under_small_tools(&self) -> Vec<Place> {
-        let leaves = self.leaves_of_tools().filter(|it| it.len() < LEAVES_OF_A_TOOL[0]).flatten();
+        let leaves = self.leaves_of_tools().filter(|it| it.len() < super::knob("T",24.0) as usize).flatten();
         leaves.map(|id| place_of(&self.state.tree.elements[id as usize])).filter(|it| it.0 > 0).collect()
     }
 
@@ -53,10 +54,22 @@ impl Marking<'_> {
     /// The blocks of leaves that could be finer, the worst first.
     pub fn worst(&self) -> Vec<Rated> {
         let State { tree, assembly: Assembly { traits, .. }, .. } = self.state;
-        let error = |&id: &u32| {
-            let locked = if traits[id as usize].may_lock { self.density * f64::from(traits[id as usize].cell_count) } else { 0.0 };
-            f64::from(self.assessments[id as usize].error) + locked
-        };
+        let mut errors = vec![0.0; tree.elements.len()];
+        for (id, leaf) in tree.leaves() {
+            let (Assessment { error, roughness, energy, .. }, own) = (self.assessments[id as usize], traits[id as usize]);
+            let error = (error - if own.is_under_ceiling { ceiling::DOUBT as f32 * energy } else { 0.0 }).max(0.0);
+            errors[id as usize] += f64::from(error) + if own.may_lock { self.density * f64::from(own.cell_count) } else { 0.0 };
+            // What it loses by its hanging vertices is the doing of the coarser leaves beside it.
+            let hanging = leaf.vertices.iter().filter(|&&at| tree.vertices[at as usize].role == HANGING).count();
+            if hanging > 0 {
+                let (coarser, hung) = (tree.coarser_beside(place_of(leaf)), f64::from(roughness * HUNG) * hanging as f64 / 8.0);
+                let share = hung / coarser.clone().count() as f64;
+                for other in coarser {
+                    (errors[id as usize], errors[other as usize]) = (errors[id as usize] - share, errors[other as usize] + share);
+                }
+            }
+        }
+        let error = |&id: &u32| errors[id as usize];
         let mut all: Vec<Rated> = firsts(tree, |it| it.is_leaf() && it.level > 0).map(|it| (tree.elements_in(it).iter().map(error).sum(), it)).collect();
         all.sort_by(|one, other| other.0.total_cmp(&one.0));
         all
@@ -70,7 +83,7 @@ impl Marking<'_> {
         let rate = |place: Place| {
             let leaves = || children_of(place.1).flat_map(move |it| tree.elements_in((place.0 - 1, it))).copied();
             let sum = |of: fn(&Assessment) -> f32| leaves().map(|id| f64::from(of(&self.assessments[id as usize]))).sum::<f64>();
-            let (mut error, energy) = (4.0 * sum(|it| it.roughness), sum(|it| it.energy));
+            let (mut error, energy) = (super::knob("M",6.0) * sum(|it| it.roughness), sum(|it| it.energy));
             if error > most || !tree.may_coarsen(place) {
                 return None;
             }

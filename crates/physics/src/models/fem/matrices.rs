@@ -124,7 +124,7 @@ fn stiffness(tissue: &Tissue) -> Matrix {
     for (gradients, (a, b, i)) in tissue.by_point.iter().flat_map(|it| (0..72).map(move |at| (it, (at / 24, at / 8 % 3, at % 8)))) {
         products[a][b][i].iter_mut().zip(gradients[b]).for_each(|(sum, it)| *sum += gradients[a][i] * it);
     }
-    let (shear, bulk) = (tissue.shear * tissue.volume / 8.0, tissue.bulk.min(MOST_BULK * tissue.shear) * tissue.volume);
+    let (shear, bulk) = (tissue.shear * tissue.volume / 8.0, tissue.bulk.min(super::knob("B",MOST_BULK.into()) as f32 * tissue.shear) * tissue.volume);
     std::array::from_fn(|row| {
         std::array::from_fn(|column| {
             let (a, i, b, j) = (row / 8, row % 8, column / 8, column % 8);

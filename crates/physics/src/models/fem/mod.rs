@@ -3,6 +3,7 @@
 
 mod adaptation;
 mod attachments;
+mod ceiling;
 mod census;
 mod contact;
 mod device;
@@ -114,6 +115,9 @@ pub struct State {
     is_gentle: bool,
     #[serde(default)]
     is_smooth: bool,
+    /// Whether it ended short of the tolerance.
+    #[serde(default)]
+    is_rough: bool,
     /// `Totals::stirring` before the last step, and whether there was one.
     #[serde(default)]
     stirring_before: Option<f64>,
@@ -131,6 +135,8 @@ pub struct Fem {
     grid: Grid,
     physics: Physics,
     resolution: Resolution,
+    /// See `ceiling`.
+    soft_modulus: f64,
     /// That of its elements in a file of an older format.
     stored_level: u32,
     state: State,
@@ -213,7 +219,8 @@ impl Fem {
             Resolution::Uniform(level) => (level, level),
             Resolution::Adaptive { base, .. } => (base, level_for(&lattice, uniform::LIVE_ELEMENTS)),
         };
-        let physics = Physics::new(settings, &lattice, &grid);
+        let physics = Physics::new(settings, &lattice, &grid, f64::MAX);
+        let soft_modulus = ceiling::soft_modulus(&lattice, &physics.settings);
         let state = State {
             probes: probes.iter().map(|&start| (lattice.nearest(start), start, [Node::default(); 8])).collect(),
             probe_places: vec![DVec3::ZERO; probes.len()],
@@ -231,6 +238,7 @@ impl Fem {
             batch: 0,
             is_gentle: false,
             is_smooth: true,
+            is_rough: false,
             stirring_before: None,
             touched: Vec::new(),
             memory: Memory::default(),
@@ -242,6 +250,7 @@ impl Fem {
             newton: Newton::new(!physics.settings.is_static),
             physics,
             resolution,
+            soft_modulus,
             stored_level,
             state,
             device: Device::new(compute),
@@ -266,8 +275,9 @@ impl Fem {
             locking_share: 0.0,
             skin: None,
             cutting: false,
-            tolerance: newton::TOLERANCE,
+            tolerance: knob("TOL",newton::TOLERANCE.into()) as f32,
         };
+        new.retune_physics(new.physics.settings.clone());
         new.plant(level);
         for pin in pins {
             new.take((PINS, true), (pin, DAffine3::IDENTITY));
@@ -466,10 +476,11 @@ impl Stepping for Fem {
     /// Contact has had it solved.
     fn advance(&mut self, compute: &mut Compute) {
         self.find_strains(compute);
+        self.features(); //TEMP
         let (state, newton) = (&mut self.state, &self.newton);
         (state.iterations, state.is_gentle, state.is_smooth) = (newton.spent, newton.was_gentle, newton.was_smooth);
         state.stirring_before = self.before.take().map(|it| it.stirring);
-        self.has_failed = newton.status == Status::Failed;
+        (state.is_rough, self.has_failed) = (newton.is_rough, newton.status == Status::Failed);
         self.newton = Newton::new(state.is_smooth && !self.physics.settings.is_static);
         self.cutting = false;
         self.added_masses.clear();
@@ -491,6 +502,7 @@ impl Stepping for Fem {
     fn retune(&mut self, compute: &mut Compute, settings: Settings) -> Result<()> {
         self.fetch(compute)?;
         self.remake_matrices(settings);
+        self.state.totals.motions.iter_mut().for_each(|motion| _ = motion.split());
         self.sync(compute);
         Ok(())
     }
@@ -506,6 +518,7 @@ impl Stored for Fem {
 
     fn restore(&mut self, compute: &mut Compute, saved: &State) {
         self.state = saved.clone();
+        self.retune_physics(self.physics.settings.clone());
         self.grow_octree();
         // A file holds no matrices.
         if self.state.assembly.traits.is_empty() {
@@ -517,3 +530,10 @@ impl Stored for Fem {
         self.sync(compute);
     }
 }
+
+//TEMP
+pub(crate) fn knob(name: &str, default: f64) -> f64 { static K: std::sync::LazyLock<BTreeMap<String,f64>> = std::sync::LazyLock::new(|| std::env::vars().filter_map(|(k,v)| Some((k.strip_prefix("K_")?.to_owned(), v.parse().ok()?))).collect()); K.get(name).copied().unwrap_or(default) }
+impl Fem { fn features(&self) { if knob("F",0.0)==0.0 {return} let mut f=[0.0f64;8]; let t=&self.state.tree;
+ for (id,e) in t.leaves() { let a=self.device.assessments.host()[id as usize]; let tr=self.state.assembly.traits[id as usize]; let r=a.roughness as f64/knob("R",1.0); let s=e.side() as f64; let en=a.energy as f64;
+  f[0]+=en; f[1]+=r*(1.0-1.0/(s*s)); f[2]+=r*e.vertices.iter().filter(|&&v| t.vertices[v as usize].role==2).count() as f64/8.0; f[3]+=en*tr.f[0] as f64; f[4]+=en*tr.f[1] as f64; f[5]+=if e.doubt>tr.doubt {en} else {0.0}; f[6]+=en*tr.f[2] as f64; f[7]+=if e.level>0 {r} else {0.0}; }
+ eprintln!("FEAT {:?}",f); } }

@@ -21,6 +21,12 @@ const SMALL: f32 = 0.03;
 const LEAST_SHIFT: f32 = 0.01;
 /// Over the shear modulus: the bulk modulus that the solver sees at first.
 const MILD_BULK: f32 = 100.0;
+/// A leaf is restrained if its F changes by more than the first, and by the second times the mean.
+const RUNAWAY: [f32; 2] = [0.3, 5.0];
+/// Tissue that buckles takes many iterations, which later steps can do as well. So after this many the square of the
+/// tolerance rises, up to this factor.
+const PATIENCE: u32 = 12;
+const MOST_LENIENCY: f64 = 200.0;
 /// Of each part of a step; and how many parts a step has, as it is split again and again.
 const MOST_ITERATIONS: u32 = 60;
 const PARTS: [u32; 3] = [1, 4, 16];
@@ -42,6 +48,8 @@ pub(super) struct Outcome {
     pub product: f64,
     /// That an error is to be compared with.
     pub energy: f64,
+    /// At rest.
+    pub volume: f64,
     /// Whether the forces on holders add up.
     pub is_balanced: bool,
 }
@@ -57,15 +65,18 @@ pub(super) struct Newton {
     pub was_smooth: bool,
     /// Whether one solve, if it went far enough, would have done.
     pub was_gentle: bool,
+    /// Whether it has ended short of the tolerance.
+    pub is_rough: bool,
     iteration: u32,
     /// The index into `PARTS`, and the count of parts after this one.
     splits: usize,
     parts_left: u32,
     shift: f32,
     most_bulk: f32,
+    most_reach: f32,
     /// The most that `length` may be, and the factor on the tolerance's square.
     damping: f32,
-    strictness: f64,
+    pub strictness: f64,
     /// Of the last iteration.
     last: Review,
 }
@@ -84,6 +95,8 @@ impl Newton {
             parts_left: 0,
             shift: 0.0,
             most_bulk: MILD_BULK,
+            most_reach: 0.0,
+            is_rough: false,
             damping: 1.0,
             strictness: 1.0,
             last: Review::default(),
@@ -97,6 +110,7 @@ impl Newton {
         }
         self.status = Status::Going;
         (params.shift, params.most_bulk, params.lag) = (self.shift, self.most_bulk, self.lag());
+        params.most_reach = if self.iteration == 0 { 0.0 } else { self.most_reach };
     }
 
     pub fn is_over(&self) -> bool {
@@ -126,7 +140,7 @@ impl Newton {
         (Solver { goal: goal.max(1e-35) as f32, product: product as f32, ..Solver::default() }, forcing)
     }
 
-    pub fn judge(&mut self, tolerance: f32, Outcome { solver, review, product, energy, is_balanced }: Outcome) {
+    pub fn judge(&mut self, tolerance: f32, Outcome { solver, review, product, energy, volume, is_balanced }: Outcome) {
         if self.spent == 0 {
             self.was_gentle = f64::from(review.remainder) <= self.goal(tolerance, energy) / 2.0;
         }
@@ -136,8 +150,10 @@ impl Newton {
         }
         let is_solved = solver.done != INDEFINITE;
         let is_rounding = self.iteration > 2 && review.reach < NEGLIGIBLE && solver.done != GAVE_UP;
-        if is_solved && (f64::from(review.remainder) + product.abs() <= self.goal(tolerance, energy) || is_rounding) {
-            self.length = 1.0;
+        let excess = (f64::from(review.remainder) + product.abs()) / self.goal(tolerance, energy).max(f64::MIN_POSITIVE);
+        let leniency = 1.5f64.powi(self.iteration.saturating_sub(PATIENCE) as i32).min(MOST_LENIENCY);
+        if is_solved && (excess <= leniency && review.reach <= REACH || is_rounding) {
+            (self.length, self.is_rough) = (1.0, excess > 1.0 && !is_rounding);
             if self.parts_left > 0 {
                 (self.parts_left, self.iteration, self.damping) = (self.parts_left - 1, 0, 1.0);
             } else if !is_balanced && self.strictness > 1e-7 {
@@ -155,10 +171,10 @@ impl Newton {
         let goes_back = review.overlap < -0.5 * (review.square * last_square).sqrt() && review.square > 0.5 * last_square;
         self.damping = if self.iteration > 3 && goes_back { self.damping / 2.0 } else { (self.damping * 1.5).min(1.0) };
         self.length = self.damping.min(REACH / review.reach.max(REACH));
+        self.most_reach = (super::knob("RA",0.3) as f32 * self.damping).max(super::knob("RB",5.0) as f32 * (review.square / volume as f32).sqrt());
         self.shift = match is_solved {
             false => (4.0 * self.shift).max(LEAST_SHIFT),
-            true if self.length < 1.0 => self.shift,
-            true => Some(self.shift / 3.0).filter(|&it| it > LEAST_SHIFT / 10.0).unwrap_or(0.0),
+            true => Some(self.shift / super::knob("D",2.0) as f32).filter(|&it| it > LEAST_SHIFT / 10.0).unwrap_or(0.0),
         };
         // The multipliers converge slowly where the tissue is confined.
         if self.iteration > 3 && review.reach < SMALL {

@@ -260,6 +260,12 @@ impl Octree {
         beside.filter(|&(level, block)| self.levels.get(level).is_some_and(|it| it.has(block)) && !self.is_refined((level, block)))
     }
 
+    /// The leaves of the next coarser level that touch a block: the first of each of their blocks.
+    pub fn coarser_beside(&self, (level, block): Place) -> impl Iterator<Item = u32> + Clone {
+        let around = (1..8).map(move |at| (level + 1, (block >> 1i32) + (2 * (block & 1) - 1) * member_coords(at)));
+        around.filter_map(|it| self.elements_in(it).first().copied()).filter(|&id| self.elements[id as usize].is_leaf())
+    }
+
     /// Whether a refined block's children are leaves, and it could be one without bordering a leaf of a quarter its side.
     pub fn may_coarsen(&self, (level, block): Place) -> bool {
         let around = children_of(block).flat_map(|child| {

@@ -18,6 +18,9 @@ const STATIC_INERTIA: f32 = 1e-4;
 #[derive(Debug, Clone, Copy)]
 pub(super) struct Substance {
     pub law: u32,
+    /// The share of its moduli that it has. See `Ceiling`.
+    pub share: f64,
+    pub young: f64,
     pub shear: f64,
     pub bulk: f64,
     /// For a unit of volume.
@@ -38,17 +41,21 @@ pub(super) struct Physics {
 }
 
 impl Physics {
-    pub fn new(settings: Settings, lattice: &Lattice, grid: &Grid) -> Self {
+    pub fn new(settings: Settings, lattice: &Lattice, grid: &Grid, most_young: f64) -> Self {
         let (length, young, dt) = (lattice.spacing().min_element(), settings.tissues[0].young, settings.dt);
         let substances = settings.tissues.iter().map(|tissue| {
             let mass = tissue.density * (length * settings.metres / dt).powi(2) / young;
+            // A strain that is too large would tear it.
+            let own = if tissue.inverse_failure_strain > 0.0 { tissue.young } else { tissue.young.min(most_young) };
             Substance {
+                share: own / tissue.young,
+                young: own / young,
                 law: match tissue.law {
                     Law::Linear => law::LINEAR,
                     Law::NeoHookean => law::NEO_HOOKEAN,
                 },
-                shear: tissue.young / young / (2.0 + 2.0 * tissue.poisson),
-                bulk: tissue.young / young / (3.0 - 6.0 * tissue.poisson),
+                shear: own / young / (2.0 + 2.0 * tissue.poisson),
+                bulk: own / young / (3.0 - 6.0 * tissue.poisson),
                 mass,
                 drag: if settings.is_static { 0.0 } else { mass * tissue.damping * dt },
             }
@@ -88,7 +95,7 @@ impl Physics {
 
     pub fn materials(&self) -> Vec<Material> {
         let pairs = self.settings.tissues.iter().zip(&self.substances);
-        pairs.map(|(tissue, it)| Material { shear: tissue.shear_modulus() as f32, law: it.law }).collect()
+        pairs.map(|(tissue, it)| Material { shear: (tissue.shear_modulus() * it.share) as f32, law: it.law }).collect()
     }
 
     /// The factor on a held piece's inertia.

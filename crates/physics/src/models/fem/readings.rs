@@ -37,7 +37,7 @@ impl Fem {
             let creep = (drag / mass).powi(2) * totals.excursion / (2.0 * totals.elastic);
             stirring * (1.0 + creep.max(0.0).min(1e4)) <= still
         };
-        (!is_still).then_some(Unrest::Moving)
+        (!is_still || self.state.is_rough).then_some(Unrest::Moving)
     }
 }
 

@@ -97,7 +97,7 @@ impl Device {
 
     /// The coarsest level has none to help it, so it takes more steps.
     fn weights(&self, stage: usize) -> Vec<f32> {
-        if stage + 1 == self.stages.len() { chebyshev::<6>(0.03).into() } else { chebyshev::<2>(0.1).into() }
+        if stage + 1 == self.stages.len() { chebyshev::<6>(0.03).into() } else { { if super::knob("N",2.0)==2.0 {chebyshev::<2>(super::knob("L",0.1) as f32).into()} else if super::knob("N",2.0)==1.0 {chebyshev::<1>(super::knob("L",0.1) as f32).into()} else {chebyshev::<3>(super::knob("L",0.1) as f32).into()} } }
     }
 
     /// The stage has had its first smoothing step. The steps back up mirror those down, as CG needs.

@@ -35,6 +35,9 @@ impl Fem {
     pub(super) fn grow_octree(&mut self) {
         let (Uniform { levels, owners }, level) = (std::mem::take(&mut self.state.hierarchy), self.stored_level);
         let Some(Level { elements }) = levels.first() else { return };
+        // It had its true moduli.
+        self.state.memory.rise = 100.0;
+        self.retune_physics(self.physics.settings.clone());
         let State { nodes, nodes_at_last_cut, strains, attachments, .. } = &mut self.state;
         let (old, old_at_last_cut, old_strains) = (std::mem::take(nodes), nodes_at_last_cut.take(), std::mem::take(strains));
         let mut held = std::mem::take(attachments);
