@@ -155,7 +155,7 @@ pub struct Inputs<'a> {
 
 impl Inputs<'_> {
     fn scene(&self, overrides: &[String], sources: &mut Sources) -> Result<Scene> {
-        starter::draft(self.scan, self.demo, Default::default(), sources)?.scene(overrides)
+        starter::draft(self.scan, self.demo, (Default::default(), overrides), sources)?.scene(overrides)
     }
 }
 

@@ -4,7 +4,7 @@ use std::time::Instant;
 
 use glam::DVec3;
 use sectile_base::numbers::Spread;
-use sectile_io::scene::{ShownTools, ViewMode};
+use sectile_io::scene::{Model, ShownTools, ViewMode};
 use sectile_kernels::compute::Adapter;
 use sectile_simulation::{Hardware, Sources, milliseconds_since};
 
@@ -12,7 +12,8 @@ use super::{Inputs, Results, Rig};
 use crate::{Result, Simulation};
 
 const STEPS: u32 = 20;
-const FRAME_MS: f64 = 16.0;
+/// For `chainmail`, and for `fem`.
+const FRAME_MS: [f64; 2] = [16.0, 33.0];
 /// In cells: the grab's radius and how far it lifts; the cut's length and depth.
 const RADIUS: f64 = 4.0;
 const LIFT: f64 = 4.0;
@@ -37,12 +38,14 @@ pub fn run(rig: &Rig, inputs: &Inputs, results: &mut Results) -> Result<()> {
     scene = inputs.scene(&overrides, &mut sources)?;
     scene.file.view.tools = ShownTools::Acting;
     let (live, usual) = (scene.file.bodies[0].chainmail, Default::default());
-    for (mode, relaxing, name) in [
-        (ViewMode::Surface, live, "surface"),
-        (ViewMode::Surface, usual, "surface at 32 sweeps"),
-        (ViewMode::Volume, live, "volume"),
+    for (model, mode, relaxing, name) in [
+        (Model::Fem, ViewMode::Surface, live, "surface in fem"),
+        (Model::Chainmail, ViewMode::Surface, live, "surface"),
+        (Model::Chainmail, ViewMode::Surface, usual, "surface at 32 sweeps"),
+        (Model::Chainmail, ViewMode::Volume, live, "volume"),
     ] {
-        (scene.file.view.mode, scene.file.bodies[0].chainmail) = (mode, relaxing);
+        (scene.file.view.mode, scene.file.bodies[0].model, scene.file.bodies[0].chainmail) = (mode, model, relaxing);
+        sectile_simulation::starter::keep_live(&mut scene.file);
         let mut simulation = Simulation::build(&scene, Hardware::new(&rig.options)?, &mut sources.clone())?;
         let (top, start) = (summit(&mut simulation)?, simulation.save()?);
         let shot = simulation.with_world(|world| world.shot())?;
@@ -87,7 +90,7 @@ pub fn run(rig: &Rig, inputs: &Inputs, results: &mut Results) -> Result<()> {
                 continue;
             }
             if mode == ViewMode::Surface && !rig.is_gpu() {
-                results.target(&format!("{what}: ms for a step"), rig, best, FRAME_MS);
+                results.target(&format!("{what}: ms for a step"), rig, best, FRAME_MS[usize::from(model == Model::Fem)]);
             }
             results.count(format!("{what}: tissue bytes up"), rig, bytes[0]);
             results.count(format!("{what}: other bytes up"), rig, bytes[1]);

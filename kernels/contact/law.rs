@@ -107,6 +107,8 @@ layout! {
         mark: f32,
         regrip: u32,
         regrips: u32,
+        /// The most that the tolerance allows, however much has moved.
+        most: f32,
     }
 }
 

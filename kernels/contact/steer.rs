@@ -3,7 +3,7 @@
 //! β = max(0, z · (r − r′) / (z′ · r′)), after Polak and Ribière (1969), which restarts by itself when contacts come
 //! and go. r is the residual, z is r preconditioned, and primes mark the last iteration's. β is 0 at first, after a
 //! jump in friction's limits, and if the direction would hardly descend. `partial` holds the terms of z · r, and then
-//! of −z · (r − r′) / α. Convergence needs |z · r| ≤ max(`goal`, `tolerance` × `moved`).
+//! of −z · (r − r′) / α. Convergence needs |z · r| ≤ max(`goal`, min(`most`, `tolerance` × `moved`)).
 
 use super::law::{Params, Progress};
 use crate::compute::{Native, kernel};
@@ -35,7 +35,7 @@ fn native(
     }
     let count = params.term_count as usize;
     let [product, mixed] = [0, count].map(|first| partial[first..][..count].iter().sum::<f32>());
-    let (goal, fresh) = (solver.goal.max(params.tolerance * progress.moved), progress.regrip != 0);
+    let (goal, fresh) = (solver.goal.max(progress.most.min(params.tolerance * progress.moved)), progress.regrip != 0);
     if product.abs() <= goal && (fresh || progress.regrips >= MOST_REGRIPS) {
         solver.done = CONVERGED;
     } else if solver.iterations >= MOST_ITERATIONS || !(-goal..FAR).contains(&product) {

@@ -23,7 +23,7 @@ fn main(@builtin(workgroup_id) id: vec3u, @builtin(num_workgroups) count: vec3u)
     }
     var it = solver[0];
     var so_far = progress[0];
-    let goal = max(it.goal, params.tolerance * so_far.moved);
+    let goal = max(it.goal, min(so_far.most, params.tolerance * so_far.moved));
     let fresh = so_far.regrip != 0u;
     if abs(product) <= goal && (fresh || so_far.regrips >= MOST_REGRIPS) {
         it.done = CONVERGED;

@@ -57,11 +57,10 @@ fn assess<S: Simd>(simd: S, params: &Params, inputs: Inputs, index: usize) -> As
     let local = unrotate(simd, tissue, &rest_shape(simd, params.edges(), element), &relative(&moved)).1;
     let h = slope(simd, tissue, &stored(&local));
     let (point, pressure) = (Point::new(simd, tissue, h), pressures[index][0] + pressures[index][1]);
-    let departure = each!(|i, j| h[i][j] - mean(h[i][j]));
-    let hourglass = point.hourglass_stiffness() * mean(inner(&departure, &departure)) / 2.0;
-    let energy = tissue.volume * (mean(point.energy()) + hourglass + pressure * pressure / (2.0 * tissue.bulk));
+    let energy = tissue.volume * (mean(point.energy()) + pressure * pressure / (2.0 * tissue.bulk));
 
-    let departure = each!(|i, j| departure[i][j] + departure[j][i]);
+    let doubled = each!(|i, j| h[i][j] + h[j][i]);
+    let departure = each!(|i, j| doubled[i][j] - mean(doubled[i][j]));
     let (side, stiffness) = (element.side() as f32, tissue.volume * tissue.shear);
     let farthest = mean(moved[0].abs() + moved[1].abs() + moved[2].abs());
     let noise = stiffness * (ROUNDING * farthest / side).powi(2);

@@ -28,19 +28,16 @@ fn main(
     let mean = mean_slope(tissue, local);
     var means = vec4f();
     var hanging = 0.0;
-    var distorted = vec3f();
     for (var at = 0u; at < 8u; at++) {
         let point = point_of(tissue, slope_of(tissue, at, local));
         let departure = (point.slope - mean) + transpose(point.slope - mean);
         let vertex = elements[index].vertices[at];
         means += vec4f(energy_of(point), point.swelling, inner(departure, departure), dot(abs(nodes[vertex].displacement.xyz), vec3f(1.0))) / 8.0;
-        distorted += vec3f(distortions(point), inner(point.slope - mean, point.slope - mean)) / 8.0;
         hanging += f32(vertices[vertex].role == HANGING);
     }
     let volume = tissues[tissue].volume;
     let pressure = pressures[index].x + pressures[index].y;
-    let hourglass = hourglass_stiffness(tissues[tissue].shear, distorted.xy) * distorted.z / 2.0;
-    let energy = volume * (means.x + hourglass + pressure * pressure / (2.0 * tissues[tissue].bulk));
+    let energy = volume * (means.x + pressure * pressure / (2.0 * tissues[tissue].bulk));
     let side = f32(1u << elements[index].level);
     let stiffness = volume * tissues[tissue].shear;
     let rounding = ROUNDING * means.w / side;

@@ -15,7 +15,7 @@ use fearless_simd::{f32x8, prelude::*};
 use glam::Mat3;
 
 use super::element::Tissue;
-use super::tensor::{Tensor, crossed, doubled_deviator, each, inner, mean, plus_diagonal, trace};
+use super::tensor::{Tensor, crossed, doubled_deviator, each, inner, plus_diagonal, trace};
 
 pub const LINEAR: u32 = 0;
 pub const NEO_HOOKEAN: u32 = 1;
@@ -73,15 +73,6 @@ impl<S: Simd> Point<S> {
             root *= (volume * root * root * root).mul_add(-1.0 / 3.0, 4.0 / 3.0);
         }
         root * root
-    }
-
-    /// A stiffness against F's departure from its mean, in an element that is pressed to under about 65%. Contact holds
-    /// only the middle of a cell's face, so its corners would otherwise zigzag through a plate.
-    #[inline(always)]
-    pub fn hourglass_stiffness(&self) -> f32 {
-        let (areas, lengths) = (inner(&self.excess, &self.excess), self.square);
-        let [areas, lengths] = [mean(trace(&self.excess).mul_add(2.0, areas)), mean(trace(&self.slope).mul_add(2.0, lengths))];
-        self.shear * (areas - (0.8 * lengths - 0.6).max(0.6)).clamp(0.0, 5.0)
     }
 
     /// Of the swelling, by F.
@@ -163,6 +154,15 @@ impl<S: Simd> Point<S> {
 #[inline(always)]
 fn determinant<S: Simd>(it: &Tensor<S>, minors: &Tensor<S>) -> f32x8<S> {
     it[0][0].mul_add(minors[0][0], it[0][1].mul_add(minors[0][1], it[0][2] * minors[0][2]))
+}
+
+/// Against F's departure from its mean, in an element with this mean H. It sets in at about 60% of the length, or 170%.
+/// With one pressure to an element, and one contact to a face, the corners would otherwise zigzag under such stress.
+#[inline(always)]
+pub fn hourglass_stiffness(tissue: &Tissue, slope: Mat3) -> f32 {
+    let Mat3 { x_axis: x, y_axis: y, z_axis: z } = Mat3::IDENTITY + slope;
+    let areas = y.cross(z).length_squared() + z.cross(x).length_squared() + x.cross(y).length_squared();
+    if tissue.law == LINEAR { 0.0 } else { tissue.shear * (3.0 * (areas - 3.8)).clamp(0.0, 10.0) }
 }
 
 /// Of the Cauchy stress, over the shear modulus.

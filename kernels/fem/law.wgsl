@@ -26,16 +26,6 @@ fn isochoric_scale(it: Point) -> f32 {
     return better * better;
 }
 
-// The excesses of the squares of cof F and of F over 3.
-fn distortions(it: Point) -> vec2f {
-    return vec2f(2.0 * trace(it.excess) + inner(it.excess, it.excess), 2.0 * trace(it.slope) + it.square);
-}
-
-// From the means of those.
-fn hourglass_stiffness(shear: f32, means: vec2f) -> f32 {
-    return shear * clamp(means.x - max(0.8 * means.y - 0.6, 0.6), 0.0, 5.0);
-}
-
 fn terms_of(it: Point, scale: f32) -> Terms {
     let volume = it.swelling + 1.0;
     let scaled = scale * it.shear;
@@ -88,6 +78,11 @@ fn stiffness_of(it: Point, scale: f32, pressure: f32, rise: f32, restraint: f32,
     let even = 2.0 * params.shift * (terms.a * sqrt(it.square) + abs(sum)) + restraint * it.shear;
     let turning = (crossed + IDENTITY * trace(way)) * (sum - terms.a) + way * even - transpose(way) * sum;
     return turning + ((way + transpose(way)) * terms.a + (IDENTITY + h) * (terms.b * swell) + (IDENTITY + it.excess) * of_cofactors);
+}
+
+fn hourglass_stiffness(tissue: u32, slope: mat3x3f) -> f32 {
+    let areas = cofactors(IDENTITY + slope);
+    return select(tissues[tissue].shear * clamp(3.0 * (inner(areas, areas) - 3.8), 0.0, 10.0), 0.0, tissues[tissue].law == LINEAR);
 }
 
 fn von_mises(law: u32, slope: mat3x3f) -> f32 {

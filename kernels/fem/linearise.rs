@@ -15,7 +15,7 @@ use glam::{Mat3, Vec3};
 use rayon::prelude::*;
 
 use super::element::{Corners, Element, Frame, Guess, Node, Params, Pressure, Strain, Tissue};
-use super::law::{LINEAR, Point, von_mises};
+use super::law::{LINEAR, Point, hourglass_stiffness, von_mises};
 use super::shape::{crossing, rest_shape, unrotate};
 use super::tensor::{at_corners, each, holding_forces, mean, mean_slope, plus_departure, relative, slope, stored, transformed};
 use crate::compute::{Native, kernel};
@@ -84,7 +84,8 @@ fn linearise<S: Simd>(simd: S, params: &Params, (_, tissues, start, guesses): In
     let point = Point::new(simd, tissue, h);
     let (scales, bulk) = (point.isochoric_scale(), tissue.bulk.min(params.most_bulk * tissue.shear));
     let acting_pressure = pressure * (1.0 - bulk / tissue.bulk) + bulk * mean(point.swelling);
-    let hourglass = point.hourglass_stiffness();
+    // As at the start, so that the step has an energy.
+    let hourglass = hourglass_stiffness(tissue, mean_slope(simd, tissue, &before));
     let stress = plus_departure(point.stress(simd, scales, acting_pressure), &h, hourglass);
     let forces = transformed(&-axes, &holding_forces(simd, tissue, &stress));
 

@@ -49,15 +49,10 @@ fn main(
     pressures[index] = vec2f(pressure, 0.0);
 
     var swelling = 0.0;
-    var distorted = vec2f();
-    for (var at = 0u; at < 8u; at++) {
-        let point = point_of(tissue, slope_of(tissue, at, shape.local));
-        swelling += point.swelling / 8.0;
-        distorted += distortions(point) / 8.0;
-    }
+    for (var at = 0u; at < 8u; at++) { swelling += point_of(tissue, slope_of(tissue, at, shape.local)).swelling / 8.0; }
     let mean = mean_slope(tissue, shape.local);
     var strain: Strain;
-    strain.hourglass = hourglass_stiffness(shear, distorted);
+    strain.hourglass = hourglass_stiffness(tissue, mean_slope(tissue, relative(corners_of(before))));
     strain.restraint = restraint(strains[index].restraint, strains[index].reach);
     strain.pressure = pressure;
     strain.bulk = min(tissues[tissue].bulk, params.most_bulk * shear);

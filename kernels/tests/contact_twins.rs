@@ -218,7 +218,7 @@ fn solve(compute: &mut Compute, outputs: &mut Outputs) {
         (compute.zeroed(COUNT as usize), compute.upload(&[0.3; 2 * (RIGID_BODIES as usize + 2)]));
     let mut solver = compute.upload(&[Solver { goal: 1e-6, ..Solver::default() }]);
     let mut progress =
-        compute.upload(&[law::Progress { mark: 10.0, moved: 1e3, regrip: 1, ..Default::default() }]);
+        compute.upload(&[law::Progress { mark: 10.0, most: 1e9, moved: 1e3, regrip: 1, ..Default::default() }]);
 
     let alone =
         |mode| law::Params { groups: 1, count: COUNT, mode, term_count: RIGID_BODIES + 2, tolerance: 1e-9 };
@@ -265,7 +265,7 @@ fn solve(compute: &mut Compute, outputs: &mut Outputs) {
         iterations: 2,
         ..Solver::default()
     }]);
-    let mut progress = compute.upload(&[law::Progress { regrip: 1, ..Default::default() }]);
+    let mut progress = compute.upload(&[law::Progress { regrip: 1, most: 1e9, ..Default::default() }]);
     steer::run(compute, &alone(0), (&partial,), &mut ending, &mut progress);
     [&solver, &ending].into_iter().for_each(|it| outputs.add(compute, "steer", it, 1));
 }

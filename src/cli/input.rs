@@ -31,9 +31,9 @@ pub(super) fn scene(
     overrides: &[String],
     sources: &mut Sources,
 ) -> Result<Scene> {
-    draft(file, voxels, sources)?.scene(overrides)
+    draft(file, voxels, overrides, sources)?.scene(overrides)
 }
 
-pub(crate) fn draft(file: Option<&Path>, voxels: Voxels, sources: &mut Sources) -> Result<Draft> {
-    starter::draft(file, DEMO, voxels, sources)
+pub(crate) fn draft(file: Option<&Path>, voxels: Voxels, overrides: &[String], sources: &mut Sources) -> Result<Draft> {
+    starter::draft(file, DEMO, (voxels, overrides), sources)
 }

@@ -40,7 +40,7 @@ impl Sweep {
         let (axes, mut sources) =
             (self.vary.iter().map(|it| Plan::axis(it)).collect::<Result<_>>()?, Sources::default());
         let draft =
-            options.thread_pool()?.install(|| input::draft(file.as_deref(), *voxels, &mut sources))?;
+            options.thread_pool()?.install(|| input::draft(file.as_deref(), *voxels, overrides, &mut sources))?;
         let sweep = batch::Sweep::new(Plan::new(draft, overrides.clone(), axes)?, sources, options, out)?;
         let (stop, runs): (_, Vec<usize>) =
             (signals::stop_flag(), (self.shard[0]..sweep.plan.count).step_by(self.shard[1]).collect());

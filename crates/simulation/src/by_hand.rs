@@ -41,7 +41,13 @@ impl World {
         Ok(nearest.is_finite().then(|| nearest * ray.direction.dot(ray.forward)))
     }
 
-    /// Whether no path has anything left to do, and nothing moves or relaxes.
+    /// Over the bodies that estimate their error: the greatest, and their degrees of freedom.
+    pub fn error(&self) -> Option<(f64, usize)> {
+        let own = self.bodies.iter().filter_map(|body| Some((body.own_readings().iter().find(|it| it.0 == "error")?.1, body.dofs())));
+        own.reduce(|all, it| (all.0.max(it.0), all.1 + it.1))
+    }
+
+    /// Whether no path has anything left to do, and nothing moves, relaxes or refines.
     pub fn is_at_rest(&self) -> bool {
         let (now, metres) = (self.time(), self.scene.file.units.metres());
         let is_done = |tool: &sectile_physics::tools::Tool| tool.keys().last().is_none_or(|key| key.0 <= now);
@@ -51,6 +57,7 @@ impl World {
                 let mass = lattice.element_count() as f64 * lattice.cell_volume() * metres.powi(3) * density;
                 let speed = STILL * body.spacing().min_element() * metres;
                 body.energies()[0] <= 0.5 * mass * speed * speed
+                    && !body.is_refining()
                     && (body.awake_elements().unwrap_or(0) == 0 || body.is_settled())
             })
     }

@@ -49,6 +49,13 @@ pub struct Request {
 
 impl Request {
     fn scene(&self, demo: &str, sources: &mut Sources) -> Result<Scene> {
+        self.read(demo, sources).map(|mut scene| {
+            starter::keep_live(&mut scene.file);
+            scene
+        })
+    }
+
+    fn read(&self, demo: &str, sources: &mut Sources) -> Result<Scene> {
         let (file, mut overrides) = (self.file.as_deref(), self.overrides.clone());
         if file.and_then(FileKind::guess).is_some() {
             overrides.splice(..0, starter::BY_HAND.map(String::from));
@@ -59,7 +66,7 @@ impl Request {
             return Scene::load_with(file, &overrides)
                 .or_else(|error| FileKind::of(file, Voxels::default()).and(Err(error)));
         }
-        starter::draft(file, demo, self.voxels, sources)?.scene(&overrides)
+        starter::draft(file, demo, (self.voxels, &overrides), sources)?.scene(&overrides)
     }
 }
 

@@ -7,6 +7,7 @@ use glam::DVec3;
 use sectile_base::numbers::{rounded, significant};
 use sectile_io::scene::{Clip, Keep, MatchingMode, Material, Model, Preset, SceneFile, View, ViewMode};
 use sectile_render::Camera;
+use sectile_simulation::starter;
 
 use super::shown::Live;
 use super::toolbar::was_typed;
@@ -274,7 +275,7 @@ fn body(ui: &mut Ui, file: &mut SceneFile, chosen: &mut usize, live: &Live) {
                 }
             }
             Model::Fem => {
-                ui.label("Level").on_hover_text("An element spans 2^level cells a side.");
+                ui.label("Level").on_hover_text("An element spans 2^level cells a side. With auto, each adapts.");
                 let levels = [None].into_iter().chain((0..=4).map(Some));
                 let name = |level: Option<u32>| level.map_or("auto".into(), |it| it.to_string());
                 ui.horizontal(|ui| {
@@ -302,6 +303,7 @@ fn body(ui: &mut Ui, file: &mut SceneFile, chosen: &mut usize, live: &Live) {
         }
         ui.checkbox(&mut file.contact, "Contact");
     });
+    starter::keep_live(file);
 }
 
 fn material(ui: &mut Ui, file: &mut SceneFile, selection: &mut Selection) {
@@ -327,7 +329,7 @@ fn material(ui: &mut Ui, file: &mut SceneFile, selection: &mut Selection) {
         ui.color_edit_button_srgb(&mut color.0);
     });
     table(ui, "material", |ui| {
-        slider(ui, ("Stiffness", " Pa"), young, 100.0..=1e7);
+        slider(ui, ("Stiffness", " Pa"), young, 100.0..=2e10);
         slider(ui, ("Poisson", ""), poisson, 0.0..=0.49);
         slider(ui, ("Density", " kg/m³"), density, 100.0..=3000.0);
         slider(ui, ("Friction", ""), friction, 0.0..=1.5);

@@ -50,6 +50,8 @@ pub(super) struct Live {
     pub costs: Costs,
     pub elements: usize,
     pub awake: usize,
+    /// The greatest estimate of error, and the degrees of freedom, of the bodies that have one.
+    pub error: Option<(f64, usize)>,
     pub pieces: u32,
 }
 

@@ -330,6 +330,7 @@ impl Worker {
             forces: forces.plotted(),
             costs: *costs,
             elements: world.bodies.iter().map(|body| body.element_count()).sum(),
+            error: world.error(),
             awake: world
                 .bodies
                 .iter()

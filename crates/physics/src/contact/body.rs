@@ -201,6 +201,8 @@ pub struct ResidualScale {
     pub strain: f64,
     /// A factor on the square of the tolerance.
     pub strictness: f64,
+    /// Twice the most energy that its error may have, however much it moves.
+    pub most_error: f64,
 }
 
 /// A body that takes its step in an implicit solve: alone, or with all that it touches. It may be asked to

@@ -138,6 +138,11 @@ pub trait Readings {
     fn own_readings(&self) -> Vec<(&'static str, f64)>;
     fn is_settled(&self) -> bool;
 
+    /// Whether more steps would lower its error.
+    fn is_refining(&self) -> bool {
+        false
+    }
+
     /// How many elements the last step worked on, if it lets any sleep.
     fn awake_elements(&self) -> Option<usize> {
         None

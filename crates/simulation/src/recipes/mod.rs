@@ -54,9 +54,11 @@ pub(super) fn of(model: scene::Model) -> Recipe {
             prepare: fem::prepare,
             bytes: [BYTES_PER_CELL, 170.0],
             starter: (
-                0.02,
+                0.05,
                 Chainmail,
-                "# fem = { level = 2 }    # Elements of 2^level cells a side. By default, what keeps it live.",
+                "# It refines until its estimated error is under `tolerance`, once the tools rest.\n\
+                 # Without `moving_budget` it does so at every step, which takes longer.\n\
+                 fem = { tolerance = 0.04, moving_budget = 15000 }",
             ),
         },
         Springs => Recipe {

@@ -7,16 +7,19 @@ mod scan;
 
 use std::path::{Path, PathBuf};
 
+use clap::ValueEnum;
 use glam::DVec3;
 use sectile_base::numbers::{grouped, significant};
 use sectile_base::{Error, Result};
 use sectile_geometry::lattice::Lattice;
-use sectile_io::scene::{Draft, MadeOf, Model};
+use sectile_io::scene::{Draft, Fem, MadeOf, Model, SceneFile};
 
 pub use self::choices::{FileKind, Voxels};
 use self::plan::Plan;
 use crate::{Sources, recipes};
 
+const DAMPING: f64 = 10.0;
+const DURATION: f64 = 3.0;
 /// Wide enough to let a cut gape.
 const LIMITS: &str = "stretch = [0.5, 1.7]\nshear = 0.7";
 
@@ -32,13 +35,13 @@ pub fn scene_for(file: &Path, model: Model, voxels: Voxels, sources: &mut Source
     let kind = FileKind::of(file, voxels)?;
     let is_sheets = matches!((model.facts().made_of, &kind), (MadeOf::Triangles, FileKind::Mesh));
     let Subject { lattice, keys, materials } = match kind {
-        FileKind::Scan => scan::subject(file, voxels, sources)?,
+        FileKind::Scan => scan::subject(file, voxels, model, sources)?,
         FileKind::Mesh => mesh::subject(file, sources)?,
     };
 
     let (lattice, keep) = match is_sheets {
         true => (lattice, "keep = \"all\"    # \"largest\" keeps only one of its connected surfaces.".into()),
-        false => choose_pieces(lattice),
+        false => keep_largest(lattice),
     };
     let plan = Plan::new(&lattice);
     // Fine enough that rounding moves nothing off the element that it was placed on.
@@ -46,7 +49,7 @@ pub fn scene_for(file: &Path, model: Model, voxels: Voxels, sources: &mut Source
     let number = |value: f64| significant((value * scale).round() / scale, 12);
     let point = |at: DVec3| format!("[{}, {}, {}]", number(at.x), number(at.y), number(at.z));
     let grab = |name: &str, [start, tense, retracted]: [DVec3; 3]| {
-        let keys = [(0.0, start), (0.2, tense), (0.4, tense), (0.7, retracted), (2.0, retracted)];
+        let keys = [(0.0, start), (0.2, tense), (0.4, tense), (0.7, retracted), (DURATION, retracted)];
         let keys = keys.map(|(time, at)| format!("  {{ t = {time:.1}, at = {} }},\n", point(at))).concat();
         format!(
             "[[tools]]\nname = \"{name}\"\nkind = \"grab\"\nradius = {}\npath = [\n{keys}]",
@@ -64,7 +67,7 @@ pub fn scene_for(file: &Path, model: Model, voxels: Voxels, sources: &mut Source
 # Run it with `sectile run THIS_FILE`. `sectile schema` describes every key.
 version = 1
 units = "mm"      # Of lengths and speeds. All else is SI.
-duration = 2.0    # Seconds.
+duration = {DURATION:?}    # Seconds.
 dt = {dt}
 # gravity = [0, 0, -9.81]   # Off, since a scan already shows the body under its weight.
 
@@ -72,6 +75,7 @@ dt = {dt}
 young = 5e3             # Pa: a soft organ. Forces scale with it.
 poisson = 0.45
 density = 1050          # kg/m^3
+damping = {DAMPING}            # 1/s: how fast its motion dies away.
 color = "#d58f84"
 # For chainmail: how far a link may shorten, lengthen and slide sideways, over its rest length.
 {LIMITS}
@@ -126,24 +130,16 @@ write = ["picture", "surface"]    # Add "cells" for every element, or "plots".
     ))
 }
 
-/// Specks are dropped, but not parts that matter, such as the second of two organs.
-fn choose_pieces(lattice: Lattice) -> (Lattice, String) {
-    let (count, total) = (lattice.piece_count(), lattice.element_count());
+/// The pins and the tools are placed for one piece, and any others would float.
+fn keep_largest(lattice: Lattice) -> (Lattice, String) {
     let largest = lattice.largest_piece();
-    let dropped = total - largest.element_count();
-    if count == 1 {
-        (lattice, "keep = \"all\"    # It is in one piece.".into())
-    } else if dropped * 10 < total {
-        let (dropped, others) = (grouped(dropped), count - 1);
-        (
-            largest,
-            format!(
-                "keep = \"largest\"    # Drops {dropped} elements, in {others} smaller pieces. \"all\" keeps them."
-            ),
-        )
-    } else {
-        (lattice, format!("keep = \"all\"    # It is in {count} pieces. \"largest\" keeps only one."))
-    }
+    let keep = match (lattice.piece_count() - 1, grouped(lattice.element_count() - largest.element_count())) {
+        (0, _) => "keep = \"all\"    # It is in one piece.".into(),
+        (others, dropped) => {
+            format!("keep = \"largest\"    # Drops {dropped} elements, in {others} smaller pieces. \"all\" keeps them.")
+        }
+    };
+    (largest, keep)
 }
 
 /// Absolute, so that the scene works wherever it is saved.
@@ -159,13 +155,31 @@ fn quoted_path(file: &Path) -> Result<toml::Value> {
 }
 
 /// What the viewer changes in a starter scene. The mouse takes the tools' place, and short steps keep up with it.
-pub const BY_HAND: [&str; 2] = ["tools=[]", "bodies.0.chainmail.relax_sweeps=8"];
+pub const BY_HAND: [&str; 3] = ["tools=[]", "dt=0.02", "bodies.0.chainmail.relax_sweeps=8"];
+/// In the viewer, of a `fem` body that sets none of its own: the most degrees of freedom while the hand moves, and at rest.
+const BUDGETS: [u32; 2] = [6_000, 60_000];
+
+/// Gives each `fem` body that adapts the budgets that keep it live. They are keys of the scene, so a recording replays.
+pub fn keep_live(file: &mut SceneFile) {
+    for Fem { level, tolerance, budget, moving_budget } in file.bodies.iter_mut().filter(|it| it.model == Model::Fem).map(|it| &mut it.fem) {
+        (*tolerance, *moving_budget, *budget) = match level {
+            Some(_) => (None, None, None),
+            None => (*tolerance, moving_budget.or(Some(BUDGETS[0])), budget.or(Some(BUDGETS[1]))),
+        };
+    }
+}
+
+/// The model that the last of these overrides gives the starter's body, whose other keys should then suit it.
+fn model_in(overrides: &[String]) -> Model {
+    let chosen = overrides.iter().filter_map(|it| it.split_once('=')).rfind(|it| it.0.trim().ends_with(".model"));
+    chosen.and_then(|it| Model::from_str(it.1.trim_matches([' ', '"', '\'']), false).ok()).unwrap_or_default()
+}
 
 /// A scene file as it is, or the starter scene of a scan or a mesh. With no file, the text of the `demo`.
-pub fn draft(file: Option<&Path>, demo: &str, voxels: Voxels, sources: &mut Sources) -> Result<Draft> {
+pub fn draft(file: Option<&Path>, demo: &str, (voxels, overrides): (Voxels, &[String]), sources: &mut Sources) -> Result<Draft> {
     match file {
         Some(file) if FileKind::guess(file).is_some() => Ok(Draft {
-            text: scene_for(file, Default::default(), voxels, sources)?,
+            text: scene_for(file, model_in(overrides), voxels, sources)?,
             name: format!("<the starter scene for {}>", file.display()),
             folder: PathBuf::new(),
         }),

@@ -8,9 +8,10 @@ use sectile_base::numbers::significant;
 use sectile_base::{Error, Result};
 use sectile_geometry::lattice::{Lattice, ScanSolid, Selection};
 use sectile_geometry::scan::{Provenance, Scan};
+use sectile_io::scene::Model;
 
 use super::Voxels;
-use super::{LIMITS, Subject, quoted_path};
+use super::{DAMPING, LIMITS, Subject, quoted_path};
 use crate::Sources;
 
 /// A scan with more voxels in its body than this is resampled, to about `RESAMPLED_ELEMENTS`.
@@ -22,7 +23,7 @@ const MOST_ASPECT: f64 = 5.0;
 /// For the largest labels after the first, which is `tissue`. Any others are `tissue` too.
 const LABEL_COLORS: [&str; 7] = ["#e3c565", "#7fa6d6", "#8fbf8a", "#b58ac4", "#e8dcc3", "#c4563f", "#6fbdb8"];
 
-pub(super) fn subject(file: &Path, choice: Voxels, sources: &mut Sources) -> Result<Subject> {
+pub(super) fn subject(file: &Path, choice: Voxels, model: Model, sources: &mut Sources) -> Result<Subject> {
     let (original, Voxels { threshold, frame, spacing }) = (sources.scan(&choice.input(file))?, choice);
     let (level, reason) = threshold
         .map_or_else(|| (original.suggest_threshold(), " Chosen from the histogram."), |it| (it, ""));
@@ -89,7 +90,7 @@ pub(super) fn subject(file: &Path, choice: Voxels, sources: &mut Sources) -> Res
 
     let (mut materials, mut regions) = (String::new(), String::new());
     let mut add = |name: &str, color: &str, more: &str, selector: String| {
-        write!(materials, "\n[materials.{name}]\n{more}color = \"{color}\"\n{LIMITS}\n").ok();
+        write!(materials, "\n[materials.{name}]\n{more}damping = {DAMPING}\ncolor = \"{color}\"\n{LIMITS}\n").ok();
         writeln!(regions, "  {{ material = \"{name}\", {selector} }},").ok();
     };
     let mut comment = "";
@@ -100,7 +101,10 @@ pub(super) fn subject(file: &Path, choice: Voxels, sources: &mut Sources) -> Res
         }
     } else if original.is_ct() {
         comment = "It looks like a CT, so materials go by Hounsfield units.";
-        let bone = "young = 1e5    # Far below real bone's, which would need many more sweeps to settle.\ndensity = 1600\n";
+        let bone = match model {
+            Model::Fem => "young = 1e10\npoisson = 0.3\ndensity = 1600\n",
+            _ => "young = 1e5    # Far below real bone's, which only fem can solve.\ndensity = 1600\n",
+        };
         add("bone", "#e8dcc3", bone, format!("values = [250, {:?}]", high.max(3000.0)));
         add("fat", "#dfa984", "young = 2e3\ndensity = 920\n", "values = [-500, -30]".into());
     }

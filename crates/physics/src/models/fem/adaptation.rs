@@ -29,8 +29,8 @@ const PATIENCE: [u32; 2] = [8, 3];
 /// The change in the energy's logarithm that is a new load, and the looks after that which may coarsen.
 const NEW_LOAD: f64 = 0.2;
 const LOOKS: u32 = 5;
-/// Steps for which the tools must be still to count as resting.
-const REST: u32 = 10;
+/// Seconds for which the tools must be still to count as resting.
+const REST: f64 = 0.15;
 /// Of the greatest energy so far, and of the kinetic energy: the least that an error is compared with. Otherwise the last
 /// tremors would be refined for.
 const LEAST_ENERGY: [f64; 2] = [1e-4, 1e-3];
@@ -75,8 +75,8 @@ impl Fem {
         Some((tolerance, if self.state.memory.moving > 0 { budget.min(moving_budget) } else { budget }))
     }
 
-    /// Whether refining is called for, and could do any good.
-    pub(super) fn is_refining(&self) -> bool {
+    /// Whether refining is called for, and could do any good, now or once the tools rest.
+    pub(super) fn wants_detail(&self) -> bool {
         let is_held_back = matches!(self.resolution, Resolution::Adaptive { budget, .. } if Some(budget) != self.limits().map(|it| it.1));
         self.limits().is_some_and(|(tolerance, _)| self.error() > tolerance && (is_held_back || !self.state.memory.is_stuck))
     }
@@ -85,12 +85,18 @@ impl Fem {
     pub(super) fn adapt_to(&mut self, compute: &mut Compute, tools: &[Focus]) -> Result<()> {
         let (error, memory) = (self.error(), &mut self.state.memory);
         memory.peak = memory.peak.max(if error < 0.5 { self.state.totals.elastic } else { 0.0 });
-        memory.moving = if memory.tools == tools { memory.moving.saturating_sub(1) } else { REST };
+        let (has_moved, settings) = (memory.tools != tools, &self.physics.settings);
+        let rest = if settings.is_static { 1 } else { (REST / settings.dt).round().max(1.0) as u32 };
+        let was_moving = memory.moving > 0;
+        memory.moving = if has_moved { rest } else { memory.moving.saturating_sub(1) };
+        if memory.moving == 0 && was_moving {
+            (memory.is_stuck, memory.looks) = (false, 0);
+        }
         (memory.tools, memory.steps) = (tools.to_vec(), memory.steps.saturating_add(1));
         let Some((tolerance, budget)) = self.limits() else { return Ok(()) };
         self.sync(compute);
         let (energy, memory) = (self.reference_energy(), &mut self.state.memory);
-        if (energy / memory.energy).ln().abs() > NEW_LOAD || memory.moving == REST {
+        if (energy / memory.energy).ln().abs() > NEW_LOAD || has_moved {
             (memory.energy, memory.looks) = (energy, 0);
         }
         let Memory { steps, looks, is_stuck, .. } = self.state.memory;

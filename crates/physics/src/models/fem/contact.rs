@@ -28,6 +28,8 @@ const LEAST_THICKNESS: f64 = 4.0;
 const HARD: f64 = 5000.0;
 /// Of its stiffness against shear: the most mass that is added to a piece. More would slow its bending.
 const MOST_ADDED: f64 = 0.02;
+/// Of its moment of inertia: the integral of its stress past which only the solve turns a piece.
+const MOST_MOMENT: f64 = 0.3;
 
 impl Fem {
     /// At the start of the step.
@@ -187,6 +189,10 @@ impl Dynamics for Fem {
                 coasting.translation + motion.velocity * physics.length - motion.spin.cross(centre);
             coasting = DAffine3::from_cols(x, y, z, translation);
         }
+        // Under a great load the solve would turn the piece one way, to shed that, and its rigid motion the other.
+        let speed = self.physics.substances.iter().map(|it| it.shear / it.mass).fold(f64::MAX, f64::min);
+        let moment = (6.0 * self.state.totals.motions[piece as usize].energy.max(motion.energy) * speed * motion.mass).sqrt();
+        let may_turn = is_hard || moment * motion.inverse_inertia.diagonal().max_element() < MOST_MOMENT;
         Some(Inertia {
             share: if is_hard {
                 1.0
@@ -195,7 +201,7 @@ impl Dynamics for Fem {
             },
             mass: motion.mass * physics.kilograms(),
             centre,
-            inverse_inertia: motion.inverse_inertia / (physics.kilograms() * physics.length.powi(2)),
+            inverse_inertia: motion.inverse_inertia * f64::from(may_turn) / (physics.kilograms() * physics.length.powi(2)),
             gravity: if motion.weighs(physics.gravity) { physics.settings.gravity } else { DVec3::ZERO },
             coasting,
         })

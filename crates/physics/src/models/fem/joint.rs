@@ -17,6 +17,8 @@ use crate::contact::{Deflection, Dynamics, Elastic, Joint, Place, Port, Residual
 const IMBALANCE: f64 = 5e-3;
 /// The `wariness` of a body that has some.
 const HARD_PARTS: f64 = 3.0;
+/// On the square of a joint solve's tolerance, while Newton's method is far from its end.
+const LOOSE: f64 = 100.0;
 /// Of the kinetic energy: what counts as strain in a body that has none.
 const MOTION_AS_STRAIN: f64 = 1e-4;
 
@@ -52,6 +54,12 @@ impl Fem {
     /// That an error is to be compared with.
     fn energy(&self) -> f64 {
         self.state.totals.elastic.max(0.0) + MOTION_AS_STRAIN * self.state.totals.kinetic
+    }
+
+    /// The same for a linear solve. A guess that is still far off may have much more energy than the step will end with.
+    fn cautious_energy(&self) -> f64 {
+        let before = self.before.as_ref().filter(|it| it.elastic > 0.0 && self.newton.is_far(self.state.is_gentle));
+        before.map_or(f64::MAX, |it| it.elastic.max(self.energy() / 100.0)).min(self.energy()) / self.wariness()
     }
 
     /// The error's energy over what the preconditioned residual shows of it. That hides the slow modes of hard parts.
@@ -130,7 +138,7 @@ impl Elastic for Fem {
         self.state.touched.clear();
         self.is_touching = !pieces.is_empty();
         loop {
-            let (solver, forcing) = self.newton.solver(self.tolerance, self.energy() / self.wariness(), self.state.is_gentle);
+            let (solver, forcing) = self.newton.solver(self.tolerance, self.cautious_energy(), self.state.is_gentle);
             self.restart(compute, &[]);
             self.deflect(compute, pieces, true);
             let share = self.guess(compute);
@@ -169,8 +177,14 @@ impl Elastic for Fem {
             totals.motions.iter().filter(|it| it.held == held).map(|it| it.mass).sum::<f64>()
                 * self.physics.kilograms()
         };
-        let strictness = if self.wariness() > HARD_PARTS { self.newton.strictness.max(1e-3) } else { 1.0 };
-        ResidualScale { loose: mass(false), held: mass(true), strain: totals.elastic * self.physics.joules(), strictness }
+        let strictness = match self.newton.is_far(self.state.is_gentle) {
+            true if totals.elastic > 0.0 || !self.newton.is_dragged => LOOSE,
+            true => 1.0 / LOOSE,
+            false if self.wariness() > HARD_PARTS => self.newton.strictness.max(1e-3),
+            false => 1.0,
+        };
+        let most_error = self.newton.most_error(self.tolerance, self.cautious_energy(), self.state.is_gentle) * self.physics.joules();
+        ResidualScale { loose: mass(false), held: mass(true), strain: totals.elastic * self.physics.joules(), strictness, most_error }
     }
 
     fn expected_iterations(&self) -> u32 {
@@ -182,6 +196,7 @@ impl Elastic for Fem {
     }
 
     fn begin(&mut self, compute: &mut Compute, joint: &mut Joint, ports: &[Port], first_term: u32) {
+        self.newton.is_loose = self.newton.is_far(self.state.is_gentle);
         let touching = self.connect(compute, (joint, first_term), ports);
         self.restart(compute, &touching);
         let share = self.guess(compute);
@@ -213,7 +228,7 @@ impl Elastic for Fem {
         self.deflect(compute, pieces, solved.done == CONVERGED);
         self.measure(compute, true)?;
         // A joint solve's tolerance is contact's to keep, but hard parts need more.
-        self.judge(solved, if self.wariness() > HARD_PARTS { solved.product / self.ports.energy } else { 0.0 });
+        self.judge(solved, if self.wariness() > HARD_PARTS || self.newton.is_loose { solved.product / self.ports.energy } else { 0.0 });
         Ok(())
     }
 }

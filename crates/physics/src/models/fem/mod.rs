@@ -115,6 +115,8 @@ pub struct State {
     is_gentle: bool,
     #[serde(default)]
     is_smooth: bool,
+    #[serde(default)]
+    was_dragged: bool,
     /// Whether it ended short of the tolerance.
     #[serde(default)]
     is_rough: bool,
@@ -239,6 +241,7 @@ impl Fem {
             is_gentle: false,
             is_smooth: true,
             is_rough: false,
+            was_dragged: false,
             stirring_before: None,
             touched: Vec::new(),
             memory: Memory::default(),
@@ -275,9 +278,10 @@ impl Fem {
             locking_share: 0.0,
             skin: None,
             cutting: false,
-            tolerance: knob("TOL",newton::TOLERANCE.into()) as f32,
+            tolerance: newton::TOLERANCE,
         };
         new.retune_physics(new.physics.settings.clone());
+        new.tolerance = new.limits().map_or(0.0, |it| (it.0.min(0.05) * newton::OF_TOLERANCE) as f32).max(new.tolerance);
         new.plant(level);
         for pin in pins {
             new.take((PINS, true), (pin, DAffine3::IDENTITY));
@@ -459,10 +463,10 @@ impl Holding for Fem {
     }
 
     fn drag(&mut self, _: &mut Compute, pose_of: &dyn Fn(usize) -> DAffine3) -> Result<()> {
-        let State { lattice, tree, attachments, is_smooth, .. } = &mut self.state;
+        let State { lattice, tree, attachments, was_dragged, .. } = &mut self.state;
         let has_moved = attachments.move_grabs(Body { lattice, grid: &self.grid, physics: &self.physics }, &tree.elements, pose_of);
-        // With no inertia, only a tool that goes on is a reason to expect the same motion again.
-        self.newton.predicts |= has_moved && *is_smooth;
+        self.newton.is_dragged |= has_moved;
+        self.newton.predicts |= has_moved && *was_dragged;
         Ok(())
     }
 }
@@ -479,6 +483,7 @@ impl Stepping for Fem {
         self.features(); //TEMP
         let (state, newton) = (&mut self.state, &self.newton);
         (state.iterations, state.is_gentle, state.is_smooth) = (newton.spent, newton.was_gentle, newton.was_smooth);
+        state.was_dragged = newton.is_dragged;
         state.stirring_before = self.before.take().map(|it| it.stirring);
         (state.is_rough, self.has_failed) = (newton.is_rough, newton.status == Status::Failed);
         self.newton = Newton::new(state.is_smooth && !self.physics.settings.is_static);

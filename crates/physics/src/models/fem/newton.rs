@@ -8,6 +8,8 @@ use sectile_kernels::fem::review::Review;
 
 /// Of the error that is left, over the strain, in the norm of the energy.
 pub(super) const TOLERANCE: f32 = 2e-3;
+/// The same over an adaptive body's own tolerance, if that is more.
+pub(super) const OF_TOLERANCE: f64 = 0.25;
 /// Of a linear solve's residual over its first: if it may be the last, and if it will not be.
 const FORCING: [f32; 2] = [1e-2, 4e-2];
 /// Of the strain's energy: a residual that is no more than rounding.
@@ -17,6 +19,8 @@ const REACH: f32 = 0.7;
 /// A change of F that is rounding, and one after which the next is about linear.
 const NEGLIGIBLE: f32 = 2e-6;
 const SMALL: f32 = 0.03;
+/// One after which it is not.
+const FAR: f32 = 0.15;
 /// The first shift of a tangent that is not positive.
 const LEAST_SHIFT: f32 = 0.01;
 /// Over the shear modulus: the bulk modulus that the solver sees at first.
@@ -60,11 +64,15 @@ pub(super) struct Newton {
     pub length: f32,
     /// Whether the first guess is that the body goes on as it did. Once a step is split, it is not.
     pub predicts: bool,
+    /// Whether a grab has moved in this step.
+    pub is_dragged: bool,
     /// In this step, of conjugate gradients; and whether each Newton step was taken whole.
     pub spent: u32,
     pub was_smooth: bool,
     /// Whether one solve, if it went far enough, would have done.
     pub was_gentle: bool,
+    /// Whether the joint solve that it is in was asked for little.
+    pub is_loose: bool,
     /// Whether it has ended short of the tolerance.
     pub is_rough: bool,
     iteration: u32,
@@ -87,6 +95,7 @@ impl Newton {
             status: Status::Fresh,
             length: 1.0,
             predicts,
+            is_dragged: false,
             spent: 0,
             was_gentle: false,
             was_smooth: true,
@@ -97,6 +106,7 @@ impl Newton {
             most_bulk: MILD_BULK,
             most_reach: 0.0,
             is_rough: false,
+            is_loose: false,
             damping: 1.0,
             strictness: 1.0,
             last: Review::default(),
@@ -126,18 +136,38 @@ impl Newton {
         f64::from(tolerance).powi(2) * self.strictness * 2.0 * energy * if self.parts_left > 0 { 100.0 } else { 1.0 }
     }
 
+    /// Whether the next solve will not be the last, and so need not be precise.
+    pub fn is_far(&self, is_gentle: bool) -> bool {
+        match self.status {
+            Status::Going => self.last.reach > FAR,
+            _ => self.status == Status::Fresh && !is_gentle,
+        }
+    }
+
+    /// A grab that has moved stretches its stiff springs, beside which all else would seem solved. So this is the most
+    /// that a linear solve may leave then, given the energy of the strain.
+    pub fn most_error(&self, tolerance: f32, energy: f64, is_gentle: bool) -> f64 {
+        match self.is_far(is_gentle) {
+            _ if energy <= 0.0 || !self.is_dragged => 1e35,
+            true => f64::from(FORCING[1] * FORCING[1]) * energy,
+            false => self.goal(tolerance, energy) / 4.0,
+        }
+    }
+
     /// What a solve with no contacts starts from, and its relative tolerance. `is_gentle` is whether one solve was enough
     /// for the last step.
     pub fn solver(&self, tolerance: f32, energy: f64, is_gentle: bool) -> (Solver, f32) {
         let (enough, floor) = (self.goal(tolerance, energy) / 4.0, FLOOR * self.strictness * energy);
-        let (goal, product, forcing) = match self.iteration {
+        let (goal, most, forcing) = match self.iteration {
+            0 if energy <= 0.0 && self.is_dragged => (floor, 1e35, FORCING[0] / 10.0),
             // Even a small load is solved for, or a slow motion would stall.
             0 if is_gentle && energy > 0.0 => (floor, enough, FORCING[0]),
             0 => (floor, 1e35, FORCING[1]),
             _ if self.last.reach < SMALL => (enough, 1e35, FORCING[0] / 10.0),
             _ => (enough, 1e35, FORCING[1]),
         };
-        (Solver { goal: goal.max(1e-35) as f32, product: product as f32, ..Solver::default() }, forcing)
+        let product = self.most_error(tolerance, energy, is_gentle).min(most) as f32;
+        (Solver { goal: goal.max(1e-35) as f32, product, ..Solver::default() }, forcing)
     }
 
     pub fn judge(&mut self, tolerance: f32, Outcome { solver, review, product, energy, volume, is_balanced }: Outcome) {
@@ -171,10 +201,10 @@ impl Newton {
         let goes_back = review.overlap < -0.5 * (review.square * last_square).sqrt() && review.square > 0.5 * last_square;
         self.damping = if self.iteration > 3 && goes_back { self.damping / 2.0 } else { (self.damping * 1.5).min(1.0) };
         self.length = self.damping.min(REACH / review.reach.max(REACH));
-        self.most_reach = (super::knob("RA",0.3) as f32 * self.damping).max(super::knob("RB",5.0) as f32 * (review.square / volume as f32).sqrt());
+        self.most_reach = (RUNAWAY[0] * self.damping).max(RUNAWAY[1] * (review.square / volume as f32).sqrt());
         self.shift = match is_solved {
             false => (4.0 * self.shift).max(LEAST_SHIFT),
-            true => Some(self.shift / super::knob("D",2.0) as f32).filter(|&it| it > LEAST_SHIFT / 10.0).unwrap_or(0.0),
+            true => Some(self.shift / 2.5).filter(|&it| it > LEAST_SHIFT / 10.0).unwrap_or(0.0),
         };
         // The multipliers converge slowly where the tissue is confined.
         if self.iteration > 3 && review.reach < SMALL {
@@ -189,7 +219,7 @@ impl Newton {
         match PARTS.get(self.splits + 1) {
             Some(parts) => {
                 let (splits, parts_left) = (self.splits + 1, parts - 1);
-                *self = Self { splits, parts_left, length: 0.0, spent: self.spent, was_smooth: false, ..Self::new(false) };
+                *self = Self { splits, parts_left, length: 0.0, spent: self.spent, is_dragged: self.is_dragged, was_smooth: false, ..Self::new(false) };
             }
             None => (self.status, self.length) = (Status::Failed, 0.0),
         }

@@ -72,7 +72,11 @@ impl Readings for Fem {
     }
 
     fn is_settled(&self) -> bool {
-        !self.has_failed && self.what_moves().is_none() && !self.is_refining()
+        !self.has_failed && self.what_moves().is_none() && !self.wants_detail()
+    }
+
+    fn is_refining(&self) -> bool {
+        self.wants_detail()
     }
 
     fn warnings(&self, name: &str) -> Vec<String> {

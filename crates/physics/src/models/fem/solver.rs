@@ -11,10 +11,10 @@ use super::device::Device;
 use crate::contact::Joint;
 use crate::contact::ports::{Ports, Terms};
 
-/// The weights of `N` Jacobi steps that together damp the modes from `lowest` to 1 evenly.
-fn chebyshev<const N: usize>(lowest: f32) -> [f32; N] {
-    let root = |at: usize| (std::f32::consts::PI * (at as f32 + 0.5) / N as f32).cos();
-    std::array::from_fn(|at| 2.0 / (1.0 + lowest + (1.0 - lowest) * root(at)))
+/// The weights of so many Jacobi steps that together damp the modes from `lowest` to 1 evenly.
+fn chebyshev(count: usize, lowest: f32) -> Vec<f32> {
+    let root = |at: usize| (std::f32::consts::PI * (at as f32 + 0.5) / count as f32).cos();
+    (0..count).map(|at| 2.0 / (1.0 + lowest + (1.0 - lowest) * root(at))).collect()
 }
 
 impl Device {
@@ -97,7 +97,7 @@ impl Device {
 
     /// The coarsest level has none to help it, so it takes more steps.
     fn weights(&self, stage: usize) -> Vec<f32> {
-        if stage + 1 == self.stages.len() { chebyshev::<6>(0.03).into() } else { { if super::knob("N",2.0)==2.0 {chebyshev::<2>(super::knob("L",0.1) as f32).into()} else if super::knob("N",2.0)==1.0 {chebyshev::<1>(super::knob("L",0.1) as f32).into()} else {chebyshev::<3>(super::knob("L",0.1) as f32).into()} } }
+        if stage + 1 >= self.stages.len() { chebyshev(4, 0.06) } else { chebyshev(1, 0.3) }
     }
 
     /// The stage has had its first smoothing step. The steps back up mirror those down, as CG needs.

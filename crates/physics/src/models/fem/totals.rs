@@ -33,6 +33,9 @@ pub(super) struct Motion {
     pub measured: bool,
     pub mass: f64,
     pub drag: f64,
+    /// Of its strain.
+    #[serde(default)]
+    pub energy: f64,
     pub inverse_inertia: DMat3,
     /// Around its vertices, and around their velocities.
     pub extremes: [Bounds; 2],
@@ -281,6 +284,7 @@ impl Gauge {
                 measured: true,
                 mass: mass.w,
                 drag: squares.w,
+                energy: angular.w,
                 inverse_inertia,
                 extremes: [arms.shifted(origin), velocities],
                 centre: origin + arm,
