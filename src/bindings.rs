@@ -75,7 +75,10 @@ impl Request {
 
     fn open(self, sources: &mut Sources) -> Result<(Draft, Vec<String>)> {
         let Some(text) = self.text else {
-            return Ok((cli::draft(Some(&self.path), Default::default(), &self.overrides, sources)?, self.overrides));
+            return Ok((
+                cli::draft(Some(&self.path), Default::default(), &self.overrides, sources)?,
+                self.overrides,
+            ));
         };
         for (name, Volume { dims, values, ras_from_voxel }) in self.volumes {
             let refuse = |cause: &str, cure| Error::input(format!("cannot use {name}: {cause}"), cure);

@@ -44,7 +44,8 @@ pub fn run(rig: &Rig, inputs: &Inputs, results: &mut Results) -> Result<()> {
         (Model::Chainmail, ViewMode::Surface, usual, "surface at 32 sweeps"),
         (Model::Chainmail, ViewMode::Volume, live, "volume"),
     ] {
-        (scene.file.view.mode, scene.file.bodies[0].model, scene.file.bodies[0].chainmail) = (mode, model, relaxing);
+        (scene.file.view.mode, scene.file.bodies[0].model, scene.file.bodies[0].chainmail) =
+            (mode, model, relaxing);
         sectile_simulation::starter::keep_live(&mut scene.file);
         let mut simulation = Simulation::build(&scene, Hardware::new(&rig.options)?, &mut sources.clone())?;
         let (top, start) = (summit(&mut simulation)?, simulation.save()?);
@@ -90,7 +91,12 @@ pub fn run(rig: &Rig, inputs: &Inputs, results: &mut Results) -> Result<()> {
                 continue;
             }
             if mode == ViewMode::Surface && !rig.is_gpu() {
-                results.target(&format!("{what}: ms for a step"), rig, best, FRAME_MS[usize::from(model == Model::Fem)]);
+                results.target(
+                    &format!("{what}: ms for a step"),
+                    rig,
+                    best,
+                    FRAME_MS[usize::from(model == Model::Fem)],
+                );
             }
             results.count(format!("{what}: tissue bytes up"), rig, bytes[0]);
             results.count(format!("{what}: other bytes up"), rig, bytes[1]);

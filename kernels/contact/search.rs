@@ -57,7 +57,9 @@ fn native(
     let mut alpha = if params.mode == BEGIN { 1.0 } else { 0.0 };
     let mut least = curvature;
     if params.mode != BEGIN && curvature < 0.0 {
-        let bend = |(it, &way): (&Coupling, &Vector)| it.spring.along(it.spring.offset.into(), it.grip, vector(way))[1];
+        let bend = |(it, &way): (&Coupling, &Vector)| {
+            it.spring.along(it.spring.offset.into(), it.grip, vector(way))[1]
+        };
         least = (curvature + couplings.iter().zip(&*pushes).map(bend).sum::<f32>()) / 2.0;
         if least <= 0.0 {
             solver.done = INDEFINITE;

@@ -35,7 +35,8 @@ fn native(
     }
     let count = params.term_count as usize;
     let [product, mixed] = [0, count].map(|first| partial[first..][..count].iter().sum::<f32>());
-    let (goal, fresh) = (solver.goal.max(progress.most.min(params.tolerance * progress.moved)), progress.regrip != 0);
+    let (goal, fresh) =
+        (solver.goal.max(progress.most.min(params.tolerance * progress.moved)), progress.regrip != 0);
     if product.abs() <= goal && (fresh || progress.regrips >= MOST_REGRIPS) {
         solver.done = CONVERGED;
     } else if solver.iterations >= MOST_ITERATIONS || !(-goal..FAR).contains(&product) {

@@ -7,7 +7,7 @@
 use glam::Vec3;
 use rayon::prelude::*;
 
-use super::element::{Element, Guess, INNER, ITEMS_PER_TASK, Node, Params, Vector, Junction, xyz};
+use super::element::{Element, Guess, INNER, ITEMS_PER_TASK, Junction, Node, Params, Vector, xyz};
 use super::load::Drift;
 use crate::compute::{Native, kernel};
 
@@ -17,7 +17,8 @@ kernel! {
     writes(nodes: Node)
 }
 
-type Inputs<'a> = (&'a [Junction], &'a [u32], &'a [Element], &'a [Drift], &'a [Node], &'a [Guess], &'a [Vector]);
+type Inputs<'a> =
+    (&'a [Junction], &'a [u32], &'a [Element], &'a [Drift], &'a [Node], &'a [Guess], &'a [Vector]);
 
 fn native(_: Native, params: &Params, inputs: Inputs, nodes: &mut [Node]) {
     let (vertices, uses, elements, drifts, start, guesses, change) = inputs;
@@ -32,10 +33,14 @@ fn native(_: Native, params: &Params, inputs: Inputs, nodes: &mut [Node]) {
         let (drift, motion) = (&drifts[element.piece as usize], xyz(guess.motion) + xyz(change));
         let mut kick = xyz(drift.kick);
         if xyz(drift.twist) != Vec3::ZERO {
-            let arm = element.rest_corner(params.edges(), first % 8) + (xyz(start.displacement) - xyz(drift.centre));
+            let arm = element.rest_corner(params.edges(), first % 8)
+                + (xyz(start.displacement) - xyz(drift.centre));
             kick += xyz(drift.twist).cross(arm + (motion - xyz(drift.velocity)));
         }
         let displacement = xyz(start.displacement) + (motion + kick + xyz(drift.nudge));
-        *node = Node { displacement: displacement.extend(0.0).into(), velocity: (motion + kick).extend(0.0).into() };
+        *node = Node {
+            displacement: displacement.extend(0.0).into(),
+            velocity: (motion + kick).extend(0.0).into(),
+        };
     });
 }

@@ -8,7 +8,7 @@
 use fearless_simd::{dispatch, f32x8, prelude::*};
 use glam::{Mat3, Quat};
 
-use super::element::{Corners, Element, Frame, Params, Solver, System, Vector, Matrix, for_listed};
+use super::element::{Corners, Element, Frame, Matrix, Params, Solver, System, Vector, for_listed};
 use super::tensor::{at_corners, each, stored, transformed};
 use crate::compute::{Native, kernel};
 
@@ -52,8 +52,12 @@ fn apply<S: Simd>(
     let translation = f32x8::from_slice(simd, &system.translation);
     let weights = translation * (1.0 / translation.reduce_sum());
     let means = each!(|i| (given[i] * weights).reduce_sum());
-    let (relative, axes) = (each!(|i| given[i] - means[i]), Mat3::from_quat(Quat::from_array(frame.rotation)));
-    let product = transformed(&axes, &multiply(simd, &system.matrix, &stored(&transformed(&axes.transpose(), &relative))));
+    let (relative, axes) =
+        (each!(|i| given[i] - means[i]), Mat3::from_quat(Quat::from_array(frame.rotation)));
+    let product = transformed(
+        &axes,
+        &multiply(simd, &system.matrix, &stored(&transformed(&axes.transpose(), &relative))),
+    );
     *forces = stored(&each!(|i| {
         let inert = translation * given[i].mul_add(frame.added_mass, means[i]);
         product[i] + (relative[i] - relative[i].reduce_sum() / 8.0).mul_add(frame.geometric_stiffness, inert)
@@ -74,4 +78,3 @@ fn multiply<S: Simd>(simd: S, matrix: &Matrix, vector: &Corners) -> [f32x8<S>; 3
     let [x, y, z] = sums;
     [x[0] + y[0] + z[0], x[1] + y[1] + z[1], x[2] + y[2] + z[2]]
 }
-

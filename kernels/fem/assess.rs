@@ -8,7 +8,7 @@
 use fearless_simd::{dispatch, prelude::*};
 use rayon::prelude::*;
 
-use super::element::{Element, HANGING, Node, Params, Pressure, Tissue, Junction};
+use super::element::{Element, HANGING, Junction, Node, Params, Pressure, Tissue};
 use super::law::Point;
 use super::shape::{rest_shape, unrotate};
 use super::tensor::{at_corners, each, inner, mean, relative, slope, stored};
@@ -39,13 +39,15 @@ kernel! {
 type Inputs<'a> = (&'a [Element], &'a [Junction], &'a [Tissue], &'a [Node], &'a [Pressure]);
 
 fn native(cpu: Native, params: &Params, inputs: Inputs, assessments: &mut [Assessment]) {
-    assessments[..params.count as usize].par_chunks_mut(ELEMENTS_PER_TASK).enumerate().for_each(|(task, found)| {
-        dispatch!(cpu.level, simd => {
-            for (at, found) in found.iter_mut().enumerate() {
-                *found = assess(simd, params, inputs, task * ELEMENTS_PER_TASK + at);
-            }
-        });
-    });
+    assessments[..params.count as usize].par_chunks_mut(ELEMENTS_PER_TASK).enumerate().for_each(
+        |(task, found)| {
+            dispatch!(cpu.level, simd => {
+                for (at, found) in found.iter_mut().enumerate() {
+                    *found = assess(simd, params, inputs, task * ELEMENTS_PER_TASK + at);
+                }
+            });
+        },
+    );
 }
 
 #[inline(always)]
@@ -66,6 +68,7 @@ fn assess<S: Simd>(simd: S, params: &Params, inputs: Inputs, index: usize) -> As
     let noise = stiffness * (ROUNDING * farthest / side).powi(2);
     let roughness = params.weight * (stiffness * mean(inner(&departure, &departure)) / 4.0 - noise).max(0.0);
     let hanging = element.vertices.iter().filter(|&&at| vertices[at as usize].role == HANGING).count();
-    let error = roughness * (1.0 - 1.0 / (side * side) + HUNG * hanging as f32 / 8.0) + element.doubt * (energy - noise).max(0.0);
+    let error = roughness * (1.0 - 1.0 / (side * side) + HUNG * hanging as f32 / 8.0)
+        + element.doubt * (energy - noise).max(0.0);
     Assessment { energy, error, roughness, volume: tissue.volume * (1.0 + mean(point.swelling)) }
 }

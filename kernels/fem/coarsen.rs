@@ -15,7 +15,12 @@ kernel! {
     writes(frames: Frame)
 }
 
-fn native(_: Native, params: &Params, (list, elements, children): (&[u32], &[Element], &[u32]), frames: &mut [Frame]) {
+fn native(
+    _: Native,
+    params: &Params,
+    (list, elements, children): (&[u32], &[Element], &[u32]),
+    frames: &mut [Frame],
+) {
     replace_listed(params.listed(list), frames, ITEMS_PER_TASK, |index, frames| {
         if elements[index].is_leaf() {
             return frames[index];
@@ -23,7 +28,8 @@ fn native(_: Native, params: &Params, (list, elements, children): (&[u32], &[Ele
         let (own, mut rotation, mut sums) = (elements[index].children.of(children), Vec4::ZERO, Vec3::ZERO);
         for child in own.iter().map(|&child| &frames[child as usize]) {
             // A quaternion and its negative are the same rotation.
-            rotation += Vec4::from(child.rotation) * if rotation.dot(child.rotation.into()) < 0.0 { -child.weight } else { child.weight };
+            rotation += Vec4::from(child.rotation)
+                * if rotation.dot(child.rotation.into()) < 0.0 { -child.weight } else { child.weight };
             sums += Vec3::new(child.geometric_stiffness, child.added_mass, child.weight);
         }
         Frame {

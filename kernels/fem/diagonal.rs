@@ -6,7 +6,7 @@
 
 use glam::{Mat3, Quat, Vec3};
 
-use super::element::{Element, Frame, Inverse, HANGING, Params, System, Junction, for_each, outer};
+use super::element::{Element, Frame, HANGING, Inverse, Junction, Params, System, for_each, outer};
 use crate::compute::{Native, kernel};
 
 kernel! {
@@ -32,7 +32,9 @@ fn native(_: Native, params: &Params, inputs: Inputs, inverses: &mut [Inverse]) 
             return;
         }
         let mut block = Mat3::ZERO;
-        for (element, at) in vertices[index].uses.of(uses).iter().map(|&it| (it as usize / 8, it as usize % 8)) {
+        for (element, at) in
+            vertices[index].uses.of(uses).iter().map(|&it| (it as usize / 8, it as usize % 8))
+        {
             let (system, frame) = (&systems[elements[element].system as usize], &frames[element]);
             let own = Mat3::from_cols_array(&std::array::from_fn(|it| {
                 system.matrix[it / 3 * 8 + at][it % 3 * 8 + at]

@@ -265,12 +265,20 @@ pub fn for_listed<T: Send, const N: usize>(
     let (middle, mut halves) = (late[0] as usize, items.map(|it| it.split_at_mut(late[0] as usize - first)));
     let low = halves.each_mut().map(|it| std::mem::take(&mut it.0));
     let high = halves.map(|it| it.1);
-    rayon::join(|| for_listed(early, (first, low), per_task, task), || for_listed(late, (middle, high), per_task, task));
+    rayon::join(
+        || for_listed(early, (first, low), per_task, task),
+        || for_listed(late, (middle, high), per_task, task),
+    );
 }
 
 /// Gives each listed item the value that `find` makes of all the items as they were.
 #[inline(always)]
-pub fn replace_listed<T: Send + Sync>(list: &[u32], items: &mut [T], per_task: usize, find: impl Fn(usize, &[T]) -> T + Sync) {
+pub fn replace_listed<T: Send + Sync>(
+    list: &[u32],
+    items: &mut [T],
+    per_task: usize,
+    find: impl Fn(usize, &[T]) -> T + Sync,
+) {
     let found: Vec<T> = list.par_iter().with_min_len(per_task).map(|&at| find(at as usize, items)).collect();
     list.iter().zip(found).for_each(|(&at, found)| items[at as usize] = found);
 }

@@ -43,7 +43,8 @@ kernel! {
     writes(posed: Posed)
 }
 
-type Inputs<'a> = (&'a [Job], &'a [Owners], &'a [Vertex], &'a [Element], &'a [Tissue], &'a [Node], &'a [Material]);
+type Inputs<'a> =
+    (&'a [Job], &'a [Owners], &'a [Vertex], &'a [Element], &'a [Tissue], &'a [Node], &'a [Material]);
 
 fn native(_: Native, params: &Params, inputs: Inputs, posed: &mut [Posed]) {
     let (jobs, owners, vertices, elements, tissues, nodes, materials) = inputs;
@@ -72,7 +73,8 @@ fn native(_: Native, params: &Params, inputs: Inputs, posed: &mut [Posed]) {
             let bent = Mat3::IDENTITY + slope_at(edges, place, |at| shape.displacements[at]);
             let rest = cell_edges * corner;
             let Mat3 { x_axis: x, y_axis: y, z_axis: z } = bent * cell_edges;
-            let stress = material.shear * von_mises(material.law, slope_at(edges, place, |at| shape.local[at]));
+            let stress =
+                material.shear * von_mises(material.law, slope_at(edges, place, |at| shape.local[at]));
             *posed = Posed {
                 position: ((rest + (first + moved + bent * (cell_edges * Vec3::from(vertex.offset))))
                     * params.weight)

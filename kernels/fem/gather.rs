@@ -1,6 +1,6 @@
 //! Gathers the elements' forces at every vertex. Twin: gather.wgsl.
 
-use super::element::{Corners, INNER, Params, Solver, Vector, Junction, for_each, gather};
+use super::element::{Corners, INNER, Junction, Params, Solver, Vector, for_each, gather};
 use crate::compute::{Native, kernel};
 
 kernel! {

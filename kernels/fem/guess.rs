@@ -6,7 +6,7 @@
 use glam::Vec4;
 use rayon::prelude::*;
 
-use super::element::{Element, Guess, INNER, ITEMS_PER_TASK, Node, Params, Vector, Junction};
+use super::element::{Element, Guess, INNER, ITEMS_PER_TASK, Junction, Node, Params, Vector};
 use super::load::Drift;
 use crate::compute::{Native, kernel};
 

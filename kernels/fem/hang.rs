@@ -4,7 +4,9 @@
 
 use glam::Vec4;
 
-use super::element::{Element, Guess, ITEMS_PER_TASK, Params, Junction, place_in_parent, replace_listed, weights_at};
+use super::element::{
+    Element, Guess, ITEMS_PER_TASK, Junction, Params, place_in_parent, replace_listed, weights_at,
+};
 use crate::compute::{Native, kernel};
 
 kernel! {
@@ -19,8 +21,12 @@ fn native(_: Native, params: &Params, (list, vertices, uses, elements): Inputs, 
     replace_listed(params.listed(list), guesses, ITEMS_PER_TASK, |index, guesses| {
         let first = uses[vertices[index].uses.start as usize];
         let element = &elements[first as usize / 8];
-        let corners = elements[element.parent as usize].vertices.iter().zip(weights_at(place_in_parent(element, first % 8)));
-        let motion: Vec4 = corners.map(|(&vertex, weight)| Vec4::from(guesses[vertex as usize].motion) * weight).sum();
+        let corners = elements[element.parent as usize]
+            .vertices
+            .iter()
+            .zip(weights_at(place_in_parent(element, first % 8)));
+        let motion: Vec4 =
+            corners.map(|(&vertex, weight)| Vec4::from(guesses[vertex as usize].motion) * weight).sum();
         Guess { motion: motion.into(), ..guesses[index] }
     });
 }

@@ -105,11 +105,14 @@ impl<S: Simd> Point<S> {
         let Terms { a, crush, mean_square, .. } = self.terms(self.isochoric_scale());
         // With D = dev(F Fᵀ) / `mean_square` and T = Ī₁ / 3, 1 − 1 / T³ is ‖D‖² / 2 − det D.
         let squared = each!(|i, j| h[i][0].mul_add(h[j][0], h[i][1].mul_add(h[j][1], h[i][2] * h[j][2])));
-        let (squared, inverse) = (plus_diagonal(&squared, self.square * (-1.0 / 3.0)), mean_square.max(1e-6).recip());
+        let (squared, inverse) =
+            (plus_diagonal(&squared, self.square * (-1.0 / 3.0)), mean_square.max(1e-6).recip());
         let d = each!(|i, j| (linear[i][j] + squared[i][j]) * inverse);
-        let (lack, t) = (inner(&d, &d) * 0.5 - determinant(&d, &crossed(&d, &d)), a * mean_square * (1.0 / self.shear));
+        let (lack, t) =
+            (inner(&d, &d) * 0.5 - determinant(&d, &crossed(&d, &d)), a * mean_square * (1.0 / self.shear));
         let direct = (t - 1.0) * 1.5 - crush * crush * crush * BARRIER;
-        (crush.simd_lt(0.0) | t.simd_gt(1.1)).select(direct, lack * t * t * t * 1.5 / t.mul_add(t + 1.0, 1.0)) * self.shear
+        (crush.simd_lt(0.0) | t.simd_gt(1.1)).select(direct, lack * t * t * t * 1.5 / t.mul_add(t + 1.0, 1.0))
+            * self.shear
     }
 
     /// The first Piola stress, with this mean stress from the volume.
@@ -127,24 +130,41 @@ impl<S: Simd> Point<S> {
     /// every direction, which at 1 about outweighs all that the stress could take away. `restraint` adds so many shear
     /// moduli.
     #[inline(always)]
-    pub fn stiffness(&self, simd: S, scale: f32x8<S>, [pressure, rise, shift, restraint]: [f32; 4], way: &Tensor<S>) -> Tensor<S> {
+    pub fn stiffness(
+        &self,
+        simd: S,
+        scale: f32x8<S>,
+        [pressure, rise, shift, restraint]: [f32; 4],
+        way: &Tensor<S>,
+    ) -> Tensor<S> {
         let (h, size) = (&self.slope, if shift > 0.0 { self.square.sqrt() } else { self.square });
         if self.law == LINEAR {
             // A twist turns the stress with it.
             let (stress, spin) = (self.stress(simd, scale, pressure), each!(|i, j| way[i][j] - way[j][i]));
-            let turned = each!(|i, j| spin[i][0].mul_add(stress[0][j], spin[i][1].mul_add(stress[1][j], spin[i][2] * stress[2][j])));
+            let turned = each!(|i, j| spin[i][0]
+                .mul_add(stress[0][j], spin[i][1].mul_add(stress[1][j], spin[i][2] * stress[2][j])));
             let share = self.swelling.mul_add(4.0 / 3.0, 4.0).max(1.0).recip();
-            let (even, deviator) = (size.mul_add(self.shear, pressure.abs()).mul_add(2.0 * shift, restraint * self.shear), doubled_deviator(way));
-            let change = each!(|i, j| (turned[i][j] - turned[j][i]).mul_add(share, deviator[i][j].mul_add(self.shear, way[i][j] * even)));
+            let (even, deviator) = (
+                size.mul_add(self.shear, pressure.abs()).mul_add(2.0 * shift, restraint * self.shear),
+                doubled_deviator(way),
+            );
+            let change = each!(|i, j| (turned[i][j] - turned[j][i])
+                .mul_add(share, deviator[i][j].mul_add(self.shear, way[i][j] * even)));
             return plus_diagonal(&change, f32x8::splat(simd, rise));
         }
         let (Terms { a, b, sum, e, .. }, cofactors) = (self.terms(scale), self.cofactors());
         let (sum, spread, swell) = (sum + pressure, trace(way), inner(&cofactors, way));
         let (of_slope, of_cofactors) = (b * swell, b.mul_add(spread + inner(h, way), e.mul_add(swell, rise)));
-        let (one, other, even) = (crossed(way, h), crossed(h, way), a.mul_add(size, sum.abs()).mul_add(2.0 * shift, restraint * self.shear));
+        let (one, other, even) = (
+            crossed(way, h),
+            crossed(h, way),
+            a.mul_add(size, sum.abs()).mul_add(2.0 * shift, restraint * self.shear),
+        );
         let change = each!(|i, j| {
-            let turning = (sum - a).mul_add(one[i][j] + other[i][j], even.mul_sub(way[i][j], sum * way[j][i]));
-            let straining = a.mul_add(way[i][j] + way[j][i], of_slope.mul_add(h[i][j], of_cofactors * cofactors[i][j]));
+            let turning =
+                (sum - a).mul_add(one[i][j] + other[i][j], even.mul_sub(way[i][j], sum * way[j][i]));
+            let straining =
+                a.mul_add(way[i][j] + way[j][i], of_slope.mul_add(h[i][j], of_cofactors * cofactors[i][j]));
             turning + straining
         });
         plus_diagonal(&change, (sum - a).mul_add(spread, of_slope))

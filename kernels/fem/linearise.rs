@@ -17,7 +17,9 @@ use rayon::prelude::*;
 use super::element::{Corners, Element, Frame, Guess, Node, Params, Pressure, Strain, Tissue};
 use super::law::{LINEAR, Point, hourglass_stiffness, von_mises};
 use super::shape::{crossing, rest_shape, unrotate};
-use super::tensor::{at_corners, each, holding_forces, mean, mean_slope, plus_departure, relative, slope, stored, transformed};
+use super::tensor::{
+    at_corners, each, holding_forces, mean, mean_slope, plus_departure, relative, slope, stored, transformed,
+};
 use crate::compute::{Native, kernel};
 
 const ELEMENTS_PER_TASK: usize = 64;
@@ -69,12 +71,18 @@ fn restraint(last: &Strain, most_reach: f32) -> f32 {
     } else if last.reach > most_reach {
         (last.restraint.max(LEAST_RESTRAINT) * 2.0 * (last.reach / most_reach).min(4.0)).min(MOST_RESTRAINT)
     } else {
-        last.restraint * (last.reach / most_reach).max(0.4)
+        last.restraint * (last.reach / most_reach).clamp(0.2, 0.6)
     }
 }
 
 #[inline(always)]
-fn linearise<S: Simd>(simd: S, params: &Params, (_, tissues, start, guesses): Inputs, element: &Element, [pressure, restraint]: [f32; 2]) -> (Frame, Strain, Corners) {
+fn linearise<S: Simd>(
+    simd: S,
+    params: &Params,
+    (_, tissues, start, guesses): Inputs,
+    element: &Element,
+    [pressure, restraint]: [f32; 2],
+) -> (Frame, Strain, Corners) {
     let (tissue, edges) = (&tissues[element.tissue as usize], params.edges());
     let before = relative(&at_corners(simd, &element.vertices, |at| start[at].displacement));
     let motion = relative(&at_corners(simd, &element.vertices, |at| guesses[at].motion));
@@ -89,19 +97,43 @@ fn linearise<S: Simd>(simd: S, params: &Params, (_, tissues, start, guesses): In
     let stress = plus_departure(point.stress(simd, scales, acting_pressure), &h, hourglass);
     let forces = transformed(&-axes, &holding_forces(simd, tissue, &stress));
 
-    let step = axes.transpose() * mean_slope(simd, tissue, &relative(&at_corners(simd, &element.vertices, |at| guesses[at].step)));
-    let turn = Vec3::new(step.y_axis.z - step.z_axis.y, step.z_axis.x - step.x_axis.z, step.x_axis.y - step.y_axis.x) / 2.0;
+    let step = axes.transpose()
+        * mean_slope(simd, tissue, &relative(&at_corners(simd, &element.vertices, |at| guesses[at].step)));
+    let turn = Vec3::new(
+        step.y_axis.z - step.z_axis.y,
+        step.z_axis.x - step.x_axis.z,
+        step.x_axis.y - step.y_axis.x,
+    ) / 2.0;
     let stretch = (1.0 + turn.length_squared()).sqrt();
-    let shrunk = transformed(&(crossing(turn) * crossing(turn / (stretch * (1.0 + stretch)))), &each!(|i| rest[i] + local[i]));
+    let shrunk = transformed(
+        &(crossing(turn) * crossing(turn / (stretch * (1.0 + stretch)))),
+        &each!(|i| rest[i] + local[i]),
+    );
     let local = each!(|i| local[i] + shrunk[i]);
 
     let stress = pressure.abs() + tissue.shear * von_mises(LINEAR, mean_slope(simd, tissue, &local)).min(2.0);
-    let shortest = edges.x_axis.length_squared().min(edges.y_axis.length_squared()).min(edges.z_axis.length_squared());
+    let shortest =
+        edges.x_axis.length_squared().min(edges.y_axis.length_squared()).min(edges.z_axis.length_squared());
     let frame = Frame {
         rotation: rotation.into(),
-        geometric_stiffness: (stress * (0.25 + params.shift) + restraint * tissue.shear / 2.0) * tissue.volume / (shortest * (element.side() as f32).powi(2)),
+        geometric_stiffness: (stress * (0.25 + params.shift) + restraint * tissue.shear / 2.0)
+            * tissue.volume
+            / (shortest * (element.side() as f32).powi(2)),
         weight: tissue.shear * tissue.volume,
         ..Frame::default()
     };
-    (frame, Strain { local: stored(&local), scales: scales.to_array(), pressure, acting_pressure, bulk, restraint, hourglass, ..Strain::default() }, stored(&forces))
+    (
+        frame,
+        Strain {
+            local: stored(&local),
+            scales: scales.to_array(),
+            pressure,
+            acting_pressure,
+            bulk,
+            restraint,
+            hourglass,
+            ..Strain::default()
+        },
+        stored(&forces),
+    )
 }

@@ -16,7 +16,7 @@ const MOST_RESTRAINT = 100.0;
 fn restraint(last: f32, reach: f32) -> f32 {
     if params.most_reach == 0.0 { return 0.0; }
     let over = reach / params.most_reach;
-    return select(last * max(over, 0.4), min(max(last, LEAST_RESTRAINT) * 2.0 * min(over, 4.0), MOST_RESTRAINT), over > 1.0);
+    return select(last * clamp(over, 0.2, 0.6), min(max(last, LEAST_RESTRAINT) * 2.0 * min(over, 4.0), MOST_RESTRAINT), over > 1.0);
 }
 
 @compute @workgroup_size(ITEMS_PER_GROUP)

@@ -44,7 +44,8 @@ type Inputs<'a> = (&'a [Element], &'a [Tissue], &'a [Attachment], &'a [Drift], &
 fn native(_: Native, params: &Params, inputs: Inputs, frames: &mut [Frame], forces: &mut [Corners]) {
     let (elements, tissues, attachments, drifts, start, guesses) = inputs;
     let edges = params.edges();
-    let outputs = (&elements[..params.count as usize], frames, forces).into_par_iter().with_min_len(ITEMS_PER_TASK / 4);
+    let outputs =
+        (&elements[..params.count as usize], frames, forces).into_par_iter().with_min_len(ITEMS_PER_TASK / 4);
     outputs.filter(|it| it.0.is_leaf()).for_each(|(element, frame, forces)| {
         let (tissue, drift) = (&tissues[element.tissue as usize], &drifts[element.piece as usize]);
         let (node, inertia) = (|at: usize| &start[element.vertices[at] as usize], drift.gravity[3]);
@@ -54,13 +55,20 @@ fn native(_: Native, params: &Params, inputs: Inputs, frames: &mut [Frame], forc
             let velocity = xyz(node(at).velocity) * drift.velocity[3];
             let mut flow = velocity - xyz(drift.velocity);
             if xyz(drift.spin) != Vec3::ZERO {
-                flow -= xyz(drift.spin).cross(element.rest_corner(edges, at) + xyz(node(at).displacement) - xyz(drift.centre));
+                flow -= xyz(drift.spin)
+                    .cross(element.rest_corner(edges, at) + xyz(node(at).displacement) - xyz(drift.centre));
             }
             let held = |it: &Attachment| {
-                attachment_force(it, at, |other| (corner(&it.goal, other) - xyz(node(other).displacement)) * (1.0 - params.lag) - motion(other))
+                attachment_force(it, at, |other| {
+                    (corner(&it.goal, other) - xyz(node(other).displacement)) * (1.0 - params.lag)
+                        - motion(other)
+                })
             };
             let (mass, drag) = (tissue.mass[at], tissue.drag[at]);
-            corner(forces, at) + (mass * xyz(drift.gravity) - drag * flow - inertia * (mass + drag) * (motion(at) - velocity))
+            corner(forces, at)
+                + (mass * xyz(drift.gravity)
+                    - drag * flow
+                    - inertia * (mass + drag) * (motion(at) - velocity))
                 + attachments_of(element, attachments).map(held).sum::<Vec3>()
         });
     });

@@ -5,7 +5,9 @@
 
 use glam::Vec4;
 
-use super::element::{Element, ITEMS_PER_TASK, Params, Solver, Vector, Junction, place_in_parent, replace_listed};
+use super::element::{
+    Element, ITEMS_PER_TASK, Junction, Params, Solver, Vector, place_in_parent, replace_listed,
+};
 use crate::compute::{Native, kernel};
 
 kernel! {
@@ -27,6 +29,8 @@ fn native(_: Native, params: &Params, inputs: Inputs, solution: &mut [Vector]) {
         let (parent, place) = (&elements[element.parent as usize], place_in_parent(element, first % 8));
         let at = |corner: usize| Vec4::from(solution[parent.vertices[corner] as usize]);
         let row = |first: usize| at(first).lerp(at(first + 1), place.x);
-        (Vec4::from(solution[index]) + row(0).lerp(row(2), place.y).lerp(row(4).lerp(row(6), place.y), place.z)).into()
+        (Vec4::from(solution[index])
+            + row(0).lerp(row(2), place.y).lerp(row(4).lerp(row(6), place.y), place.z))
+        .into()
     });
 }

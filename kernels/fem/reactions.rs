@@ -6,7 +6,9 @@
 use glam::Vec3;
 use rayon::prelude::*;
 
-use super::element::{Attachment, Element, Guess, Node, Params, Vector, attachment_force, attachments_of, corner, xyz};
+use super::element::{
+    Attachment, Element, Guess, Node, Params, Vector, attachment_force, attachments_of, corner, xyz,
+};
 use super::sums::Job;
 use crate::compute::{Native, kernel};
 
@@ -16,7 +18,8 @@ kernel! {
     writes(sums: Vector)
 }
 
-type Inputs<'a> = (&'a [Job], &'a [u32], &'a [Element], &'a [Attachment], &'a [Node], &'a [Guess], &'a [Vector]);
+type Inputs<'a> =
+    (&'a [Job], &'a [u32], &'a [Element], &'a [Attachment], &'a [Node], &'a [Guess], &'a [Vector]);
 
 fn native(_: Native, params: &Params, inputs: Inputs, sums: &mut [Vector]) {
     let (jobs, list, elements, attachments, start, guesses, change) = inputs;
@@ -26,7 +29,9 @@ fn native(_: Native, params: &Params, inputs: Inputs, sums: &mut [Vector]) {
             for attachment in attachments_of(element, attachments).filter(|it| it.holder == job.holder) {
                 let shortfalls: [Vec3; 8] = std::array::from_fn(|at| {
                     let vertex = element.vertices[at] as usize;
-                    ((corner(&attachment.goal, at) - xyz(start[vertex].displacement)) * (1.0 - params.lag) - xyz(guesses[vertex].motion)) - xyz(change[vertex])
+                    ((corner(&attachment.goal, at) - xyz(start[vertex].displacement)) * (1.0 - params.lag)
+                        - xyz(guesses[vertex].motion))
+                        - xyz(change[vertex])
                 });
                 force -= (0..8).map(|at| attachment_force(attachment, at, |it| shortfalls[it])).sum::<Vec3>();
             }

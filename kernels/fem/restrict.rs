@@ -2,13 +2,18 @@
 //!
 //! Corner i gets Σ Nᵢ (b / n − y) over every corner of every child. There, Nᵢ is corner i's trilinear weight, b the
 //! vertex's right-hand side, n its count of elements, and y the child's product from `apply`. Going child by child, the
-//! sum never crosses a cut. After Dick, Georgii and Westermann (2011).
+//! sum never crosses a cut. After Dick, Georgii and Westermann (2011). `HANGING_ONLY` takes just b / n, at the
+//! vertices that hang.
 
 use glam::Vec4;
 
-use super::element::{Corners, Element, ITEMS_PER_TASK, Params, Solver, Vector, Junction, corner, corners_from, replace_listed};
+use super::element::{
+    Corners, Element, HANGING, ITEMS_PER_TASK, Junction, Params, Solver, Vector, corner, corners_from,
+    replace_listed,
+};
 use crate::compute::{Native, kernel};
 
+pub const HANGING_ONLY: u32 = 1;
 /// Of a child's corners from its first, among the 3 × 3 × 3 points of all the children.
 const OFFSETS: [usize; 8] = [0, 1, 3, 4, 9, 10, 12, 13];
 
@@ -35,7 +40,10 @@ fn native(_: Native, params: &Params, inputs: Inputs, forces: &mut [Corners]) {
             let first = ((fine.block[0] & 1) + 3 * (fine.block[1] & 1) + 9 * (fine.block[2] & 1)) as usize;
             for (at, &vertex) in fine.vertices.iter().enumerate() {
                 let share = Vec4::from(right[vertex as usize]) / vertices[vertex as usize].uses.count as f32;
-                points[first + OFFSETS[at]] += share - corner(own, at).extend(0.0);
+                points[first + OFFSETS[at]] += match params.mode {
+                    HANGING_ONLY => share * f32::from(vertices[vertex as usize].role == HANGING),
+                    _ => share - corner(own, at).extend(0.0),
+                };
             }
         }
         // Each middle plane is shared between its sides.

@@ -9,6 +9,8 @@
 @group(0) @binding(6) var<storage> right: array<vec4f>;
 @group(0) @binding(7) var<storage, read_write> forces: array<vec4f>;
 
+const HANGING_ONLY = 1u;
+
 @compute @workgroup_size(ITEMS_PER_GROUP)
 fn main(
     @builtin(workgroup_id) id: vec3u,
@@ -27,7 +29,8 @@ fn main(
             let vertex = elements[child].vertices[at];
             let first = 6u * child + at / 4u;
             let own = vec3f(forces[first][at % 4u], forces[first + 2u][at % 4u], forces[first + 4u][at % 4u]);
-            let left = right[vertex].xyz / f32(vertices[vertex].uses.count) - own;
+            let share = right[vertex].xyz / f32(vertices[vertex].uses.count);
+            let left = select(share - own, share * f32(vertices[vertex].role == HANGING), params.mode == HANGING_ONLY);
             let place = place_in_parent(elements[child].block, at);
             let flat = vec2f(1.0 - place.x, place.x).xyxy * vec2f(1.0 - place.y, place.y).xxyy;
             let spread = mat3x4f(flat * left.x, flat * left.y, flat * left.z);

@@ -9,7 +9,9 @@ use rayon::prelude::*;
 
 use super::element::{Element, Frame, Guess, Params, Pressure, Strain, Tissue, Vector};
 use super::law::{CRUSHED, LINEAR, Point};
-use super::tensor::{at_corners, crossed, inner, mean, mean_slope, relative, slope, stored, trace, transformed};
+use super::tensor::{
+    at_corners, crossed, inner, mean, mean_slope, relative, slope, stored, trace, transformed,
+};
 use crate::compute::{Native, kernel, layout};
 
 pub const ELEMENTS_PER_CHUNK: usize = 64;
@@ -35,8 +37,18 @@ kernel! {
 
 type Inputs<'a> = (&'a [Element], &'a [Tissue], &'a [Frame], &'a [Guess], &'a [Vector]);
 
-fn native(cpu: Native, params: &Params, inputs: Inputs, strains: &mut [Strain], pressures: &mut [Pressure], reviews: &mut [Review]) {
-    let chunks = pressures[..params.count as usize].par_chunks_mut(ELEMENTS_PER_CHUNK).zip(strains.par_chunks_mut(ELEMENTS_PER_CHUNK)).zip(reviews);
+fn native(
+    cpu: Native,
+    params: &Params,
+    inputs: Inputs,
+    strains: &mut [Strain],
+    pressures: &mut [Pressure],
+    reviews: &mut [Review],
+) {
+    let chunks = pressures[..params.count as usize]
+        .par_chunks_mut(ELEMENTS_PER_CHUNK)
+        .zip(strains.par_chunks_mut(ELEMENTS_PER_CHUNK))
+        .zip(reviews);
     chunks.enumerate().for_each(|(chunk, ((pressures, strains), sum))| {
         *sum = Review::default();
         dispatch!(cpu.level, simd => {
@@ -48,7 +60,13 @@ fn native(cpu: Native, params: &Params, inputs: Inputs, strains: &mut [Strain], 
 }
 
 #[inline(always)]
-fn review<S: Simd>(simd: S, params: &Params, (inputs, index): (Inputs, usize), (strain, pressure): (&mut Strain, &mut Pressure), sum: &mut Review) {
+fn review<S: Simd>(
+    simd: S,
+    params: &Params,
+    (inputs, index): (Inputs, usize),
+    (strain, pressure): (&mut Strain, &mut Pressure),
+    sum: &mut Review,
+) {
     let (elements, tissues, frames, guesses, change) = inputs;
     let element = &elements[index];
     let Some(tissue) = tissues.get(element.tissue as usize) else { return };
@@ -68,15 +86,23 @@ fn review<S: Simd>(simd: S, params: &Params, (inputs, index): (Inputs, usize), (
         let inverse = (point.swelling + 1.0).max(CRUSHED).recip();
         (reach, doubt) = (reach.max(-swell * inverse), doubt * inverse * inverse);
     }
-    let shifted = point.square.sqrt().mul_add(tissue.shear, strain.pressure.abs()).mul_add(4.0 * params.shift, strain.restraint * tissue.shear);
+    let shifted = point
+        .square
+        .sqrt()
+        .mul_add(tissue.shear, strain.pressure.abs())
+        .mul_add(4.0 * params.shift, strain.restraint * tissue.shear);
     let missed = mean(square * (doubt.mul_add(tissue.shear / 2.0, rise * rise / tissue.shear) + shifted));
-    let (unforeseen, unmet) = (mean(trace(&crossed(&way, &way))), rise * (1.0 / strain.bulk - 1.0 / tissue.bulk));
+    let (unforeseen, unmet) =
+        (mean(trace(&crossed(&way, &way))), rise * (1.0 / strain.bulk - 1.0 / tissue.bulk));
     let [now, last] = [&given, &relative(&at_corners(simd, &element.vertices, |at| guesses[at].step))];
     let [now, last] = [mean_slope(simd, tissue, now), mean_slope(simd, tissue, last)];
-    let product = |other: Mat3| now.x_axis.dot(other.x_axis) + now.y_axis.dot(other.y_axis) + now.z_axis.dot(other.z_axis);
+    let product = |other: Mat3| {
+        now.x_axis.dot(other.x_axis) + now.y_axis.dot(other.y_axis) + now.z_axis.dot(other.z_axis)
+    };
     strain.reach = reach.to_array().into_iter().fold(0.0, f32::max);
     sum.reach = sum.reach.max(strain.reach);
-    sum.remainder += tissue.volume * (missed + strain.bulk * unforeseen * unforeseen + tissue.bulk * unmet * unmet);
+    sum.remainder +=
+        tissue.volume * (missed + strain.bulk * unforeseen * unforeseen + tissue.bulk * unmet * unmet);
     sum.square += tissue.volume * product(now);
     sum.overlap += tissue.volume * product(last);
 }

@@ -61,7 +61,12 @@ pub(super) fn rest_shape<S: Simd>(simd: S, cell_edges: Mat3, element: &Element) 
 
 /// Its rotation, and its corners' displacements with that taken out. Both are from its first corner.
 #[inline(always)]
-pub(super) fn unrotate<S: Simd>(simd: S, tissue: &Tissue, rest: &[f32x8<S>; 3], moved: &[f32x8<S>; 3]) -> (Quat, [f32x8<S>; 3]) {
+pub(super) fn unrotate<S: Simd>(
+    simd: S,
+    tissue: &Tissue,
+    rest: &[f32x8<S>; 3],
+    moved: &[f32x8<S>; 3],
+) -> (Quat, [f32x8<S>; 3]) {
     let rotation = nearest_rotation(Mat3::IDENTITY + mean_slope(simd, tissue, moved), tissue.law);
     let turned = transformed(&turning(rotation.conjugate()), &each!(|i| rest[i] + moved[i]));
     (rotation, each!(|i| moved[i] + turned[i]))
@@ -84,7 +89,9 @@ impl Shape {
         let slope: Mat3 = (0..8).map(|at| outer(displacements[at], corner(&tissue.gradients, at))).sum();
         let back = turning(nearest_rotation(Mat3::IDENTITY + slope, LINEAR).conjugate());
         let edges = cell_edges * element.side() as f32;
-        let local = |at: usize| displacements[at] + back * (edges * member_coords(at as u32).as_vec3() + displacements[at]);
+        let local = |at: usize| {
+            displacements[at] + back * (edges * member_coords(at as u32).as_vec3() + displacements[at])
+        };
         Self { edges, displacements, local: std::array::from_fn(local) }
     }
 }

@@ -5,13 +5,17 @@
 
 use glam::Vec4;
 
-use super::element::{Corners, ITEMS_PER_TASK, Inverse, Params, Solver, Vector, Junction, for_listed, gather, times, xyz};
+use super::element::{
+    Corners, ITEMS_PER_TASK, Inverse, Junction, Params, Solver, Vector, for_listed, gather, times, xyz,
+};
 use crate::compute::{Native, kernel};
 
 /// The forces are what the finer level has passed down, and the solution starts from zero.
 pub const START: u32 = 0;
 /// The forces are the matrix times the solution.
 pub const CONTINUE: u32 = 1;
+/// Only sets b ← 0.
+pub const CLEAR: u32 = 2;
 
 kernel! {
     "smooth", includes ["gathering", "element"],
@@ -26,16 +30,25 @@ fn native(_: Native, params: &Params, inputs: Inputs, right: &mut [Vector], solu
     if solver[0].done != 0 {
         return;
     }
-    for_listed(params.listed(list), (0, [right, solution]), ITEMS_PER_TASK / 2, &|list, first, [right, solution]| {
-        for index in list.iter().map(|&it| it as usize) {
-            let (sum, inverse) = (gather(vertices[index].uses.of(uses), forces), &inverses[index]);
-            let (right, solution) = (&mut right[index - first], &mut solution[index - first]);
-            if params.mode == START {
-                let sum = xyz(*right) + sum;
-                (*right, *solution) = (sum.extend(0.0).into(), (times(inverse, sum) * params.weight).into());
-            } else {
-                *solution = (Vec4::from(*solution) + times(inverse, xyz(*right) - sum) * params.weight).into();
+    for_listed(
+        params.listed(list),
+        (0, [right, solution]),
+        ITEMS_PER_TASK / 2,
+        &|list, first, [right, solution]| {
+            for index in list.iter().map(|&it| it as usize) {
+                let (sum, inverse) = (gather(vertices[index].uses.of(uses), forces), &inverses[index]);
+                let (right, solution) = (&mut right[index - first], &mut solution[index - first]);
+                if params.mode == CLEAR {
+                    *right = [0.0; 4];
+                } else if params.mode == START {
+                    let sum = xyz(*right) + sum;
+                    (*right, *solution) =
+                        (sum.extend(0.0).into(), (times(inverse, sum) * params.weight).into());
+                } else {
+                    *solution =
+                        (Vec4::from(*solution) + times(inverse, xyz(*right) - sum) * params.weight).into();
+                }
             }
-        }
-    });
+        },
+    );
 }

@@ -11,6 +11,7 @@
 @group(0) @binding(8) var<storage, read_write> solution: array<vec4f>;
 
 const START = 0u;
+const CLEAR = 2u;
 
 @compute @workgroup_size(ITEMS_PER_GROUP)
 fn main(
@@ -22,7 +23,9 @@ fn main(
     if entry >= params.count || solver[0].done != 0u { return; }
     let index = list[params.first + entry];
     let sum = gathered(vertices[index].uses);
-    if params.mode == START {
+    if params.mode == CLEAR {
+        right[index] = vec4f();
+    } else if params.mode == START {
         let total = right[index].xyz + sum;
         right[index] = vec4f(total, 0.0);
         solution[index] = vec4f(inverses[index] * total * params.weight, 0.0);

@@ -43,12 +43,15 @@ fn native(_: Native, params: &Params, inputs: Inputs, sums: &mut [Sums]) {
     (&jobs[..params.groups as usize], sums).into_par_iter().for_each(|(job, sums)| {
         let mut rows = [Vec4::ZERO; 11];
         rows[ADDED_ROWS..].fill(Vec3::splat(LEAST).extend(0.0));
-        for (element, found) in job.elements.of(list).iter().map(|&it| (&elements[it as usize], assessments[it as usize])) {
+        for (element, found) in
+            job.elements.of(list).iter().map(|&it| (&elements[it as usize], assessments[it as usize]))
+        {
             let tissue = &tissues[element.tissue as usize];
             for (at, mass) in tissue.mass.into_iter().enumerate() {
                 let node = &nodes[element.vertices[at] as usize];
                 let (moved, velocity) = (Vec4::from(node.displacement), Vec4::from(node.velocity));
-                let arm = (element.rest_corner(edges, at) + xyz(node.displacement) - Vec3::from(job.origin)).extend(0.0);
+                let arm = (element.rest_corner(edges, at) + xyz(node.displacement) - Vec3::from(job.origin))
+                    .extend(0.0);
                 rows[0] += mass * arm.with_w(1.0);
                 rows[1] += mass * velocity.with_w(velocity.length_squared() / 2.0);
                 rows[2] += (mass * arm.truncate().cross(velocity.truncate())).extend(0.0);

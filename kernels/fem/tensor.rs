@@ -11,7 +11,20 @@ pub type Tensor<S> = [[f32x8<S>; 3]; 3];
 /// Spells out the three items. A closure might not be compiled for the caller's SIMD level.
 macro_rules! each {
     (|$i:ident| $item:expr) => {
-        [{ let $i = 0usize; $item }, { let $i = 1usize; $item }, { let $i = 2usize; $item }]
+        [
+            {
+                let $i = 0usize;
+                $item
+            },
+            {
+                let $i = 1usize;
+                $item
+            },
+            {
+                let $i = 2usize;
+                $item
+            },
+        ]
     };
     (|$i:ident, $j:ident| $item:expr) => {
         each!(|$i| each!(|$j| $item))
@@ -111,5 +124,7 @@ pub fn stored<S: Simd>(vectors: &[f32x8<S>; 3]) -> Corners {
 /// The mean gradient of a field that is given at the corners.
 #[inline(always)]
 pub fn mean_slope<S: Simd>(simd: S, tissue: &Tissue, field: &[f32x8<S>; 3]) -> Mat3 {
-    Mat3::from_cols_array_2d(&each!(|j, i| (f32x8::from_slice(simd, &tissue.gradients[j]) * field[i]).reduce_sum()))
+    Mat3::from_cols_array_2d(&each!(
+        |j, i| (f32x8::from_slice(simd, &tissue.gradients[j]) * field[i]).reduce_sum()
+    ))
 }

@@ -217,8 +217,13 @@ fn solve(compute: &mut Compute, outputs: &mut Outputs) {
     let (mut pushes, mut partial) =
         (compute.zeroed(COUNT as usize), compute.upload(&[0.3; 2 * (RIGID_BODIES as usize + 2)]));
     let mut solver = compute.upload(&[Solver { goal: 1e-6, ..Solver::default() }]);
-    let mut progress =
-        compute.upload(&[law::Progress { mark: 10.0, most: 1e9, moved: 1e3, regrip: 1, ..Default::default() }]);
+    let mut progress = compute.upload(&[law::Progress {
+        mark: 10.0,
+        most: 1e9,
+        moved: 1e3,
+        regrip: 1,
+        ..Default::default()
+    }]);
 
     let alone =
         |mode| law::Params { groups: 1, count: COUNT, mode, term_count: RIGID_BODIES + 2, tolerance: 1e-9 };

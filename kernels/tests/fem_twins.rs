@@ -32,8 +32,17 @@ fn vectors(compute: &mut Compute, salt: u64) -> Buffer<Vector> {
 
 pub(super) fn run_all(compute: &mut Compute, outputs: &mut Outputs) {
     let edges = [[2.0, 0.1, 0.0, 0.0], [0.0, 2.6, 0.2, 0.0], [0.3, 0.0, -3.0, 0.0]];
-    let params =
-        Params { edges, groups: COUNT.div_ceil(ITEMS_PER_GROUP), count: COUNT, weight: 0.7, shift: 0.2, most_bulk: 2.0, lag: 0.25, most_reach: 0.5, ..Params::default() };
+    let params = Params {
+        edges,
+        groups: COUNT.div_ceil(ITEMS_PER_GROUP),
+        count: COUNT,
+        weight: 0.7,
+        shift: 0.2,
+        most_bulk: 2.0,
+        lag: 0.25,
+        most_reach: 0.5,
+        ..Params::default()
+    };
     let span = |at: u32| Span { start: pick(at, 1, COUNT - 9), count: 1 + at % 9 };
     // The first items are the finer level's, and the listed ones the coarser's. Some of those are leaves.
     let (half, is_leaf) = (COUNT / 2, |at: u32| at < COUNT / 2 || at.is_multiple_of(5));
@@ -52,8 +61,10 @@ pub(super) fn run_all(compute: &mut Compute, outputs: &mut Outputs) {
     let elements = compute.upload(&(0..COUNT).map(element).collect::<Vec<_>>());
     let junction = |at: u32| Junction { uses: span(at), role: [FREE, FREE, HANGING, INNER][at as usize % 4] };
     let vertices = compute.upload(&(0..COUNT).map(junction).collect::<Vec<_>>());
-    let [uses, list] = [8 * COUNT, half].map(|below| compute.upload(&(0..COUNT).map(|at| pick(at, 4, below)).collect::<Vec<_>>()));
-    let (level, listed) = (compute.upload(&(half..COUNT).collect::<Vec<_>>()), Params { first: 3, count: half - 3, ..params });
+    let [uses, list] = [8 * COUNT, half]
+        .map(|below| compute.upload(&(0..COUNT).map(|at| pick(at, 4, below)).collect::<Vec<_>>()));
+    let (level, listed) =
+        (compute.upload(&(half..COUNT).collect::<Vec<_>>()), Params { first: 3, count: half - 3, ..params });
     let system = |mut it: System| {
         it.matrix = std::array::from_fn(|i| {
             std::array::from_fn(|j| it.matrix[i][j] + it.matrix[j][i] + f32::from(i == j))
@@ -63,7 +74,9 @@ pub(super) fn run_all(compute: &mut Compute, outputs: &mut Outputs) {
     let systems = compute.upload(&random(7, 5, 0.1).into_iter().map(system).collect::<Vec<_>>());
     let tissue = |(at, it): (u32, Tissue)| {
         let by_point: [Corners; 8] = std::array::from_fn(|point| {
-            corners_from(|at| (member_coords(at as u32).as_vec3() - 0.5) / 4.0 + 0.1 * corner(&it.by_point[point], at))
+            corners_from(|at| {
+                (member_coords(at as u32).as_vec3() - 0.5) / 4.0 + 0.1 * corner(&it.by_point[point], at)
+            })
         });
         Tissue {
             by_corner: std::array::from_fn(|at| std::array::from_fn(|axis| by_point.map(|it| it[axis][at]))),
@@ -85,7 +98,8 @@ pub(super) fn run_all(compute: &mut Compute, outputs: &mut Outputs) {
     let attachments = compute.upload(&attachments.collect::<Vec<_>>());
     let drifts = compute.upload(&random(3, 8, 0.1));
     let node = |it: [[f32; 3]; 2]| it.map(|[x, y, z]| [x, y, z, 0.0]);
-    let [nodes, guesses] = [(9, 0.9), (21, 0.2)].map(|(salt, size)| random(COUNT, salt, size).into_iter().map(node).collect::<Vec<_>>());
+    let [nodes, guesses] = [(9, 0.9), (21, 0.2)]
+        .map(|(salt, size)| random(COUNT, salt, size).into_iter().map(node).collect::<Vec<_>>());
     let mut nodes: Buffer<Node> = compute.upload(bytemuck::cast_slice(&nodes));
     let mut guesses: Buffer<Guess> = compute.upload(bytemuck::cast_slice(&guesses));
     let mut solver =
@@ -95,21 +109,48 @@ pub(super) fn run_all(compute: &mut Compute, outputs: &mut Outputs) {
     let (mut frames, mut forces, mut inverses) =
         (compute.zeroed(count), compute.zeroed(count), compute.zeroed(count));
 
-    let (mut pressures, mut states) = (compute.upload(&random(COUNT, 22, 0.3)), compute.zeroed::<Strain>(count));
+    let (mut pressures, mut states) =
+        (compute.upload(&random(COUNT, 22, 0.3)), compute.zeroed::<Strain>(count));
     let (mut reviews, mut assessments) = (compute.zeroed(params.groups as usize), compute.zeroed(count));
     // The second pass restrains what the first has found to run away.
     for _ in 0..2 {
-        linearise::run(compute, &params, (&elements, &tissues, &nodes, &guesses), &mut pressures, &mut frames, &mut states, &mut forces);
+        linearise::run(
+            compute,
+            &params,
+            (&elements, &tissues, &nodes, &guesses),
+            &mut pressures,
+            &mut frames,
+            &mut states,
+            &mut forces,
+        );
         outputs.add(compute, "linearise", &forces, count);
-        review::run(compute, &params, (&elements, &tissues, &frames, &guesses, &e), &mut states, &mut pressures, &mut reviews);
+        review::run(
+            compute,
+            &params,
+            (&elements, &tissues, &frames, &guesses, &e),
+            &mut states,
+            &mut pressures,
+            &mut reviews,
+        );
         outputs.add(compute, "review", &reviews, params.groups as usize);
         outputs.add(compute, "review", &pressures, count);
     }
     outputs.add(compute, "linearise", &states, count);
-    load::run(compute, &params, (&elements, &tissues, &attachments, &drifts, &nodes, &guesses), &mut frames, &mut forces);
+    load::run(
+        compute,
+        &params,
+        (&elements, &tissues, &attachments, &drifts, &nodes, &guesses),
+        &mut frames,
+        &mut forces,
+    );
     outputs.add(compute, "load", &frames, count);
     outputs.add(compute, "load", &forces, count);
-    tangent::run(compute, &params, (&solver, &elements, &tissues, &attachments, &frames, &states, &e), &mut forces);
+    tangent::run(
+        compute,
+        &params,
+        (&solver, &elements, &tissues, &attachments, &frames, &states, &e),
+        &mut forces,
+    );
     outputs.add(compute, "tangent", &forces, count);
     assess::run(compute, &params, (&elements, &vertices, &tissues, &nodes, &pressures), &mut assessments);
     outputs.add(compute, "assess", &assessments, count);
@@ -126,7 +167,12 @@ pub(super) fn run_all(compute: &mut Compute, outputs: &mut Outputs) {
     let unused = |at: u32| Junction { uses: Span { count: at % 9, ..span(at) }, ..junction(at) };
     let some_unused = compute.upload(&(0..COUNT).map(unused).collect::<Vec<_>>());
     for (mode, vertices) in [(2, &some_unused), (0, &vertices)] {
-        diagonal::run(compute, &Params { mode, ..params }, (vertices, &uses, &elements, &systems, &frames), &mut inverses);
+        diagonal::run(
+            compute,
+            &Params { mode, ..params },
+            (vertices, &uses, &elements, &systems, &frames),
+            &mut inverses,
+        );
         outputs.add(compute, "diagonal", &inverses, count);
     }
     let mut strains = compute.zeroed(count);
@@ -137,14 +183,27 @@ pub(super) fn run_all(compute: &mut Compute, outputs: &mut Outputs) {
         .add_numbers("stretch", strains.iter().map(|it| f64::from(it[3])).chain(strains[0].map(f64::from)));
     apply::run(compute, &listed, (&solver, &level, &elements, &systems, &frames, &a), &mut forces);
     outputs.add(compute, "apply", &forces, count);
-    for mode in [smooth::CONTINUE, smooth::START] {
-        smooth::run(compute, &Params { mode, ..listed }, (&solver, &level, &vertices, &uses, &forces, &inverses), &mut a, &mut b);
+    for mode in [smooth::CLEAR, smooth::CONTINUE, smooth::START] {
+        smooth::run(
+            compute,
+            &Params { mode, ..listed },
+            (&solver, &level, &vertices, &uses, &forces, &inverses),
+            &mut a,
+            &mut b,
+        );
         [&a, &b].into_iter().for_each(|it| outputs.add(compute, "smooth", it, count));
     }
     gather::run(compute, &params, (&solver, &vertices, &uses, &forces), &mut a);
     outputs.add(compute, "gather", &a, count);
-    restrict::run(compute, &listed, (&solver, &level, &elements, &list, &vertices, &c), &mut forces);
-    outputs.add(compute, "restrict", &forces, count);
+    for mode in [0, restrict::HANGING_ONLY] {
+        restrict::run(
+            compute,
+            &Params { mode, ..listed },
+            (&solver, &level, &elements, &list, &vertices, &c),
+            &mut forces,
+        );
+        outputs.add(compute, "restrict", &forces, count);
+    }
     prolong::run(compute, &listed, (&solver, &level, &vertices, &uses, &elements), &mut d);
     outputs.add(compute, "prolong", &d, count);
     hang::run(compute, &listed, (&level, &vertices, &uses, &elements), &mut guesses);
@@ -217,7 +276,12 @@ pub(super) fn run_all(compute: &mut Compute, outputs: &mut Outputs) {
     let by_job = Params { groups: 4, ..params };
     sums::run(compute, &by_job, (&jobs, &list, &elements, &tissues, &nodes, &assessments), &mut totals);
     outputs.add(compute, "sums", &totals, 4);
-    reactions::run(compute, &by_job, (&jobs, &list, &elements, &attachments, &nodes, &guesses, &e), &mut reacting);
+    reactions::run(
+        compute,
+        &by_job,
+        (&jobs, &list, &elements, &attachments, &nodes, &guesses, &e),
+        &mut reacting,
+    );
     outputs.add(compute, "reactions", &reacting, 4);
 
     let owners: follow::Owners = std::array::from_fn(|cell| [pick(cell as u32, 17, half), cell as u32 % 2]);
@@ -229,7 +293,10 @@ pub(super) fn run_all(compute: &mut Compute, outputs: &mut Outputs) {
     let (owners, surface) =
         (compute.upload(&[owners]), compute.upload(&(0..100).map(vertex).collect::<Vec<_>>()));
     let jobs = compute.upload(&[follow::Job { vertex_count: 100, origin: [1, 0, -1], ..Default::default() }]);
-    let (moduli, mut posed) = (compute.upload(&[0, 1].map(|law| follow::Material { shear: 2e3, law })), compute.zeroed::<Posed>(100));
+    let (moduli, mut posed) = (
+        compute.upload(&[0, 1].map(|law| follow::Material { shear: 2e3, law })),
+        compute.zeroed::<Posed>(100),
+    );
     follow::run(
         compute,
         &Params { groups: 1, ..params },
@@ -241,7 +308,13 @@ pub(super) fn run_all(compute: &mut Compute, outputs: &mut Outputs) {
     advance::run(compute, &params, (&vertices, &uses, &elements, &drifts, &start, &guesses, &b), &mut nodes);
     outputs.add(compute, "advance", &nodes, count);
     for mode in [guess::CORRECT, guess::PREDICT] {
-        guess::run(compute, &Params { mode, ..params }, (&vertices, &uses, &elements, &drifts, &start), &mut guesses, &mut b);
+        guess::run(
+            compute,
+            &Params { mode, ..params },
+            (&vertices, &uses, &elements, &drifts, &start),
+            &mut guesses,
+            &mut b,
+        );
         outputs.add(compute, "guess", &guesses, count);
     }
     assert!(compute.download(&b, count).unwrap().iter().all(|it| *it == [0.0; 4]));

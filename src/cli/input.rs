@@ -34,6 +34,11 @@ pub(super) fn scene(
     draft(file, voxels, overrides, sources)?.scene(overrides)
 }
 
-pub(crate) fn draft(file: Option<&Path>, voxels: Voxels, overrides: &[String], sources: &mut Sources) -> Result<Draft> {
+pub(crate) fn draft(
+    file: Option<&Path>,
+    voxels: Voxels,
+    overrides: &[String],
+    sources: &mut Sources,
+) -> Result<Draft> {
     starter::draft(file, DEMO, (voxels, overrides), sources)
 }

@@ -39,8 +39,9 @@ impl Sweep {
         let (options, Input { file, out, overrides, voxels }) = (self.machine.options(), &self.input);
         let (axes, mut sources) =
             (self.vary.iter().map(|it| Plan::axis(it)).collect::<Result<_>>()?, Sources::default());
-        let draft =
-            options.thread_pool()?.install(|| input::draft(file.as_deref(), *voxels, overrides, &mut sources))?;
+        let draft = options
+            .thread_pool()?
+            .install(|| input::draft(file.as_deref(), *voxels, overrides, &mut sources))?;
         let sweep = batch::Sweep::new(Plan::new(draft, overrides.clone(), axes)?, sources, options, out)?;
         let (stop, runs): (_, Vec<usize>) =
             (signals::stop_flag(), (self.shard[0]..sweep.plan.count).step_by(self.shard[1]).collect());

@@ -43,7 +43,10 @@ impl World {
 
     /// Over the bodies that estimate their error: the greatest, and their degrees of freedom.
     pub fn error(&self) -> Option<(f64, usize)> {
-        let own = self.bodies.iter().filter_map(|body| Some((body.own_readings().iter().find(|it| it.0 == "error")?.1, body.dofs())));
+        let own = self
+            .bodies
+            .iter()
+            .filter_map(|body| Some((body.own_readings().iter().find(|it| it.0 == "error")?.1, body.dofs())));
         own.reduce(|all, it| (all.0.max(it.0), all.1 + it.1))
     }
 

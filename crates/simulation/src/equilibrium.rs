@@ -27,33 +27,54 @@ pub(super) fn choose_step(compute: &mut Compute, bodies: &mut [Box<dyn Model>]) 
         (HARDNESS * slowness * size * size).min(FALL * body.spacing().min_element() / gravity.length()).sqrt()
     };
     let dt = bodies.iter().map(longest).fold(f64::MAX, f64::min);
-    bodies.iter_mut().try_for_each(|body| body.retune(compute, Settings { dt, ..body.settings().clone() }))?;
+    bodies
+        .iter_mut()
+        .try_for_each(|body| body.retune(compute, Settings { dt, ..body.settings().clone() }))?;
     Ok(dt)
 }
 
 impl World {
     /// Goes on from the step's first solve, with the tools where that has left them.
     pub(super) fn equilibrate(&mut self, obstacles: &[Obstacle], cutting: &[bool]) -> Result<()> {
-        let obstacles: Vec<_> = obstacles.iter().map(|it| Obstacle { frames: [it.frames[1]; 2], ..it.clone() }).collect();
+        let obstacles: Vec<_> =
+            obstacles.iter().map(|it| Obstacle { frames: [it.frames[1]; 2], ..it.clone() }).collect();
         let (home, mut falls) = (self.home(), 0.0);
-        let depth = ABYSS * (home.size().length() + self.scene.file.floor.map_or(0.0, |it| (home.max.z - it).abs()));
+        let depth =
+            ABYSS * (home.size().length() + self.scene.file.floor.map_or(0.0, |it| (home.max.z - it).abs()));
         for step in 0.. {
-            let unrest = self.bodies.iter_mut().enumerate().filter_map(|(at, it)| Some((at, it.adaptive()?.unrest()?)));
-            let Some((body, unrest)) = unrest.max_by_key(|it| matches!(it.1, Unrest::Falling { .. })) else { break };
-            let (name, Settings { gravity, dt, .. }) = (&self.scene.file.bodies[body].name, self.bodies[body].settings());
+            let unrest = self
+                .bodies
+                .iter_mut()
+                .enumerate()
+                .filter_map(|(at, it)| Some((at, it.adaptive()?.unrest()?)));
+            let Some((body, unrest)) = unrest.max_by_key(|it| matches!(it.1, Unrest::Falling { .. })) else {
+                break;
+            };
+            let (name, Settings { gravity, dt, .. }) =
+                (&self.scene.file.bodies[body].name, self.bodies[body].settings());
             falls = if let Unrest::Falling { .. } = unrest { falls + 1.0 } else { 0.0 };
             let (title, cure) = match unrest {
-                Unrest::Falling { kilograms } if gravity.length() * (falls * dt).powi(2) / 2.0 > depth || step == MOST_STEPS => (
-                    format!("nothing bears the weight of a loose piece of {} kg", rounded(kilograms, 3)),
-                    "pin it, give the scene a `floor`, drop it with `keep = \"largest\"`, or remove `static`",
+                Unrest::Falling { kilograms }
+                    if gravity.length() * (falls * dt).powi(2) / 2.0 > depth || step == MOST_STEPS =>
+                {
+                    (
+                        format!("nothing bears the weight of a loose piece of {} kg", rounded(kilograms, 3)),
+                        "pin it, give the scene a `floor`, drop it with `keep = \"largest\"`, or remove `static`",
+                    )
+                }
+                _ if step == MOST_STEPS => (
+                    "it goes on sliding or rolling".into(),
+                    "pin it, raise its `friction`, or remove `static`",
                 ),
-                _ if step == MOST_STEPS => ("it goes on sliding or rolling".into(), "pin it, raise its `friction`, or remove `static`"),
                 _ => {
                     self.solve(&obstacles, cutting)?;
                     continue;
                 }
             };
-            return Err(Error::failure(format!("body \"{name}\" has no equilibrium at t = {} s: {title}", rounded(self.time(), 9)), cure));
+            return Err(Error::failure(
+                format!("body \"{name}\" has no equilibrium at t = {} s: {title}", rounded(self.time(), 9)),
+                cure,
+            ));
         }
         Ok(())
     }

@@ -54,7 +54,8 @@ impl World {
     /// Moves the bodies, and reads what they did. If all can take a step again, it is repeated until none is too coarse.
     pub(super) fn solve(&mut self, obstacles: &[Obstacle], cutting: &[bool]) -> Result<()> {
         let solving = Instant::now();
-        let contacts = self.bodies.iter_mut().all(|it| it.adaptive().is_some()).then(|| self.contacts.state.clone());
+        let contacts =
+            self.bodies.iter_mut().all(|it| it.adaptive().is_some()).then(|| self.contacts.state.clone());
         let mut searching_ms = self.collide_and_solve(obstacles)?;
         for contacts in contacts.iter().cycle().take(MOST_RETAKES) {
             let bodies: Vec<_> = self.bodies.iter_mut().filter_map(|it| it.adaptive()).collect();

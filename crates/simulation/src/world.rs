@@ -116,8 +116,13 @@ impl World {
         };
         let warps = bodies.iter_mut().zip(originals).map(warp).collect::<Result<_>>()?;
         let tools: Vec<Tool> = scene.file.tools.iter().map(|tool| setup::tool(scene, tool)).collect();
-        let solver_dt = if scene.file.is_static { equilibrium::choose_step(&mut compute, &mut bodies)? } else { scene.file.dt };
-        let contacts = Contacts::new(&compute, &colliders(&mut bodies), setup::contact_rules(scene, solver_dt));
+        let solver_dt = if scene.file.is_static {
+            equilibrium::choose_step(&mut compute, &mut bodies)?
+        } else {
+            scene.file.dt
+        };
+        let contacts =
+            Contacts::new(&compute, &colliders(&mut bodies), setup::contact_rules(scene, solver_dt));
         let [on_lattices, of_particles] = Roles::order(&mut bodies);
         Ok(Self {
             scene: scene.clone(),
@@ -157,7 +162,8 @@ impl World {
     /// Goes on from where it is with a scene that differs in its materials and its `chainmail` settings.
     pub fn retune(&mut self, scene: Scene) -> Result<()> {
         for (index, body) in self.bodies.iter_mut().enumerate() {
-            let settings = Settings { dt: body.settings().dt, ..BodySetup::new(&scene, index).settings(body.voxels()) };
+            let settings =
+                Settings { dt: body.settings().dt, ..BodySetup::new(&scene, index).settings(body.voxels()) };
             body.retune(&mut self.compute, settings)?;
         }
         (self.scene, self.inside) = (scene, None);

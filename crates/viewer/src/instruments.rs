@@ -37,9 +37,11 @@ fn forces(ui: &mut Ui, live: &Live) {
         }
     });
     if let Some((error, dofs)) = live.error {
-        let size = if error < 1.0 { format!("about {}%", rounded(100.0 * error, 2)) } else { "over 100%".into() };
-        ui.weak(format!("Error: {size}, on {} DOFs", grouped(dofs)))
-            .on_hover_text("Estimated, against the full grid. It falls as the elements refine, once the hand rests.");
+        let size =
+            if error < 1.0 { format!("about {}%", rounded(100.0 * error, 2)) } else { "over 100%".into() };
+        ui.weak(format!("Error: {size}, on {} DOFs", grouped(dofs))).on_hover_text(
+            "Estimated, against the full grid. It falls as the elements refine, once the hand rests.",
+        );
     }
     let scale = AxisHints::new_y().label_spacing(12.0..=16.0).min_thickness(30.0);
     let plot = Plot::new("forces")

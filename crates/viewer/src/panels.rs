@@ -275,7 +275,8 @@ fn body(ui: &mut Ui, file: &mut SceneFile, chosen: &mut usize, live: &Live) {
                 }
             }
             Model::Fem => {
-                ui.label("Level").on_hover_text("An element spans 2^level cells a side. With auto, each adapts.");
+                ui.label("Level")
+                    .on_hover_text("An element spans 2^level cells a side. With auto, each adapts.");
                 let levels = [None].into_iter().chain((0..=4).map(Some));
                 let name = |level: Option<u32>| level.map_or("auto".into(), |it| it.to_string());
                 ui.horizontal(|ui| {

@@ -194,9 +194,9 @@ impl Sweep {
                 Some(earlier) if earlier.status == Status::Ok && folder.path.join(REPORT).exists() => {
                     return Ok(Start::Skipped(earlier.with_warning_if_outdated(&scene)));
                 }
-                Some(_) => {
-                    Checkpoint::read(&folder.path.join(CHECKPOINT)).and_then(|it| it.for_scene(&mut scene)).ok()
-                }
+                Some(_) => Checkpoint::read(&folder.path.join(CHECKPOINT))
+                    .and_then(|it| it.for_scene(&mut scene))
+                    .ok(),
                 None => None,
             };
             let refused = |inputs: &[PathBuf]| {

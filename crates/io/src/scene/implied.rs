@@ -16,8 +16,14 @@ pub(super) fn choose_models(document: &mut Value) {
         let regions = body.get("regions").and_then(Value::as_array).into_iter().flatten();
         let names = regions.map(|it| it.get("material")).chain([body.get("material")]);
         let used: Vec<&Value> = names.filter_map(|name| materials.as_ref()?.get(name?.as_str()?)).collect();
-        let by_keys = || OWN_KEYS.iter().find(|(_, keys)| used.iter().any(|it| keys.iter().any(|key| it.get(key).is_some())));
-        if let Some(model) = Model::all().find(|it| body.contains_key(it.facts().name)).or_else(|| Some(by_keys()?.0)) {
+        let by_keys = || {
+            OWN_KEYS
+                .iter()
+                .find(|(_, keys)| used.iter().any(|it| keys.iter().any(|key| it.get(key).is_some())))
+        };
+        if let Some(model) =
+            Model::all().find(|it| body.contains_key(it.facts().name)).or_else(|| Some(by_keys()?.0))
+        {
             body.insert("model".into(), model.facts().name.into());
         }
     }
@@ -26,7 +32,9 @@ pub(super) fn choose_models(document: &mut Value) {
 /// Before there was a choice of law, a stored scene named none, and had the linear one.
 pub(super) fn name_laws(stored: &mut Table) {
     let materials = stored.get_mut("materials").and_then(Value::as_table_mut).into_iter().flatten();
-    materials.filter_map(|it| it.1.as_table_mut()).for_each(|it| _ = it.entry("law").or_insert("linear".into()));
+    materials
+        .filter_map(|it| it.1.as_table_mut())
+        .for_each(|it| _ = it.entry("law").or_insert("linear".into()));
 }
 
 impl Scene {
@@ -39,11 +47,14 @@ impl Scene {
         let is_given = |place: String| self.source.spells_out(&place) || self.source.is_overridden(&place);
         for (index, body) in self.file.bodies.iter_mut().enumerate() {
             let model = || stored.get("bodies")?.get(index)?.get("model")?.clone().try_into::<Model>().ok();
-            if !is_given(format!("bodies.{index}.model")) && !is_given(format!("bodies.{}.model", body.name)) {
+            if !is_given(format!("bodies.{index}.model")) && !is_given(format!("bodies.{}.model", body.name))
+            {
                 body.model = model().unwrap_or(body.model);
             }
         }
-        for (name, material) in self.file.materials.iter_mut().filter(|it| !is_given(format!("materials.{}.law", it.0))) {
+        for (name, material) in
+            self.file.materials.iter_mut().filter(|it| !is_given(format!("materials.{}.law", it.0)))
+        {
             let law = || stored.get("materials")?.get(name)?.get("law")?.clone().try_into::<Law>().ok();
             material.law = law().unwrap_or(material.law);
         }

@@ -182,10 +182,13 @@ impl Contact {
         let is_squeezed = last.is_some_and(|it| it.sides.iter().flatten().any(|it| it.added_mass > 0.0));
         let boost = match most_depth {
             Some(most) if depth > most => (boost * depth / (0.8 * most)).min(MOST_BOOST),
-            _ if depth < most_depth.map_or(f64::MAX, |it| it / 3.0).min(DEPTHS[2] * cell) => (0.8 * boost).max(1.0),
+            _ if depth < most_depth.map_or(f64::MAX, |it| it / 3.0).min(DEPTHS[2] * cell) => {
+                (0.8 * boost).max(1.0)
+            }
             _ => boost,
         };
-        let taken_up = if is_squeezed { depth } else { most_depth.map_or(0.0, |most| (depth - most / 8.0).max(0.0)) };
+        let taken_up =
+            if is_squeezed { depth } else { most_depth.map_or(0.0, |most| (depth - most / 8.0).max(0.0)) };
         let multiplier = MULTIPLIER[0] * taken_up.min(MULTIPLIER[1] * cell);
         let gap = found.gap - multiplier + cell * if both_held { f64::from(SLACK) } else { ROUNDING };
         let start = found.outward * gap.max(-depth - cell * parting(rules.dt)) + slip;

@@ -1,7 +1,7 @@
 //! The Jacobian J of a joint solve's contacts, for one elastic body: the vertices and weights of their material points.
 
 use sectile_kernels::compute::{Buffer, Compute};
-use sectile_kernels::fem::element::{ITEMS_PER_GROUP, Inverse, Guess, Params, Span, Vector};
+use sectile_kernels::fem::element::{Guess, ITEMS_PER_GROUP, Inverse, Params, Span, Vector};
 use sectile_kernels::fem::{apply_jacobian, apply_transpose};
 
 use super::Joint;

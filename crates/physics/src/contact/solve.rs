@@ -98,7 +98,8 @@ impl JointSolver {
                     Piece { inertia, rigid_body, force: DVec3::ZERO, added_mass: side.added_mass }
                 });
                 if piece.inertia.is_none_or(|it| it.share < 1.0) {
-                    let tool = if let Some(ObstacleId::Tool(tool)) = contact.key.3 { Some(tool) } else { None };
+                    let tool =
+                        if let Some(ObstacleId::Tool(tool)) = contact.key.3 { Some(tool) } else { None };
                     ports.entry(point.body).or_default().push(Port { side: entry, place: point.place, tool });
                 }
                 if let Some(inertia) = &piece.inertia {
@@ -228,12 +229,18 @@ impl JointSolver {
         let joules = (lightest * MASS_RANGE[0]).clamp(loose_mass / MASS_RANGE[1], loose_mass) * loose
             + total(|it| it.held) * held
             + 2.0 * STRAIN_TOLERANCE.powi(2) * total(|it| it.strain).max(0.0);
-        let strictness = elastic.iter().map(|it| it.1.residual_scale().strictness).reduce(f64::min).unwrap_or(1.0);
-        let goal = (strictness.min(1.0) * joules / (joint.newtons * joint.length * rules.metres)).max(1e-33) as f32;
+        let strictness =
+            elastic.iter().map(|it| it.1.residual_scale().strictness).reduce(f64::min).unwrap_or(1.0);
+        let goal =
+            (strictness.min(1.0) * joules / (joint.newtons * joint.length * rules.metres)).max(1e-33) as f32;
         compute.write(&mut joint.solver, 0, &[Solver { goal, ..Solver::default() }]);
         let most = elastic.iter().map(|it| it.1.residual_scale().most_error).fold(f64::MAX, f64::min);
         let most = (most / (joint.newtons * joint.length * rules.metres)).min(1e30) as f32;
-        compute.write(&mut self.progress, 0, &[Progress { most, mark: 1e30, regrip: 1, ..Progress::default() }]);
+        compute.write(
+            &mut self.progress,
+            0,
+            &[Progress { most, mark: 1e30, regrip: 1, ..Progress::default() }],
+        );
         joint.term_count =
             rigid_bodies.len() as u32 + elastic.iter().map(|it| it.1.term_count()).sum::<u32>();
         compute.reserve(&mut joint.partial, 2 * joint.term_count as usize);

@@ -183,8 +183,13 @@ impl Contacts {
                     false => (&mut *compute, &mut self.solver),
                 };
                 let has_converged = loop {
-                    let has_converged = solver.solve(compute, &mut bodies, (&island, contacts), &self.rules)?;
-                    if island.elastic_bodies.iter().all(|&it| bodies[it].elastic().is_none_or(|it| it.is_solved())) {
+                    let has_converged =
+                        solver.solve(compute, &mut bodies, (&island, contacts), &self.rules)?;
+                    if island
+                        .elastic_bodies
+                        .iter()
+                        .all(|&it| bodies[it].elastic().is_none_or(|it| it.is_solved()))
+                    {
                         break has_converged;
                     }
                 };

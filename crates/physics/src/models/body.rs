@@ -98,7 +98,9 @@ pub trait Stepping {
 pub enum Unrest {
     Moving,
     /// Nothing bears a piece of this mass.
-    Falling { kilograms: f64 },
+    Falling {
+        kilograms: f64,
+    },
 }
 
 /// A body that can take a step again, with finer elements, and so can find an equilibrium to its tolerance.

@@ -39,7 +39,7 @@ pub(super) fn response_of(body: &dyn Particles, compute: &mut Compute, way: Fiel
 
 const BOUNDS: Bounds = Bounds { min: DVec3::ZERO, max: DVec3::new(0.04, 0.03, 0.02) };
 
-fn settings() -> Settings {
+pub(super) fn settings() -> Settings {
     let tissue = Tissue {
         young: 1e4,
         poisson: 0.3,
@@ -127,7 +127,10 @@ fn check(compute: &mut Compute, (name, mut body): (&str, Box<dyn Sprung>), strai
         let [behind, [_, force, stiffness], ahead] = [-STEP, 0.0, STEP].map(&mut respond);
         let slopes = [0, 1].map(|it| (behind[it] - ahead[it]) / (2.0 * STEP));
         for (what, found, slope) in [("force", force, slopes[0]), ("stiffness", stiffness, slopes[1])] {
-            assert!((found / slope - 1.0).abs() < tolerance, "{name}, way {number}: its {what} is {found}, not {slope}");
+            assert!(
+                (found / slope - 1.0).abs() < tolerance,
+                "{name}, way {number}: its {what} is {found}, not {slope}"
+            );
         }
     }
 }
@@ -156,10 +159,17 @@ fn force_is_the_slope_of_energy_and_stiffness_that_of_force() {
 #[test]
 fn a_hyperelastic_tangent_is_exact_when_stretched_crushed_or_inside_out() {
     let compute = &mut Compute::native(Limits::default());
-    for (name, stretches) in [("stretched", [3.0, 0.7, 0.6]), ("crushed", [0.1, 0.9, 1.1]), ("inside out", [-0.4, 1.0, 0.8])] {
+    for (name, stretches) in
+        [("stretched", [3.0, 0.7, 0.6]), ("crushed", [0.1, 0.9, 1.1]), ("inside out", [-0.4, 1.0, 0.8])]
+    {
         for level in [0, 2] {
             let body = fem(compute, Law::NeoHookean, level);
-            check(compute, (name, body), &|at| at * (DVec3::from(stretches) - 1.0) + 0.05 * uneven(at), 0.005);
+            check(
+                compute,
+                (name, body),
+                &|at| at * (DVec3::from(stretches) - 1.0) + 0.05 * uneven(at),
+                0.005,
+            );
         }
     }
 }

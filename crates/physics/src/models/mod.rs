@@ -17,7 +17,8 @@ use sectile_kernels::compute::Compute;
 use serde::{Deserialize, Serialize};
 
 pub use self::body::{
-    Adaptive, Unrest, Flow, Forces, Grasp, Holding, Interior, Model, Outputs, Readings, Stepping, Stored, Topology,
+    Adaptive, Flow, Forces, Grasp, Holding, Interior, Model, Outputs, Readings, Stepping, Stored, Topology,
+    Unrest,
 };
 pub use self::geometry::{Beam, Geometry, OnLattice, Showing, Surface};
 pub use self::roles::{Role, Roles, Shared};

@@ -18,7 +18,8 @@ pub fn prepare(setup: &BodySetup, sources: &mut Sources, budget: &mut Budget) ->
     }
     let keys = setup.body.fem;
     let room = DOFS_PER_ELEMENT * fem::MOST_ELEMENTS.min((budget.left() / fem::BYTES_PER_ELEMENT) as usize);
-    let [most, moving_budget] = [keys.budget, keys.moving_budget].map(|it| it.map_or(room, |it| room.min(it as usize)));
+    let [most, moving_budget] =
+        [keys.budget, keys.moving_budget].map(|it| it.map_or(room, |it| room.min(it as usize)));
     let level = keys.level.unwrap_or_else(|| fem::base_level(&lattice, most.min(moving_budget)));
     let (tolerance, is_chosen) = (keys.tolerance.unwrap_or(TOLERANCE), most < room);
     let adaptive = Resolution::Adaptive { base: level, tolerance, budget: most, moving_budget, is_chosen };
@@ -32,7 +33,10 @@ pub fn prepare(setup: &BodySetup, sources: &mut Sources, budget: &mut Budget) ->
         return Err(setup.error("fem.level", title, label, "raise `level` or `cell_size`"));
     }
     let settings = setup.settings(&lattice);
-    Ok((builder(move |compute, probes| Fem::new(compute, lattice, settings, resolution, &pins, probes)), scan))
+    Ok((
+        builder(move |compute, probes| Fem::new(compute, lattice, settings, resolution, &pins, probes)),
+        scan,
+    ))
 }
 
 /// A body that nothing holds has only its inertia to place it, which `f32` loses beside a great enough stiffness.

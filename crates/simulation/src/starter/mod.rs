@@ -136,7 +136,9 @@ fn keep_largest(lattice: Lattice) -> (Lattice, String) {
     let keep = match (lattice.piece_count() - 1, grouped(lattice.element_count() - largest.element_count())) {
         (0, _) => "keep = \"all\"    # It is in one piece.".into(),
         (others, dropped) => {
-            format!("keep = \"largest\"    # Drops {dropped} elements, in {others} smaller pieces. \"all\" keeps them.")
+            format!(
+                "keep = \"largest\"    # Drops {dropped} elements, in {others} smaller pieces. \"all\" keeps them."
+            )
         }
     };
     (largest, keep)
@@ -161,7 +163,9 @@ const BUDGETS: [u32; 2] = [6_000, 60_000];
 
 /// Gives each `fem` body that adapts the budgets that keep it live. They are keys of the scene, so a recording replays.
 pub fn keep_live(file: &mut SceneFile) {
-    for Fem { level, tolerance, budget, moving_budget } in file.bodies.iter_mut().filter(|it| it.model == Model::Fem).map(|it| &mut it.fem) {
+    for Fem { level, tolerance, budget, moving_budget } in
+        file.bodies.iter_mut().filter(|it| it.model == Model::Fem).map(|it| &mut it.fem)
+    {
         (*tolerance, *moving_budget, *budget) = match level {
             Some(_) => (None, None, None),
             None => (*tolerance, moving_budget.or(Some(BUDGETS[0])), budget.or(Some(BUDGETS[1]))),
@@ -171,12 +175,18 @@ pub fn keep_live(file: &mut SceneFile) {
 
 /// The model that the last of these overrides gives the starter's body, whose other keys should then suit it.
 fn model_in(overrides: &[String]) -> Model {
-    let chosen = overrides.iter().filter_map(|it| it.split_once('=')).rfind(|it| it.0.trim().ends_with(".model"));
+    let chosen =
+        overrides.iter().filter_map(|it| it.split_once('=')).rfind(|it| it.0.trim().ends_with(".model"));
     chosen.and_then(|it| Model::from_str(it.1.trim_matches([' ', '"', '\'']), false).ok()).unwrap_or_default()
 }
 
 /// A scene file as it is, or the starter scene of a scan or a mesh. With no file, the text of the `demo`.
-pub fn draft(file: Option<&Path>, demo: &str, (voxels, overrides): (Voxels, &[String]), sources: &mut Sources) -> Result<Draft> {
+pub fn draft(
+    file: Option<&Path>,
+    demo: &str,
+    (voxels, overrides): (Voxels, &[String]),
+    sources: &mut Sources,
+) -> Result<Draft> {
     match file {
         Some(file) if FileKind::guess(file).is_some() => Ok(Draft {
             text: scene_for(file, model_in(overrides), voxels, sources)?,

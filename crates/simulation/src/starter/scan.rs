@@ -90,7 +90,8 @@ pub(super) fn subject(file: &Path, choice: Voxels, model: Model, sources: &mut S
 
     let (mut materials, mut regions) = (String::new(), String::new());
     let mut add = |name: &str, color: &str, more: &str, selector: String| {
-        write!(materials, "\n[materials.{name}]\n{more}damping = {DAMPING}\ncolor = \"{color}\"\n{LIMITS}\n").ok();
+        write!(materials, "\n[materials.{name}]\n{more}damping = {DAMPING}\ncolor = \"{color}\"\n{LIMITS}\n")
+            .ok();
         writeln!(regions, "  {{ material = \"{name}\", {selector} }},").ok();
     };
     let mut comment = "";

@@ -33,12 +33,24 @@ pub(super) fn check_body(file: &SceneFile, body: &Body, place: &str) -> Checked 
         )?;
     }
     let fem = &body.fem;
-    for key in [("tolerance", fem.tolerance.is_some()), ("budget", fem.budget.is_some()), ("moving_budget", fem.moving_budget.is_some())] {
+    for key in [
+        ("tolerance", fem.tolerance.is_some()),
+        ("budget", fem.budget.is_some()),
+        ("moving_budget", fem.moving_budget.is_some()),
+    ] {
         at_most_one(&[("level", fem.level.is_some()), key], &subject, &format!("{place}.fem"))?;
     }
     if file.is_static && body.model != Model::Fem {
-        let (title, label) = ("`static = true` needs every body to be `fem`", format!("{subject} is `{}`", body.model.facts().name));
-        return Err(Problem::new("static", title, label, "give it `model = \"fem\"`, or remove `static` and run until it settles"));
+        let (title, label) = (
+            "`static = true` needs every body to be `fem`",
+            format!("{subject} is `{}`", body.model.facts().name),
+        );
+        return Err(Problem::new(
+            "static",
+            title,
+            label,
+            "give it `model = \"fem\"`, or remove `static` and run until it settles",
+        ));
     }
     let (matching, table) = (&body.matching, format!("{place}.shape-matching"));
     let ways = [

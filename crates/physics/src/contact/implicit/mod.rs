@@ -383,7 +383,10 @@ impl Elastic for Implicit {
         ResidualScale {
             loose: mass(false) / self.per_kilogram(),
             held: mass(true) / self.per_kilogram(),
-            strain: self.energy, strictness: 1.0, most_error: f64::MAX }
+            strain: self.energy,
+            strictness: 1.0,
+            most_error: f64::MAX,
+        }
     }
 
     fn expected_iterations(&self) -> u32 {

@@ -56,7 +56,11 @@ pub(super) struct Memory {
 impl Fem {
     pub(super) fn reference_energy(&self) -> f64 {
         let State { totals, memory, .. } = &self.state;
-        totals.elastic.max(LEAST_ENERGY[0] * memory.peak).max(LEAST_ENERGY[1] * totals.kinetic).max(f64::MIN_POSITIVE)
+        totals
+            .elastic
+            .max(LEAST_ENERGY[0] * memory.peak)
+            .max(LEAST_ENERGY[1] * totals.kinetic)
+            .max(f64::MIN_POSITIVE)
     }
 
     /// The estimate of the relative error in the strain's energy, against the full grid.
@@ -71,14 +75,18 @@ impl Fem {
 
     /// The tolerance and the budget as things stand, unless the level is fixed.
     pub(super) fn limits(&self) -> Option<(f64, usize)> {
-        let Resolution::Adaptive { tolerance, budget, moving_budget, .. } = self.resolution else { return None };
+        let Resolution::Adaptive { tolerance, budget, moving_budget, .. } = self.resolution else {
+            return None;
+        };
         Some((tolerance, if self.state.memory.moving > 0 { budget.min(moving_budget) } else { budget }))
     }
 
     /// Whether refining is called for, and could do any good, now or once the tools rest.
     pub(super) fn wants_detail(&self) -> bool {
         let is_held_back = matches!(self.resolution, Resolution::Adaptive { budget, .. } if Some(budget) != self.limits().map(|it| it.1));
-        self.limits().is_some_and(|(tolerance, _)| self.error() > tolerance && (is_held_back || !self.state.memory.is_stuck))
+        self.limits().is_some_and(|(tolerance, _)| {
+            self.error() > tolerance && (is_held_back || !self.state.memory.is_stuck)
+        })
     }
 
     /// Before a step.
@@ -101,7 +109,10 @@ impl Fem {
         }
         let Memory { steps, looks, is_stuck, .. } = self.state.memory;
         let is_coarse = error > tolerance || !self.under_small_tools().is_empty();
-        let is_due = is_coarse && (!is_stuck || looks < LOOKS && steps >= PATIENCE[1] || self.dofs < budget / 2 && steps >= PATIENCE[0])
+        let is_due = is_coarse
+            && (!is_stuck
+                || looks < LOOKS && steps >= PATIENCE[1]
+                || self.dofs < budget / 2 && steps >= PATIENCE[0])
             || looks < LOOKS && steps >= PATIENCE[0] && self.has_detail;
         if is_due || self.dofs > budget {
             self.remesh(compute, &mut None)?;
@@ -112,7 +123,8 @@ impl Fem {
     fn assessments(&mut self, compute: &mut Compute) -> Result<Vec<Assessment>> {
         self.sync(compute);
         self.device.assess(compute);
-        let (mut found, mut reads) = (vec![Assessment::default(); self.state.tree.elements.len()], Reads::default());
+        let (mut found, mut reads) =
+            (vec![Assessment::default(); self.state.tree.elements.len()], Reads::default());
         reads.add(&self.device.assessments, 0, &mut found);
         self.state.request(&self.device, &mut reads);
         compute.read(reads).map(|()| found)
@@ -120,16 +132,21 @@ impl Fem {
 
     /// Refines and coarsens, each by one level. In the midst of a step, the nodes at its start and the guess go along.
     fn remesh(&mut self, compute: &mut Compute, step: &mut Option<Step>) -> Result<()> {
-        let (Some((tolerance, budget)), Resolution::Adaptive { base, .. }) = (self.limits(), self.resolution) else { return Ok(()) };
+        let (Some((tolerance, budget)), Resolution::Adaptive { base, .. }) = (self.limits(), self.resolution)
+        else {
+            return Ok(());
+        };
         let (assessments, error) = (self.assessments(compute)?, self.error());
         if let Some(rise) = self.ceiling_rise(&assessments, tolerance).filter(|_| error > tolerance) {
-            (self.state.memory.rise, self.state.memory.is_stuck) = (self.state.memory.rise + rise.ln(), false);
+            (self.state.memory.rise, self.state.memory.is_stuck) =
+                (self.state.memory.rise + rise.ln(), false);
             self.remake_matrices(self.physics.settings.clone());
             self.sync(compute);
             return Ok(());
         }
         let (marking, kept) = self.marking(&assessments);
-        let mut wanted: Vec<Rated> = self.under_small_tools().into_iter().map(|it| (f64::MAX / 2.0, it)).collect();
+        let mut wanted: Vec<Rated> =
+            self.under_small_tools().into_iter().map(|it| (f64::MAX / 2.0, it)).collect();
         if error > tolerance {
             let mut worst = marking.worst();
             worst.truncate(count_for(&worst, AIM * tolerance / error));
@@ -141,7 +158,8 @@ impl Fem {
         let contested = wanted.get(room / 2).map_or(0.0, |it| it.0 / OUTWEIGHED);
         let level = if self.state.memory.looks < LOOKS { base as usize } else { 0 };
         let mut best = marking.best(level, slight.max(contested), &kept).into_iter().peekable();
-        let mut merged: Vec<Place> = std::iter::from_fn(|| best.next_if(|it| it.0 <= slight)).map(|it| it.1).collect();
+        let mut merged: Vec<Place> =
+            std::iter::from_fn(|| best.next_if(|it| it.0 <= slight)).map(|it| it.1).collect();
         room += merged.len() / 2;
         let mut splits = Splits::default();
         'wanted: for &(error, place) in &wanted {
@@ -156,7 +174,9 @@ impl Fem {
             }
         }
         // What is to be refined must not lose its neighbours first.
-        let near = splits.blocks.iter().flat_map(|&(level, block)| (0..6).map(move |it| (level + 1, (block + step_towards(it)) >> 1i32)));
+        let near = splits.blocks.iter().flat_map(|&(level, block)| {
+            (0..6).map(move |it| (level + 1, (block + step_towards(it)) >> 1i32))
+        });
         let near: HashSet<Place> = near.collect();
         merged.retain(|it| !near.contains(it));
         let before = self.dofs;
@@ -166,23 +186,29 @@ impl Fem {
         // Cuts add vertices too, and the count of a split is only roughly known.
         while self.state.tree.dofs() > budget {
             let assessments = self.assessments(compute)?;
-            let ((marking, kept), count) = (self.marking(&assessments), (self.dofs - budget).div_ceil(DOFS_OF_A_SPLIT / 2));
+            let ((marking, kept), count) =
+                (self.marking(&assessments), (self.dofs - budget).div_ceil(DOFS_OF_A_SPLIT / 2));
             let best = marking.best(HIGHEST_LEVEL as usize, f64::MAX, &kept);
             if best.is_empty() {
                 break;
             }
             // The worse half may be spared, once the better has made way for coarser ones.
-            self.coarsen(&best[..count.min(best.len().div_ceil(2))].iter().map(|it| it.1).collect::<Vec<_>>(), step);
+            self.coarsen(
+                &best[..count.min(best.len().div_ceil(2))].iter().map(|it| it.1).collect::<Vec<_>>(),
+                step,
+            );
         }
         self.sync(compute);
         let (is_full, memory) = (self.dofs > budget - budget / 10, &mut self.state.memory);
-        let is_stuck = splits.blocks.is_empty() || is_full && self.dofs <= before + before / 200 && memory.looks >= LOOKS / 2;
-        (memory.steps, memory.looks, memory.is_stuck) = (0, memory.looks.saturating_add(1), is_stuck && !wanted.is_empty());
+        let is_stuck = splits.blocks.is_empty()
+            || is_full && self.dofs <= before + before / 200 && memory.looks >= LOOKS / 2;
+        (memory.steps, memory.looks, memory.is_stuck) =
+            (0, memory.looks.saturating_add(1), is_stuck && !wanted.is_empty());
         Ok(())
     }
 
     /// The children have their parents' motion exactly.
-    fn refine(&mut self, blocks: &[Place], step: &mut Option<Step>) {
+    pub(super) fn refine(&mut self, blocks: &[Place], step: &mut Option<Step>) {
         if !blocks.is_empty() {
             let dims = |level: usize| self.state.tree.levels[level].dims;
             let children: Vec<Place> = children(blocks).filter(|it| it.1.cmplt(dims(it.0)).all()).collect();
@@ -191,7 +217,7 @@ impl Fem {
         }
     }
 
-    fn coarsen(&mut self, blocks: &[Place], step: &mut Option<Step>) {
+    pub(super) fn coarsen(&mut self, blocks: &[Place], step: &mut Option<Step>) {
         if blocks.is_empty() {
             return;
         }
@@ -217,7 +243,7 @@ fn children(blocks: &[Place]) -> impl Iterator<Item = Place> {
 }
 
 /// Of a step that is to be taken again.
-struct Step {
+pub(super) struct Step {
     start: Vec<Node>,
     guesses: Vec<Guess>,
 }
@@ -236,8 +262,13 @@ impl Adaptive for Fem {
         let Some((tolerance, budget)) = self.limits() else { return false };
         let is_static = self.physics.settings.is_static;
         // With little left of its budget, the next step is soon enough.
-        let has_room = if is_static { !self.state.memory.is_stuck || self.dofs < budget / 2 } else { self.dofs < budget / 2 };
-        let is_coarse = self.error() > tolerance * if is_static { 1.0 } else { RETAKEN } || !self.under_small_tools().is_empty();
+        let has_room = if is_static {
+            !self.state.memory.is_stuck || self.dofs < budget / 2
+        } else {
+            self.dofs < budget / 2
+        };
+        let is_coarse = self.error() > tolerance * if is_static { 1.0 } else { RETAKEN }
+            || !self.under_small_tools().is_empty();
         self.newton.status == Status::Converged && has_room && is_coarse
     }
 
@@ -246,7 +277,8 @@ impl Adaptive for Fem {
         let Some(before) = self.before.take() else { return Ok(()) };
         if is_too_coarse {
             self.guess(compute);
-            let (mut start, mut guesses, mut reads) = (self.state.nodes.clone(), vec![Guess::default(); count], Reads::default());
+            let (mut start, mut guesses, mut reads) =
+                (self.state.nodes.clone(), vec![Guess::default(); count], Reads::default());
             reads.add(&self.device.start, 0, &mut start);
             reads.add(&self.device.guesses, 0, &mut guesses);
             compute.read(reads)?;

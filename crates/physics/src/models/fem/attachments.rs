@@ -22,12 +22,14 @@ use super::grid::{Grid, Member};
 use super::octree::{Octree, Place, place_of};
 use super::physics::{Physics, interpolate};
 
-/// Of the spring on a cell's corner, over the cell's own stiffness. It gives by about a thousandth of
-/// what one cell would; stiffer would slow the solver.
+/// Of the spring on a cell's corner, over the cell's own stiffness and the side of its leaf. It gives by about a
+/// thousandth of what the leaf would; stiffer would slow the solver.
 const FIRMNESS: f64 = 100.0;
 
-/// The same in a leaf that is held in part, times the square of its side and the share of it that is free.
-const GIVE: f64 = 0.8;
+/// The same in a leaf that a thick holder has part of: times the square of its side and the share of it that is free;
+/// but at least the second, over its side and the holder's thickness. That is in cells.
+const GIVE: [f64; 2] = [0.8, 0.5];
+const THIN: f64 = 1.1;
 /// Of its energy: what is in doubt in a leaf that is held in part.
 const PARTLY_HELD: f32 = 0.9;
 /// In cells: how far apart two grips' anchors may be, for one to stand for both.
@@ -57,6 +59,9 @@ struct Grip {
     /// The element's corners when it was taken, in the holder's frame; and where that is now.
     anchors: [DVec3; 8],
     pose: DAffine3,
+    /// Of all that its holder took, in cells.
+    #[serde(default)]
+    thickness: f64,
     /// Once it is known; with whether it was softened.
     #[serde(skip)]
     stiffness: Option<([[f32; 8]; 8], bool)>,
@@ -105,7 +110,7 @@ impl Attachments {
     ) -> usize {
         let (margin, mut taken) = (body.lattice.rounding_margin(), 0);
         let (inverse, sought) = (pose.inverse(), reach.bounds().grown(DVec3::splat(margin)));
-        let held = self.firm_corners();
+        let (held, first) = (self.firm_corners(), self.grips.len());
         for (id, element) in tree.leaves() {
             let anchors = body.physics.corners(element, nodes).map(|corner| inverse.transform_point3(corner));
             if !Bounds::of(anchors).overlaps(sought) {
@@ -114,7 +119,10 @@ impl Attachments {
             let covered = |member: Member| {
                 let inside = |&at: &u32| {
                     reach.contains(
-                        interpolate(&anchors, (member.place + member_coords(at)).as_dvec3() / f64::from(element.side())),
+                        interpolate(
+                            &anchors,
+                            (member.place + member_coords(at)).as_dvec3() / f64::from(element.side()),
+                        ),
                         margin,
                     )
                 };
@@ -125,9 +133,25 @@ impl Attachments {
             taken += cells.len();
             if !cells.is_empty() {
                 let (level, block) = place_of(element);
-                self.grips.push(Grip { holder, firm, element: id, level, block, cells, anchors, pose, stiffness: None });
+                self.grips.push(Grip {
+                    holder,
+                    firm,
+                    element: id,
+                    level,
+                    block,
+                    cells,
+                    anchors,
+                    pose,
+                    thickness: 0.0,
+                    stiffness: None,
+                });
             }
         }
+        // Twice its volume over its surface.
+        let masks = || self.grips[first..].iter().flat_map(|grip| &grip.cells).map(|it| it.1);
+        let thickness = masks().map(|it| f64::from(it.count_ones()) / 4.0).sum::<f64>()
+            / masks().filter(|&it| it != u8::MAX).count().max(1) as f64;
+        self.grips[first..].iter_mut().for_each(|grip| grip.thickness = thickness);
         if firm && self.grips.iter().any(|grip| !grip.firm) {
             let held = self.firm_corners();
             for grip in self.grips.iter_mut().filter(|grip| !grip.firm) {
@@ -181,20 +205,33 @@ impl Attachments {
     pub fn follow_edits(&mut self, body: Body, tree: &Octree, changed: &BrickSet) {
         let mut fragments = Vec::new();
         for mut grip in self.grips.extract_if(.., |grip| changed.contains(grip.element)) {
-            let (owner, mut cells) = (|(member, _): &(Member, u8)| tree.owner(member.site), std::mem::take(&mut grip.cells));
+            let (owner, mut cells) =
+                (|(member, _): &(Member, u8)| tree.owner(member.site), std::mem::take(&mut grip.cells));
             cells.retain(|(member, _)| body.lattice.cell(member.site).is_solid());
             cells.sort_by_key(owner);
             for cells in cells.chunk_by(|one, other| owner(one) == owner(other)) {
                 let (level, block) = place_of(tree.leaf(cells[0].0.site));
                 let shift = (grip.block << grip.level as u32) - (block << level as u32);
-                let moved = cells.iter().map(|&(it, mask)| (Member { place: it.place + shift, ..it }, mask)).collect();
+                let moved = cells
+                    .iter()
+                    .map(|&(it, mask)| (Member { place: it.place + shift, ..it }, mask))
+                    .collect();
                 let anchors = grip.anchors_for((level, block));
-                fragments.push(Grip { element: owner(&cells[0]), level, block, cells: moved, anchors, stiffness: None, ..grip });
+                fragments.push(Grip {
+                    element: owner(&cells[0]),
+                    level,
+                    block,
+                    cells: moved,
+                    anchors,
+                    stiffness: None,
+                    ..grip
+                });
             }
         }
         fragments.sort_by_key(|grip| (grip.element, grip.holder));
         fragments.dedup_by(|next, kept| {
-            let joins = next.element == kept.element && next.agrees_with(kept, (kept.level, kept.block), body.physics.length);
+            let joins = next.element == kept.element
+                && next.agrees_with(kept, (kept.level, kept.block), body.physics.length);
             kept.cells.extend(next.cells.iter().filter(|_| joins));
             joins
         });
@@ -202,10 +239,22 @@ impl Attachments {
     }
 
     /// Whether one element of this block could be held as these leaves are.
-    pub fn could_merge<'a>(&self, leaves: impl Iterator<Item = &'a Element>, place: Place, cell: f64) -> bool {
-        let chain = |it: &Element| std::iter::successors(Some(it.first_attachment), |&at| Some(self.records.get(at as usize)?.next));
+    pub fn could_merge<'a>(
+        &self,
+        leaves: impl Iterator<Item = &'a Element>,
+        place: Place,
+        cell: f64,
+    ) -> bool {
+        let chain = |it: &Element| {
+            std::iter::successors(Some(it.first_attachment), |&at| Some(self.records.get(at as usize)?.next))
+        };
         let grips: Vec<&Grip> = leaves.flat_map(chain).filter_map(|at| self.grips.get(at as usize)).collect();
-        grips.iter().all(|grip| grips.iter().find(|it| it.holder == grip.holder).is_none_or(|first| grip.agrees_with(first, place, cell)))
+        grips.iter().all(|grip| {
+            grips
+                .iter()
+                .find(|it| it.holder == grip.holder)
+                .is_none_or(|first| grip.agrees_with(first, place, cell))
+        })
     }
 
     /// What holds would add to the doubt of these leaves' parent.
@@ -224,18 +273,31 @@ impl Attachments {
 
     /// Writes the records anew, and chains each leaf to its own. `traits` are by leaf.
     pub fn record(&mut self, body: Body, tree: &mut Octree, traits: &[Traits]) {
-        self.grips.par_iter_mut().with_min_len(16).filter(|it| it.stiffness.is_none()).for_each(|it| it.stiffness = Some(it.springs(body, tree)));
+        self.grips
+            .par_iter_mut()
+            .with_min_len(16)
+            .filter(|it| it.stiffness.is_none())
+            .for_each(|it| it.stiffness = Some(it.springs(body, tree)));
         let (mut chains, elements) = (vec![(NONE, false); tree.elements.len()], &mut tree.elements);
         self.records = Patched::default();
         for grip in &self.grips {
-            let (element, (first, is_partial)) = (&elements[grip.element as usize], &mut chains[grip.element as usize]);
+            let (element, (first, is_partial)) =
+                (&elements[grip.element as usize], &mut chains[grip.element as usize]);
             let known = grip.stiffness.unwrap_or_default();
-            let record = Attachment { stiffness: known.0, goal: grip.goal(body, element), holder: grip.holder, next: *first };
+            let record = Attachment {
+                stiffness: known.0,
+                goal: grip.goal(body, element),
+                holder: grip.holder,
+                next: *first,
+            };
             (*first, *is_partial) = (self.records.append(&[record]), *is_partial || known.1);
         }
         for (id, (first, is_partial)) in (0..).zip(chains) {
-            let own = traits.get(id as usize).filter(|_| elements[id as usize].is_leaf()).map_or(0.0, |it| it.doubt);
-            let doubt = own + if is_partial { super::knob("H",PARTLY_HELD.into()) as f32 } else { 0.0 };
+            let own = traits
+                .get(id as usize)
+                .filter(|_| elements[id as usize].is_leaf())
+                .map_or(0.0, |it| it.doubt);
+            let doubt = own + if is_partial { PARTLY_HELD } else { 0.0 };
             if (elements[id as usize].first_attachment, elements[id as usize].doubt) != (first, doubt) {
                 let element = elements.edit(id);
                 (element.first_attachment, element.doubt) = (first, doubt);
@@ -244,12 +306,18 @@ impl Attachments {
     }
 
     /// The records must be up to date. Returns whether any has moved.
-    pub fn move_grabs(&mut self, body: Body, elements: &[Element], pose_of: &dyn Fn(usize) -> DAffine3) -> bool {
+    pub fn move_grabs(
+        &mut self,
+        body: Body,
+        elements: &[Element],
+        pose_of: &dyn Fn(usize) -> DAffine3,
+    ) -> bool {
         let mut has_moved = false;
         for (at, grip) in (0..).zip(&mut self.grips).filter(|(_, grip)| !grip.firm) {
             let pose = pose_of((grip.holder - holder_of(0)) as usize);
             if std::mem::replace(&mut grip.pose, pose) != pose {
-                (self.records.edit(at).goal, has_moved) = (grip.goal(body, &elements[grip.element as usize]), true);
+                (self.records.edit(at).goal, has_moved) =
+                    (grip.goal(body, &elements[grip.element as usize]), true);
             }
         }
         has_moved
@@ -271,8 +339,15 @@ impl Attachments {
 impl Grip {
     /// Those that an element of another block would have, for the same hold on the same cells.
     fn anchors_for(&self, (level, block): Place) -> [DVec3; 8] {
-        let place = |at| ((block + member_coords(at)) << level as u32).as_dvec3() / f64::from(1 << self.level) - self.block.as_dvec3();
-        if level == self.level { self.anchors } else { std::array::from_fn(|at| interpolate(&self.anchors, place(at as u32))) }
+        let place = |at| {
+            ((block + member_coords(at)) << level as u32).as_dvec3() / f64::from(1 << self.level)
+                - self.block.as_dvec3()
+        };
+        if level == self.level {
+            self.anchors
+        } else {
+            std::array::from_fn(|at| interpolate(&self.anchors, place(at as u32)))
+        }
     }
 
     fn agrees_with(&self, other: &Self, place: Place, cell: f64) -> bool {
@@ -284,25 +359,39 @@ impl Grip {
     /// of it. The others give as the tissue would that the element cannot bend around them.
     fn springs(&self, body: Body, tree: &Octree) -> ([[f32; 8]; 8], bool) {
         let (side, substances) = (1 << self.level, &body.physics.substances);
-        let faces_at = |point: IVec3| point.cmpeq(IVec3::ZERO).bitmask() | point.cmpeq(IVec3::splat(side)).bitmask() << 3;
-        let corners = |(member, mask): (Member, u8)| ones(mask.into()).map(move |at| (member.site, member.place + member_coords(at)));
+        let faces_at = |point: IVec3| {
+            point.cmpeq(IVec3::ZERO).bitmask() | point.cmpeq(IVec3::splat(side)).bitmask() << 3
+        };
+        let corners = |(member, mask): (Member, u8)| {
+            ones(mask.into()).map(move |at| (member.site, member.place + member_coords(at)))
+        };
         // The corners on each face, and in all.
         let count = |cells: &mut dyn Iterator<Item = (Member, u8)>| {
             let mut counts = [0u32; 7];
-            cells.flat_map(corners).flat_map(|it| ones((faces_at(it.1) | 1 << 6).into())).for_each(|at| counts[at as usize] += 1);
+            cells
+                .flat_map(corners)
+                .flat_map(|it| ones((faces_at(it.1) | 1 << 6).into()))
+                .for_each(|at| counts[at as usize] += 1);
             counts
         };
-        let (held, all) = (count(&mut self.cells.iter().copied()), count(&mut body.cells(tree, self.element).map(|it| (it, u8::MAX))));
+        let (held, all) = (
+            count(&mut self.cells.iter().copied()),
+            count(&mut body.cells(tree, self.element).map(|it| (it, u8::MAX))),
+        );
         let filled = (0..6).filter(|&at| held[at] == all[at]).fold(0, |faces, at| faces | 1 << at);
         let share = f64::from(held[6]) / f64::from(all[6]);
-        let soft = if side == 1 { FIRMNESS } else { FIRMNESS.min(super::knob("K", GIVE) / f64::from(side).powf(super::knob("P",2.0)) / (1.0 - share)) };
+        let (length, firm) = (f64::from(side), FIRMNESS / f64::from(side));
+        let soft = match side == 1 || self.thickness < THIN {
+            true => firm,
+            false => (GIVE[0] / (length * (1.0 - share))).max(GIVE[1] / self.thickness).min(firm) / length,
+        };
         let (mut stiffness, mut is_partial) = ([[0.0; 8]; 8], false);
         for (site, point) in self.cells.iter().copied().flat_map(corners) {
-            let firmness = if faces_at(point) & filled == 0 { soft } else { FIRMNESS };
+            let firmness = if faces_at(point) & filled == 0 { soft } else { firm };
             let spring = (firmness * substances[body.lattice.cell(site).material()].young) as f32;
             let weights = weights_at(point.as_vec3() / side as f32);
             (0..64).for_each(|it| stiffness[it / 8][it % 8] += spring * (weights[it / 8] * weights[it % 8]));
-            is_partial |= firmness < FIRMNESS;
+            is_partial |= side > 1 && share < 1.0 && faces_at(point) & filled == 0 && self.thickness >= THIN;
         }
         (stiffness, is_partial)
     }

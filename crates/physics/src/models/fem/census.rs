@@ -12,6 +12,8 @@ use super::physics::Physics;
 
 /// Of a leaf's energy: what is in doubt if a crack or a gap runs right across it, but does not part it.
 const CRACKED: f64 = 2.5;
+/// The same for its cells at steps and edges of the surface, which on the full grid shirk some of the strain.
+const STEPPED: f64 = 0.25;
 /// The mean of its cells' moduli over their harmonic mean, past which `f32` may not show that a leaf has locked.
 const LOCKING: f64 = 30.0;
 
@@ -28,7 +30,6 @@ pub(super) struct Census {
 /// What the host keeps of it.
 #[derive(Clone, Copy, Default)]
 pub(super) struct Traits {
-    pub f: [f32;3], //TEMP
     pub cell_count: u32,
     /// See `Element::doubt`.
     pub doubt: f32,
@@ -61,9 +62,13 @@ impl Census {
             let mut open = 0;
             for axis in 0..3 {
                 let [back, on] = [0, 1].map(|it| cell.is_linked(2 * axis + it));
-                faces |= (u8::from(back && low.test(axis)) | u8::from(on && high.test(axis)) << 1) << (2 * axis);
+                faces |=
+                    (u8::from(back && low.test(axis)) | u8::from(on && high.test(axis)) << 1) << (2 * axis);
                 for (end, is_linked) in [(0, back || !low.test(axis)), (1, on || !high.test(axis))] {
-                    let is_cut = || lattice.brick(site.brick).face(site.cell, 2 * axis + end).finish() == Finish::Cut as u32;
+                    let is_cut = || {
+                        lattice.brick(site.brick).face(site.cell, 2 * axis + end).finish()
+                            == Finish::Cut as u32
+                    };
                     slits[2 * axis + end] += u32::from(level > 0 && !is_linked && is_cut());
                 }
                 open += u32::from(!(back && on) && lattice.flat_axis != Some(axis));
@@ -74,19 +79,23 @@ impl Census {
             }
             steps += u32::from(level > 0 && open > 1);
         }
-        let breaks = runs - rows.as_flattened().iter().map(|it| it.count_ones()).sum::<u32>() + ones(faces.into()).map(|it| slits[it as usize]).sum::<u32>() .div_ceil(2);
+        let breaks = runs - rows.as_flattened().iter().map(|it| it.count_ones()).sum::<u32>()
+            + ones(faces.into()).map(|it| slits[it as usize]).sum::<u32>().div_ceil(2);
         let mean = |power: i32| {
             let term = |it: &Moments| it[1] as f64 * physics.substances[it[0] as usize].shear.powi(power);
             moments.iter().map(term).sum::<f64>() / members.len() as f64
         };
         let contrast = if moments.len() > 1 { mean(1) * mean(-1) } else { 1.0 };
-        let frailty = moments.iter().map(|it| physics.settings.tissues[it[0] as usize].inverse_failure_strain);
+        let frailty =
+            moments.iter().map(|it| physics.settings.tissues[it[0] as usize].inverse_failure_strain);
         let is_under_ceiling = moments.iter().any(|it| physics.substances[it[0] as usize].share < 1.0);
         let traits = Traits {
             is_under_ceiling,
-            f: [(breaks as f32/(side*side) as f32).min(2.0), steps as f32/members.len() as f32, (breaks as f32/(side*side) as f32).min(1.0).sqrt()], //TEMP
             cell_count: members.len() as u32,
-            doubt: (super::knob("S",0.25) * f64::from(steps) / members.len() as f64 + super::knob("C",CRACKED) * (f64::from(breaks) / (side * side) as f64).min(2.0) + (contrast - 1.0).max(0.0) + if is_under_ceiling { ceiling::DOUBT } else { 0.0 }) as f32,
+            doubt: (STEPPED * f64::from(steps) / members.len() as f64
+                + CRACKED * (f64::from(breaks) / (side * side) as f64).min(2.0)
+                + (contrast - 1.0).max(0.0)
+                + if is_under_ceiling { ceiling::DOUBT } else { 0.0 }) as f32,
             may_lock: contrast > LOCKING,
             inverse_failure_strain: frailty.fold(0.0, f64::max) as f32,
         };

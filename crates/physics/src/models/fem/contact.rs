@@ -130,12 +130,14 @@ impl Collider for Fem {
         let depth = f64::from(self.state.tree.leaf(site).side()) * self.physics.length * settings.metres;
         let mut size = self.motions()[lattice.piece(site) as usize].extremes[0].size();
         if lattice.flat_axis.is_some() {
- size = DVec3::splat(size.element_sum() - size.min_element() - size.max_element());
-}
+            size = DVec3::splat(size.element_sum() - size.min_element() - size.max_element());
+        }
         let thickness = size.min_element().max(LEAST_THICKNESS) * self.physics.length;
-        let layer = depth.min(thickness * settings.metres / super::knob("LY",LAYERS));
-        let firmness = FIRMNESS * (tissue.young * self.physics.substances[lattice.cell(site).material()].share / layer + tissue.density * depth / settings.dt.powi(2));
-        let most_depth = Some(super::knob("MD",MOST_DEPTH) * thickness).filter(|&it| it < 0.3 * self.physics.length);
+        let layer = depth.min(thickness * settings.metres / LAYERS);
+        let firmness = FIRMNESS
+            * (tissue.young * self.physics.substances[lattice.cell(site).material()].share / layer
+                + tissue.density * depth / settings.dt.powi(2));
+        let most_depth = Some(MOST_DEPTH * thickness).filter(|&it| it < 0.3 * self.physics.length);
         let ceiling = match self.motions()[lattice.piece(site) as usize] {
             Motion { held: true, .. } => f64::INFINITY,
             Motion { mass, .. } => {
@@ -167,7 +169,13 @@ impl Collider for Fem {
     fn cell_frames(&mut self, compute: &mut Compute, sites: &[Site]) -> Result<Vec<[DAffine3; 2]>> {
         self.fetch(compute)?;
         let State { lattice, tree, nodes, .. } = &self.state;
-        let frame = |&site: &Site| [self.grid.cell_frame(lattice, (site, tree.leaf(site)), &self.physics.corners(tree.leaf(site), nodes)); 2];
+        let frame = |&site: &Site| {
+            [self.grid.cell_frame(
+                lattice,
+                (site, tree.leaf(site)),
+                &self.physics.corners(tree.leaf(site), nodes),
+            ); 2]
+        };
         Ok(sites.iter().map(frame).collect())
     }
 }
@@ -191,7 +199,9 @@ impl Dynamics for Fem {
         }
         // Under a great load the solve would turn the piece one way, to shed that, and its rigid motion the other.
         let speed = self.physics.substances.iter().map(|it| it.shear / it.mass).fold(f64::MAX, f64::min);
-        let moment = (6.0 * self.state.totals.motions[piece as usize].energy.max(motion.energy) * speed * motion.mass).sqrt();
+        let moment =
+            (6.0 * self.state.totals.motions[piece as usize].energy.max(motion.energy) * speed * motion.mass)
+                .sqrt();
         let may_turn = is_hard || moment * motion.inverse_inertia.diagonal().max_element() < MOST_MOMENT;
         Some(Inertia {
             share: if is_hard {
@@ -201,7 +211,8 @@ impl Dynamics for Fem {
             },
             mass: motion.mass * physics.kilograms(),
             centre,
-            inverse_inertia: motion.inverse_inertia * f64::from(may_turn) / (physics.kilograms() * physics.length.powi(2)),
+            inverse_inertia: motion.inverse_inertia * f64::from(may_turn)
+                / (physics.kilograms() * physics.length.powi(2)),
             gravity: if motion.weighs(physics.gravity) { physics.settings.gravity } else { DVec3::ZERO },
             coasting,
         })

@@ -3,12 +3,14 @@
 use sectile_kernels::compute::{Buffer, Compute};
 use sectile_kernels::fem::assess::{self, Assessment};
 use sectile_kernels::fem::element::{
-    Attachment, Corners, Element, Frame, Guess, HANGING, ITEMS_PER_GROUP, Inverse, Junction, NONE, Node, Params, Pressure,
-    Solver, Strain, System, Tissue, Vector,
+    Attachment, Corners, Element, Frame, Guess, HANGING, ITEMS_PER_GROUP, Inverse, Junction, NONE, Node,
+    Params, Pressure, Solver, Strain, System, Tissue, Vector,
 };
 use sectile_kernels::fem::load::Drift;
 use sectile_kernels::fem::review::{self, Review};
-use sectile_kernels::fem::{advance, coarsen, descend, diagonal, gather, guess, hang, linearise, load};
+use sectile_kernels::fem::{
+    advance, coarsen, descend, diagonal, gather, guess, hang, linearise, load, restrict, smooth,
+};
 
 use super::State;
 use super::octree::Octree;
@@ -79,8 +81,31 @@ impl Device {
             };
         }
         with_empty!(
-            lists, elements, children, vertices, uses, systems, tissues, attachments, drifts, pressures, frames, strains,
-            forces, assessments, reviews, nodes, start, guesses, inverses, residual, solution, direction, curvature, change, right
+            lists,
+            elements,
+            children,
+            vertices,
+            uses,
+            systems,
+            tissues,
+            attachments,
+            drifts,
+            pressures,
+            frames,
+            strains,
+            forces,
+            assessments,
+            reviews,
+            nodes,
+            start,
+            guesses,
+            inverses,
+            residual,
+            solution,
+            direction,
+            curvature,
+            change,
+            right
         )
     }
 
@@ -112,7 +137,9 @@ impl Device {
         compute.reserve(&mut self.guesses, vertices);
         compute.reserve(&mut self.inverses, vertices);
         let Self { residual, solution, direction, curvature, change, right, .. } = self;
-        [residual, solution, direction, curvature, change, right].into_iter().for_each(|it| compute.reserve(it, vertices));
+        [residual, solution, direction, curvature, change, right]
+            .into_iter()
+            .for_each(|it| compute.reserve(it, vertices));
         self.list_levels(compute, &state.tree);
     }
 
@@ -122,7 +149,8 @@ impl Device {
             levels[element.level as usize][0].push(id);
         }
         for (id, vertex) in (0..).zip(tree.vertices.iter()).filter(|it| it.1.uses.count > 0) {
-            let lists = &mut levels[tree.elements[tree.uses[vertex.uses.start as usize] as usize / 8].level as usize];
+            let lists =
+                &mut levels[tree.elements[tree.uses[vertex.uses.start as usize] as usize / 8].level as usize];
             lists[1].push(id);
             lists[if vertex.role == HANGING { 2 } else { 3 }].push(id);
         }
@@ -134,7 +162,12 @@ impl Device {
         };
         let stage = |[elements, vertices, hanging, unhung]: [Vec<u32>; 4]| {
             let [elements, vertices, hanging] = [elements, vertices, hanging].map(&mut add);
-            Stage { elements, vertices, hanging, unhung: if hanging.count == 0 { vertices } else { add(unhung) } }
+            Stage {
+                elements,
+                vertices,
+                hanging,
+                unhung: if hanging.count == 0 { vertices } else { add(unhung) },
+            }
         };
         self.stages = levels.into_iter().filter(|it| !it[0].is_empty()).map(stage).collect();
         compute.fill(&mut self.lists, &all);
@@ -143,9 +176,20 @@ impl Device {
     /// See the kernel.
     pub fn guess(&mut self, compute: &mut Compute, mode: u32, weight: f32) {
         let inputs = (&self.vertices, &self.uses, &self.elements, &self.drifts, &self.start);
-        guess::run(compute, &Params { mode, weight, ..self.by_vertex }, inputs, &mut self.guesses, &mut self.change);
+        guess::run(
+            compute,
+            &Params { mode, weight, ..self.by_vertex },
+            inputs,
+            &mut self.guesses,
+            &mut self.change,
+        );
         for stage in self.stages.iter().rev().filter(|_| mode == guess::PREDICT) {
-            hang::run(compute, &stage.hanging, (&self.lists, &self.vertices, &self.uses, &self.elements), &mut self.guesses);
+            hang::run(
+                compute,
+                &stage.hanging,
+                (&self.lists, &self.vertices, &self.uses, &self.elements),
+                &mut self.guesses,
+            );
         }
     }
 
@@ -154,29 +198,92 @@ impl Device {
     pub fn linearise(&mut self, compute: &mut Compute, solver: &Buffer<Solver>, share: f32, inertia: f32) {
         let Self { elements, tissues, start, guesses, pressures, frames, strains, forces, .. } = self;
         let params = Params { weight: share, ..self.by_element };
-        linearise::run(compute, &params, (elements, tissues, start, guesses), pressures, frames, strains, forces);
+        linearise::run(
+            compute,
+            &params,
+            (elements, tissues, start, guesses),
+            pressures,
+            frames,
+            strains,
+            forces,
+        );
         let inputs = (&*elements, &*tissues, &self.attachments, &self.drifts, &*start, &*guesses);
         load::run(compute, &Params { weight: inertia, ..params }, inputs, frames, forces);
-        gather::run(compute, &self.by_vertex, (solver, &self.vertices, &self.uses, forces), &mut self.residual);
+        gather::run(
+            compute,
+            &self.by_vertex,
+            (solver, &self.vertices, &self.uses, forces),
+            &mut self.residual,
+        );
         for stage in self.stages.iter().skip(1) {
             coarsen::run(compute, &stage.elements, (&self.lists, elements, &self.children), frames);
         }
         let inputs = (&self.vertices, &self.uses, &*elements, &self.systems, &*frames);
         diagonal::run(compute, &Params { mode: self.flatness, ..self.by_vertex }, inputs, &mut self.inverses);
+        self.pass_up(compute, solver);
         // With no step yet to take, this only starts the preconditioner.
         self.descend(compute, solver, descend::MOVE);
+    }
+
+    /// Hands the residual of the hanging vertices to those that they hang from. It would come to the same in each cycle,
+    /// but its parts are as large as the stress, and their rounding would stall the solve.
+    fn pass_up(&mut self, compute: &mut Compute, solver: &Buffer<Solver>) {
+        let Self {
+            stages,
+            lists,
+            elements,
+            children,
+            vertices,
+            uses,
+            inverses,
+            forces,
+            residual,
+            solution,
+            ..
+        } = self;
+        for [fine, coarse] in stages.array_windows().filter(|it| it[0].hanging.count > 0) {
+            let params = Params { mode: restrict::HANGING_ONLY, ..coarse.elements };
+            restrict::run(compute, &params, (solver, lists, elements, children, vertices, residual), forces);
+            for params in [
+                Params { mode: smooth::START, ..coarse.vertices },
+                Params { mode: smooth::CLEAR, ..fine.hanging },
+            ] {
+                smooth::run(
+                    compute,
+                    &params,
+                    (solver, lists, vertices, uses, forces, inverses),
+                    residual,
+                    solution,
+                );
+            }
+        }
     }
 
     /// Judges the change that the solver has found so far, and moves the nodes there.
     pub fn advance(&mut self, compute: &mut Compute) {
         let inputs = (&self.elements, &self.tissues, &self.frames, &self.guesses, &self.change);
-        review::run(compute, &self.by_element, inputs, &mut self.strains, &mut self.pressures, &mut self.reviews);
-        let inputs = (&self.vertices, &self.uses, &self.elements, &self.drifts, &self.start, &self.guesses, &self.change);
+        review::run(
+            compute,
+            &self.by_element,
+            inputs,
+            &mut self.strains,
+            &mut self.pressures,
+            &mut self.reviews,
+        );
+        let inputs = (
+            &self.vertices,
+            &self.uses,
+            &self.elements,
+            &self.drifts,
+            &self.start,
+            &self.guesses,
+            &self.change,
+        );
         advance::run(compute, &self.by_vertex, inputs, &mut self.nodes);
     }
 
     pub fn assess(&mut self, compute: &mut Compute) {
         let inputs = (&self.elements, &self.vertices, &self.tissues, &self.nodes, &self.pressures);
-        assess::run(compute, &Params { weight: super::knob("R",ROUGHNESS.into()) as f32, ..self.by_element }, inputs, &mut self.assessments);
+        assess::run(compute, &Params { weight: ROUGHNESS, ..self.by_element }, inputs, &mut self.assessments);
     }
 }

@@ -96,7 +96,8 @@ impl Fem {
         for &link in links {
             // The finer side will hang from the coarser.
             let leaves = lattice.ends(link).map(|end| tree.owner(end));
-            let level = leaves.iter().map(|&id| tree.elements[id as usize].level as usize).fold(0, usize::max);
+            let level =
+                leaves.iter().map(|&id| tree.elements[id as usize].level as usize).fold(0, usize::max);
             let [lower, upper] = leaves.map(|id| &tree.elements[tree.ancestor(id, level) as usize]);
             let step = usize::from(lower.block != upper.block) << link.axis;
             for corner in (0..8).filter(|corner| corner & step == 0) {
@@ -108,7 +109,11 @@ impl Fem {
         let mut sums = BTreeMap::<usize, (f32, Vec4, Vec4)>::new();
         for vertex in involved.iter().map(|vertex| vertex as usize) {
             let share = |&it: &u32| {
-                assembly.tissues.items.get(tree.elements[it as usize / 8].tissue as usize).map_or(0.0, |own| own.mass[it as usize % 8])
+                assembly
+                    .tissues
+                    .items
+                    .get(tree.elements[it as usize / 8].tissue as usize)
+                    .map_or(0.0, |own| own.mass[it as usize % 8])
             };
             let mass: f32 = tree.vertices[vertex].uses.of(&tree.uses).iter().map(share).sum();
             let sum = sums.entry(sets.root(vertex)).or_default();

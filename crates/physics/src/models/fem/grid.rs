@@ -47,7 +47,8 @@ impl Grid {
 
     /// Those that hold any of a block's cells.
     pub fn bricks_of(&self, (level, block): Place) -> impl Iterator<Item = u32> + '_ {
-        let [low, high] = [block << level as u32, ((block + 1) << level as u32).min(self.dims) - 1].map(|it| (it + self.low) / SIDE);
+        let [low, high] = [block << level as u32, ((block + 1) << level as u32).min(self.dims) - 1]
+            .map(|it| (it + self.low) / SIDE);
         let rows = (low.z..=high.z).flat_map(move |z| (low.y..=high.y).map(move |y| (y, z)));
         let places = rows.flat_map(move |(y, z)| (low.x..=high.x).map(move |x| IVec3::new(x, y, z)));
         places.map(|place| self.bricks[self.slot(place * SIDE)]).filter(|&brick| brick != NO_BRICK)
@@ -56,14 +57,16 @@ impl Grid {
     /// A point of a cell's cube, in that of the cell's leaf.
     #[inline]
     pub fn within(&self, lattice: &Lattice, (site, leaf): (Site, &Element), point: DVec3) -> DVec3 {
-        ((lattice.index(site) - self.low - block_of(leaf) * leaf.side()).as_dvec3() + point) / f64::from(leaf.side())
+        ((lattice.index(site) - self.low - block_of(leaf) * leaf.side()).as_dvec3() + point)
+            / f64::from(leaf.side())
     }
 
     /// Where the point of a cell that is nearest to one of the rest shape is, in the cube of its block of this level.
     pub fn place_of_point(&self, lattice: &Lattice, (site, level): (Site, u32), point: DVec3) -> DVec3 {
         let (index, side) = (lattice.index(site), 1 << level);
         let within = lattice.rest_from_lattice.inverse().transform_point3(point) - index.as_dvec3() + 0.5;
-        (((index - self.low) & (side - 1)).as_dvec3() + within.clamp(DVec3::ZERO, DVec3::ONE)) / f64::from(side)
+        (((index - self.low) & (side - 1)).as_dvec3() + within.clamp(DVec3::ZERO, DVec3::ONE))
+            / f64::from(side)
     }
 
     /// Takes a point from a cell's centre, in cells, to where the corners of its leaf have it.

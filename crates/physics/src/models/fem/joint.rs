@@ -14,7 +14,7 @@ use super::{Fem, State};
 use crate::contact::{Deflection, Dynamics, Elastic, Joint, Place, Port, ResidualScale};
 
 /// Of the greatest force on a holder: how far they may be from adding up.
-const IMBALANCE: f64 = 5e-3;
+const IMBALANCE: f64 = 1e-2;
 /// The `wariness` of a body that has some.
 const HARD_PARTS: f64 = 3.0;
 /// On the square of a joint solve's tolerance, while Newton's method is far from its end.
@@ -58,8 +58,10 @@ impl Fem {
 
     /// The same for a linear solve. A guess that is still far off may have much more energy than the step will end with.
     fn cautious_energy(&self) -> f64 {
-        let before = self.before.as_ref().filter(|it| it.elastic > 0.0 && self.newton.is_far(self.state.is_gentle));
-        before.map_or(f64::MAX, |it| it.elastic.max(self.energy() / 100.0)).min(self.energy()) / self.wariness()
+        let before =
+            self.before.as_ref().filter(|it| it.elastic > 0.0 && self.newton.is_far(self.state.is_gentle));
+        before.map_or(f64::MAX, |it| it.elastic.max(self.energy() / 100.0)).min(self.energy())
+            / self.wariness()
     }
 
     /// The error's energy over what the preconditioned residual shows of it. That hides the slow modes of hard parts.
@@ -77,12 +79,42 @@ impl Fem {
         };
         let gravity = self.state.lattice.in_plane(self.physics.gravity);
         let imbalance = self.gauge.as_ref().zip(self.before.as_ref()).map_or(0.0, |(gauge, before)| {
-            gauge.balance(&mut self.state.totals, before, (gravity, self.physics.held_inertia().into(), &self.contact_forces))
+            gauge.balance(
+                &mut self.state.totals,
+                before,
+                (gravity, self.physics.held_inertia().into(), &self.contact_forces),
+            )
         });
         let (review, energy) = (self.reviews.iter().fold(Review::default(), sum), self.energy());
         let is_balanced = imbalance < IMBALANCE || product == 0.0;
-        if std::env::var_os("TRACE").is_some() { eprintln!("dofs {} cg {} done {} product {:.2e} reach {:.2e} rem {:.2e} E {:.4e} imb {:.1e} len {} shift {} lag {} err {:.4}", self.dofs, solver.iterations, solver.done, product, review.reach, review.remainder, energy, imbalance, self.newton.length, self.device.by_element.shift, self.device.by_element.lag, self.error()); }
-        self.newton.judge(self.tolerance, Outcome { solver, review, product: f64::from(product) * self.wariness(), energy, volume: self.state.lattice.element_count() as f64 * self.physics.edges.determinant().abs(), is_balanced });
+        if std::env::var_os("TRACE").is_some() {
+            eprintln!(
+                "dofs {} cg {} done {} product {:.2e} reach {:.2e} rem {:.2e} E {:.4e} imb {:.1e} len {} shift {} lag {} err {:.4}",
+                self.dofs,
+                solver.iterations,
+                solver.done,
+                product,
+                review.reach,
+                review.remainder,
+                energy,
+                imbalance,
+                self.newton.length,
+                self.device.by_element.shift,
+                self.device.by_element.lag,
+                self.error()
+            );
+        }
+        self.newton.judge(
+            self.tolerance,
+            Outcome {
+                solver,
+                review,
+                product: f64::from(product) * self.wariness(),
+                energy,
+                volume: self.state.lattice.element_count() as f64 * self.physics.edges.determinant().abs(),
+                is_balanced,
+            },
+        );
         self.state.batch = solver.iterations;
     }
 
@@ -138,20 +170,24 @@ impl Elastic for Fem {
         self.state.touched.clear();
         self.is_touching = !pieces.is_empty();
         loop {
-            let (solver, forcing) = self.newton.solver(self.tolerance, self.cautious_energy(), self.state.is_gentle);
+            let (solver, forcing) =
+                self.newton.solver(self.tolerance, self.cautious_energy(), self.state.is_gentle);
             self.restart(compute, &[]);
             self.deflect(compute, pieces, true);
             let share = self.guess(compute);
             compute.write(&mut self.solver, 0, &[solver]);
             self.device.linearise(compute, &self.solver, share, self.physics.held_inertia());
             // It takes one pass more to see that it is done, and on a GPU some are spare.
-            let (mut batch, unmoved) = (self.state.batch + self.state.batch / 4 + 3, self.state.totals.clone());
+            let (mut batch, unmoved) =
+                (self.state.batch + self.state.batch / 4 + 3, self.state.totals.clone());
             let solver = loop {
                 let count = if compute.gpu().is_some() { batch } else { 1 };
                 self.device.iterate(compute, (&mut self.solver, &mut self.partial), count, forcing);
                 if compute.gpu().is_some() || self.solver.host()[0].done != 0 {
                     match self.measure(compute, true)? {
-                        Solver { done: 0, .. } => (batch, self.state.totals) = (2 * batch.max(8), unmoved.clone()),
+                        Solver { done: 0, .. } => {
+                            (batch, self.state.totals) = (2 * batch.max(8), unmoved.clone())
+                        }
                         solver => break solver,
                     }
                 }
@@ -183,8 +219,15 @@ impl Elastic for Fem {
             false if self.wariness() > HARD_PARTS => self.newton.strictness.max(1e-3),
             false => 1.0,
         };
-        let most_error = self.newton.most_error(self.tolerance, self.cautious_energy(), self.state.is_gentle) * self.physics.joules();
-        ResidualScale { loose: mass(false), held: mass(true), strain: totals.elastic * self.physics.joules(), strictness, most_error }
+        let most_error = self.newton.most_error(self.tolerance, self.cautious_energy(), self.state.is_gentle)
+            * self.physics.joules();
+        ResidualScale {
+            loose: mass(false),
+            held: mass(true),
+            strain: totals.elastic * self.physics.joules(),
+            strictness,
+            most_error,
+        }
     }
 
     fn expected_iterations(&self) -> u32 {
@@ -201,7 +244,12 @@ impl Elastic for Fem {
         self.restart(compute, &touching);
         let share = self.guess(compute);
         self.device.linearise(compute, &joint.solver, share, self.physics.held_inertia());
-        self.ports.apply_jacobian(compute, joint, apply_jacobian::MOTION, (&self.device.guesses, &self.device.direction));
+        self.ports.apply_jacobian(
+            compute,
+            joint,
+            apply_jacobian::MOTION,
+            (&self.device.guesses, &self.device.direction),
+        );
         self.is_touching = true;
     }
 
@@ -216,7 +264,12 @@ impl Elastic for Fem {
 
     fn next_direction(&mut self, compute: &mut Compute, joint: &mut Joint) {
         self.device.next_direction(compute, &joint.solver, self.ports.terms(&mut joint.partial, 0));
-        self.ports.apply_jacobian(compute, joint, apply_jacobian::DIRECTION, (&self.device.guesses, &self.device.direction));
+        self.ports.apply_jacobian(
+            compute,
+            joint,
+            apply_jacobian::DIRECTION,
+            (&self.device.guesses, &self.device.direction),
+        );
     }
 
     fn descend(&mut self, compute: &mut Compute, joint: &Joint) {
@@ -228,7 +281,14 @@ impl Elastic for Fem {
         self.deflect(compute, pieces, solved.done == CONVERGED);
         self.measure(compute, true)?;
         // A joint solve's tolerance is contact's to keep, but hard parts need more.
-        self.judge(solved, if self.wariness() > HARD_PARTS || self.newton.is_loose { solved.product / self.ports.energy } else { 0.0 });
+        self.judge(
+            solved,
+            if self.wariness() > HARD_PARTS || self.newton.is_loose {
+                solved.product / self.ports.energy
+            } else {
+                0.0
+            },
+        );
         Ok(())
     }
 }

@@ -51,15 +51,21 @@ impl Level {
     /// A block's page, and its place there.
     #[inline]
     fn slot(&self, place: IVec3) -> Option<(usize, usize)> {
-        let index = |it: IVec3, dims: IVec3| (it.z as usize * dims.y as usize + it.y as usize) * dims.x as usize + it.x as usize;
+        let index = |it: IVec3, dims: IVec3| {
+            (it.z as usize * dims.y as usize + it.y as usize) * dims.x as usize + it.x as usize
+        };
         (place.min_element() >= 0 && place.cmplt(self.dims).all()).then(|| {
-            (index(place >> PAGE_SIDE.ilog2(), self.dims / PAGE_SIDE + 1), index(place & (PAGE_SIDE - 1), IVec3::splat(PAGE_SIDE)))
+            (
+                index(place >> PAGE_SIDE.ilog2(), self.dims / PAGE_SIDE + 1),
+                index(place & (PAGE_SIDE - 1), IVec3::splat(PAGE_SIDE)),
+            )
         })
     }
 
     #[inline]
     pub fn block(&self, place: IVec3) -> &Block {
-        &self.blocks[self.slot(place).map_or(0, |(page, at)| self.block_ids[self.pages[page] as usize + at] as usize)]
+        &self.blocks
+            [self.slot(place).map_or(0, |(page, at)| self.block_ids[self.pages[page] as usize + at] as usize)]
     }
 
     pub fn has(&self, place: IVec3) -> bool {

@@ -17,6 +17,9 @@ const LEAVES_OF_A_TOOL: [usize; 2] = [24, 120];
 /// Degrees of freedom that refining one leaf adds, or coarsening takes away, about.
 pub(super) const DOFS_OF_A_SPLIT: usize = 27;
 
+/// Its error over its children's roughness, with what it adds to its neighbours'.
+const OF_A_PARENT: f64 = 6.0;
+
 /// A block, with its error as a leaf.
 pub(super) type Rated = (f64, Place);
 
@@ -33,13 +36,19 @@ impl Fem {
     fn leaves_of_tools(&self) -> impl Iterator<Item = BTreeSet<u32>> {
         let State { lattice, tree, attachments, touched, .. } = &self.state;
         let tools: BTreeSet<usize> = touched.iter().map(|it| it.0).collect();
-        let of_push = move |tool| touched.iter().filter(|it| it.0 == tool && lattice.cell(it.1).is_solid()).map(|it| tree.owner(it.1)).collect();
+        let of_push = move |tool| {
+            touched
+                .iter()
+                .filter(|it| it.0 == tool && lattice.cell(it.1).is_solid())
+                .map(|it| tree.owner(it.1))
+                .collect()
+        };
         attachments.leaves().into_values().map(BTreeSet::from_iter).chain(tools.into_iter().map(of_push))
     }
 
     /// The blocks that are too coarse for the tools on them.
     pub(super) fn under_small_tools(&self) -> Vec<Place> {
-        let leaves = self.leaves_of_tools().filter(|it| it.len() < super::knob("T",24.0) as usize).flatten();
+        let leaves = self.leaves_of_tools().filter(|it| it.len() < LEAVES_OF_A_TOOL[0]).flatten();
         leaves.map(|id| place_of(&self.state.tree.elements[id as usize])).filter(|it| it.0 > 0).collect()
     }
 
@@ -56,21 +65,29 @@ impl Marking<'_> {
         let State { tree, assembly: Assembly { traits, .. }, .. } = self.state;
         let mut errors = vec![0.0; tree.elements.len()];
         for (id, leaf) in tree.leaves() {
-            let (Assessment { error, roughness, energy, .. }, own) = (self.assessments[id as usize], traits[id as usize]);
-            let error = (error - if own.is_under_ceiling { ceiling::DOUBT as f32 * energy } else { 0.0 }).max(0.0);
-            errors[id as usize] += f64::from(error) + if own.may_lock { self.density * f64::from(own.cell_count) } else { 0.0 };
+            let (Assessment { error, roughness, energy, .. }, own) =
+                (self.assessments[id as usize], traits[id as usize]);
+            let error =
+                (error - if own.is_under_ceiling { ceiling::DOUBT as f32 * energy } else { 0.0 }).max(0.0);
+            errors[id as usize] +=
+                f64::from(error) + if own.may_lock { self.density * f64::from(own.cell_count) } else { 0.0 };
             // What it loses by its hanging vertices is the doing of the coarser leaves beside it.
-            let hanging = leaf.vertices.iter().filter(|&&at| tree.vertices[at as usize].role == HANGING).count();
+            let hanging =
+                leaf.vertices.iter().filter(|&&at| tree.vertices[at as usize].role == HANGING).count();
             if hanging > 0 {
-                let (coarser, hung) = (tree.coarser_beside(place_of(leaf)), f64::from(roughness * HUNG) * hanging as f64 / 8.0);
+                let (coarser, hung) =
+                    (tree.coarser_beside(place_of(leaf)), f64::from(roughness * HUNG) * hanging as f64 / 8.0);
                 let share = hung / coarser.clone().count() as f64;
                 for other in coarser {
-                    (errors[id as usize], errors[other as usize]) = (errors[id as usize] - share, errors[other as usize] + share);
+                    (errors[id as usize], errors[other as usize]) =
+                        (errors[id as usize] - share, errors[other as usize] + share);
                 }
             }
         }
         let error = |&id: &u32| errors[id as usize];
-        let mut all: Vec<Rated> = firsts(tree, |it| it.is_leaf() && it.level > 0).map(|it| (tree.elements_in(it).iter().map(error).sum(), it)).collect();
+        let mut all: Vec<Rated> = firsts(tree, |it| it.is_leaf() && it.level > 0)
+            .map(|it| (tree.elements_in(it).iter().map(error).sum(), it))
+            .collect();
         all.sort_by(|one, other| other.0.total_cmp(&one.0));
         all
     }
@@ -81,19 +98,28 @@ impl Marking<'_> {
         let State { tree, attachments, .. } = self.state;
         let is_candidate = |it: &Element| (1..=level as u32).contains(&it.level) && !it.is_leaf();
         let rate = |place: Place| {
-            let leaves = || children_of(place.1).flat_map(move |it| tree.elements_in((place.0 - 1, it))).copied();
-            let sum = |of: fn(&Assessment) -> f32| leaves().map(|id| f64::from(of(&self.assessments[id as usize]))).sum::<f64>();
-            let (mut error, energy) = (super::knob("M",6.0) * sum(|it| it.roughness), sum(|it| it.energy));
+            let leaves =
+                || children_of(place.1).flat_map(move |it| tree.elements_in((place.0 - 1, it))).copied();
+            let sum = |of: fn(&Assessment) -> f32| {
+                leaves().map(|id| f64::from(of(&self.assessments[id as usize]))).sum::<f64>()
+            };
+            let (mut error, energy) = (OF_A_PARENT * sum(|it| it.roughness), sum(|it| it.energy));
             if error > most || !tree.may_coarsen(place) {
                 return None;
             }
             for (_, census) in self.body.parts(place) {
-                let locked = if census.traits.may_lock { self.density * f64::from(census.traits.cell_count) } else { 0.0 };
+                let locked = if census.traits.may_lock {
+                    self.density * f64::from(census.traits.cell_count)
+                } else {
+                    0.0
+                };
                 error += f64::from(census.traits.doubt) * energy + locked;
             }
             let elements = || leaves().map(|id| &tree.elements[id as usize]);
             error += attachments.doubt_if_merged(elements()) * energy;
-            if leaves().any(|id| kept.contains(&id)) || !attachments.could_merge(elements(), place, self.body.physics.length) {
+            if leaves().any(|id| kept.contains(&id))
+                || !attachments.could_merge(elements(), place, self.body.physics.length)
+            {
                 error = f64::MAX;
             }
             (error <= most).then_some((error, place))
@@ -107,7 +133,10 @@ impl Marking<'_> {
 /// The blocks whose elements are `wanted`.
 fn firsts(tree: &Octree, wanted: impl Fn(&Element) -> bool) -> impl Iterator<Item = Place> {
     let elements = (0..).zip(tree.elements.iter()).filter(move |it| wanted(it.1));
-    elements.map(|(id, it)| (id, place_of(it))).filter(|&(id, place)| tree.elements_in(place)[0] == id).map(|it| it.1)
+    elements
+        .map(|(id, it)| (id, place_of(it)))
+        .filter(|&(id, place)| tree.elements_in(place)[0] == id)
+        .map(|it| it.1)
 }
 
 /// How many of the `worst` to refine, on the way to an octree that has this `share` of their error, spread evenly.

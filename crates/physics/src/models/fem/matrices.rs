@@ -44,11 +44,16 @@ impl<T: bytemuck::Pod + Send + Sync> Shared<T> {
 
     /// Keeps only the items that these elements refer to, and renumbers them. It forgets all keys, since
     /// some are made of those numbers.
-    pub fn keep(&mut self, elements: &mut Patched<Element>, number: impl Fn(&mut Element) -> Option<&mut u32>) {
+    pub fn keep(
+        &mut self,
+        elements: &mut Patched<Element>,
+        number: impl Fn(&mut Element) -> Option<&mut u32>,
+    ) {
         let (old, mut numbers) = (std::mem::take(&mut self.items), HashMap::new());
         for id in 0..elements.len() as u32 {
             if let Some(number) = number(elements.edit(id)) {
-                *number = *numbers.entry(*number).or_insert_with(|| self.items.append(&[old[*number as usize]]));
+                *number =
+                    *numbers.entry(*number).or_insert_with(|| self.items.append(&[old[*number as usize]]));
             }
         }
         (self.known, self.used) = (HashMap::new(), self.items.len());
@@ -77,30 +82,51 @@ pub(super) fn tissue(physics: &Physics, level: usize, moments: &[Moments]) -> Ti
         moments.iter().map(|it| it[1 + at] as f64 * weight(&physics.substances[it[0] as usize])).sum::<f64>()
     };
     let (count, shear) = (sum(0, |_| 1.0), sum(0, |it| it.shear));
-    let [x, y, xy, z, xz, yz, xx, yy, zz] = [1, 2, 3, 4, 5, 6, 8, 9, 10].map(|at| sum(at, |it| it.shear) / shear);
-    let covariance = DMat3::from_cols_array(&[xx - x * x, xy - x * y, xz - x * z, xy - x * y, yy - y * y, yz - y * z, xz - x * z, yz - y * z, zz - z * z]);
-    let (spread, to_world) = (square_root(covariance + DMat3::IDENTITY / 12.0), (physics.edges * side).inverse().transpose());
+    let [x, y, xy, z, xz, yz, xx, yy, zz] =
+        [1, 2, 3, 4, 5, 6, 8, 9, 10].map(|at| sum(at, |it| it.shear) / shear);
+    let covariance = DMat3::from_cols_array(&[
+        xx - x * x,
+        xy - x * y,
+        xz - x * z,
+        xy - x * y,
+        yy - y * y,
+        yz - y * z,
+        xz - x * z,
+        yz - y * z,
+        zz - z * z,
+    ]);
+    let (spread, to_world) =
+        (square_root(covariance + DMat3::IDENTITY / 12.0), (physics.edges * side).inverse().transpose());
     let gradients: [[DVec3; 8]; 8] = std::array::from_fn(|point| {
-        let place = (DVec3::new(x, y, z) + 0.5 + spread * (2 * member_coords(point as u32) - 1).as_dvec3()) / side;
+        let place =
+            (DVec3::new(x, y, z) + 0.5 + spread * (2 * member_coords(point as u32) - 1).as_dvec3()) / side;
         std::array::from_fn(|corner| {
             let upper = member_coords(corner as u32).as_dvec3();
             let along = upper * place + (1.0 - upper) * (1.0 - place);
-            to_world * ((2.0 * upper - 1.0) * DVec3::new(along.y * along.z, along.z * along.x, along.x * along.y))
+            to_world
+                * ((2.0 * upper - 1.0) * DVec3::new(along.y * along.z, along.z * along.x, along.x * along.y))
         })
     });
 
     // Axis by axis, the moments become the sums of each corner's weight at the cells' centres.
-    let mut masses: [DVec2; 8] = std::array::from_fn(|at| DVec2::new(sum(at, |it| it.mass), sum(at, |it| it.drag)) * cell_volume);
-    for (bit, lower) in [1, 2, 4].into_iter().flat_map(|bit| (0..8).filter(move |at| at & bit == 0).map(move |at| (bit, at))) {
+    let mut masses: [DVec2; 8] =
+        std::array::from_fn(|at| DVec2::new(sum(at, |it| it.mass), sum(at, |it| it.drag)) * cell_volume);
+    for (bit, lower) in
+        [1, 2, 4].into_iter().flat_map(|bit| (0..8).filter(move |at| at & bit == 0).map(move |at| (bit, at)))
+    {
         masses[lower + bit] = (masses[lower + bit] + masses[lower] / 2.0) / side;
         masses[lower] -= masses[lower + bit];
     }
     let stiffness = |it: &&Moments| it[1] as f64 * physics.substances[it[0] as usize].shear;
     let stiffest = moments.iter().max_by(|one, other| stiffness(one).total_cmp(&stiffness(other)));
     Tissue {
-        by_corner: std::array::from_fn(|corner| std::array::from_fn(|axis| gradients.map(|it| it[corner][axis] as f32))),
+        by_corner: std::array::from_fn(|corner| {
+            std::array::from_fn(|axis| gradients.map(|it| it[corner][axis] as f32))
+        }),
         by_point: gradients.map(|it| std::array::from_fn(|axis| it.map(|it| it[axis] as f32))),
-        gradients: std::array::from_fn(|axis| std::array::from_fn(|at| (gradients.iter().map(|it| it[at][axis]).sum::<f64>() / 8.0) as f32)),
+        gradients: std::array::from_fn(|axis| {
+            std::array::from_fn(|at| (gradients.iter().map(|it| it[at][axis]).sum::<f64>() / 8.0) as f32)
+        }),
         mass: masses.map(|it| it.x as f32),
         drag: masses.map(|it| it.y as f32),
         volume: (count * cell_volume) as f32,
@@ -113,7 +139,8 @@ pub(super) fn tissue(physics: &Physics, level: usize, moments: &[Moments]) -> Ti
 /// The symmetric one, of a positive matrix, after Denman and Beavers (1976).
 fn square_root(matrix: DMat3) -> DMat3 {
     let scale = matrix.determinant().cbrt();
-    let step = |[root, inverse]: [DMat3; 2], _| [(root + inverse.inverse()) / 2.0, (inverse + root.inverse()) / 2.0];
+    let step =
+        |[root, inverse]: [DMat3; 2], _| [(root + inverse.inverse()) / 2.0, (inverse + root.inverse()) / 2.0];
     (0..10).fold([matrix / scale, DMat3::IDENTITY], step)[0] * scale.sqrt()
 }
 
@@ -121,15 +148,20 @@ fn square_root(matrix: DMat3) -> DMat3 {
 fn stiffness(tissue: &Tissue) -> Matrix {
     // By two axes and two corners: the integral of the product of the gradients' components.
     let mut products = [[[[0.0f32; 8]; 8]; 3]; 3];
-    for (gradients, (a, b, i)) in tissue.by_point.iter().flat_map(|it| (0..72).map(move |at| (it, (at / 24, at / 8 % 3, at % 8)))) {
+    for (gradients, (a, b, i)) in
+        tissue.by_point.iter().flat_map(|it| (0..72).map(move |at| (it, (at / 24, at / 8 % 3, at % 8))))
+    {
         products[a][b][i].iter_mut().zip(gradients[b]).for_each(|(sum, it)| *sum += gradients[a][i] * it);
     }
-    let (shear, bulk) = (tissue.shear * tissue.volume / 8.0, tissue.bulk.min(super::knob("B",MOST_BULK.into()) as f32 * tissue.shear) * tissue.volume);
+    let (shear, bulk) =
+        (tissue.shear * tissue.volume / 8.0, tissue.bulk.min(MOST_BULK * tissue.shear) * tissue.volume);
     std::array::from_fn(|row| {
         std::array::from_fn(|column| {
             let (a, i, b, j) = (row / 8, row % 8, column / 8, column % 8);
-            let even = if a == b { products[0][0][i][j] + products[1][1][i][j] + products[2][2][i][j] } else { 0.0 };
-            shear * (even + products[b][a][i][j] - products[a][b][i][j] / 1.5) + bulk * (tissue.gradients[a][i] * tissue.gradients[b][j])
+            let even =
+                if a == b { products[0][0][i][j] + products[1][1][i][j] + products[2][2][i][j] } else { 0.0 };
+            shear * (even + products[b][a][i][j] - products[a][b][i][j] / 1.5)
+                + bulk * (tissue.gradients[a][i] * tissue.gradients[b][j])
         })
     })
 }

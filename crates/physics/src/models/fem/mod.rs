@@ -201,7 +201,9 @@ impl State {
     }
 
     fn carry(&mut self, transfer: &Transfer) {
-        std::iter::once(&mut self.nodes).chain(&mut self.nodes_at_last_cut).for_each(|it| transfer.carry(&self.tree, it));
+        std::iter::once(&mut self.nodes)
+            .chain(&mut self.nodes_at_last_cut)
+            .for_each(|it| transfer.carry(&self.tree, it));
         transfer.carry_pressures(&self.tree, &mut self.pressures);
     }
 }
@@ -224,10 +226,16 @@ impl Fem {
         let physics = Physics::new(settings, &lattice, &grid, f64::MAX);
         let soft_modulus = ceiling::soft_modulus(&lattice, &physics.settings);
         let state = State {
-            probes: probes.iter().map(|&start| (lattice.nearest(start), start, [Node::default(); 8])).collect(),
+            probes: probes
+                .iter()
+                .map(|&start| (lattice.nearest(start), start, [Node::default(); 8]))
+                .collect(),
             probe_places: vec![DVec3::ZERO; probes.len()],
             tree: Octree::new(&grid, lattice.bricks.len(), level),
-            totals: Totals { motions: vec![Motion::default(); lattice.piece_slots() as usize], ..Totals::default() },
+            totals: Totals {
+                motions: vec![Motion::default(); lattice.piece_slots() as usize],
+                ..Totals::default()
+            },
             lattice,
             hierarchy: Uniform::default(),
             assembly: Assembly::default(),
@@ -281,7 +289,8 @@ impl Fem {
             tolerance: newton::TOLERANCE,
         };
         new.retune_physics(new.physics.settings.clone());
-        new.tolerance = new.limits().map_or(0.0, |it| (it.0.min(0.05) * newton::OF_TOLERANCE) as f32).max(new.tolerance);
+        new.tolerance =
+            new.limits().map_or(0.0, |it| (it.0.min(0.05) * newton::OF_TOLERANCE) as f32).max(new.tolerance);
         new.plant(level);
         for pin in pins {
             new.take((PINS, true), (pin, DAffine3::IDENTITY));
@@ -300,7 +309,8 @@ impl Fem {
     fn plant(&mut self, level: u32) {
         let (lattice, low) = (&self.state.lattice, self.grid.low);
         let in_brick = |brick| {
-            let mut blocks: Vec<IVec3> = lattice.sites(brick).map(|site| (lattice.index(site) - low) >> level).collect();
+            let mut blocks: Vec<IVec3> =
+                lattice.sites(brick).map(|site| (lattice.index(site) - low) >> level).collect();
             blocks.dedup();
             if level > 0 { ordered(blocks) } else { blocks }
         };
@@ -315,7 +325,12 @@ impl Fem {
     fn hierarchy(&mut self) -> Hierarchy<'_> {
         let State { lattice, tree, assembly, attachments, .. } = &mut self.state;
         self.gauge = None;
-        Hierarchy { body: Body { lattice, grid: &self.grid, physics: &self.physics }, tree, assembly, attachments }
+        Hierarchy {
+            body: Body { lattice, grid: &self.grid, physics: &self.physics },
+            tree,
+            assembly,
+            attachments,
+        }
     }
 
     fn fetch(&mut self, compute: &mut Compute) -> Result<()> {
@@ -332,7 +347,8 @@ impl Fem {
         }
         self.device.sync(compute, &mut self.state);
         let State { tree, attachments, totals, .. } = &mut self.state;
-        self.gauge.get_or_insert_with(|| Gauge::new(compute, tree, &attachments.records, &mut totals.motions));
+        self.gauge
+            .get_or_insert_with(|| Gauge::new(compute, tree, &attachments.records, &mut totals.motions));
     }
 
     /// Counts the leaves, and tells each its piece.
@@ -351,7 +367,8 @@ impl Fem {
             }
             if element.is_leaf() {
                 (self.leaf_count, self.finest) = (self.leaf_count + 1, self.finest.min(element.level));
-                locking += if assembly.traits[id].may_lock { assembly.traits[id].cell_count as usize } else { 0 };
+                locking +=
+                    if assembly.traits[id].may_lock { assembly.traits[id].cell_count as usize } else { 0 };
             }
         }
         self.has_detail = matches!(self.resolution, Resolution::Adaptive { base, .. } if self.finest < base);
@@ -360,7 +377,8 @@ impl Fem {
 
     /// Reads the totals and the probes in one wait. After a solve, it first moves the nodes, and also reads the solver.
     fn measure(&mut self, compute: &mut Compute, is_solved: bool) -> Result<Solver> {
-        let State { lattice, tree, totals, probes, probe_places, nodes, pressures, stale, .. } = &mut self.state;
+        let State { lattice, tree, totals, probes, probe_places, nodes, pressures, stale, .. } =
+            &mut self.state;
         let (mut solver, mut reads, device) = ([Solver::default()], Reads::default(), &mut self.device);
         let gauge = self.gauge.as_mut().expect("`sync` makes it");
         if is_solved {
@@ -372,10 +390,14 @@ impl Fem {
             reads.add(&device.reviews, 0, &mut self.reviews);
             reads.add(&self.solver, 0, &mut solver);
         }
-        for ((site, start, nodes), place) in probes.iter_mut().zip(probe_places).filter(|it| lattice.cell(it.0.0).is_solid()) {
+        for ((site, start, nodes), place) in
+            probes.iter_mut().zip(probe_places).filter(|it| lattice.cell(it.0.0).is_solid())
+        {
             *place = self.grid.place_of_point(lattice, (*site, tree.leaf(*site).level), *start);
             let vertices = tree.leaf(*site).vertices.into_iter();
-            vertices.zip(nodes.chunks_mut(1)).for_each(|(at, into)| reads.add(&device.nodes, at as usize, into));
+            vertices
+                .zip(nodes.chunks_mut(1))
+                .for_each(|(at, into)| reads.add(&device.nodes, at as usize, into));
         }
         *stale = !self.cutting;
         if self.cutting {
@@ -390,7 +412,13 @@ impl Fem {
     /// See `Attachments::take`. The nodes must have been fetched.
     fn take(&mut self, holder: (u32, bool), reach: (&Shape, DAffine3)) -> usize {
         let State { lattice, tree, attachments, nodes, .. } = &mut self.state;
-        attachments.take(Body { lattice, grid: &self.grid, physics: &self.physics }, tree, nodes, holder, reach)
+        attachments.take(
+            Body { lattice, grid: &self.grid, physics: &self.physics },
+            tree,
+            nodes,
+            holder,
+            reach,
+        )
     }
 
     fn leaves_of(&self, holder: u32) -> Vec<u32> {
@@ -464,7 +492,11 @@ impl Holding for Fem {
 
     fn drag(&mut self, _: &mut Compute, pose_of: &dyn Fn(usize) -> DAffine3) -> Result<()> {
         let State { lattice, tree, attachments, was_dragged, .. } = &mut self.state;
-        let has_moved = attachments.move_grabs(Body { lattice, grid: &self.grid, physics: &self.physics }, &tree.elements, pose_of);
+        let has_moved = attachments.move_grabs(
+            Body { lattice, grid: &self.grid, physics: &self.physics },
+            &tree.elements,
+            pose_of,
+        );
         self.newton.is_dragged |= has_moved;
         self.newton.predicts |= has_moved && *was_dragged;
         Ok(())
@@ -480,9 +512,9 @@ impl Stepping for Fem {
     /// Contact has had it solved.
     fn advance(&mut self, compute: &mut Compute) {
         self.find_strains(compute);
-        self.features(); //TEMP
         let (state, newton) = (&mut self.state, &self.newton);
-        (state.iterations, state.is_gentle, state.is_smooth) = (newton.spent, newton.was_gentle, newton.was_smooth);
+        (state.iterations, state.is_gentle, state.is_smooth) =
+            (newton.spent, newton.was_gentle, newton.was_smooth);
         state.was_dragged = newton.is_dragged;
         state.stirring_before = self.before.take().map(|it| it.stirring);
         (state.is_rough, self.has_failed) = (newton.is_rough, newton.status == Status::Failed);
@@ -535,10 +567,3 @@ impl Stored for Fem {
         self.sync(compute);
     }
 }
-
-//TEMP
-pub(crate) fn knob(name: &str, default: f64) -> f64 { static K: std::sync::LazyLock<BTreeMap<String,f64>> = std::sync::LazyLock::new(|| std::env::vars().filter_map(|(k,v)| Some((k.strip_prefix("K_")?.to_owned(), v.parse().ok()?))).collect()); K.get(name).copied().unwrap_or(default) }
-impl Fem { fn features(&self) { if knob("F",0.0)==0.0 {return} let mut f=[0.0f64;8]; let t=&self.state.tree;
- for (id,e) in t.leaves() { let a=self.device.assessments.host()[id as usize]; let tr=self.state.assembly.traits[id as usize]; let r=a.roughness as f64/knob("R",1.0); let s=e.side() as f64; let en=a.energy as f64;
-  f[0]+=en; f[1]+=r*(1.0-1.0/(s*s)); f[2]+=r*e.vertices.iter().filter(|&&v| t.vertices[v as usize].role==2).count() as f64/8.0; f[3]+=en*tr.f[0] as f64; f[4]+=en*tr.f[1] as f64; f[5]+=if e.doubt>tr.doubt {en} else {0.0}; f[6]+=en*tr.f[2] as f64; f[7]+=if e.level>0 {r} else {0.0}; }
- eprintln!("FEAT {:?}",f); } }

@@ -26,7 +26,7 @@ const LEAST_SHIFT: f32 = 0.01;
 /// Over the shear modulus: the bulk modulus that the solver sees at first.
 const MILD_BULK: f32 = 100.0;
 /// A leaf is restrained if its F changes by more than the first, and by the second times the mean.
-const RUNAWAY: [f32; 2] = [0.3, 5.0];
+const RUNAWAY: [f32; 2] = [0.6, 5.0];
 /// Tissue that buckles takes many iterations, which later steps can do as well. So after this many the square of the
 /// tolerance rises, up to this factor.
 const PATIENCE: u32 = 12;
@@ -133,7 +133,11 @@ impl Newton {
     }
 
     fn goal(&self, tolerance: f32, energy: f64) -> f64 {
-        f64::from(tolerance).powi(2) * self.strictness * 2.0 * energy * if self.parts_left > 0 { 100.0 } else { 1.0 }
+        f64::from(tolerance).powi(2)
+            * self.strictness
+            * 2.0
+            * energy
+            * if self.parts_left > 0 { 100.0 } else { 1.0 }
     }
 
     /// Whether the next solve will not be the last, and so need not be precise.
@@ -170,7 +174,11 @@ impl Newton {
         (Solver { goal: goal.max(1e-35) as f32, product, ..Solver::default() }, forcing)
     }
 
-    pub fn judge(&mut self, tolerance: f32, Outcome { solver, review, product, energy, volume, is_balanced }: Outcome) {
+    pub fn judge(
+        &mut self,
+        tolerance: f32,
+        Outcome { solver, review, product, energy, volume, is_balanced }: Outcome,
+    ) {
         if self.spent == 0 {
             self.was_gentle = f64::from(review.remainder) <= self.goal(tolerance, energy) / 2.0;
         }
@@ -180,14 +188,16 @@ impl Newton {
         }
         let is_solved = solver.done != INDEFINITE;
         let is_rounding = self.iteration > 2 && review.reach < NEGLIGIBLE && solver.done != GAVE_UP;
-        let excess = (f64::from(review.remainder) + product.abs()) / self.goal(tolerance, energy).max(f64::MIN_POSITIVE);
+        // Stricter solves are only tried.
+        let excess = (f64::from(review.remainder) + product.abs()) * self.strictness
+            / self.goal(tolerance, energy).max(f64::MIN_POSITIVE);
         let leniency = 1.5f64.powi(self.iteration.saturating_sub(PATIENCE) as i32).min(MOST_LENIENCY);
         if is_solved && (excess <= leniency && review.reach <= REACH || is_rounding) {
             (self.length, self.is_rough) = (1.0, excess > 1.0 && !is_rounding);
             if self.parts_left > 0 {
                 (self.parts_left, self.iteration, self.damping) = (self.parts_left - 1, 0, 1.0);
-            } else if !is_balanced && self.strictness > 1e-7 {
-                self.strictness *= 1e-3;
+            } else if !is_balanced && self.strictness > 1e-7 && solver.done != GAVE_UP && !self.is_rough {
+                self.strictness *= 1e-2;
             } else {
                 self.status = Status::Converged;
             }
@@ -198,10 +208,13 @@ impl Newton {
         }
 
         let last_square = self.last.square * self.length * self.length;
-        let goes_back = review.overlap < -0.5 * (review.square * last_square).sqrt() && review.square > 0.5 * last_square;
-        self.damping = if self.iteration > 3 && goes_back { self.damping / 2.0 } else { (self.damping * 1.5).min(1.0) };
+        let goes_back =
+            review.overlap < -0.5 * (review.square * last_square).sqrt() && review.square > 0.5 * last_square;
+        self.damping =
+            if self.iteration > 3 && goes_back { self.damping / 2.0 } else { (self.damping * 1.5).min(1.0) };
         self.length = self.damping.min(REACH / review.reach.max(REACH));
-        self.most_reach = (RUNAWAY[0] * self.damping).max(RUNAWAY[1] * (review.square / volume as f32).sqrt());
+        self.most_reach =
+            (RUNAWAY[0] * self.damping).max(RUNAWAY[1] * (review.square / volume as f32).sqrt());
         self.shift = match is_solved {
             false => (4.0 * self.shift).max(LEAST_SHIFT),
             true => Some(self.shift / 2.5).filter(|&it| it > LEAST_SHIFT / 10.0).unwrap_or(0.0),
@@ -219,7 +232,15 @@ impl Newton {
         match PARTS.get(self.splits + 1) {
             Some(parts) => {
                 let (splits, parts_left) = (self.splits + 1, parts - 1);
-                *self = Self { splits, parts_left, length: 0.0, spent: self.spent, is_dragged: self.is_dragged, was_smooth: false, ..Self::new(false) };
+                *self = Self {
+                    splits,
+                    parts_left,
+                    length: 0.0,
+                    spent: self.spent,
+                    is_dragged: self.is_dragged,
+                    was_smooth: false,
+                    ..Self::new(false)
+                };
             }
             None => (self.status, self.length) = (Status::Failed, 0.0),
         }

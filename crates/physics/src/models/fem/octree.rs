@@ -9,7 +9,9 @@ use rayon::prelude::*;
 use sectile_geometry::disjoint_sets::DisjointSets;
 use sectile_geometry::lattice::{BrickSet, Site};
 use sectile_kernels::compute::Patched;
-use sectile_kernels::fem::element::{Element, FREE, HANGING, INNER, Junction, NONE, Span, place_in_parent, weights_at};
+use sectile_kernels::fem::element::{
+    Element, FREE, HANGING, INNER, Junction, NONE, Span, place_in_parent, weights_at,
+};
 use sectile_kernels::fem::follow::Owners;
 use sectile_kernels::lattice::{CELLS, step_towards};
 use sectile_kernels::surface::member_coords;
@@ -131,7 +133,12 @@ impl Octree {
     }
 
     /// Numbers a block's parts, given the element that each was in: of this level, of the next, or `NONE`.
-    pub fn number(&mut self, (level, block): Place, were_in: &[u32], (gone, transfer): (&mut Gone, &mut Transfer)) -> Vec<u32> {
+    pub fn number(
+        &mut self,
+        (level, block): Place,
+        were_in: &[u32],
+        (gone, transfer): (&mut Gone, &mut Transfer),
+    ) -> Vec<u32> {
         let mut ids = Vec::with_capacity(were_in.len());
         for &old in were_in {
             let same = self.elements.get(old as usize).filter(|it| it.level == level as u32);
@@ -139,7 +146,12 @@ impl Octree {
                 ids.push(old);
                 continue;
             }
-            let new = same.copied().unwrap_or(Element { block: block.as_uvec3().into(), level: level as u32, parent: old, ..BLANK });
+            let new = same.copied().unwrap_or(Element {
+                block: block.as_uvec3().into(),
+                level: level as u32,
+                parent: old,
+                ..BLANK
+            });
             let id = self.spare_elements.pop().unwrap_or_else(|| self.elements.append(&[BLANK]));
             *self.elements.edit(id) = new;
             self.parts.resize(self.elements.len(), Part { sample: Site { brick: 0, cell: 0 }, faces: 0 });
@@ -162,13 +174,15 @@ impl Octree {
         // Axis by axis, there are fewer repeats to sort.
         let widened = |places: Vec<IVec3>, step| ordered(places.into_iter().flat_map(|it| [it, it + step]));
         let corners = IVec3::AXES.into_iter().fold(blocks.to_vec(), widened);
-        let found: Vec<_> = corners.par_iter().with_min_len(64).map(|&corner| self.groups_at(level, corner)).collect();
+        let found: Vec<_> =
+            corners.par_iter().with_min_len(64).map(|&corner| self.groups_at(level, corner)).collect();
         for (uses, role) in found.into_iter().flatten() {
             let vertex_of = |tree: &Self, it: u32| tree.elements[it as usize / 8].vertices[it as usize % 8];
             let old = uses.iter().map(|&it| vertex_of(self, it)).find(|&it| it != NONE);
             let kept = old.filter(|&it| gone.kept.insert(it));
             let vertex = kept.unwrap_or_else(|| {
-                let vertex = self.spare_vertices.pop().unwrap_or_else(|| self.vertices.append(&[Junction::default()]));
+                let vertex =
+                    self.spare_vertices.pop().unwrap_or_else(|| self.vertices.append(&[Junction::default()]));
                 let origin = old.map(Origin::Vertex).or_else(|| self.origin_in_parent(uses[0]));
                 transfer.vertices.extend(origin.map(|it| (vertex, it)));
                 vertex
@@ -199,19 +213,22 @@ impl Octree {
 
     /// The elements' corners that meet at a corner of the grid, in the sets that bridges join, each with its role.
     fn groups_at(&self, level: usize, corner: IVec3) -> Vec<(Vec<u32>, u32)> {
-        let blocks: [_; 8] = std::array::from_fn(|at| self.levels[level].block(corner - member_coords(at as u32)));
+        let blocks: [_; 8] =
+            std::array::from_fn(|at| self.levels[level].block(corner - member_coords(at as u32)));
         let mut uses = Vec::with_capacity(8);
         (0..).zip(blocks).for_each(|(at, block)| uses.extend(block.elements.iter().map(|id| 8 * id + at)));
         let mut sets = DisjointSets::new(uses.len());
         for bridge in blocks.iter().flat_map(|block| &block.bridges) {
-            if let [Some(one), Some(other)] = bridge.ends.map(|end| uses.iter().position(|it| it / 8 == end)) {
+            if let [Some(one), Some(other)] = bridge.ends.map(|end| uses.iter().position(|it| it / 8 == end))
+            {
                 sets.join(one, other);
             }
         }
         let role_of = |it: &u32| {
             let (id, at) = (*it as usize / 8, *it as usize % 8);
             let leads_out = |axis: usize| {
-                self.parts[id].faces >> (2 * axis + (at >> axis & 1)) & 1 == 1 && blocks[at ^ 1 << axis].elements.is_empty()
+                self.parts[id].faces >> (2 * axis + (at >> axis & 1)) & 1 == 1
+                    && blocks[at ^ 1 << axis].elements.is_empty()
             };
             match self.elements[id].is_leaf() {
                 _ if (0..3).any(leads_out) => HANGING,
@@ -225,7 +242,11 @@ impl Octree {
             1 => groups[0] = uses,
             _ => uses.into_iter().zip(numbers).for_each(|(it, group)| groups[group].push(it)),
         }
-        groups.into_iter().map(|uses| (uses.iter().map(role_of).fold(INNER, u32::max), uses)).map(|it| (it.1, it.0)).collect()
+        groups
+            .into_iter()
+            .map(|uses| (uses.iter().map(role_of).fold(INNER, u32::max), uses))
+            .map(|it| (it.1, it.0))
+            .collect()
     }
 
     /// Ends an edit.
@@ -257,13 +278,18 @@ impl Octree {
     /// times its side.
     pub fn in_the_way(&self, (level, block): Place) -> impl Iterator<Item = Place> {
         let beside = (0..6).map(move |direction| (level + 1, (block + step_towards(direction)) >> 1i32));
-        beside.filter(|&(level, block)| self.levels.get(level).is_some_and(|it| it.has(block)) && !self.is_refined((level, block)))
+        beside.filter(|&(level, block)| {
+            self.levels.get(level).is_some_and(|it| it.has(block)) && !self.is_refined((level, block))
+        })
     }
 
     /// The leaves of the next coarser level that touch a block: the first of each of their blocks.
     pub fn coarser_beside(&self, (level, block): Place) -> impl Iterator<Item = u32> + Clone {
-        let around = (1..8).map(move |at| (level + 1, (block >> 1i32) + (2 * (block & 1) - 1) * member_coords(at)));
-        around.filter_map(|it| self.elements_in(it).first().copied()).filter(|&id| self.elements[id as usize].is_leaf())
+        let around =
+            (1..8).map(move |at| (level + 1, (block >> 1i32) + (2 * (block & 1) - 1) * member_coords(at)));
+        around
+            .filter_map(|it| self.elements_in(it).first().copied())
+            .filter(|&id| self.elements[id as usize].is_leaf())
     }
 
     /// Whether a refined block's children are leaves, and it could be one without bordering a leaf of a quarter its side.

@@ -46,7 +46,8 @@ impl Physics {
         let substances = settings.tissues.iter().map(|tissue| {
             let mass = tissue.density * (length * settings.metres / dt).powi(2) / young;
             // A strain that is too large would tear it.
-            let own = if tissue.inverse_failure_strain > 0.0 { tissue.young } else { tissue.young.min(most_young) };
+            let own =
+                if tissue.inverse_failure_strain > 0.0 { tissue.young } else { tissue.young.min(most_young) };
             Substance {
                 share: own / tissue.young,
                 young: own / young,
@@ -95,7 +96,9 @@ impl Physics {
 
     pub fn materials(&self) -> Vec<Material> {
         let pairs = self.settings.tissues.iter().zip(&self.substances);
-        pairs.map(|(tissue, it)| Material { shear: (tissue.shear_modulus() * it.share) as f32, law: it.law }).collect()
+        pairs
+            .map(|(tissue, it)| Material { shear: (tissue.shear_modulus() * it.share) as f32, law: it.law })
+            .collect()
     }
 
     /// The factor on a held piece's inertia.
@@ -105,7 +108,10 @@ impl Physics {
 
     /// Where an element's corner is in the world, at rest.
     pub fn rest_corner(&self, element: &Element, corner: usize) -> DVec3 {
-        self.origin + self.edges * ((block_of(element) + member_coords(corner as u32)) * element.side()).as_dvec3() * self.length
+        self.origin
+            + self.edges
+                * ((block_of(element) + member_coords(corner as u32)) * element.side()).as_dvec3()
+                * self.length
     }
 
     pub fn corners(&self, element: &Element, nodes: &[Node]) -> [DVec3; 8] {

@@ -22,18 +22,23 @@ impl Fem {
     /// What keeps it from an equilibrium, if anything does.
     pub(super) fn what_moves(&self) -> Option<Unrest> {
         let (State { totals, stirring_before, .. }, settings) = (&self.state, &self.physics.settings);
-        let (pieces, weighs) = (|| totals.motions.iter().filter(|it| it.mass > 0.0), self.physics.gravity != DVec3::ZERO);
+        let (pieces, weighs) =
+            (|| totals.motions.iter().filter(|it| it.mass > 0.0), self.physics.gravity != DVec3::ZERO);
         if let Some(piece) = pieces().find(|it| weighs && !it.held && !it.supported) {
             return Some(Unrest::Falling { kilograms: piece.mass * self.physics.kilograms() });
         }
-        let Some(before) = stirring_before else { return (weighs || totals.stirring > 0.0).then_some(Unrest::Moving) };
-        let [mass, drag] = [|it: &Motion| it.mass, |it: &Motion| it.drag].map(|of| pieces().map(of).sum::<f64>());
+        let Some(before) = stirring_before else {
+            return (weighs || totals.stirring > 0.0).then_some(Unrest::Moving);
+        };
+        let [mass, drag] =
+            [|it: &Motion| it.mass, |it: &Motion| it.drag].map(|of| pieces().map(of).sum::<f64>());
         let still = STILL * totals.elastic.max(0.0) + mass * UNMOVED * UNMOVED;
         let is_still = if settings.is_static {
             !self.is_touching && pieces().all(|it| it.held) || totals.kinetic <= still
         } else {
             // At the turn of a swing it is still for one step only. And against drag it creeps far at little speed.
-            let stirring = if pieces().any(|it| it.supported) { totals.kinetic } else { totals.stirring.max(*before) };
+            let stirring =
+                if pieces().any(|it| it.supported) { totals.kinetic } else { totals.stirring.max(*before) };
             let creep = (drag / mass).powi(2) * totals.excursion / (2.0 * totals.elastic);
             stirring * (1.0 + creep.max(0.0).min(1e4)) <= still
         };
@@ -134,4 +139,3 @@ impl Forces for Fem {
         self.force_on(holder_of(tool))
     }
 }
-

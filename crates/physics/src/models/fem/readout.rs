@@ -9,9 +9,9 @@ use sectile_geometry::resampling::Locating;
 use sectile_geometry::shape::Bounds;
 use sectile_kernels::compute::{Buffer, Compute};
 use sectile_kernels::fem::element::{Element, INNER, Params};
+use sectile_kernels::fem::follow::{self, Material, Owners, slope_at};
 use sectile_kernels::fem::law::von_mises;
 use sectile_kernels::fem::shape::Shape;
-use sectile_kernels::fem::follow::{self, Material, Owners, slope_at};
 use sectile_kernels::inside::locate_in_elements;
 use sectile_kernels::surface::member_coords;
 use xxhash_rust::xxh3::Xxh3;
@@ -125,8 +125,7 @@ impl Interior for Fem {
             corners[id as usize] = self.physics.corners(element, nodes);
         }
         Ok(Box::new(move |site, offset| {
-            let carried =
-                || interpolate(&corners[tree.owner(site) as usize], body.place(site, offset + 0.5));
+            let carried = || interpolate(&corners[tree.owner(site) as usize], body.place(site, offset + 0.5));
             lattice.cell(site).is_solid().then(carried)
         }))
     }
@@ -148,8 +147,7 @@ impl Interior for Fem {
                 brick: into.first + brick,
             };
             let jobs = compute.upload(&slab.own_of(&changed).into_iter().map(job).collect::<Vec<_>>());
-            let params =
-                Params { groups: jobs.len() as u32, ..physics.params(0) };
+            let params = Params { groups: jobs.len() as u32, ..physics.params(0) };
             let inputs = (&jobs, &slab.cells, owners, &self.device.elements, &self.device.nodes);
             locate_in_elements::run(compute, &params, inputs, into.centres);
         }
@@ -203,8 +201,10 @@ impl Outputs for Fem {
         let (edges, materials) = (self.physics.edges.as_mat3(), self.physics.materials());
         let stress = |&site: &Site| {
             let (element, material) = (element_at(site), materials[lattice.cell(site).material()]);
-            let shape = Shape::of(edges, element, &self.state.assembly.tissues.items[element.tissue as usize], nodes);
-            let slope = slope_at(shape.edges, self.place(site, DVec3::splat(0.5)).as_vec3(), |at| shape.local[at]);
+            let shape =
+                Shape::of(edges, element, &self.state.assembly.tissues.items[element.tissue as usize], nodes);
+            let slope =
+                slope_at(shape.edges, self.place(site, DVec3::splat(0.5)).as_vec3(), |at| shape.local[at]);
             f64::from(material.shear * von_mises(material.law, slope))
         };
         let von_mises = Field::Numbers(sites.par_iter().map(stress).collect());
@@ -214,12 +214,8 @@ impl Outputs for Fem {
     fn hash(&mut self, compute: &mut Compute, hasher: &mut Xxh3) -> Result<()> {
         self.fetch(compute)?;
         hasher.update(bytemuck::cast_slice(&self.state.lattice.cells));
-        let used = self
-            .state
-            .nodes
-            .iter()
-            .zip(self.state.tree.vertices.iter())
-            .filter(|it| it.1.role != INNER);
+        let used =
+            self.state.nodes.iter().zip(self.state.tree.vertices.iter()).filter(|it| it.1.role != INNER);
         used.for_each(|(node, _)| hasher.update(bytemuck::bytes_of(node)));
         Ok(())
     }

@@ -51,12 +51,8 @@ impl Device {
         [one, other]: [&Buffer<Vector>; 2],
         terms: Terms,
     ) {
-        let params = Params {
-            groups: self.chunk_count(),
-            mode: terms.first,
-            weight: terms.scale,
-            ..self.by_vertex
-        };
+        let params =
+            Params { groups: self.chunk_count(), mode: terms.first, weight: terms.scale, ..self.by_vertex };
         dot::run(compute, &params, (solver, one, other), terms.into);
     }
 
@@ -77,9 +73,22 @@ impl Device {
     /// Finds the next direction and the tangent times it, and takes the product of the two.
     pub fn next_direction(&mut self, compute: &mut Compute, solver: &Buffer<Solver>, terms: Terms) {
         self.descend(compute, solver, descend::NEXT_DIRECTION);
-        let inputs = (solver, &self.elements, &self.tissues, &self.attachments, &self.frames, &self.strains, &self.direction);
+        let inputs = (
+            solver,
+            &self.elements,
+            &self.tissues,
+            &self.attachments,
+            &self.frames,
+            &self.strains,
+            &self.direction,
+        );
         tangent::run(compute, &self.by_element, inputs, &mut self.forces);
-        gather::run(compute, &self.by_vertex, (solver, &self.vertices, &self.uses, &self.forces), &mut self.curvature);
+        gather::run(
+            compute,
+            &self.by_vertex,
+            (solver, &self.vertices, &self.uses, &self.forces),
+            &mut self.curvature,
+        );
         self.dot(compute, solver, [&self.direction, &self.curvature], terms);
     }
 
@@ -92,7 +101,12 @@ impl Device {
     /// Adds the joint's pushes to the residual.
     pub fn apply_transpose(&mut self, compute: &mut Compute, joint: &Joint, ports: &Ports) {
         let smoothing = (&self.inverses, self.weights(0)[0]);
-        ports.apply_transpose(compute, joint, smoothing, [&mut self.residual, &mut self.solution, &mut self.curvature]);
+        ports.apply_transpose(
+            compute,
+            joint,
+            smoothing,
+            [&mut self.residual, &mut self.solution, &mut self.curvature],
+        );
     }
 
     /// The coarsest level has none to help it, so it takes more steps.
@@ -108,14 +122,24 @@ impl Device {
         self.apply(compute, solver, &fine.elements);
         let inputs = (solver, &self.lists, &self.elements, &self.children, &self.vertices, &self.right);
         restrict::run(compute, &coarse.elements, inputs, &mut self.forces);
-        self.smooth(compute, solver, &Params { mode: smooth::START, weight: self.weights(stage + 1)[0], ..coarse.vertices });
+        self.smooth(
+            compute,
+            solver,
+            &Params { mode: smooth::START, weight: self.weights(stage + 1)[0], ..coarse.vertices },
+        );
         self.cycle(compute, solver, stage + 1);
         let inputs = (solver, &self.lists, &self.vertices, &self.uses, &self.elements);
         prolong::run(compute, &fine.vertices, inputs, &mut self.solution);
         self.relax(compute, solver, stage, weights.iter().rev());
     }
 
-    fn relax<'a>(&mut self, compute: &mut Compute, solver: &Buffer<Solver>, stage: usize, weights: impl Iterator<Item = &'a f32>) {
+    fn relax<'a>(
+        &mut self,
+        compute: &mut Compute,
+        solver: &Buffer<Solver>,
+        stage: usize,
+        weights: impl Iterator<Item = &'a f32>,
+    ) {
         let stage = self.stages[stage];
         for &weight in weights {
             self.apply(compute, solver, &stage.elements);
@@ -151,9 +175,12 @@ mod tests {
         fn respond(&mut self, compute: &mut Compute, displacement: Field, way: Field) -> [f64; 3] {
             let (mut rests, length) = (vec![DVec3::ZERO; self.state.nodes.len()], self.physics.length);
             for element in self.state.tree.elements.iter() {
-                (0..8).for_each(|at| rests[element.vertices[at] as usize] = self.physics.rest_corner(element, at));
+                (0..8).for_each(|at| {
+                    rests[element.vertices[at] as usize] = self.physics.rest_corner(element, at)
+                });
             }
-            let node = |&rest: &DVec3| Node { displacement: padded(displacement(rest) / length), ..Node::default() };
+            let node =
+                |&rest: &DVec3| Node { displacement: padded(displacement(rest) / length), ..Node::default() };
             compute.write(&mut self.device.nodes, 0, &rests.iter().map(node).collect::<Vec<_>>());
             self.prepare(compute).unwrap();
             let device = &mut self.device;
@@ -167,7 +194,9 @@ mod tests {
             }
 
             let ways: Vec<_> = rests.iter().map(|&it| padded(way(it) / length)).collect();
-            let along = |vector: &Buffer<Vector>| vector.host().iter().zip(&ways).map(|(&it, &way)| widen(it).dot(widen(way))).sum();
+            let along = |vector: &Buffer<Vector>| {
+                vector.host().iter().zip(&ways).map(|(&it, &way)| widen(it).dot(widen(way))).sum()
+            };
             let force = along(&device.residual);
             compute.write(&mut device.solution, 0, &ways);
             let mut partial = compute.zeroed(device.chunk_count() as usize);

@@ -32,7 +32,8 @@ impl Fem {
             return Ok(false);
         }
         let overload = |(id, element): (u32, &Element)| {
-            let load = f64::from(strains[id as usize][3] * assembly.traits[id as usize].inverse_failure_strain);
+            let load =
+                f64::from(strains[id as usize][3] * assembly.traits[id as usize].inverse_failure_strain);
             (load > 1.0).then(|| {
                 let own = self.body().cells(tree, id);
                 let sum: DVec4 = own.map(|it| lattice.index(it.site).as_dvec3().extend(1.0)).sum();
@@ -84,7 +85,8 @@ struct Held<'a> {
 /// The blocks of the level of a cell's leaf that are within `reach` of that.
 fn blocks_around(body: &Fem, site: Site, reach: i32) -> impl Iterator<Item = Place> + use<> {
     let ((level, middle), side) = (place_of(body.state.tree.leaf(site)), 2 * reach + 1);
-    let blocks = (0..side.pow(3)).map(move |at| middle - reach + IVec3::new(at % side, at / side % side, at / side / side));
+    let blocks = (0..side.pow(3))
+        .map(move |at| middle - reach + IVec3::new(at % side, at / side % side, at / side / side));
     blocks.filter(|block| block.min_element() >= 0).map(move |block| (level, block))
 }
 
@@ -94,8 +96,16 @@ fn add_leaves(body: &Fem, (level, block): Place, share: f64, into: &mut Vec<(u32
     if tree.is_refined((level, block)) {
         return children_of(block).for_each(|child| add_leaves(body, (level - 1, child), share / 8.0, into));
     }
-    let above = (level..tree.levels.len()).map(|it| (it, block >> (it - level) as u32)).find(|it| tree.levels[it.0].has(it.1));
-    into.extend(above.filter(|&it| !tree.is_refined(it)).into_iter().flat_map(|it| tree.elements_in(it)).map(|&id| (id, share)));
+    let above = (level..tree.levels.len())
+        .map(|it| (it, block >> (it - level) as u32))
+        .find(|it| tree.levels[it.0].has(it.1));
+    into.extend(
+        above
+            .filter(|&it| !tree.is_refined(it))
+            .into_iter()
+            .flat_map(|it| tree.elements_in(it))
+            .map(|&id| (id, share)),
+    );
 }
 
 impl Strained for Held<'_> {
@@ -105,7 +115,9 @@ impl Strained for Held<'_> {
         let pieces: BTreeSet<u32> = overloads.iter().map(|it| lattice.piece(it.site)).collect();
         let blocks = overloads.iter().flat_map(|it| blocks_around(self.body, it.site, 1));
         let blocks: BTreeSet<_> = blocks.map(|(level, it)| (level, [it.z, it.y, it.x])).collect();
-        let cells = blocks.into_iter().flat_map(|(level, [z, y, x])| grid.members(lattice, (level, IVec3::new(x, y, z)), IVec3::ZERO));
+        let cells = blocks
+            .into_iter()
+            .flat_map(|(level, [z, y, x])| grid.members(lattice, (level, IVec3::new(x, y, z)), IVec3::ZERO));
         // Blocks of two levels may overlap.
         let mut seen = HashSet::new();
         let cells = cells.map(|it| it.site).filter(|it| seen.insert((it.brick, it.cell)));
@@ -116,13 +128,17 @@ impl Strained for Held<'_> {
 
     fn strain_around(&self, overload: &Overload) -> DMat3 {
         let (State { lattice, tree, strains, .. }, mut near) = (&self.body.state, Vec::new());
-        blocks_around(self.body, overload.site, STEERING_REACH as i32 / 2).for_each(|it| add_leaves(self.body, it, 1.0, &mut near));
+        blocks_around(self.body, overload.site, STEERING_REACH as i32 / 2)
+            .for_each(|it| add_leaves(self.body, it, 1.0, &mut near));
         let tensor = |(id, share): (u32, f64)| {
             let way = self.body.direction_of(id);
             DMat3::from_cols(way * way.x, way * way.y, way * way.z)
                 * (share * f64::from(strains[id as usize][3]).max(0.0))
         };
-        near.into_iter().filter(|it| tree.elements[it.0 as usize].piece == lattice.piece(overload.site)).map(tensor).sum()
+        near.into_iter()
+            .filter(|it| tree.elements[it.0 as usize].piece == lattice.piece(overload.site))
+            .map(tensor)
+            .sum()
     }
 
     fn holder(&self, site: Site) -> Option<u32> {

@@ -80,18 +80,25 @@ impl Motion {
         if self.inverse_inertia == DMat3::ZERO {
             return DVec3::ZERO;
         }
-        let wanted = self.inverse_inertia * *self.angular_momentum.get_or_insert_with(|| self.inverse_inertia.inverse() * self.spin);
+        let wanted = self.inverse_inertia
+            * *self.angular_momentum.get_or_insert_with(|| self.inverse_inertia.inverse() * self.spin);
         let speed = self.spin.length();
-        (wanted - self.spin * (1.0 - speed * speed)).clamp_length_max(MOST_TWIST * speed.min((1.0 - speed).max(0.0)))
+        (wanted - self.spin * (1.0 - speed * speed))
+            .clamp_length_max(MOST_TWIST * speed.min((1.0 - speed).max(0.0)))
     }
 
     /// What it does in the next step, in which its flight moves on. A held one bears all but `lag` of its weight.
     pub fn next_drift(&mut self, physics: &Physics, touching: bool, lag: f64) -> Drift {
-        let (gravity, with) = (physics.gravity, |vector: DVec3, last: f32| vector.as_vec3().extend(last).into());
+        let (gravity, with) =
+            (physics.gravity, |vector: DVec3, last: f32| vector.as_vec3().extend(last).into());
         self.angular_momentum.take_if(|_| self.held || touching);
         if self.held {
             self.flight = None;
-            return Drift { velocity: with(DVec3::ZERO, 1.0), gravity: with(gravity * (1.0 - lag), physics.held_inertia()), ..Drift::default() };
+            return Drift {
+                velocity: with(DVec3::ZERO, 1.0),
+                gravity: with(gravity * (1.0 - lag), physics.held_inertia()),
+                ..Drift::default()
+            };
         }
         let load = if touching && self.weighs(gravity) { gravity } else { DVec3::ZERO };
         let [kick, nudge] = self.kick_and_nudge(gravity - load);
@@ -162,7 +169,9 @@ impl<T: bytemuck::Pod> Runs<T> {
         entries.sort();
         entries.dedup();
         let (mut jobs, mut start) = (Vec::new(), 0);
-        for run in entries.chunk_by(|a, b| (a.0, a.1) == (b.0, b.1)).flat_map(|group| group.chunks(ELEMENTS_PER_JOB)) {
+        for run in
+            entries.chunk_by(|a, b| (a.0, a.1) == (b.0, b.1)).flat_map(|group| group.chunks(ELEMENTS_PER_JOB))
+        {
             let elements = Span { start, count: run.len() as u32 };
             jobs.push((run[0].1 as usize, Job { elements, holder: run[0].0, origin: [0.0; 3] }));
             start += elements.count;
@@ -186,14 +195,20 @@ pub(super) struct Gauge {
 
 impl Gauge {
     /// Also notes which pieces are held.
-    pub fn new(compute: &mut Compute, tree: &Octree, attachments: &[Attachment], motions: &mut [Motion]) -> Self {
+    pub fn new(
+        compute: &mut Compute,
+        tree: &Octree,
+        attachments: &[Attachment],
+        motions: &mut [Motion],
+    ) -> Self {
         motions.iter_mut().for_each(|motion| motion.held = false);
         let (mut held, mut firmness) = (Vec::new(), BTreeMap::new());
         for (id, element) in tree.leaves() {
             for attachment in attachments_of(element, attachments) {
                 held.push((attachment.holder, element.piece, id));
                 let stiffness: f32 = attachment.stiffness.as_flattened().iter().sum();
-                *firmness.entry((element.piece as usize, attachment.holder)).or_default() += f64::from(stiffness);
+                *firmness.entry((element.piece as usize, attachment.holder)).or_default() +=
+                    f64::from(stiffness);
                 motions[element.piece as usize].held = true;
             }
         }
@@ -202,7 +217,13 @@ impl Gauge {
     }
 
     /// Sums what the nodes now have; and after a solve, the forces on holders.
-    pub fn measure<'a>(&'a mut self, compute: &mut Compute, device: &mut Device, (motions, is_solved): (&[Motion], bool), reads: &mut Reads<'a>) {
+    pub fn measure<'a>(
+        &'a mut self,
+        compute: &mut Compute,
+        device: &mut Device,
+        (motions, is_solved): (&[Motion], bool),
+        reads: &mut Reads<'a>,
+    ) {
         let Self { pieces, holders, .. } = self;
         // A loose piece is summed about its own centre, or its inertia would be lost in rounding.
         for (at, (piece, job)) in pieces.jobs.iter_mut().enumerate().filter(|(_, it)| !motions[it.0].held) {
@@ -210,7 +231,8 @@ impl Gauge {
             compute.write(&mut pieces.job_buffer, at, &[*job]);
         }
         device.assess(compute);
-        let Device { elements, tissues, attachments, nodes, assessments, start, guesses, change, .. } = &*device;
+        let Device { elements, tissues, attachments, nodes, assessments, start, guesses, change, .. } =
+            &*device;
         let over = |jobs: usize| Params { groups: jobs as u32, ..device.by_element };
         let inputs = (&pieces.job_buffer, &pieces.list, elements, tissues, nodes, assessments);
         sums::run(compute, &over(pieces.jobs.len()), inputs, &mut pieces.sums);
@@ -225,13 +247,19 @@ impl Gauge {
     /// Finds the forces on holders, and makes those of each piece add up to what its change of momentum says. An
     /// attachment's own force is its stretch times a great stiffness, so on a hard piece it may be mostly rounding.
     /// Returns the most that was shared out between holders, over the greatest force.
-    pub fn balance(&self, totals: &mut Totals, before: &Totals, (gravity, inertia, contacts): (DVec3, f64, &BTreeMap<usize, DVec3>)) -> f64 {
+    pub fn balance(
+        &self,
+        totals: &mut Totals,
+        before: &Totals,
+        (gravity, inertia, contacts): (DVec3, f64, &BTreeMap<usize, DVec3>),
+    ) -> f64 {
         // By piece: the force that is not accounted for, and the count and the firmness of its holders.
         let mut excess = BTreeMap::<usize, (DVec3, usize, f64)>::new();
         for (&(piece, _), firmness) in &self.firmness {
             let Motion { mass, velocity, .. } = totals.motions[piece];
             let load = (gravity - (velocity - before.motions[piece].velocity) * inertia) * mass;
-            let it = excess.entry(piece).or_insert((load + contacts.get(&piece).unwrap_or(&DVec3::ZERO), 0, 0.0));
+            let it =
+                excess.entry(piece).or_insert((load + contacts.get(&piece).unwrap_or(&DVec3::ZERO), 0, 0.0));
             (it.1, it.2) = (it.1 + 1, it.2 + firmness);
         }
         for ((piece, _), found) in self.pieces.jobs.iter().zip(&self.pieces.found) {
@@ -256,15 +284,18 @@ impl Gauge {
         let (motions, forces) = (std::mem::take(&mut totals.motions), std::mem::take(&mut totals.forces));
         *totals = Totals { motions, forces, ..Totals::default() };
         for ((piece, job), found) in self.pieces.jobs.iter().zip(&self.pieces.found) {
-            let (found, (sums, origin, extremes)) = (found.map(|row| Vec4::from(row).as_dvec4()), &mut pieces[*piece]);
+            let (found, (sums, origin, extremes)) =
+                (found.map(|row| Vec4::from(row).as_dvec4()), &mut pieces[*piece]);
             sums.iter_mut().zip(found).for_each(|(sum, row)| *sum += row);
             *origin = glam::Vec3::from(job.origin).as_dvec3();
             for (bounds, most) in extremes.iter_mut().zip(found[ADDED_ROWS..].chunks(2)) {
                 *bounds = bounds.union(Bounds { min: -most[1].truncate(), max: most[0].truncate() });
             }
         }
-        for (motion, ([mass, momentum, angular, squares, products, dragged, moved], origin, [arms, velocities])) in
-            totals.motions.iter_mut().zip(pieces)
+        for (
+            motion,
+            ([mass, momentum, angular, squares, products, dragged, moved], origin, [arms, velocities]),
+        ) in totals.motions.iter_mut().zip(pieces)
         {
             if mass.w == 0.0 {
                 // It has been carved away, or joined to another.

@@ -29,11 +29,15 @@ impl<'a> Paths<'a> {
     pub fn new(body: Body<'a>, state: &'a State) -> Self {
         let (inverse, tree): (DAffine3, _) = (body.lattice.rest_from_lattice.inverse(), &state.tree);
         let snapshot = |nodes: &[Node]| {
-            let (mut corners, mut bounds) = (vec![[DVec3::ZERO; 8]; tree.elements.len()], vec![Bounds::EMPTY; body.lattice.bricks.len()]);
+            let (mut corners, mut bounds) =
+                (vec![[DVec3::ZERO; 8]; tree.elements.len()], vec![Bounds::EMPTY; body.lattice.bricks.len()]);
             for (id, leaf) in tree.leaves() {
-                corners[id as usize] = body.physics.corners(leaf, nodes).map(|at| inverse.transform_point3(at));
+                corners[id as usize] =
+                    body.physics.corners(leaf, nodes).map(|at| inverse.transform_point3(at));
                 let own = Bounds::of(corners[id as usize]);
-                body.grid.bricks_of(place_of(leaf)).for_each(|brick| bounds[brick as usize] = bounds[brick as usize].union(own));
+                body.grid
+                    .bricks_of(place_of(leaf))
+                    .for_each(|brick| bounds[brick as usize] = bounds[brick as usize].union(own));
             }
             Snapshot { corners, bounds }
         };
@@ -67,7 +71,11 @@ impl Tracks for Paths<'_> {
     #[inline]
     fn position(&self, site: Site) -> (Option<DVec3>, DVec3) {
         let element = self.state.tree.owner(site) as usize;
-        let place = self.body.grid.within(self.body.lattice, (site, &self.state.tree.elements[element]), DVec3::splat(0.5));
+        let place = self.body.grid.within(
+            self.body.lattice,
+            (site, &self.state.tree.elements[element]),
+            DVec3::splat(0.5),
+        );
         let centre = |snapshot: &Snapshot| interpolate(&snapshot.corners[element], place);
         (self.then.as_ref().map(centre), centre(&self.now))
     }

@@ -31,9 +31,11 @@ impl Transfer {
     /// Makes each hanging vertex follow its element's parent, from the coarsest down.
     pub fn to_hanging(tree: &Octree) -> Self {
         let hanging = (0..).zip(tree.vertices.iter()).filter(|it| it.1.role == HANGING);
-        let mut firsts: Vec<(u32, u32)> = hanging.map(|(vertex, it)| (vertex, tree.uses[it.uses.start as usize])).collect();
+        let mut firsts: Vec<(u32, u32)> =
+            hanging.map(|(vertex, it)| (vertex, tree.uses[it.uses.start as usize])).collect();
         firsts.sort_by_key(|it| std::cmp::Reverse(tree.elements[it.1 as usize / 8].level));
-        let vertices = firsts.into_iter().filter_map(|(vertex, first)| Some((vertex, tree.origin_in_parent(first)?)));
+        let vertices =
+            firsts.into_iter().filter_map(|(vertex, first)| Some((vertex, tree.origin_in_parent(first)?)));
         Self { vertices: vertices.collect(), elements: Vec::new() }
     }
 
@@ -41,9 +43,14 @@ impl Transfer {
     /// has no vertex, the nearest child's motion goes on.
     pub fn to_parents(tree: &Octree, blocks: &[Place]) -> Self {
         let mut found = Vec::new();
-        for parent in blocks.iter().flat_map(|&it| tree.elements_in(it)).map(|&id| &tree.elements[id as usize]) {
-            for (corner, &vertex) in (0..).zip(&parent.vertices).filter(|it| tree.vertices[*it.1 as usize].role == INNER) {
-                let children = parent.children.of(&tree.children).iter().map(|&id| &tree.elements[id as usize]);
+        for parent in
+            blocks.iter().flat_map(|&it| tree.elements_in(it)).map(|&id| &tree.elements[id as usize])
+        {
+            for (corner, &vertex) in
+                (0..).zip(&parent.vertices).filter(|it| tree.vertices[*it.1 as usize].role == INNER)
+            {
+                let children =
+                    parent.children.of(&tree.children).iter().map(|&id| &tree.elements[id as usize]);
                 let distance = |child: &&_| ((block_of(child) & 1) ^ member_coords(corner)).element_sum();
                 found.extend(children.min_by_key(distance).map(|child| {
                     let place = 2 * member_coords(corner) - (block_of(child) & 1);
@@ -64,7 +71,13 @@ impl Transfer {
                 Origin::Vertex(old) => pairs[old as usize],
                 Origin::Element(vertices, weights) => [0, 1].map(|half| {
                     let terms = vertices.iter().zip(weights).filter(|it| it.1 != 0.0);
-                    terms.map(|(&at, weight)| Vec4::from(pairs[at as usize][half]).as_dvec4() * f64::from(weight)).sum::<glam::DVec4>().as_vec4().into()
+                    terms
+                        .map(|(&at, weight)| {
+                            Vec4::from(pairs[at as usize][half]).as_dvec4() * f64::from(weight)
+                        })
+                        .sum::<glam::DVec4>()
+                        .as_vec4()
+                        .into()
                 }),
             };
         }

@@ -33,13 +33,15 @@ struct Element {
 impl Fem {
     /// If the state has such elements, gives it an octree with the same, and their motion.
     pub(super) fn grow_octree(&mut self) {
-        let (Uniform { levels, owners }, level) = (std::mem::take(&mut self.state.hierarchy), self.stored_level);
+        let (Uniform { levels, owners }, level) =
+            (std::mem::take(&mut self.state.hierarchy), self.stored_level);
         let Some(Level { elements }) = levels.first() else { return };
         // It had its true moduli.
         self.state.memory.rise = 100.0;
         self.retune_physics(self.physics.settings.clone());
         let State { nodes, nodes_at_last_cut, strains, attachments, .. } = &mut self.state;
-        let (old, old_at_last_cut, old_strains) = (std::mem::take(nodes), nodes_at_last_cut.take(), std::mem::take(strains));
+        let (old, old_at_last_cut, old_strains) =
+            (std::mem::take(nodes), nodes_at_last_cut.take(), std::mem::take(strains));
         let mut held = std::mem::take(attachments);
         held.locate(level as usize, |id| UVec3::from(elements[id as usize].block).as_ivec3());
         self.state.tree = Octree::new(&self.grid, self.state.lattice.bricks.len(), level);
@@ -51,17 +53,22 @@ impl Fem {
         let renumbered = |old: Vec<Node>| {
             let mut nodes = vec![Node::default(); tree.vertices.len()];
             for (id, leaf) in tree.leaves() {
-                (0..8).for_each(|at| nodes[leaf.vertices[at] as usize] = old[elements[old_of(id)].vertices[at] as usize]);
+                (0..8).for_each(|at| {
+                    nodes[leaf.vertices[at] as usize] = old[elements[old_of(id)].vertices[at] as usize]
+                });
             }
             nodes
         };
         let mut strains = vec![[0.0; 4]; if old_strains.is_empty() { 0 } else { tree.elements.len() }];
-        tree.leaves().filter(|_| !old_strains.is_empty()).for_each(|(id, _)| strains[id as usize] = old_strains[old_of(id)]);
+        tree.leaves()
+            .filter(|_| !old_strains.is_empty())
+            .for_each(|(id, _)| strains[id as usize] = old_strains[old_of(id)]);
         held.follow_edits(self.body(), tree, &(0..elements.len() as u32).collect());
         (self.state.nodes, self.state.nodes_at_last_cut) = (renumbered(old), old_at_last_cut.map(renumbered));
         (self.state.strains, self.state.attachments) = (strains, held);
         let State { lattice, probes, probe_places, totals, stirring_before, .. } = &mut self.state;
-        *probe_places = probes.iter().map(|it| self.grid.place_of_point(lattice, (it.0, level), it.1)).collect();
+        *probe_places =
+            probes.iter().map(|it| self.grid.place_of_point(lattice, (it.0, level), it.1)).collect();
         totals.volume = lattice.element_count() as f64 * self.physics.edges.determinant().abs();
         *stirring_before = Some(totals.stirring);
         self.hierarchy().assemble();
