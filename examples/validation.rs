@@ -9,7 +9,8 @@ const INTRODUCTION: &str = "\
 
 The beam is 0.4 × 0.1 × 0.1 m, clamped at one end and under its own weight, with E = 100 MPa, ν = 0.3 and
 1000 kg/m³. Its sag is that of the middle of its free end. Every body has 16 cells across. The independent
-solver is scikit-fem, with triquadratic hexahedra on three graded meshes, extrapolated.
+solver is scikit-fem, with triquadratic hexahedra on three graded meshes, extrapolated. At large strains it is
+FElupe, likewise.
 ";
 
 const BEAM: &str = "box = { min = [0, 0, 0], max = [0.4, 0.1, 0.1] }\npins = [{ box = { min = [0, 0, 0], max = [0, 1, 1] } }]";
@@ -29,8 +30,8 @@ fn grab(at: [f64; 3], half_size: &str, by: [f64; 3]) -> String {
 
 #[derive(Clone, Copy, PartialEq)]
 enum Model {
-    /// At this level.
-    Fem(u32),
+    /// At this level, or adaptive.
+    Fem(Option<u32>),
     /// Its pins and grabs hold cell centres, and so must reach further.
     Chainmail,
     Springs,
@@ -38,7 +39,9 @@ enum Model {
 
 fn start(model: Model, material: &str, scene: &str, body: &str) -> Result<Simulation> {
     let (model, body) = match model {
-        Model::Fem(level) => (format!("model = 'fem'\nfem.level = {level}"), body.to_owned()),
+        Model::Fem(level) => {
+            (level.map(|it| format!("fem.level = {it}")).unwrap_or_default(), body.to_owned())
+        }
         Model::Chainmail => (
             "chainmail.relax_sweeps = 400".to_owned(),
             body.replace("[0, 1, 1]", "[0.004, 1, 1]").replace("[1, 1, 0]", "[1, 1, 0.004]"),
@@ -90,7 +93,9 @@ fn row(
     measure: impl Fn(Model) -> Result<Option<f64>>,
 ) -> Result<()> {
     print!("| {case} | {source} | {reference:.4} |");
-    for model in [Model::Fem(0), Model::Fem(1), Model::Fem(2), Model::Chainmail, Model::Springs] {
+    for model in
+        [None, Some(0), Some(2)].map(Model::Fem).into_iter().chain([Model::Chainmail, Model::Springs])
+    {
         match measure(model)? {
             Some(found) => print!(" {:+.1}% |", (1e3 * (found / reference - 1.0)).round() / 10.0 + 0.0),
             None => print!(" |"),
@@ -100,9 +105,28 @@ fn row(
     Ok(())
 }
 
+/// Of `fem` alone, which is neo-Hookean.
+fn large_strains(cube: &str) -> Result<()> {
+    let fem = |model: Model, material: &str, scene: &str, body: &str, column: &str| match model {
+        Model::Fem(_) => at_rest(model, material, &format!("static = true\n{scene}"), body, column).map(Some),
+        _ => Ok(None),
+    };
+    let soft = "young = 2e5, poisson = 0.45";
+    row("Large strain: sag at 200 kPa and ν = 0.45, mm", "FElupe", 170.748, |model| {
+        Ok(fem(model, soft, WEIGHT, BEAM, "tip.z")?.map(|z| 50.0 - 1e3 * z))
+    })?;
+    row("How far its end draws in, mm", "FElupe", 39.429, |model| {
+        Ok(fem(model, soft, WEIGHT, BEAM, "tip.x")?.map(|x| 400.0 - 1e3 * x))
+    })?;
+    let plate = grab([0.05, 0.05, 0.1], "[1, 1, 1e-4]", [0.0, 0.0, 0.05]);
+    row("Force to stretch the cube by half, at 10 kPa and ν = 0.49, N", "FElupe", 41.202_04, |model| {
+        fem(model, "young = 1e4, poisson = 0.49", &plate, cube, "b.pin_fz")
+    })
+}
+
 fn main() -> Result<()> {
     println!("{INTRODUCTION}\nEach model's column is its error.\n");
-    println!("| Case | Against | Reference | `fem`, level 0 | level 1 | level 2 | `chainmail` | `springs` |");
+    println!("| Case | Against | Reference | `fem` | level 0 | level 2 | `chainmail` | `springs` |");
     println!("| --- | --- | --- | --- | --- | --- | --- | --- |");
     let two = format!(
         "{BEAM}\nregions = [{{ material = 'soft', box = {{ min = [0.2, 0, 0], max = [1, 1, 1] }} }}]"
@@ -139,6 +163,7 @@ fn main() -> Result<()> {
         let weight = WEIGHT.replace("[0, 0, -9.81]", "[9.81, 0, 0]");
         Ok(Some(1e3 * at_rest(model, "young = 1e6, poisson = 0", &weight, BEAM, "tip.x")? - 400.0))
     })?;
+    large_strains(cube)?;
     println!(
         "\n`chainmail` holds the centres of its end cells, so its bodies are up to a cell shorter. `springs` has one ν for all cases."
     );

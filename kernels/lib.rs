@@ -83,7 +83,7 @@ pub static KERNELS: [&compute::Kernel; 69] = [
     &fem::smooth::KERNEL,
     &fem::sums::KERNEL,
     &fem::assess::KERNEL,
-    &fem::gather::KERNEL,
+    &fem::collect::KERNEL,
     &fem::guess::KERNEL,
     &fem::hang::KERNEL,
     &fem::linearise::KERNEL,

@@ -11,7 +11,7 @@ use crate::{Result, Simulation};
 fn beam(cells: u32, more: &str) -> String {
     format!(
         "version = 1\ngravity = [0, 0, -9.81]\nprobes = [{{ name = 'tip', body = 'b', at = [0.4, 0.05, 0.05] }}]\n{more}\n\
-         materials.m = {{ young = 1e6, poisson = 0.3, density = 1000, damping = 0 }}\n\
+         materials.m = {{ young = 1e6, poisson = 0.3, density = 1000, damping = 0, law = 'linear' }}\n\
          [[bodies]]\nname = 'b'\nmodel = 'fem'\nmaterial = 'm'\nfem.level = 0\ncell_size = {}\n\
          box = {{ min = [0, 0, 0], max = [0.4, 0.1, 0.1] }}\npins = [{{ box = {{ min = [0, 0, 0], max = [0, 1, 1] }} }}]",
         0.1 / f64::from(cells)
@@ -51,6 +51,19 @@ fn swing(rig: &Rig, scene: &str, tolerance: Option<f32>) -> Result<Swing> {
         iterations,
         sag: simulation.reading("tip.z")? - 0.05,
     })
+}
+
+/// The mean of 20 steps, as the elements adapt, in which a small grab presses into a cube of this side.
+fn poke(rig: &Rig, side: u32) -> Result<f64> {
+    let (middle, end) = (side / 2, side - 3);
+    let scene = format!(
+        "version = 1\nunits = 'mm'\ndt = 0.02\nmaterials.m = {{ damping = 20 }}\ntools = [{{ name = 'hand', kind = 'grab', radius = 4, \
+         path = [{{ t = 0, at = [{middle}, {middle}, {side}] }}, {{ t = 0.4, at = [{middle}, {middle}, {end}] }}] }}]\n\
+         [[bodies]]\nname = 'b'\nmaterial = 'm'\ncell_size = 1\nbox = {{ min = [0, 0, 0], max = [{side}, {side}, {side}] }}\n\
+         pins = [{{ box = {{ min = [0, 0, 0], max = [999, 999, 0] }} }}]"
+    );
+    let mean = |_| Ok(step_times(&mut rig.simulate(&scene)?, 20)?.iter().sum::<f64>() / 20.0);
+    Ok((0..2).map(mean).collect::<Result<Vec<_>>>()?.into_iter().fold(f64::MAX, f64::min))
 }
 
 pub fn run(rig: &Rig, results: &mut Results) -> Result<()> {
@@ -97,6 +110,19 @@ pub fn run(rig: &Rig, results: &mut Results) -> Result<()> {
         fine.iterations / coarse.iterations,
         1.5,
     );
+    let hyperelastic =
+        |_| swing(rig, &beam(16, "").replace("'linear'", "'neo-hookean'"), None).map(|it| it.step_ms);
+    let hyperelastic =
+        (0..rounds).map(hyperelastic).collect::<Result<Vec<_>>>()?.into_iter().fold(f64::MAX, f64::min);
+    results.target(
+        "hyperelastic step of the cantilever, over the linear one",
+        rig,
+        hyperelastic / best[2],
+        3.0,
+    );
+    let pokes = [poke(rig, 100)?, poke(rig, 200)?];
+    results.time("step of a local poke in a million cells", rig, pokes[0]);
+    results.target("the same in 8 million, over that", rig, pokes[1] / pokes[0], 2.0);
     let cut = swing(rig, &beam(16, DEEP_CUT), None)?;
     results.target(
         "iterations after a deep cut, over those before",

@@ -217,7 +217,7 @@ impl Suite {
 pub fn block_scene(side: u32, scene_keys: &str, body_keys: &str) -> String {
     format!(
         "version = 1\nunits = 'mm'\nmaterials.soft.young = 5e4\n{scene_keys}\n\
-         [[bodies]]\nname = 'block'\nmaterial = 'soft'\ncell_size = 1\n\
+         [[bodies]]\nname = 'block'\nmodel = 'chainmail'\nmaterial = 'soft'\ncell_size = 1\n\
          box = {{ min = [0, 0, 0], max = [{side}, {side}, {side}] }}\n{body_keys}"
     )
 }

@@ -25,7 +25,7 @@ pub fn run(rig: &Rig, results: &mut Results) -> Result<()> {
     let scene = |key: &str, path: &Path, more: &str| {
         let path = toml::Value::from(path.to_string_lossy().as_ref());
         format!(
-            "version = 1\nunits = 'mm'\nmaterials.m = {{}}\n[[bodies]]\nname = 'b'\nmaterial = 'm'\n{key} = {path}\n{more}"
+            "version = 1\nunits = 'mm'\nmaterials.m = {{}}\n[[bodies]]\nname = 'b'\nmodel = 'chainmail'\nmaterial = 'm'\n{key} = {path}\n{more}"
         )
     };
 

@@ -10,9 +10,9 @@ const STEPS: u32 = 4;
 const CUBE: &str = "box = { min = [0, 0, 0], max = [SIZE, SIZE, SIZE] }";
 const PINS: &str = "pins = [{ box = { min = [-1, -1, -1], max = [999, 999, 0.6] } }]";
 /// A rigid lid, which falls on it.
-const LID: &str = "[[bodies]]\nname = 'lid'\nmaterial = 'm'\ncell_size = 2\nbox = { min = [0, 0, SIZE], max = [SIZE, SIZE, ABOVE] }";
+const LID: &str = "[[bodies]]\nname = 'lid'\nmodel = 'chainmail'\nmaterial = 'm'\ncell_size = 2\nbox = { min = [0, 0, SIZE], max = [SIZE, SIZE, ABOVE] }";
 
-fn scenes() -> [String; 9] {
+fn scenes() -> [String; 10] {
     let knife = "{ name = 'knife', kind = 'blade', path = [\
         { t = 0, edge = [[HALF.3, -9, ABOVE], [HALF.3, 999, ABOVE]] }, { t = 0.004, edge = [[HALF.3, -9, HALF], [HALF.3, 999, HALF]] }] }";
     let plate = "{ name = 'plate', kind = 'push', half_size = [999, 999, 2], path = [\
@@ -30,14 +30,17 @@ fn scenes() -> [String; 9] {
         format!(
             "tools = [{knife}]\ncontact = false\n{body}\n{CUBE}\n{PINS}\ncell_size = 1\nmodel = 'fem'\nfem.level = 2"
         ),
+        format!(
+            "{body}\n{CUBE}\ncell_size = 1\npins = [{{ sphere = {{ center = [0, 0, 0], radius = 2 }} }}]\nfem.budget = 3000"
+        ),
         format!("floor = 0\n{body}\n{CUBE}\ncell_size = 4\nmodel = 'fem'\nfem.level = 0\n{LID}"),
         format!("floor = 0\n{body}\n{CUBE}\ncell_size = 4\nmodel = 'springs'"),
         format!("floor = 0\n{body}\n{CUBE}\ncell_size = 4\nmodel = 'springs'\n{LID}"),
         format!("floor = 0\n{body}\n{CUBE}\ncell_size = 8\nmodel = 'shape-matching'\n{LID}"),
         // The lid lies askew, so that their edges cross.
         format!(
-            "floor = 0\n{body}\n{CUBE}\ncell_size = 8\nmodel = 'shape-matching'\n{}\nmodel = 'springs'\nrotate = [0, 0, 11]",
-            LID.replace("cell_size = 2", "cell_size = 3")
+            "floor = 0\n{body}\n{CUBE}\ncell_size = 8\nmodel = 'shape-matching'\n{}\nrotate = [0, 0, 11]",
+            LID.replace("cell_size = 2", "cell_size = 3").replace("chainmail", "springs")
         ),
         format!(
             "{body}\nsphere = {{ center = [0, 0, 0], radius = HALF }}\nspin = [9, 0, 0]\ncell_size = 8\nmodel = 'shape-matching'"

@@ -41,7 +41,8 @@ layout! {
         lag: f32,
         /// The `Strain::reach` past which a leaf is restrained; or 0, to free all.
         most_reach: f32,
-        unused: [u32; 3],
+        unused: u32,
+        also_unused: [u32; 2],
     }
 }
 

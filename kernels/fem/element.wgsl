@@ -12,6 +12,8 @@ struct Params {
     most_bulk: f32,
     lag: f32,
     most_reach: f32,
+    unused: u32,
+    also_unused: vec2u,
 }
 
 struct Span { start: u32, count: u32 }

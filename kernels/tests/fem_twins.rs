@@ -193,8 +193,8 @@ pub(super) fn run_all(compute: &mut Compute, outputs: &mut Outputs) {
         );
         [&a, &b].into_iter().for_each(|it| outputs.add(compute, "smooth", it, count));
     }
-    gather::run(compute, &params, (&solver, &vertices, &uses, &forces), &mut a);
-    outputs.add(compute, "gather", &a, count);
+    collect::run(compute, &params, (&solver, &vertices, &uses, &forces), &mut a);
+    outputs.add(compute, "collect", &a, count);
     for mode in [0, restrict::HANGING_ONLY] {
         restrict::run(
             compute,

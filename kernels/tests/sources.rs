@@ -129,3 +129,10 @@ fn the_layout_check_sees_the_padding_of_a_vec3() {
     assert!(check("struct Packed { first: u32, second: vec3f }").is_some());
     assert!(check("struct Packed { first: f32, second: array<f32, 3> }").is_some());
 }
+
+/// Pipelines are cached by name.
+#[test]
+fn no_two_kernels_share_a_name() {
+    let names: std::collections::BTreeSet<_> = sectile_kernels::KERNELS.iter().map(|it| it.name).collect();
+    assert_eq!(names.len(), sectile_kernels::KERNELS.len());
+}

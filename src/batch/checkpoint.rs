@@ -93,12 +93,14 @@ impl Checkpoint {
     }
 
     pub(super) fn restore(self, world: &mut World) -> Result<History> {
-        let Contents { scene, fingerprints, history, state } = self.contents;
+        let Contents { scene, fingerprints, mut history, state } = self.contents;
         if let Some(cause) = (Origin { scene, fingerprints }).misfit(world) {
             let cure = "give it the scan or mesh that it had, or run without `--resume`";
             return Err(refusal(&self.path, cause, cure));
         }
-        world.restore(&state).map(|()| history)
+        world.restore(&state)?;
+        history.widen(world);
+        Ok(history)
     }
 }
 

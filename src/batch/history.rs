@@ -24,6 +24,24 @@ impl History {
         self.places.push(world.tools.iter().map(|tool| tool.pose().map(|pose| pose[0])).collect());
     }
 
+    /// Gives rows from before `fem` reported its volume and its error those columns, with the values that they now have.
+    pub fn widen(&mut self, world: &World) {
+        let (columns, bodies) = (world.readings(), &world.scene.file.bodies);
+        let is_new = |name: &str| {
+            [".volume", ".error"]
+                .iter()
+                .filter_map(|end| name.strip_suffix(end))
+                .any(|name| bodies.iter().any(|it| it.name == name))
+        };
+        for row in self.rows.iter_mut().filter(|row| row.len() < columns.len()) {
+            columns
+                .iter()
+                .enumerate()
+                .filter(|(_, it)| is_new(&it.0))
+                .for_each(|(at, it)| row.insert(at.min(row.len()), it.1));
+        }
+    }
+
     pub fn step_ms(&self) -> Vec<f64> {
         self.rows[1..].iter().map(|row| row[1]).collect()
     }

@@ -88,14 +88,26 @@ fn a_checkpoint_of_each_version_opens_whole_and_every_array_is_written_again_as_
         let opened = run_half(folder, 0.08, &["--resume", old.to_str().unwrap(), "--backend", "cpu"]);
         // As the release that wrote it had it: the hash of all links and motions, and each body's counts and mass.
         let was: Value = serde_json::from_slice(&fs::read(first.join("opened.json")).unwrap()).unwrap();
-        was.as_object().unwrap().iter().for_each(|(key, value)| assert_eq!(&opened[key], value));
+        assert_eq!(merged(opened.clone(), was), opened);
 
         let files =
             [old, folder.join(RESUME[1])].map(|it| sectile_io::formats::checkpoint::arrays(&it).unwrap());
         let [old, new] = files.each_ref().map(|it| safetensors::SafeTensors::deserialize(it).unwrap());
+        // Before version 3, `fem` had other elements. The hash has shown that their motion is the same.
+        let is_old = version.as_str() < "3";
+        let is_remade = |name: &str| {
+            let remade = ["hierarchy", "nodes", "strains", "attachments", "missed_solves"];
+            is_old && name.starts_with("history/rows")
+                || is_old
+                    && name
+                        .split_once("/Fem/")
+                        .is_some_and(|it| remade.iter().any(|start| it.1.starts_with(start)))
+        };
         let added: Vec<_> = new.names().into_iter().filter(|it| old.tensor(it).is_err()).collect();
-        assert!(old.len() > 200 && added.is_empty(), "{added:?}");
-        for (name, was) in old.iter().filter(|it| it.0.starts_with("state/") || it.0.starts_with("history/"))
+        assert!(old.len() > 200 && (is_old || added.is_empty()), "{added:?}");
+        for (name, was) in old
+            .iter()
+            .filter(|it| (it.0.starts_with("state/") || it.0.starts_with("history/")) && !is_remade(it.0))
         {
             let is = new.tensor(name).unwrap();
             // The first are in a hash table's order, and the others are numbers of matrices, which are made anew.
@@ -164,7 +176,7 @@ fn a_wrong_checkpoint_is_refused_with_the_cause() {
 
     let sound = fs::read(&path).unwrap();
     let with = |at: usize| [&sound[..at], &[sound[at] ^ 1], &sound[at + 1..]].concat();
-    let mut newer = with(24);
+    let mut newer = [&sound[..24], &[sound[24] + 1], &sound[25..]].concat();
     let checksum = xxhash_rust::xxh3::xxh3_64(&newer[24..]);
     newer[16..24].copy_from_slice(&checksum.to_le_bytes());
     for (bytes, words) in [
@@ -173,7 +185,7 @@ fn a_wrong_checkpoint_is_refused_with_the_cause() {
         (sound[..sound.len() - 9].to_vec(), "should have"),
         (sound[..20].to_vec(), "damaged"),
         (Vec::new(), "does not start"),
-        (newer, "version 3"),
+        (newer, "version 4"),
     ] {
         fs::write(&path, bytes).unwrap();
         refused("duration=1", words);

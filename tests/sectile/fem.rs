@@ -48,7 +48,8 @@ fn a_bar_obeys_hooke_where_it_is_held_at_any_level() {
     for (level, backend) in [(0, BACKENDS[0]), (1, BACKENDS[1]), (2, BACKENDS[0])] {
         let tools =
             [pull("hand", [32.0, 3.0, 3.0], [0.32, 0.0, 0.0], 0.1, json!({ "half_size": [0.1, 9, 9] }))];
-        let keys = json!({ "dt": 0.1, "materials": { "m": { "poisson": 0 } }, "tools": tools });
+        let keys =
+            json!({ "dt": 0.1, "materials": { "m": { "poisson": 0, "law": "linear" } }, "tools": tools });
         let mut simulation =
             run(backend, solid([32, 7, 6], level, json!({ "pins": [slab(0, -1.0, 0.0)] })), keys);
         assert_close(read(&simulation, "hand.fx"), -YOUNG * 0.01 * 42e-6, 2e-3);
@@ -96,16 +97,17 @@ fn a_rigid_turn_leaves_no_stress() {
 fn a_block_that_was_turned_inside_out_recovers() {
     let path = json!([{ "t": 0, "at": [3, 3, 4] }, { "t": 0.1, "at": [3, 3, -3] }]);
     let hand = json!({ "name": "hand", "kind": "grab", "half_size": [9, 9, 0.1], "path": path });
-    let mut simulation = start(
-        BACKENDS[0],
-        solid([6, 6, 4], 0, json!({ "pins": [slab(2, -1.0, 0.0)] })),
-        json!({ "dt": 0.02, "duration": 2, "tools": [hand] }),
-    );
-    (0..5).for_each(|_| simulation.step().unwrap());
-    assert!(volume(&simulation.surface("b").unwrap()) < 0.0);
-    simulation.run().unwrap();
-    let body = Body::of(&mut simulation);
-    assert!((0..body.rest.len()).all(|it| body.moved(it).length() < 1e-3));
+    for law in ["linear", "neo-hookean"] {
+        let keys =
+            json!({ "dt": 0.02, "duration": 2, "tools": [hand], "materials": { "m": { "law": law } } });
+        let mut simulation =
+            start(BACKENDS[0], solid([6, 6, 4], 0, json!({ "pins": [slab(2, -1.0, 0.0)] })), keys);
+        (0..5).for_each(|_| simulation.step().unwrap());
+        assert!(Body::of(&mut simulation).now.iter().any(|it| it.z < -2.9));
+        simulation.run().unwrap();
+        let body = Body::of(&mut simulation);
+        assert!((0..body.rest.len()).all(|it| body.moved(it).length() < 1e-3), "{law}");
+    }
 }
 
 #[test]
@@ -216,9 +218,10 @@ fn a_run_restored_in_mid_cut_repeats_to_the_bit_and_a_solve_waits_once() {
         let mut finish = || {
             let before = simulation.counters();
             simulation.run().unwrap();
-            // With contact, a step also waits for each of its searches, and for the joint solve.
+            // With contact, a step also waits for each of its searches, and twice for each joint solve. A step
+            // that cuts may take a second solve.
             let (waits, most) =
-                ((simulation.counters() - before).waits, if contact { 4 * 13 + 3 } else { 13 + 3 });
+                ((simulation.counters() - before).waits, if contact { 6 * 13 + 3 } else { 2 * 13 });
             assert!(waits <= most, "{waits}");
             let ending = (simulation.state_hash().unwrap(), simulation.surface("b").unwrap().points);
             simulation.restore(&state).unwrap();

@@ -20,7 +20,7 @@ fn a_slanted_mesh_keeps_its_true_faces_and_edges() {
     let folder = tempfile::tempdir().unwrap();
     let (path, size) = (folder.path().join("Box é.OBJ"), DVec3::new(3.0, 2.0, 1.5));
     fs::write(&path, box_obj(size, 0.5)).unwrap();
-    let body = json!({ "name": "b", "material": "m", "mesh": path, "scale": 10, "cell_size": 1 });
+    let body = json!({ "name": "b", "model": "chainmail", "material": "m", "mesh": path, "scale": 10, "cell_size": 1 });
     let mut simulation = start(BACKENDS[0], body, json!({}));
     assert_close(simulation.elements("b").unwrap().positions.len() as f64, 9000.0, 0.04);
     let mesh = simulation.surface("b").unwrap();
@@ -84,7 +84,10 @@ fn the_starter_finds_both_organs_whatever_marks_the_background() {
         write_scan(&here.join("pair.nii"), [24, 12, 12], DAffine3::IDENTITY, |at| {
             if at.min_element() >= 3 && at.x % 12 >= 3 { 1.0 } else { background(at.x) }
         });
-        sectile(here, &["run", "pair.nii", "--set=duration=0", "--set=output.write=[]"]);
+        sectile(
+            here,
+            &["run", "pair.nii", "--set=duration=0", "--set=output.write=[]", "--set=bodies.body.keep=all"],
+        );
         assert_eq!(report(&here.join("out"))["bodies"]["body"]["elements"], 2 * 9 * 9 * 9);
     }
 }

@@ -144,5 +144,6 @@ fn a_glued_seam_tears_at_its_tissues_strain() {
         json!({}),
         json!({ "bodies": bodies, "duration": 0.8, "materials": materials, "tools": tools }),
     );
-    assert!(read(&simulation, "stitches") == 0.0 && read(&simulation, "hand.fx").abs() < 2e-3);
+    let left = ["stitches", "hand.fx", "other.pieces"].map(|it| read(&simulation, it));
+    assert!(left[0] == 0.0 && left[1].abs() < 2e-3, "{left:?}");
 }

@@ -1,5 +1,6 @@
 //! The product as its users meet it. One binary, since each takes long to link.
 
+mod adaptation;
 mod animation;
 mod carving;
 mod chainmail;
@@ -17,6 +18,7 @@ mod haptics;
 mod inputs;
 mod inside;
 mod joining;
+mod large_strain;
 mod limits;
 mod matching;
 mod matching_cuts;

@@ -27,16 +27,16 @@ pub fn merged(mut base: Value, changes: Value) -> Value {
     base
 }
 
-/// A box named `b`, from the origin.
+/// A box named `b`, from the origin. It is `chainmail` unless the keys say otherwise.
 pub fn block(size: [u32; 3], keys: Value) -> Value {
     merged(
-        json!({ "name": "b", "material": "m", "box": { "min": [0, 0, 0], "max": size }, "cell_size": 1 }),
+        json!({ "name": "b", "model": "chainmail", "material": "m", "box": { "min": [0, 0, 0], "max": size }, "cell_size": 1 }),
         keys,
     )
 }
 
 pub fn scanned(path: &Path, keys: Value) -> Value {
-    merged(json!({ "name": "b", "material": "m", "scan": path }), keys)
+    merged(json!({ "name": "b", "model": "chainmail", "material": "m", "scan": path }), keys)
 }
 
 pub fn scene_text(body: Value, keys: Value) -> String {

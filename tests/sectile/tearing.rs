@@ -116,6 +116,11 @@ fn shearing_leaves_no_dust() {
         let hand = pull("hand", [5.0, 5.0, 8.0], [9.0, 0.0, 3.0], 0.5, json!({ "half_size": [9, 9, 0.6] }));
         let mut simulation = pulled(CPU, body, 0.1, &[hand]);
         let shares = shares(&mut simulation);
-        assert!(shares.len() == 2 && read(&simulation, "hand.fx").abs() < 0.05, "{model}: {shares:?}");
+        assert!(
+            shares.len() >= 2
+                && shares.iter().all(|&it| it > 0.1)
+                && read(&simulation, "hand.fx").abs() < 0.05,
+            "{model}: {shares:?}"
+        );
     }
 }

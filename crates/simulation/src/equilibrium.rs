@@ -20,13 +20,13 @@ const ABYSS: f64 = 10.0;
 
 /// Gives the bodies the length of those steps, and returns it.
 pub(super) fn choose_step(compute: &mut Compute, bodies: &mut [Box<dyn Model>]) -> Result<f64> {
-    let longest = |body: &Box<dyn Model>| {
+    let longest = |body: &dyn Model| {
         let Settings { tissues, metres, gravity, .. } = body.settings();
         let slowness = tissues.iter().map(|it| it.density / it.shear_modulus()).fold(0.0, f64::max);
         let size = (body.rest_bounds().size() + body.spacing()).max_element() * metres;
         (HARDNESS * slowness * size * size).min(FALL * body.spacing().min_element() / gravity.length()).sqrt()
     };
-    let dt = bodies.iter().map(longest).fold(f64::MAX, f64::min);
+    let dt = bodies.iter().map(|it| longest(&**it)).fold(f64::MAX, f64::min);
     bodies
         .iter_mut()
         .try_for_each(|body| body.retune(compute, Settings { dt, ..body.settings().clone() }))?;

@@ -373,6 +373,7 @@ fn a_bad_file_keeps_the_scene_and_a_scan_opens_with_a_live_threshold() {
     scan.extend((0..8000).map(value));
     window.drop_file("ball.nrrd", &scan);
     assert!(window.harness.query_by_label_contains("broken.nii").is_none());
+    window.click("chainmail");
     let area = window.harness.get_by_label("Histogram").rect();
     for share in [0.2, 0.6] {
         let at = area.left_center() + vec2(share * area.width(), 0.0);

@@ -187,8 +187,10 @@ impl Sweep {
             sources.narrow_to(&scene);
             outcome.inputs =
                 outcome::hash(bytemuck::cast_slice(&hardware.pool.install(|| sources.fingerprints(&scene))?));
-            let earlier = Outcome::read(&self.out, run)
-                .filter(|it| (&it.scene, &it.inputs) == (&outcome.scene, &outcome.inputs));
+            let earlier = Outcome::read(&self.out, run).filter(|it| it.inputs == outcome.inputs);
+            let earlier = earlier.and_then(|it| {
+                if it.scene == outcome.scene { Some(it) } else { it.under_old_defaults(&scene) }
+            });
             let is_stale = earlier.is_none();
             let resumed = match earlier {
                 Some(earlier) if earlier.status == Status::Ok && folder.path.join(REPORT).exists() => {

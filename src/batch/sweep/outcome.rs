@@ -84,6 +84,14 @@ impl Outcome {
         self
     }
 
+    /// If it is of this scene, as that was read before `fem` was the default and had laws.
+    pub(super) fn under_old_defaults(mut self, scene: &Scene) -> Option<Self> {
+        let (text, differs) = scene.spelt_out_before_laws();
+        let warning = "it was run with the default model and law of an earlier release: remove its folder to run it again";
+        self.warnings.extend(differs.then(|| warning.into()));
+        (self.scene == hash(text.as_bytes())).then_some(self)
+    }
+
     pub(super) fn write(&self, folder: &Folder) -> Result<()> {
         folder.vet(&[OUTCOME.into()], &[])?;
         folder.write(OUTCOME, |out| writeln!(out, "{}", serde_json::json!(self)))

@@ -38,6 +38,26 @@ pub(super) fn name_laws(stored: &mut Table) {
 }
 
 impl Scene {
+    /// As `spelt_out` was when the defaults were `chainmail` and the linear law, and whether those make another run of it.
+    #[doc(hidden)]
+    pub fn spelt_out_before_laws(&self) -> (String, bool) {
+        let bodies = Value::from(vec![
+            Table::from_iter([("model".into(), "chainmail".into())]);
+            self.file.bodies.len()
+        ]);
+        let materials =
+            Table::from_iter(self.file.materials.keys().map(|name| (name.clone(), Table::new().into())));
+        let mut then = self.clone();
+        then.take_defaults_from(
+            &Table::from_iter([("bodies".into(), bodies), ("materials".into(), materials.into())])
+                .to_string(),
+        );
+        let has_fem = self.file.bodies.iter().any(|it| it.model == Model::Fem);
+        let differs =
+            then.file.bodies != self.file.bodies || has_fem && then.file.materials != self.file.materials;
+        (then.spelt_out().replace("law = \"linear\"\n", ""), differs)
+    }
+
     /// Takes the models and the laws that it leaves to the defaults from a `stored` scene, whose defaults may have been
     /// others.
     #[doc(hidden)]

@@ -297,6 +297,6 @@ impl Adaptive for Fem {
     }
 
     fn unrest(&self) -> Option<Unrest> {
-        self.what_moves()
+        self.unrest_over(super::readings::STILL)
     }
 }

@@ -370,7 +370,7 @@ impl Grip {
             let mut counts = [0u32; 7];
             cells
                 .flat_map(corners)
-                .flat_map(|it| ones((faces_at(it.1) | 1 << 6).into()))
+                .flat_map(|it| ones(faces_at(it.1) | 1 << 6))
                 .for_each(|at| counts[at as usize] += 1);
             counts
         };

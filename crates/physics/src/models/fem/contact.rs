@@ -38,7 +38,7 @@ impl Fem {
     }
 
     /// A piece's stiffness against shear, over its inertia.
-    fn hardness(&self, piece: u32) -> f64 {
+    pub(super) fn hardness(&self, piece: u32) -> f64 {
         let softest = self.physics.substances.iter().map(|it| it.shear / it.mass).fold(f64::MAX, f64::min);
         softest / self.motions()[piece as usize].extremes[0].size().max_element().powi(2)
     }

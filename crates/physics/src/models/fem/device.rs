@@ -9,7 +9,7 @@ use sectile_kernels::fem::element::{
 use sectile_kernels::fem::load::Drift;
 use sectile_kernels::fem::review::{self, Review};
 use sectile_kernels::fem::{
-    advance, coarsen, descend, diagonal, gather, guess, hang, linearise, load, restrict, smooth,
+    advance, coarsen, collect, descend, diagonal, guess, hang, linearise, load, restrict, smooth,
 };
 
 use super::State;
@@ -209,7 +209,7 @@ impl Device {
         );
         let inputs = (&*elements, &*tissues, &self.attachments, &self.drifts, &*start, &*guesses);
         load::run(compute, &Params { weight: inertia, ..params }, inputs, frames, forces);
-        gather::run(
+        collect::run(
             compute,
             &self.by_vertex,
             (solver, &self.vertices, &self.uses, forces),

@@ -61,7 +61,7 @@ impl Fem {
     pub(super) fn remake_matrices(&mut self, settings: Settings) {
         self.retune_physics(settings);
         self.hierarchy().assemble();
-        (self.skin, self.is_reshaped) = (None, true);
+        (self.skin, self.is_reshaped, self.state.is_asleep) = (None, true, false);
     }
 
     /// The nodes must have been fetched.
@@ -159,7 +159,7 @@ impl Fem {
         let outdated = leaves.iter().flat_map(|&place| self.grid.bricks_of(place)).collect();
         self.outdated.add_all(&outdated);
         self.skin.iter_mut().for_each(|skin| skin.note_owners(&outdated));
-        self.is_reshaped = true;
+        (self.is_reshaped, self.state.is_asleep) = (true, false);
         transfer
     }
 }

@@ -19,6 +19,10 @@ const IMBALANCE: f64 = 1e-2;
 const HARD_PARTS: f64 = 3.0;
 /// On the square of a joint solve's tolerance, while Newton's method is far from its end.
 const LOOSE: f64 = 100.0;
+/// Of the strain's energy, in a long step.
+const SLIGHT: f64 = 1e-8;
+/// The `hardness` past which a small error in a loose piece's motion is a large one in its contacts' forces.
+const NEARLY_HARD: f64 = 100.0;
 /// Of the kinetic energy: what counts as strain in a body that has none.
 const MOTION_AS_STRAIN: f64 = 1e-4;
 
@@ -64,6 +68,26 @@ impl Fem {
             / self.wariness()
     }
 
+    /// One that may be left. In short steps inertia hides a residual, which would still add up to a motion.
+    fn slight_residual(&self) -> f64 {
+        let totals = &self.state.totals;
+        let swing = if self.physics.settings.is_static {
+            1.0
+        } else {
+            (2.0 * totals.elastic / totals.excursion).min(1.0)
+        };
+        if totals.excursion > 0.0 {
+            SLIGHT * swing * self.newton.strictness * self.cautious_energy()
+        } else {
+            0.0
+        }
+    }
+
+    /// Whether a rough joint solve will do. A loose piece's momentum needs a precise one.
+    fn is_rough_enough(&self) -> bool {
+        self.newton.is_dragged && self.newton.is_far(self.state.is_gentle)
+    }
+
     /// The error's energy over what the preconditioned residual shows of it. That hides the slow modes of hard parts.
     fn wariness(&self) -> f64 {
         (self.contrast().sqrt() / 5.0).max(1.0)
@@ -87,23 +111,6 @@ impl Fem {
         });
         let (review, energy) = (self.reviews.iter().fold(Review::default(), sum), self.energy());
         let is_balanced = imbalance < IMBALANCE || product == 0.0;
-        if std::env::var_os("TRACE").is_some() {
-            eprintln!(
-                "dofs {} cg {} done {} product {:.2e} reach {:.2e} rem {:.2e} E {:.4e} imb {:.1e} len {} shift {} lag {} err {:.4}",
-                self.dofs,
-                solver.iterations,
-                solver.done,
-                product,
-                review.reach,
-                review.remainder,
-                energy,
-                imbalance,
-                self.newton.length,
-                self.device.by_element.shift,
-                self.device.by_element.lag,
-                self.error()
-            );
-        }
         self.newton.judge(
             self.tolerance,
             Outcome {
@@ -168,10 +175,15 @@ impl Fem {
 impl Elastic for Fem {
     fn solve_alone(&mut self, compute: &mut Compute, pieces: &[(u32, Deflection)]) -> Result<()> {
         self.state.touched.clear();
-        self.is_touching = !pieces.is_empty();
+        self.state.is_touching = !pieces.is_empty();
+        if self.state.is_asleep && self.newton.status == Status::Fresh {
+            (self.before, self.newton.was_gentle) = (Some(self.state.totals.clone()), true);
+            return Ok(());
+        }
         loop {
-            let (solver, forcing) =
+            let (mut solver, forcing) =
                 self.newton.solver(self.tolerance, self.cautious_energy(), self.state.is_gentle);
+            solver.goal = solver.goal.max(self.slight_residual() as f32);
             self.restart(compute, &[]);
             self.deflect(compute, pieces, true);
             let share = self.guess(compute);
@@ -213,10 +225,14 @@ impl Elastic for Fem {
             totals.motions.iter().filter(|it| it.held == held).map(|it| it.mass).sum::<f64>()
                 * self.physics.kilograms()
         };
-        let strictness = match self.newton.is_far(self.state.is_gentle) {
-            true if totals.elastic > 0.0 || !self.newton.is_dragged => LOOSE,
+        let is_nearly_hard = (0..)
+            .zip(&totals.motions)
+            .any(|(piece, it)| !it.held && it.mass > 0.0 && self.hardness(piece) > NEARLY_HARD);
+        let strictness = match self.is_rough_enough() {
+            true if totals.elastic > 0.0 => LOOSE,
             true => 1.0 / LOOSE,
             false if self.wariness() > HARD_PARTS => self.newton.strictness.max(1e-3),
+            false if is_nearly_hard => 0.04,
             false => 1.0,
         };
         let most_error = self.newton.most_error(self.tolerance, self.cautious_energy(), self.state.is_gentle)
@@ -239,7 +255,7 @@ impl Elastic for Fem {
     }
 
     fn begin(&mut self, compute: &mut Compute, joint: &mut Joint, ports: &[Port], first_term: u32) {
-        self.newton.is_loose = self.newton.is_far(self.state.is_gentle);
+        self.newton.is_loose = self.is_rough_enough();
         let touching = self.connect(compute, (joint, first_term), ports);
         self.restart(compute, &touching);
         let share = self.guess(compute);
@@ -250,7 +266,7 @@ impl Elastic for Fem {
             apply_jacobian::MOTION,
             (&self.device.guesses, &self.device.direction),
         );
-        self.is_touching = true;
+        self.state.is_touching = true;
     }
 
     fn take_pushes(&mut self, compute: &mut Compute, joint: &Joint) {

@@ -117,6 +117,12 @@ pub struct State {
     is_smooth: bool,
     #[serde(default)]
     was_dragged: bool,
+    /// Whether it left the body at rest with nothing touching it, so that no solve is needed until something changes.
+    #[serde(default)]
+    is_asleep: bool,
+    /// Whether contacts had a part in its last solve.
+    #[serde(default)]
+    is_touching: bool,
     /// Whether it ended short of the tolerance.
     #[serde(default)]
     is_rough: bool,
@@ -156,8 +162,6 @@ pub struct Fem {
     /// Once the step has been taken, what is needed to take it again: the totals at its start.
     before: Option<Totals>,
     has_failed: bool,
-    /// Whether contacts had a part in the last solve.
-    is_touching: bool,
     /// The bricks whose links or elements have changed since contact last asked.
     outdated: BrickSet,
     /// `None` once elements, pieces or attachments have changed.
@@ -249,6 +253,8 @@ impl Fem {
             is_gentle: false,
             is_smooth: true,
             is_rough: false,
+            is_touching: false,
+            is_asleep: false,
             was_dragged: false,
             stirring_before: None,
             touched: Vec::new(),
@@ -275,7 +281,6 @@ impl Fem {
             contact_forces: BTreeMap::new(),
             before: None,
             has_failed: false,
-            is_touching: false,
             outdated: BrickSet::default(),
             gauge: None,
             is_reshaped: true,
@@ -428,6 +433,7 @@ impl Fem {
     /// Follows a change in what holds these leaves.
     fn rehold(&mut self, leaves: Vec<u32>) {
         if !leaves.is_empty() {
+            self.state.is_asleep = false;
             self.hierarchy().rehold(leaves);
         }
     }
@@ -491,13 +497,14 @@ impl Holding for Fem {
     }
 
     fn drag(&mut self, _: &mut Compute, pose_of: &dyn Fn(usize) -> DAffine3) -> Result<()> {
-        let State { lattice, tree, attachments, was_dragged, .. } = &mut self.state;
+        let State { lattice, tree, attachments, was_dragged, is_asleep, .. } = &mut self.state;
         let has_moved = attachments.move_grabs(
             Body { lattice, grid: &self.grid, physics: &self.physics },
             &tree.elements,
             pose_of,
         );
         self.newton.is_dragged |= has_moved;
+        *is_asleep &= !has_moved;
         self.newton.predicts |= has_moved && *was_dragged;
         Ok(())
     }
@@ -519,6 +526,9 @@ impl Stepping for Fem {
         state.stirring_before = self.before.take().map(|it| it.stirring);
         (state.is_rough, self.has_failed) = (newton.is_rough, newton.status == Status::Failed);
         self.newton = Newton::new(state.is_smooth && !self.physics.settings.is_static);
+        self.state.is_asleep = !self.state.is_touching
+            && self.state.totals.motions.iter().all(|it| it.held || it.mass == 0.0)
+            && self.unrest_over(readings::ASLEEP).is_none();
         self.cutting = false;
         self.added_masses.clear();
         self.skin.iter_mut().for_each(|skin| skin.moved = true);

@@ -249,6 +249,21 @@ impl Octree {
             .collect()
     }
 
+    /// Renumbers the vertices of a new octree, in the order of their ranks.
+    pub fn sort_vertices(&mut self, ranks: &[u32]) {
+        let (mut order, old): (Vec<usize>, _) =
+            ((0..ranks.len()).collect(), std::mem::take(&mut self.vertices));
+        order.sort_by_key(|&it| ranks[it]);
+        for junction in order.into_iter().map(|it| old[it]) {
+            let vertex = self.vertices.append(&[junction]);
+            junction
+                .uses
+                .of(&self.uses)
+                .iter()
+                .for_each(|&it| self.elements.edit(it / 8).vertices[it as usize % 8] = vertex);
+        }
+    }
+
     /// Ends an edit.
     pub fn bury(&mut self, Gone { elements, doubtful, mut kept }: Gone) {
         for vertex in doubtful.into_iter().filter(|&it| kept.insert(it)) {

@@ -9,9 +9,13 @@ use super::{Fem, Resolution, State};
 use crate::models::{Forces, Readings, Settings, Tissue, Unrest};
 
 /// A body is at an equilibrium once what its motion could still add to its strain is under this share of the energy.
-const STILL: f64 = 1e-6;
+pub(super) const STILL: f64 = 1e-6;
+/// The same for it to be left as it is.
+pub(super) const ASLEEP: f64 = 1e-8;
 /// In cells: a motion in a step that is as good as none, for a body with no strain.
 const UNMOVED: f64 = 1e-5;
+/// The same for one with contacts, which never quite rest: in a second, and at most in a step.
+const CREEPING: [f64; 2] = [0.01, 5e-4];
 
 impl Fem {
     fn force_on(&self, holder: u32) -> DVec3 {
@@ -19,8 +23,8 @@ impl Fem {
         self.state.lattice.in_plane(force) * self.physics.newtons()
     }
 
-    /// What keeps it from an equilibrium, if anything does.
-    pub(super) fn what_moves(&self) -> Option<Unrest> {
+    /// What keeps it from an equilibrium, if anything does. See `STILL` for the `share`.
+    pub(super) fn unrest_over(&self, share: f64) -> Option<Unrest> {
         let (State { totals, stirring_before, .. }, settings) = (&self.state, &self.physics.settings);
         let (pieces, weighs) =
             (|| totals.motions.iter().filter(|it| it.mass > 0.0), self.physics.gravity != DVec3::ZERO);
@@ -32,15 +36,20 @@ impl Fem {
         };
         let [mass, drag] =
             [|it: &Motion| it.mass, |it: &Motion| it.drag].map(|of| pieces().map(of).sum::<f64>());
-        let still = STILL * totals.elastic.max(0.0) + mass * UNMOVED * UNMOVED;
+        let unmoved = if self.state.is_touching {
+            (CREEPING[0] * settings.dt).clamp(UNMOVED, CREEPING[1])
+        } else {
+            UNMOVED
+        };
+        let still = share * totals.elastic.max(0.0) + mass * unmoved * unmoved;
         let is_still = if settings.is_static {
-            !self.is_touching && pieces().all(|it| it.held) || totals.kinetic <= still
+            !self.state.is_touching && pieces().all(|it| it.held) || totals.kinetic <= still
         } else {
             // At the turn of a swing it is still for one step only. And against drag it creeps far at little speed.
             let stirring =
                 if pieces().any(|it| it.supported) { totals.kinetic } else { totals.stirring.max(*before) };
             let creep = (drag / mass).powi(2) * totals.excursion / (2.0 * totals.elastic);
-            stirring * (1.0 + creep.max(0.0).min(1e4)) <= still
+            stirring * (1.0 + if creep > 0.0 { creep.min(1e4) } else { 0.0 }) <= still
         };
         (!is_still || self.state.is_rough).then_some(Unrest::Moving)
     }
@@ -77,7 +86,7 @@ impl Readings for Fem {
     }
 
     fn is_settled(&self) -> bool {
-        !self.has_failed && self.what_moves().is_none() && !self.wants_detail()
+        !self.has_failed && self.unrest_over(STILL).is_none() && !self.wants_detail()
     }
 
     fn is_refining(&self) -> bool {

@@ -5,11 +5,14 @@
 
 use sectile_kernels::compute::{Buffer, Compute};
 use sectile_kernels::fem::element::{Params, Solver, Vector};
-use sectile_kernels::fem::{apply, descend, dot, gather, prolong, restrict, scalars, smooth, tangent};
+use sectile_kernels::fem::{apply, collect, descend, dot, prolong, restrict, scalars, smooth, tangent};
 
 use super::device::Device;
 use crate::contact::Joint;
 use crate::contact::ports::{Ports, Terms};
+
+/// With fewer, a second smoothing step costs little, and it steadies solves with stiff contacts.
+const FEW_ELEMENTS: u32 = 1000;
 
 /// The weights of so many Jacobi steps that together damp the modes from `lowest` to 1 evenly.
 fn chebyshev(count: usize, lowest: f32) -> Vec<f32> {
@@ -83,7 +86,7 @@ impl Device {
             &self.direction,
         );
         tangent::run(compute, &self.by_element, inputs, &mut self.forces);
-        gather::run(
+        collect::run(
             compute,
             &self.by_vertex,
             (solver, &self.vertices, &self.uses, &self.forces),
@@ -111,7 +114,11 @@ impl Device {
 
     /// The coarsest level has none to help it, so it takes more steps.
     fn weights(&self, stage: usize) -> Vec<f32> {
-        if stage + 1 >= self.stages.len() { chebyshev(4, 0.06) } else { chebyshev(1, 0.3) }
+        match self.by_element.count < FEW_ELEMENTS {
+            _ if stage + 1 >= self.stages.len() => chebyshev(6, 0.03),
+            true => chebyshev(2, 0.1),
+            false => chebyshev(1, 0.3),
+        }
     }
 
     /// The stage has had its first smoothing step. The steps back up mirror those down, as CG needs.

@@ -1,6 +1,7 @@
 //! The elements of a checkpoint of format 1 or 2, which were all of one level.
 
 use glam::UVec3;
+use sectile_geometry::lattice::Site;
 use sectile_kernels::fem::element::Node;
 use sectile_kernels::fem::follow::Owners;
 use serde::Deserialize;
@@ -46,6 +47,16 @@ impl Fem {
         held.locate(level as usize, |id| UVec3::from(elements[id as usize].block).as_ivec3());
         self.state.tree = Octree::new(&self.grid, self.state.lattice.bricks.len(), level);
         self.plant(level);
+
+        // The state's hash goes by the order of the vertices.
+        let tree = &mut self.state.tree;
+        let mut ranks = vec![u32::MAX; tree.vertices.len()];
+        for (id, leaf) in tree.leaves() {
+            let Site { brick, cell } = tree.parts[id as usize].sample;
+            let old = &elements[owners[brick as usize][cell][0] as usize];
+            (0..8).for_each(|at| ranks[leaf.vertices[at] as usize] = old.vertices[at]);
+        }
+        tree.sort_vertices(&ranks);
 
         let tree = &self.state.tree;
         let old_of = |id: u32| tree.parts[id as usize].sample;

@@ -1,10 +1,10 @@
-//! Gathers the elements' forces at every vertex. Twin: gather.wgsl.
+//! Gathers the elements' forces at every vertex. Twin: collect.wgsl.
 
 use super::element::{Corners, INNER, Junction, Params, Solver, Vector, for_each, gather};
 use crate::compute::{Native, kernel};
 
 kernel! {
-    "gather", includes ["gathering", "element"],
+    "collect", includes ["gathering", "element"],
     reads(solver: Solver, vertices: Junction, uses: u32, forces: Corners),
     writes(sums: Vector)
 }

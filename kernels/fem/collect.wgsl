@@ -1,4 +1,4 @@
-// Gathers the elements' forces at every vertex. Twin: gather.rs.
+// Gathers the elements' forces at every vertex. Twin: collect.rs.
 
 @group(0) @binding(0) var<uniform> params: Params;
 @group(0) @binding(1) var<storage> solver: array<Solver>;
