@@ -96,7 +96,11 @@ pub(super) fn run_all(compute: &mut Compute, outputs: &mut Outputs) {
         .zip([(1, 1), (2, NONE), (1, NONE)])
         .map(|(it, (holder, next))| Attachment { holder, next, ..it });
     let attachments = compute.upload(&attachments.collect::<Vec<_>>());
-    let drifts = compute.upload(&random(3, 8, 0.1));
+    let drift = |mut it: load::Drift| {
+        (it.gravity[3], it.kick[3], it.nudge[3]) = (1.2, 0.0, 0.0);
+        it
+    };
+    let drifts = compute.upload(&random(3, 8, 0.1).into_iter().map(drift).collect::<Vec<_>>());
     let node = |it: [[f32; 3]; 2]| it.map(|[x, y, z]| [x, y, z, 0.0]);
     let [nodes, guesses] = [(9, 0.9), (21, 0.2)]
         .map(|(salt, size)| random(COUNT, salt, size).into_iter().map(node).collect::<Vec<_>>());
@@ -246,7 +250,9 @@ pub(super) fn run_all(compute: &mut Compute, outputs: &mut Outputs) {
 
     let regions =
         compute.upload(&(0..COUNT).map(|source| Region { source, ..Region::default() }).collect::<Vec<_>>());
-    let (start, mut hexahedra) = (compute.upload(&random::<Node>(COUNT, 20, 0.5)), compute.zeroed(count));
+    let start: Vec<_> = random(COUNT, 20, 0.5).into_iter().map(node).collect();
+    let (start, mut hexahedra) =
+        (compute.upload::<Node>(bytemuck::cast_slice(&start)), compute.zeroed(count));
     let setting = Setting { group: 1, first_obstacle: 2, obstacle_count: 3, cell: 1.5 };
     let frame = [edges[0], edges[1], edges[2], [4.0, 5.0, 6.0, 0.0]];
     let placing =

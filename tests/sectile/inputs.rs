@@ -86,7 +86,14 @@ fn the_starter_finds_both_organs_whatever_marks_the_background() {
         });
         sectile(
             here,
-            &["run", "pair.nii", "--set=duration=0", "--set=output.write=[]", "--set=bodies.body.keep=all"],
+            &[
+                "run",
+                "pair.nii",
+                "--set=duration=0",
+                "--set=output.write=[]",
+                "--set=bodies.body.keep=all",
+                "--set=bodies.body.fem={level=0}",
+            ],
         );
         assert_eq!(report(&here.join("out"))["bodies"]["body"]["elements"], 2 * 9 * 9 * 9);
     }

@@ -137,8 +137,9 @@ fn a_glued_seam_tears_at_its_tissues_strain() {
 
     let mut bodies = halves(["fem"; 2]);
     bodies[1]["regions"] = json!([{ "material": "frail", "box": { "min": [12, 0, 0], "max": [13, 8, 4] } }]);
-    let materials =
-        json!({ "m": { "poisson": 0 }, "frail": { "young": YOUNG, "poisson": 0, "tear_strain": 0.05 } });
+    // The seam's strength is Hooke's. Neo-Hookean tissue reaches that strain at a little less, and tears first.
+    let frail = json!({ "young": YOUNG, "poisson": 0, "tear_strain": 0.05, "law": "linear" });
+    let materials = json!({ "m": { "poisson": 0, "law": "linear" }, "frail": frail });
     let simulation = run(
         CPU,
         json!({}),

@@ -21,6 +21,8 @@ const PARTING_STEP: f64 = 0.2;
 /// while it is under the third.
 const DEPTHS: [f64; 3] = [0.35, 0.15, 0.05];
 const MOST_BOOST: f64 = 1e5;
+/// The same within one elastic piece. The ledges of a jagged cut catch on each other, and no force would part them.
+const MOST_BOOST_WITHIN: f64 = 3.0;
 
 /// On a squeezed piece, or a thin one that is pressed, a contact's multiplier takes over this share of the depth that it ended at in the last step, up
 /// to so many cells. That leaves a fifth of the penalty's depth. It lags, so it would keep a free piece rocking.
@@ -289,9 +291,13 @@ impl Contact {
     /// Stiffens it if it has let its sides in too deep, and returns whether it did.
     pub fn stiffen(&mut self) -> bool {
         let depth = self.depth() / self.cell;
-        let due = depth > DEPTHS[0] && self.boost < MOST_BOOST && self.is_dynamic() && !self.is_stitch();
+        let [one, other] = self.pieces();
+        let is_within =
+            one == other && !self.has_triangle() && self.sides_that(Response::Elastic).count() == 2;
+        let most = if is_within { MOST_BOOST_WITHIN } else { MOST_BOOST };
+        let due = depth > DEPTHS[0] && self.boost < most && self.is_dynamic() && !self.is_stitch();
         if due {
-            (self.boost, self.unsolved) = ((self.boost * depth / DEPTHS[1]).min(MOST_BOOST), true);
+            (self.boost, self.unsolved) = ((self.boost * depth / DEPTHS[1]).min(most), true);
         }
         due
     }

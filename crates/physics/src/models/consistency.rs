@@ -126,9 +126,11 @@ fn check(compute: &mut Compute, (name, mut body): (&str, Box<dyn Sprung>), strai
         };
         let [behind, [_, force, stiffness], ahead] = [-STEP, 0.0, STEP].map(&mut respond);
         let slopes = [0, 1].map(|it| (behind[it] - ahead[it]) / (2.0 * STEP));
-        for (what, found, slope) in [("force", force, slopes[0]), ("stiffness", stiffness, slopes[1])] {
+        for (at, (what, found)) in [("force", force), ("stiffness", stiffness)].into_iter().enumerate() {
+            // A slope that is nearly nil is lost in the rounding of what it is the slope of.
+            let (slope, rounding) = (slopes[at], f64::from(f32::EPSILON) * ahead[at].abs() / STEP);
             assert!(
-                (found / slope - 1.0).abs() < tolerance,
+                (found - slope).abs() < tolerance * slope.abs() + rounding,
                 "{name}, way {number}: its {what} is {found}, not {slope}"
             );
         }

@@ -14,10 +14,7 @@ use super::Voxels;
 use super::{DAMPING, LIMITS, Subject, quoted_path};
 use crate::Sources;
 
-/// A scan with more voxels in its body than this is resampled, to about `RESAMPLED_ELEMENTS`.
-const MOST_ELEMENTS: f64 = 3e6;
-const RESAMPLED_ELEMENTS: f64 = 1e6;
-/// So is one whose slices are this much thicker than its voxels are wide: its links would be lopsided.
+/// A scan is resampled if its slices are this much thicker than its voxels are wide: its links would be lopsided.
 const MOST_ASPECT: f64 = 5.0;
 
 /// For the largest labels after the first, which is `tissue`. Any others are `tissue` too.
@@ -55,12 +52,15 @@ pub(super) fn subject(file: &Path, choice: Voxels, model: Model, sources: &mut S
     let (mut scan, mut lattice) = (original.clone(), None);
     let volume = voxels * original.ras_from_voxel.matrix3.determinant().abs();
     let lopsided = voxels > 0.0 && spacing.max_element() > MOST_ASPECT * spacing.min_element();
+    // So is one with too many voxels in its body. Bone and thin organs refine `fem` down to single cells.
+    let (most, resampled) = match model {
+        Model::Fem if is_label_map || original.is_ct() => (1e5, 4e4),
+        _ => (3e6, 1e6),
+    };
     let cell = match original.flat_axis() {
         // A sheet costs eight times its elements, as it fills one layer of each brick.
-        Some(axis) => {
-            (8.0 * voxels > MOST_ELEMENTS).then(|| (8.0 * volume / spacing[axis] / RESAMPLED_ELEMENTS).sqrt())
-        }
-        None => (voxels > MOST_ELEMENTS || lopsided).then(|| (volume / RESAMPLED_ELEMENTS).cbrt()),
+        Some(axis) => (8.0 * voxels > most).then(|| (8.0 * volume / spacing[axis] / resampled).sqrt()),
+        None => (voxels > most || lopsided).then(|| (volume / resampled).cbrt()),
     };
     if let Some(cell) = cell.map(|cell| significant(cell.max(spacing.min_element()), 2)) {
         // A small body in a huge, lopsided scan is better left as it is.

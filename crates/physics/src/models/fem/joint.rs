@@ -25,6 +25,8 @@ const SLIGHT: f64 = 1e-8;
 const NEARLY_HARD: f64 = 100.0;
 /// Of the kinetic energy: what counts as strain in a body that has none.
 const MOTION_AS_STRAIN: f64 = 1e-4;
+/// A loose body's kinetic energy over its strain's, in a step that is far longer than its impact.
+const IMPACT: f64 = 100.0;
 
 impl Fem {
     /// Goes back to the totals at the start of the step, and sends each piece's drift.
@@ -47,6 +49,9 @@ impl Fem {
 
     /// Makes Newton's next guess. Returns the share of the last change that it took.
     pub(super) fn guess(&mut self, compute: &mut Compute) -> f32 {
+        if self.newton.is_impact {
+            (self.newton.status, self.newton.length) = (Status::Fresh, 0.0);
+        }
         match self.newton.status {
             Status::Fresh => self.device.guess(compute, guess::PREDICT, self.newton.predicts.into()),
             _ => self.device.guess(compute, guess::CORRECT, self.newton.length),
@@ -111,6 +116,14 @@ impl Fem {
         });
         let (review, energy) = (self.reviews.iter().fold(Review::default(), sum), self.energy());
         let is_balanced = imbalance < IMBALANCE || product == 0.0;
+        let totals = &self.state.totals;
+        let volume = self.state.lattice.element_count() as f64 * self.physics.edges.determinant().abs();
+        let mass: f64 = totals.motions.iter().map(|it| it.mass).sum();
+        // That of moving its own size in a step.
+        let violent = (0.5 * mass * volume.cbrt().powi(2)).max(IMPACT * totals.elastic.abs());
+        let is_struck = !self.contact_forces.is_empty()
+            && self.before.as_ref().is_some_and(|it| totals.kinetic.max(it.kinetic) > violent)
+            && totals.motions.iter().all(|it| !it.held);
         self.newton.judge(
             self.tolerance,
             Outcome {
@@ -118,8 +131,9 @@ impl Fem {
                 review,
                 product: f64::from(product) * self.wariness(),
                 energy,
-                volume: self.state.lattice.element_count() as f64 * self.physics.edges.determinant().abs(),
+                volume,
                 is_balanced,
+                is_struck,
             },
         );
         self.state.batch = solver.iterations;

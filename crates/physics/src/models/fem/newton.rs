@@ -34,6 +34,8 @@ const MOST_LENIENCY: f64 = 200.0;
 /// Of each part of a step; and how many parts a step has, as it is split again and again.
 const MOST_ITERATIONS: u32 = 60;
 const PARTS: [u32; 3] = [1, 4, 16];
+/// Of a whole step. Bodies that are solved jointly start each other's iterations again.
+const MOST_SOLVES: u32 = 1500;
 
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Status {
@@ -56,6 +58,8 @@ pub(super) struct Outcome {
     pub volume: f64,
     /// Whether the forces on holders add up.
     pub is_balanced: bool,
+    /// Whether it is loose, touches something, and flies farther than its own size in the step.
+    pub is_struck: bool,
 }
 
 pub(super) struct Newton {
@@ -75,7 +79,10 @@ pub(super) struct Newton {
     pub is_loose: bool,
     /// Whether it has ended short of the tolerance.
     pub is_rough: bool,
+    /// Whether it has ended early for that reason. If the step is taken again, it is from the start.
+    pub is_impact: bool,
     iteration: u32,
+    solves: u32,
     /// The index into `PARTS`, and the count of parts after this one.
     splits: usize,
     parts_left: u32,
@@ -99,7 +106,9 @@ impl Newton {
             spent: 0,
             was_gentle: false,
             was_smooth: true,
+            is_impact: false,
             iteration: 0,
+            solves: 0,
             splits: 0,
             parts_left: 0,
             shift: 0.0,
@@ -177,8 +186,19 @@ impl Newton {
     pub fn judge(
         &mut self,
         tolerance: f32,
-        Outcome { solver, review, product, energy, volume, is_balanced }: Outcome,
+        Outcome { solver, review, product, energy, volume, is_balanced, is_struck }: Outcome,
     ) {
+        self.solves += 1;
+        if self.solves > MOST_SOLVES {
+            return (self.status, self.length) = (Status::Failed, 0.0);
+        }
+        // Over a step far longer than an impact, the least energy is had by rolling past each other. Newton's method
+        // would go on to find that, so it stops once the strain is about right.
+        self.is_impact = is_struck && review.reach < FAR && solver.done != INDEFINITE;
+        if self.is_impact {
+            (self.status, self.length, self.was_gentle) = (Status::Converged, 1.0, false);
+            return self.spent += solver.iterations;
+        }
         if self.spent == 0 {
             self.was_gentle = f64::from(review.remainder) <= self.goal(tolerance, energy) / 2.0;
         }
@@ -237,12 +257,13 @@ impl Newton {
                     parts_left,
                     length: 0.0,
                     spent: self.spent,
+                    solves: self.solves,
                     is_dragged: self.is_dragged,
                     was_smooth: false,
                     ..Self::new(false)
                 };
             }
-            None => (self.status, self.length) = (Status::Failed, 0.0),
+            None => (self.status, self.length, self.solves) = (Status::Failed, 0.0, MOST_SOLVES),
         }
     }
 }
