@@ -91,10 +91,13 @@ pub(super) fn run_all(compute: &mut Compute, outputs: &mut Outputs) {
         }
     };
     let tissues = compute.upload(&(0..).zip(random(7, 6, 0.2)).map(tissue).collect::<Vec<_>>());
-    let attachments = random::<Attachment>(3, 7, 1.0)
-        .into_iter()
-        .zip([(1, 1), (2, NONE), (1, NONE)])
-        .map(|(it, (holder, next))| Attachment { holder, next, ..it });
+    let attachments = random::<Attachment>(3, 7, 1.0).into_iter().zip([(1, 1), (2, NONE), (1, NONE)]).map(
+        |(it, (holder, next))| {
+            let stiffness =
+                std::array::from_fn(|i| std::array::from_fn(|j| it.stiffness[i][j] + it.stiffness[j][i]));
+            Attachment { stiffness, holder, next, ..it }
+        },
+    );
     let attachments = compute.upload(&attachments.collect::<Vec<_>>());
     let drift = |mut it: load::Drift| {
         (it.gravity[3], it.kick[3], it.nudge[3]) = (1.2, 0.0, 0.0);

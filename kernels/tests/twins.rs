@@ -108,6 +108,7 @@ impl Outputs {
 
     fn assert_near(&self, other: &Self, tolerance: f64) {
         assert!(self.0.keys().eq(other.0.keys()));
+        let mut faults = Vec::new();
         for ((name, ours), theirs) in self.0.iter().zip(other.0.values()) {
             let scale = ours.iter().fold(0.0, |most: f64, it| most.max(it.abs()));
             assert!(scale > 0.0 && ours.iter().all(|it| it.is_finite()), "{name:?} shows nothing");
@@ -117,13 +118,17 @@ impl Outputs {
             let outliers: Vec<_> =
                 ours.iter().zip(theirs).filter(|(a, b)| (*a - *b).abs() > allowed || b.is_nan()).collect();
             assert_eq!(ours.len(), theirs.len(), "{name:?}");
-            assert!(
-                outliers.len() <= outliers_allowed,
-                "{name:?}: {} differ, as {:?}",
-                outliers.len(),
-                outliers[0]
-            );
+            if outliers.len() > outliers_allowed {
+                faults.push(format!(
+                    "{name:?}: {} of {} differ, as {:?}",
+                    outliers.len(),
+                    ours.len(),
+                    outliers[0]
+                ));
+            }
         }
+        // All are listed, since one kernel's outputs are the next one's inputs.
+        assert!(faults.is_empty(), "{faults:#?}");
     }
 }
 
