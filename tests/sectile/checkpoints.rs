@@ -97,11 +97,9 @@ fn a_checkpoint_of_each_version_opens_whole_and_every_array_is_written_again_as_
         let is_old = version.as_str() < "3";
         let is_remade = |name: &str| {
             let remade = ["hierarchy", "nodes", "strains", "attachments", "missed_solves"];
-            is_old && name.starts_with("history/rows")
-                || is_old
-                    && name
-                        .split_once("/Fem/")
-                        .is_some_and(|it| remade.iter().any(|start| it.1.starts_with(start)))
+            let is_fem =
+                name.split_once("/Fem/").is_some_and(|it| remade.iter().any(|start| it.1.starts_with(start)));
+            is_old && (is_fem || name.starts_with("history/rows"))
         };
         let added: Vec<_> = new.names().into_iter().filter(|it| old.tensor(it).is_err()).collect();
         assert!(old.len() > 200 && (is_old || added.is_empty()), "{added:?}");

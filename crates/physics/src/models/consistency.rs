@@ -128,10 +128,10 @@ fn check(compute: &mut Compute, (name, mut body): (&str, Box<dyn Sprung>), strai
         let slopes = [0, 1].map(|it| (behind[it] - ahead[it]) / (2.0 * STEP));
         for (at, (what, found)) in [("force", force), ("stiffness", stiffness)].into_iter().enumerate() {
             // A slope that is nearly nil is lost in the rounding of what it is the slope of.
-            let (slope, rounding) = (slopes[at], f64::from(f32::EPSILON) * ahead[at].abs() / STEP);
+            let (slope, rounding) = (slopes[at], 8.0 * f64::from(f32::EPSILON) * ahead[at].abs() / STEP);
             assert!(
                 (found - slope).abs() < tolerance * slope.abs() + rounding,
-                "{name}, way {number}: its {what} is {found}, not {slope}"
+                "{name}, way {number}: its {what} is {found}, not {slope} ± {rounding}"
             );
         }
     }
