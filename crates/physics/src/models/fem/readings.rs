@@ -14,7 +14,9 @@ pub(super) const STILL: f64 = 1e-6;
 pub(super) const ASLEEP: f64 = 1e-8;
 /// In cells: a motion in a step that is as good as none, for a body with no strain.
 const UNMOVED: f64 = 1e-5;
-/// The same for one with contacts, which never quite rest: in a second, and at most in a step.
+/// In seconds. In a shorter step that motion must be less, as a fall from rest goes with the square of the time.
+const SHORT_STEP: f64 = 1e-3;
+/// The motion for one with contacts, which never quite rest: in a second, and at most in a step.
 const CREEPING: [f64; 2] = [0.01, 5e-4];
 
 impl Fem {
@@ -39,7 +41,7 @@ impl Fem {
         let unmoved = if self.state.is_touching {
             (CREEPING[0] * settings.dt).clamp(UNMOVED, CREEPING[1])
         } else {
-            UNMOVED
+            UNMOVED * (settings.dt / SHORT_STEP).min(1.0).powi(2)
         };
         let still = share * totals.elastic.max(0.0) + mass * unmoved * unmoved;
         let is_still = if settings.is_static {
