@@ -34,7 +34,7 @@ pub mod total;
 const BRICKS_PER_TASK: usize = 16;
 
 /// Every kernel. The tests hold each against its twin, and `sectile bench` times it.
-pub static KERNELS: [&compute::Kernel; 69] = [
+pub static KERNELS: [&compute::Kernel; 70] = [
     &particles::multiply::KERNEL,
     &particles::project::KERNEL,
     &matching::gather::KERNEL,
@@ -90,6 +90,7 @@ pub static KERNELS: [&compute::Kernel; 69] = [
     &fem::reactions::KERNEL,
     &fem::review::KERNEL,
     &fem::tangent::KERNEL,
+    &fem::unbalanced::KERNEL,
     &fem::place::KERNEL,
     &fem::apply_transpose::KERNEL,
     &fem::apply_jacobian::KERNEL,

@@ -34,6 +34,9 @@ const ALIKE: f32 = 0.8;
 /// The scores of a cell with no faces, whose vector only roughly follows the normal; and of being engulfed.
 const ROUGH: f32 = 0.3;
 const LAST_RESORT: f32 = 100.0;
+/// The score of each cell's width that a sample is off to the side of a face. Carried on past its edge, a face may seem
+/// deeper than the one that the sample is on; pressing on that would wrinkle the surface.
+const ASIDE: f32 = 0.5;
 
 kernel! {
     "meet_tissue", includes ["hexahedron", "grid", "region", "pool", "../surface"],
@@ -264,7 +267,8 @@ fn meet(
         engulfed |= offset.abs().max_element() <= 0.501 && beside.max(height) < INSIDE;
         if height > f32::MIN && beside < SLACK && weight > 1e-3 {
             let rough = !word & 0x3f == 0;
-            let score = met.dot(facing) + 0.2 * height + if rough { ROUGH } else { 0.0 };
+            let aside = ((offset - met * met.dot(offset)).abs().max_element() - 0.5).clamp(0.0, 0.5);
+            let score = met.dot(facing) + 0.2 * height + ASIDE * aside + if rough { ROUGH } else { 0.0 };
             (found[count], count) = (Plane { normal: met, height, weight, rough, score }, count + 1);
         }
         if weight >= heaviest {

@@ -20,6 +20,7 @@ const ALIKE = 0.8;
 const NOWHERE = -1e30;
 
 const ROUGH = 0.3;
+const ASIDE = 0.5;
 const LAST_RESORT = 100.0;
 const MISSED = 1e30;
 
@@ -91,7 +92,9 @@ fn meet(sample: Sample, sought: vec3f, own_outward: vec3f, other: u32) -> Contac
         if heights.height > NOWHERE && heights.beside < SLACK && weight > 1e-3 {
             planes[at] = vec4f(heights.met, heights.height);
             let rough = face_count(pool[region.record + cell]) == 0u;
-            let score = dot(heights.met, direction_of(along)) + 0.2 * heights.height + select(0.0, ROUGH, rough);
+            let across = abs(offset - heights.met * dot(heights.met, offset));
+            let aside = clamp(max(max(across.x, across.y), across.z) - 0.5, 0.0, 0.5);
+            let score = dot(heights.met, direction_of(along)) + 0.2 * heights.height + ASIDE * aside + select(0.0, ROUGH, rough);
             shares[at] = select(weight, -weight, rough);
             if score < best.w {
                 best = vec4f(heights.met, score);

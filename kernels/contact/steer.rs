@@ -9,7 +9,7 @@ use super::law::{Params, Progress};
 use crate::compute::{Native, kernel};
 use crate::fem::element::{CONVERGED, GAVE_UP, Solver};
 
-const MOST_ITERATIONS: u32 = 1000;
+const MOST_ITERATIONS: u32 = 3000;
 const MOST_REGRIPS: u32 = 10;
 /// A regrip updates friction's limits. One is due when z · r is down to this share both of its value at the last
 /// regrip and of `Progress::moved`.

@@ -5,7 +5,7 @@
 @group(0) @binding(2) var<storage, read_write> solver: array<Solver>;
 @group(0) @binding(3) var<storage, read_write> progress: array<Progress>;
 
-const MOST_ITERATIONS = 1000u;
+const MOST_ITERATIONS = 3000u;
 const MOST_REGRIPS = 10u;
 const REGRIP = 0.02;
 const FAR = 1e36;

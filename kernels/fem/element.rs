@@ -41,8 +41,11 @@ layout! {
         lag: f32,
         /// The `Strain::reach` past which a leaf is restrained; or 0, to free all.
         most_reach: f32,
+        /// The shear modulus past which a leaf is hard, and the strain under which its tangent then leaves out its stress.
+        /// See `linearise`.
+        hard_shear: f32,
+        least_strain: f32,
         unused: u32,
-        also_unused: [u32; 2],
     }
 }
 
@@ -154,6 +157,9 @@ layout! {
         shear: f32,
         bulk: f32,
         law: u32,
+        /// What its energy would rise by, over that, if it had its true moduli and the same strain.
+        shortfall: f32,
+        unused: [u32; 3],
     }
 }
 

@@ -12,8 +12,9 @@ struct Params {
     most_bulk: f32,
     lag: f32,
     most_reach: f32,
+    hard_shear: f32,
+    least_strain: f32,
     unused: u32,
-    also_unused: vec2u,
 }
 
 struct Span { start: u32, count: u32 }
@@ -41,6 +42,8 @@ struct Tissue {
     shear: f32,
     bulk: f32,
     law: u32,
+    shortfall: f32,
+    unused: array<u32, 3>,
 }
 
 struct Junction { uses: Span, role: u32 }

@@ -5,7 +5,9 @@
 //! more than `most_bulk` times the shear modulus: so p is the multiplier of an augmented Lagrangian.
 //!
 //! A linear step that turns an element also stretches it. In bone that stress would stiffen the next tangent
-//! enormously, so the tangent's state leaves that stretch out, after Magisano, Leonetti and Garcea (2017).
+//! enormously, so the tangent's state leaves that stretch out, after Magisano, Leonetti and Garcea (2017). Even the
+//! rounding in bone's stress outweighs the flesh that keeps it from turning, and would seem to buckle it. So in a hard
+//! leaf the tangent also leaves out a stress whose strain is slight.
 //!
 //! A few cells that buckle or dangle would hold back every Newton step. So each leaf has a trust region of its own: its
 //! tangent is stiffened if the last solve moved it far more than the rest, and that then dies away.
@@ -110,8 +112,12 @@ fn linearise<S: Simd>(
         &each!(|i| rest[i] + local[i]),
     );
     let local = each!(|i| local[i] + shrunk[i]);
-
     let stress = pressure.abs() + tissue.shear * von_mises(LINEAR, mean_slope(simd, tissue, &local)).min(2.0);
+    let strain = stress / tissue.shear;
+    let least = if tissue.shear > params.hard_shear { params.least_strain } else { 0.0 };
+    let kept = if least > 0.0 { strain * strain / (strain * strain + least * least) } else { 1.0 };
+    let (local, stress, pressure) = (each!(|i| local[i] * kept), stress * kept, pressure * kept);
+
     let shortest =
         edges.x_axis.length_squared().min(edges.y_axis.length_squared()).min(edges.z_axis.length_squared());
     let frame = Frame {

@@ -69,11 +69,19 @@ fn main(
     let step = transpose(axes) * mean_slope(tissue, relative(corners_of(steps)));
     let turn = vec3f(step[1].z - step[2].y, step[2].x - step[0].z, step[0].y - step[1].x) / 2.0;
     let stretch = sqrt(1.0 + dot(turn, turn));
-    let local = added(shape.local, transformed(crossing(turn) * crossing(turn / (stretch * (1.0 + stretch))), added(rest, shape.local)));
-    strain.local = stored(local);
+    let shrunk = transformed(crossing(turn) * crossing(turn / (stretch * (1.0 + stretch))), added(rest, shape.local));
+    let local = added(shape.local, shrunk);
+    var stress = abs(pressure) + shear * min(von_mises(LINEAR, mean_slope(tissue, local)), 2.0);
+    var kept = 1.0;
+    if shear > params.hard_shear && params.least_strain > 0.0 {
+        let square = (stress / shear) * (stress / shear);
+        kept = square / (square + params.least_strain * params.least_strain);
+    }
+    stress *= kept;
+    strain.pressure *= kept;
+    strain.local = stored(transformed(mat3x3f(kept, 0.0, 0.0, 0.0, kept, 0.0, 0.0, 0.0, kept), local));
     strains[index] = strain;
 
-    let stress = abs(pressure) + shear * min(von_mises(LINEAR, mean_slope(tissue, local)), 2.0);
     let shortest = min(min(length(rest.low[1]), length(rest.low[2])), length(rest.high[0]));
     let volume = tissues[tissue].volume;
     frames[index] = Frame(shape.rotation, (stress * (0.25 + params.shift) + strain.restraint * shear / 2.0) * volume / (shortest * shortest), 0.0, 0.0, shear * volume);

@@ -34,3 +34,4 @@ pub mod smooth;
 pub mod stretch;
 pub mod sums;
 pub mod tangent;
+pub mod unbalanced;

@@ -75,7 +75,7 @@ fn review<S: Simd>(
     let way = slope(simd, tissue, &stored(&transformed(&back, &given)));
     let point = Point::new(simd, tissue, slope(simd, tissue, &strain.local));
     let (swell, square) = (inner(&point.cofactors(), &way), inner(&way, &way));
-    let rise = strain.acting_pressure - strain.pressure + strain.bulk * mean(swell);
+    let rise = strain.acting_pressure - pressure[0] + strain.bulk * mean(swell);
     pressure[1] = rise;
 
     let (mut reach, mut doubt) = (square.sqrt(), square);

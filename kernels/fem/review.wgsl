@@ -43,7 +43,7 @@ fn review(index: u32) -> vec4f {
         missed += square * ((doubt / 2.0 + strain.restraint) * point.shear + 4.0 * params.shift * (sqrt(point.square) * point.shear + abs(strain.pressure))) / 8.0;
         means += vec3f(swell, square, trace(cofactors(way))) / 8.0;
     }
-    let rise = strain.acting_pressure - strain.pressure + strain.bulk * means.x;
+    let rise = strain.acting_pressure - pressures[index].x + strain.bulk * means.x;
     pressures[index].y = rise;
     strains[index].reach = reach;
     let unmet = rise * (1.0 / strain.bulk - 1.0 / tissues[tissue].bulk);

@@ -10,7 +10,7 @@ use crate::compute::{Native, kernel};
 pub const RESIDUAL: u32 = 0;
 /// The product is of the direction and the matrix times the direction.
 pub const CURVATURE: u32 = 1;
-pub const MOST_ITERATIONS: u32 = 1000;
+pub const MOST_ITERATIONS: u32 = 3000;
 /// The least share of its first value that the product can reach in `f32`.
 const ATTAINABLE: f32 = 1e-10;
 const FAR: f32 = 1e36;

@@ -5,7 +5,7 @@
 @group(0) @binding(2) var<storage, read_write> solver: array<Solver>;
 
 const CURVATURE = 1u;
-const MOST_ITERATIONS = 1000u;
+const MOST_ITERATIONS = 3000u;
 const CONVERGED = 1u;
 const GAVE_UP = 2u;
 const INDEFINITE = 3u;

@@ -23,8 +23,8 @@ layout! {
 
 /// Each row is a vector and a fourth number. The sums are: mass times arm, and mass; momentum, and kinetic energy;
 /// angular momentum, and elastic energy; mass times the arm's xx, yy and zz, and drag; mass times its xy, yz and zx, and
-/// volume; drag times velocity, and error; and mass times the squares of the displacement. Then come the maxima of arm,
-/// −arm, velocity and −velocity.
+/// volume; drag times velocity, and error; and mass times the squares of the displacement, and energy times
+/// `Tissue::shortfall`. Then come the maxima of arm, −arm, velocity and −velocity.
 pub type Sums = [[f32; 4]; 11];
 pub const ADDED_ROWS: usize = 7;
 const LEAST: f32 = -1e30;
@@ -66,6 +66,7 @@ fn native(_: Native, params: &Params, inputs: Inputs, sums: &mut [Sums]) {
             rows[2].w += found.energy;
             rows[4].w += found.volume;
             rows[5].w += found.error;
+            rows[6].w += found.energy * tissue.shortfall;
         }
         *sums = rows.map(Into::into);
     });

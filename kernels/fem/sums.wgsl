@@ -51,6 +51,7 @@ fn main(
         rows[2].w += assessments[element].energy;
         rows[4].w += assessments[element].volume;
         rows[5].w += assessments[element].error;
+        rows[6].w += assessments[element].energy * tissues[elements[element].tissue].shortfall;
     }
     lanes[lane] = rows;
     workgroupBarrier();

@@ -159,7 +159,12 @@ pub(super) fn run_all(compute: &mut Compute, outputs: &mut Outputs) {
         &mut forces,
     );
     outputs.add(compute, "tangent", &forces, count);
-    assess::run(compute, &params, (&elements, &vertices, &tissues, &nodes, &pressures), &mut assessments);
+    assess::run(
+        compute,
+        &params,
+        (&elements, &vertices, &uses, &list, &tissues, &nodes, &pressures),
+        &mut assessments,
+    );
     outputs.add(compute, "assess", &assessments, count);
     let frame = |at: u32| Frame {
         rotation: (Quat::from_scaled_axis(Vec3::splat(noise(at, 15))) * noise(at, 16).signum()).into(),
@@ -292,6 +297,11 @@ pub(super) fn run_all(compute: &mut Compute, outputs: &mut Outputs) {
         &mut reacting,
     );
     outputs.add(compute, "reactions", &reacting, 4);
+    let share =
+        |at: u32| unbalanced::Share { vertex: pick(at, 19, 100), weight: random(2, at.into(), 1.0)[0] };
+    let shares = compute.upload(&(0..300).map(share).collect::<Vec<_>>());
+    unbalanced::run(compute, &by_job, (&jobs, &shares, &e), &mut reacting);
+    outputs.add(compute, "unbalanced", &reacting, 4);
 
     let owners: follow::Owners = std::array::from_fn(|cell| [pick(cell as u32, 17, half), cell as u32 % 2]);
     let vertex = |at: u32| Vertex {

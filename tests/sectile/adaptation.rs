@@ -94,6 +94,41 @@ fn a_soft_layer_between_bones_gives_way_and_bone_that_bears_the_load_has_its_tru
 }
 
 #[test]
+fn a_strain_that_is_forced_on_bone_meets_its_true_modulus_while_flesh_holds_more_energy() {
+    let column = json!({ "material": "bone", "box": { "min": [4, 4, -1], "max": [8, 8, 99] } });
+    let tools = [
+        pull("on_bone", [6.0, 6.0, 12.0], [0.0, 0.0, -0.01], 1.0, json!({ "half_size": [2.1, 2.1, 0.1] })),
+        pull("on_flesh", [26.0, 6.0, 12.0], [0.0, 0.0, 4.0], 1.0, json!({ "radius": 4 })),
+    ];
+    let materials = json!({ "bone": { "young": 1e10, "poisson": 0 }, "m": { "young": 5e3 } });
+    for fem in [json!({}), json!({ "level": 0 })] {
+        let body =
+            solid([32, 12, 12], json!({ "regions": [column], "pins": [slab(2, -1.0, 0.0)], "fem": fem }));
+        let simulation = run(
+            Backend::Cpu,
+            body,
+            json!({ "dt": 1, "static": true, "materials": materials, "tools": tools }),
+        );
+        assert_close(read(&simulation, "on_bone.fz"), 1e10 * 16e-6 * 0.01 / 12.0, 0.02);
+    }
+}
+
+#[test]
+fn a_thin_bonded_pad_bulges_as_on_the_full_grid() {
+    let pressed = |fem: Value| {
+        let tools =
+            [pull("hand", [32.0, 32.0, 4.0], [0.0, 0.0, -0.05], 1.0, json!({ "half_size": [99, 99, 0.1] }))];
+        let pad = solid([64, 64, 4], json!({ "pins": [slab(2, -1.0, 0.0)], "fem": fem }));
+        let keys =
+            json!({ "dt": 1, "static": true, "materials": { "m": { "poisson": 0.49 } }, "tools": tools });
+        force(start(Backend::Cpu, pad, keys))
+    };
+    let ((full, [all, _]), (found, [dofs, estimate])) = (pressed(json!({ "level": 0 })), pressed(json!({})));
+    let error = found.distance(full) / full.length();
+    assert!(error < 0.04 && error < 2.0 * estimate && dofs < all / 2.0, "{error} {estimate} {dofs}");
+}
+
+#[test]
 fn a_state_saved_as_it_adapts_and_is_cut_gives_the_same_bits_again() {
     let grab = pull("hand", [6.0, 1.0, 11.0], [5.0, 0.0, 1.0], 0.4, json!({ "radius": 4 }));
     let edge = |z: f64| json!([[0.3, -99, z], [0.3, 99, z]]);

@@ -135,4 +135,7 @@ fn labels_and_hounsfield_units_choose_the_materials() {
     sectile(here, &["run", "ct.nii", "--set=output.write=[]"]);
     let body = &report(&here.join("out"))["bodies"]["body"];
     assert!(body["mass"].as_f64().unwrap() > 1.01 * 1050e-9 * body["volume"].as_f64().unwrap());
+    // On its bone, the same pull would take kilonewtons.
+    let force: f64 = table(&here.join("out/steps.csv")).last().unwrap()["left.fx"].parse().unwrap();
+    assert!(body["settled"] == true && (1e-4..1.0).contains(&force.abs()), "{force}");
 }

@@ -44,15 +44,43 @@ fn a_soft_beam_droops_as_felupe_says_in_short_steps_in_a_long_one_and_statically
 
 #[test]
 fn a_swinging_beam_is_never_settled_even_where_it_turns() {
-    let beam = solid([16, 4, 4], json!({ "pins": [slab(0, -1.0, 0.0)] }));
-    let mut simulation = start(
-        Backend::Cpu,
-        beam,
-        json!({ "dt": 5e-4, "gravity": [0, 0, -G], "materials": { "m": { "damping": 0 } } }),
-    );
-    for _ in 0..100 {
-        assert!(!simulation.is_settled());
-        simulation.step().unwrap();
+    // In the shorter steps it hardly moves at first.
+    for dt in [5e-4, 1e-6] {
+        let beam = solid([16, 4, 4], json!({ "pins": [slab(0, -1.0, 0.0)] }));
+        let keys = json!({ "dt": dt, "gravity": [0, 0, -G], "materials": { "m": { "damping": 0 } } });
+        let mut simulation = start(Backend::Cpu, beam, keys);
+        for _ in 0..100 {
+            assert!(!simulation.is_settled());
+            simulation.step().unwrap();
+        }
+    }
+}
+
+#[test]
+fn the_force_on_a_hold_is_as_exact_as_the_strain() {
+    // A loose tolerance loosens the solves too, and a bar with ν = 0 has no error of its elements.
+    let tools =
+        [pull("hand", [16.0, 16.0, 32.0], [0.0, 0.0, 8.0], 1.0, json!({ "half_size": [99, 99, 0.1] }))];
+    let bar = solid([32; 3], json!({ "pins": [slab(2, -1.0, 0.0)], "fem": { "tolerance": 0.05 } }));
+    let materials = json!({ "m": { "poisson": 0, "law": "linear" } });
+    let simulation =
+        run(Backend::Cpu, bar, json!({ "dt": 1, "static": true, "materials": materials, "tools": tools }));
+    assert_close(-read(&simulation, "hand.fz"), YOUNG * 0.25 * 1024e-6, 0.005);
+    assert_eq!(read(&simulation, "b.kinetic"), 0.0);
+}
+
+#[test]
+fn a_soft_block_or_a_hard_one_comes_to_rest_on_a_soft_one() {
+    for young in [5e3, 1e10] {
+        let full = json!({ "cell_size": 3, "fem": { "level": 0 } });
+        let top = json!({ "name": "top", "material": "top", "translate": [9, 9, 24] });
+        let bodies = [solid([48, 48, 24], full.clone()), solid([30; 3], merged(full, top))];
+        let materials =
+            json!({ "m": { "young": 5e3, "poisson": 0.45 }, "top": { "young": young, "poisson": 0.45 } });
+        let keys = json!({ "dt": 1, "static": true, "floor": 0, "gravity": [0, 0, -G], "materials": materials, "bodies": bodies });
+        let simulation = run(Backend::Cpu, bodies[0].clone(), keys);
+        assert_close(-read(&simulation, "floor.fz"), (48.0 * 48.0 * 24.0 + 27e3) * CELL_MASS * G, 0.01);
+        assert!(simulation.is_settled());
     }
 }
 

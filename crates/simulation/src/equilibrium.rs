@@ -11,7 +11,8 @@ use sectile_physics::models::{Model, Settings, Unrest};
 
 use super::world::World;
 
-/// In those steps: the most that a body's stiffness is over its inertia, and the cells that it falls by from rest.
+/// In those steps: the most that the softest body's stiffness is over its inertia, and the cells that any falls by from
+/// rest. Steps that suited a harder body would hardly move the soft one.
 const HARDNESS: f64 = 300.0;
 const FALL: f64 = 8.0;
 const MOST_STEPS: usize = 1000;
@@ -20,13 +21,15 @@ const ABYSS: f64 = 10.0;
 
 /// Gives the bodies the length of those steps, and returns it.
 pub(super) fn choose_step(compute: &mut Compute, bodies: &mut [Box<dyn Model>]) -> Result<f64> {
-    let longest = |body: &dyn Model| {
+    let (mut swing, mut fall) = (0.0f64, f64::MAX);
+    for body in &*bodies {
         let Settings { tissues, metres, gravity, .. } = body.settings();
         let slowness = tissues.iter().map(|it| it.density / it.shear_modulus()).fold(0.0, f64::max);
         let size = (body.rest_bounds().size() + body.spacing()).max_element() * metres;
-        (HARDNESS * slowness * size * size).min(FALL * body.spacing().min_element() / gravity.length()).sqrt()
-    };
-    let dt = bodies.iter().map(|it| longest(&**it)).fold(f64::MAX, f64::min);
+        swing = swing.max(HARDNESS * slowness * size * size);
+        fall = fall.min(FALL * body.spacing().min_element() / gravity.length());
+    }
+    let dt = swing.min(fall).sqrt();
     bodies
         .iter_mut()
         .try_for_each(|body| body.retune(compute, Settings { dt, ..body.settings().clone() }))?;

@@ -215,9 +215,8 @@ impl JointSolver {
         rules: &Rules,
     ) -> Result<Solver> {
         let joint = &mut self.joint;
-        let total = |part: fn(&ResidualScale) -> f64| {
-            elastic.iter().map(|it| part(&it.1.residual_scale())).sum::<f64>()
-        };
+        let scales: Vec<ResidualScale> = elastic.iter().map(|it| it.1.residual_scale()).collect();
+        let total = |part: fn(&ResidualScale) -> f64| scales.iter().map(part).sum::<f64>();
         // What is held sags by far less than it would fall, so only what is loose is judged by that.
         let gravity = rules.gravity.length();
         let fall = TOLERANCE * (gravity * rules.dt).min((gravity * joint.length).sqrt());
@@ -229,12 +228,11 @@ impl JointSolver {
         let joules = (lightest * MASS_RANGE[0]).clamp(loose_mass / MASS_RANGE[1], loose_mass) * loose
             + total(|it| it.held) * held
             + 2.0 * STRAIN_TOLERANCE.powi(2) * total(|it| it.strain).max(0.0);
-        let strictness =
-            elastic.iter().map(|it| it.1.residual_scale().strictness).reduce(f64::min).unwrap_or(1.0);
+        let strictness = scales.iter().map(|it| it.strictness).reduce(f64::min).unwrap_or(1.0);
         let goal =
             (strictness.min(1.0) * joules / (joint.newtons * joint.length * rules.metres)).max(1e-33) as f32;
         compute.write(&mut joint.solver, 0, &[Solver { goal, ..Solver::default() }]);
-        let most = elastic.iter().map(|it| it.1.residual_scale().most_error).fold(f64::MAX, f64::min);
+        let most = scales.iter().map(|it| it.most_error).fold(f64::MAX, f64::min);
         let most = (most / (joint.newtons * joint.length * rules.metres)).min(1e30) as f32;
         compute.write(
             &mut self.progress,

@@ -54,7 +54,7 @@ pub(super) fn of(model: scene::Model) -> Recipe {
             prepare: fem::prepare,
             bytes: [BYTES_PER_CELL, 170.0],
             starter: (
-                0.05,
+                1.0,
                 Chainmail,
                 "# It refines until its estimated error is under `tolerance`, once the tools rest.\n\
                  # Without `moving_budget` it does so at every step, which takes longer.\n\

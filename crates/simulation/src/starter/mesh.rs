@@ -66,5 +66,5 @@ pub(super) fn subject(file: &Path, sources: &mut Sources) -> Result<Subject> {
         write!(keys, "\ntranslate = {:?}    # It lies very far from the origin.", shift.to_array()).ok();
         lattice.place(DVec3::ZERO, shift);
     }
-    Ok(Subject { lattice, keys, materials: String::new() })
+    Ok(Subject { lattice, keys, materials: String::new(), bones: Vec::new() })
 }

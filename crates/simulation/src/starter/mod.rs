@@ -19,9 +19,14 @@ use self::plan::Plan;
 use crate::{Sources, recipes};
 
 const DAMPING: f64 = 10.0;
-const DURATION: f64 = 3.0;
+/// When the tension is on, the cut is made, it has been drawn open, and the scene ends; in seconds.
+const BRISK: [f64; 4] = [0.2, 0.4, 0.7, 3.0];
+/// The same for `fem`. Each of its long steps ends near an equilibrium, so even dangling parts settle in a few.
+const SLOW: [f64; 4] = [4.0, 8.0, 14.0, 32.0];
 /// Wide enough to let a cut gape.
 const LIMITS: &str = "stretch = [0.5, 1.7]\nshear = 0.7";
+/// A `porosity`, and a count of cells.
+const FOAM: (f64, usize) = (0.3, 20_000);
 
 /// The body, and what the scene says of it.
 struct Subject {
@@ -29,13 +34,25 @@ struct Subject {
     keys: String,
     /// Tables for the materials besides `tissue`.
     materials: String,
+    /// The centres of the cells that are as hard as real bone.
+    bones: Vec<DVec3>,
 }
 
 pub fn scene_for(file: &Path, model: Model, voxels: Voxels, sources: &mut Sources) -> Result<String> {
+    write_scene(file, (model, false), voxels, sources)
+}
+
+/// `is_by_hand` is whether the viewer will move it.
+fn write_scene(
+    file: &Path,
+    (model, is_by_hand): (Model, bool),
+    voxels: Voxels,
+    sources: &mut Sources,
+) -> Result<String> {
     let kind = FileKind::of(file, voxels)?;
     let is_sheets = matches!((model.facts().made_of, &kind), (MadeOf::Triangles, FileKind::Mesh));
-    let Subject { lattice, keys, materials } = match kind {
-        FileKind::Scan => scan::subject(file, voxels, model, sources)?,
+    let Subject { lattice, keys, materials, bones } = match kind {
+        FileKind::Scan => scan::subject(file, voxels, (model, model == Model::Fem && !is_by_hand), sources)?,
         FileKind::Mesh => mesh::subject(file, sources)?,
     };
 
@@ -43,13 +60,14 @@ pub fn scene_for(file: &Path, model: Model, voxels: Voxels, sources: &mut Source
         true => (lattice, "keep = \"all\"    # \"largest\" keeps only one of its connected surfaces.".into()),
         false => keep_largest(lattice),
     };
-    let plan = Plan::new(&lattice);
+    let plan = Plan::new(&lattice, &bones);
     // Fine enough that rounding moves nothing off the element that it was placed on.
     let scale = 10f64.powf((1.5 - lattice.spacing().min_element().log10()).ceil());
     let number = |value: f64| significant((value * scale).round() / scale, 12);
     let point = |at: DVec3| format!("[{}, {}, {}]", number(at.x), number(at.y), number(at.z));
+    let [tensed, cut, opened, duration] = if model == Model::Fem { SLOW } else { BRISK };
     let grab = |name: &str, [start, tense, retracted]: [DVec3; 3]| {
-        let keys = [(0.0, start), (0.2, tense), (0.4, tense), (0.7, retracted), (DURATION, retracted)];
+        let keys = [(0.0, start), (tensed, tense), (cut, tense), (opened, retracted), (duration, retracted)];
         let keys = keys.map(|(time, at)| format!("  {{ t = {time:.1}, at = {} }},\n", point(at))).concat();
         format!(
             "[[tools]]\nname = \"{name}\"\nkind = \"grab\"\nradius = {}\npath = [\n{keys}]",
@@ -59,6 +77,13 @@ pub fn scene_for(file: &Path, model: Model, voxels: Voxels, sources: &mut Source
     // For tetrahedra and triangles, a voxel's size would be far too fine.
     let is_kept = |line: &&str| model.is_on_lattice() || !line.starts_with("cell_size");
     let keys = keys.lines().filter(is_kept).collect::<Vec<_>>().join("\n");
+    let contact = match model == Model::Fem && lattice.element_count() > FOAM.1 && porosity(&lattice) > FOAM.0
+    {
+        true => {
+            "contact = false    # It is a foam. Contact between the walls of its pores would take most of the time.\n"
+        }
+        false => "",
+    };
     let (dt, other, model_keys) = recipes::of(model).starter;
     let [model, other] = [model, other].map(|it| it.facts().name);
     let [start, end] = plan.stroke.map(|[tip, heel]| format!("[{}, {}]", point(tip), point(heel)));
@@ -67,10 +92,10 @@ pub fn scene_for(file: &Path, model: Model, voxels: Voxels, sources: &mut Source
 # Run it with `sectile run THIS_FILE`. `sectile schema` describes every key.
 version = 1
 units = "mm"      # Of lengths and speeds. All else is SI.
-duration = {DURATION:?}    # Seconds.
-dt = {dt}
+duration = {duration:?}    # Seconds.
+dt = {dt:?}
 # gravity = [0, 0, -9.81]   # Off, since a scan already shows the body under its weight.
-
+{contact}
 [materials.tissue]
 young = 5e3             # Pa: a soft organ. Forces scale with it.
 poisson = 0.45
@@ -83,7 +108,7 @@ color = "#d58f84"
 # It fills {elements} cells, from {low} to {high}.
 [[bodies]]
 name = "body"
-model = "{model}"    # Or "{other}".
+model = "{model}"    # For another, such as "{other}", use `sectile new --model`.
 material = "tissue"
 {keys}
 {keep}
@@ -102,8 +127,8 @@ pins = [{{ box = {{ min = {pin_low}, max = {pin_high} }} }}]
 name = "scalpel"
 kind = "blade"
 path = [
-  {{ t = 0.2, edge = {start} }},
-  {{ t = 0.4, edge = {end} }},
+  {{ t = {tensed:?}, edge = {start} }},
+  {{ t = {cut:?}, edge = {end} }},
 ]
 
 [view]
@@ -128,6 +153,14 @@ write = ["picture", "surface"]    # Add "cells" for every element, or "plots".
         left = grab("left", plan.grabs[0]),
         right = grab("right", plan.grabs[1]),
     ))
+}
+
+/// The share of its cells' faces that are bare. A sheet counts as solid.
+fn porosity(lattice: &Lattice) -> f64 {
+    let sites =
+        lattice.brick_ids().flat_map(|brick| lattice.sites(brick)).filter(|_| lattice.flat_axis.is_none());
+    let bare: usize = sites.map(|site| (0..6).filter(|&it| !lattice.cell(site).is_linked(it)).count()).sum();
+    bare as f64 / (6 * lattice.element_count()) as f64
 }
 
 /// The pins and the tools are placed for one piece, and any others would float.
@@ -189,7 +222,12 @@ pub fn draft(
 ) -> Result<Draft> {
     match file {
         Some(file) if FileKind::guess(file).is_some() => Ok(Draft {
-            text: scene_for(file, model_in(overrides), voxels, sources)?,
+            text: write_scene(
+                file,
+                (model_in(overrides), overrides.iter().take(BY_HAND.len()).eq(BY_HAND)),
+                voxels,
+                sources,
+            )?,
             name: format!("<the starter scene for {}>", file.display()),
             folder: PathBuf::new(),
         }),

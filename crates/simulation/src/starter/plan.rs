@@ -12,6 +12,13 @@ const GRAB_OFFSET: f64 = 0.2;
 const GRAB_RADIUS: f64 = 0.085;
 const TENSION: f64 = 0.025;
 const RETRACTION: f64 = 0.12;
+/// As shares of its distance from bone: the most that a grab reaches, and pulls. Prying bones apart takes tonnes.
+const CLEAR_RADIUS: f64 = 0.55;
+const CLEAR_RETRACTION: f64 = 0.6;
+/// Of the usual pull, for a grab that cannot help holding bone.
+const ON_BONE: f64 = 0.01;
+/// The most points of the body, and of its bones, that are compared.
+const MOST_COMPARED: usize = 8000;
 
 pub(super) struct Plan {
     pub bounds: Bounds,
@@ -28,7 +35,8 @@ pub(super) struct Plan {
 }
 
 impl Plan {
-    pub fn new(lattice: &Lattice) -> Self {
+    /// The grabs keep clear of `bones`, which are cells' centres.
+    pub fn new(lattice: &Lattice, bones: &[DVec3]) -> Self {
         let (bounds, cell) = (lattice.rest_bounds(), lattice.spacing().max_element());
         let size = bounds.size();
         // A flat or slender body is stood on its side.
@@ -41,7 +49,7 @@ impl Plan {
         let sites = lattice.brick_ids().flat_map(|brick| lattice.sites(brick));
         let points: Vec<DVec3> = sites.step_by(stride).map(|site| lattice.rest_position(site)).collect();
         let nearest = |points: &mut dyn Iterator<Item = DVec3>, cost: &dyn Fn(DVec3) -> f64| {
-            points.min_by(|&a, &b| cost(a).total_cmp(&cost(b)))
+            points.map(|it| (cost(it), it)).min_by(|a, b| a.0.total_cmp(&b.0)).map(|it| it.1)
         };
         // The median element, so that the plane meets the body even if it is in two far-apart lumps.
         let mut sorted = points.clone();
@@ -55,22 +63,40 @@ impl Plan {
         pin.max[up] = bounds.min[up] + (PINNED * height).max(0.1 * lattice.spacing().min_element());
 
         let grab_radius = (GRAB_RADIUS * length).min(0.25 * height).max(cell);
-        let grab = |side: f64| {
+        let clearance = |point: DVec3| {
+            let some = bones.iter().step_by((bones.len() / MOST_COMPARED) | 1);
+            some.map(|it| it.distance_squared(point)).fold(f64::MAX, f64::min).sqrt()
+        };
+        let place = |side: f64| {
             let mut aim = centre;
             aim[pull] += side * GRAB_OFFSET * length;
             // High up and near the aim, which is the surface above it if there is one.
-            let cost =
-                |point: DVec3| 2.0 * (point[pull] - aim[pull]).hypot(point[along] - aim[along]) - point[up];
+            let cost = |point: DVec3| {
+                2.0 * (point[pull] - aim[pull]).hypot(point[along] - aim[along]) - point[up]
+                    + 12.0 * (grab_radius - CLEAR_RADIUS * clearance(point)).max(0.0)
+            };
             let mut on_side = points
                 .iter()
+                .step_by(if bones.is_empty() { 1 } else { (points.len() / MOST_COMPARED) | 1 })
                 .copied()
                 .filter(|it| side * (it[pull] - centre[pull]) > 0.0 && it[up] > pin.max[up]);
-            let start = nearest(&mut on_side, &cost)
+            nearest(&mut on_side, &cost)
                 .or_else(|| nearest(&mut points.iter().copied(), &cost))
-                .unwrap_or(centre);
+                .unwrap_or(centre)
+        };
+        let places = [-1.0, 1.0].map(|side| (side, place(side)));
+        let least_clearance = places.map(|it| clearance(it.1)).into_iter().fold(f64::MAX, f64::min);
+        let is_on_bone = least_clearance < 2.0 * cell;
+        let grab_radius =
+            if is_on_bone { grab_radius } else { grab_radius.min(CLEAR_RADIUS * least_clearance) };
+        let grab = |(side, start): (f64, DVec3)| {
             // No further than the links down to the pins can shear.
             let room = 0.5 * (start[up] - grab_radius - pin.max[up]).max(0.0);
             let retraction = (RETRACTION * length.min(1.5 * height)).min(room);
+            let retraction = match is_on_bone {
+                true => ON_BONE * retraction,
+                false => retraction.min(CLEAR_RETRACTION * clearance(start)),
+            };
             [0.0, TENSION / RETRACTION, 1.0]
                 .map(|share| start + DVec3::AXES[pull] * side * share * retraction)
         };
@@ -96,7 +122,7 @@ impl Plan {
             up,
             pin,
             grab_radius,
-            grabs: [-1.0, 1.0].map(grab),
+            grabs: places.map(grab),
             view: 0.8 * DVec3::AXES[up] - forward * DVec3::AXES[along]
                 + 0.3 * DVec3::AXES[pull] * if pull == 1 { -1.0 } else { 1.0 },
             stroke: [slice.centre()[along] - half_stroke - lean, slice.centre()[along] + half_stroke]

@@ -11,16 +11,31 @@ use sectile_geometry::scan::{Provenance, Scan};
 use sectile_io::scene::Model;
 
 use super::Voxels;
-use super::{DAMPING, LIMITS, Subject, quoted_path};
+use super::{DAMPING, LIMITS, Subject, porosity, quoted_path};
 use crate::Sources;
 
 /// A scan is resampled if its slices are this much thicker than its voxels are wide: its links would be lopsided.
 const MOST_ASPECT: f64 = 5.0;
+/// So is one with more voxels in its body than the first, to about the second.
+const CELLS: [f64; 2] = [3e6, 1e6];
+/// The same where bone, thin organs or pores would refine `fem` down to single cells.
+const INTRICATE_CELLS: [f64; 2] = [1e5, 4e4];
+/// See `porosity`.
+const POROUS: f64 = 0.07;
+
+/// In Hounsfield units.
+const BONE: f32 = 250.0;
 
 /// For the largest labels after the first, which is `tissue`. Any others are `tissue` too.
 const LABEL_COLORS: [&str; 7] = ["#e3c565", "#7fa6d6", "#8fbf8a", "#b58ac4", "#e8dcc3", "#c4563f", "#6fbdb8"];
 
-pub(super) fn subject(file: &Path, choice: Voxels, model: Model, sources: &mut Sources) -> Result<Subject> {
+/// `must_settle` is whether the scene is to run to a `fem` body's tolerance, with no budget.
+pub(super) fn subject(
+    file: &Path,
+    choice: Voxels,
+    (model, must_settle): (Model, bool),
+    sources: &mut Sources,
+) -> Result<Subject> {
     let (original, Voxels { threshold, frame, spacing }) = (sources.scan(&choice.input(file))?, choice);
     let (level, reason) = threshold
         .map_or_else(|| (original.suggest_threshold(), " Chosen from the histogram."), |it| (it, ""));
@@ -52,11 +67,10 @@ pub(super) fn subject(file: &Path, choice: Voxels, model: Model, sources: &mut S
     let (mut scan, mut lattice) = (original.clone(), None);
     let volume = voxels * original.ras_from_voxel.matrix3.determinant().abs();
     let lopsided = voxels > 0.0 && spacing.max_element() > MOST_ASPECT * spacing.min_element();
-    // So is one with too many voxels in its body. Bone and thin organs refine `fem` down to single cells.
-    let (most, resampled) = match model {
-        Model::Fem if is_label_map || original.is_ct() => (1e5, 4e4),
-        _ => (3e6, 1e6),
-    };
+    let whole = (voxels <= CELLS[0]).then(|| bare(&original)).flatten();
+    let is_intricate =
+        is_label_map || original.is_ct() || whole.as_ref().is_some_and(|it| porosity(it) > POROUS);
+    let [most, resampled] = if must_settle && is_intricate { INTRICATE_CELLS } else { CELLS };
     let cell = match original.flat_axis() {
         // A sheet costs eight times its elements, as it fills one layer of each brick.
         Some(axis) => (8.0 * voxels > most).then(|| (8.0 * volume / spacing[axis] / resampled).sqrt()),
@@ -78,7 +92,7 @@ pub(super) fn subject(file: &Path, choice: Voxels, model: Model, sources: &mut S
             }
         }
     }
-    let lattice = lattice.or_else(|| bare(&original)).ok_or_else(|| {
+    let lattice = lattice.or(whole).or_else(|| bare(&original)).ok_or_else(|| {
         Error::input(
             format!(
                 "the threshold {level} leaves nothing of {}, whose values run from {low} to {high}",
@@ -94,7 +108,7 @@ pub(super) fn subject(file: &Path, choice: Voxels, model: Model, sources: &mut S
             .ok();
         writeln!(regions, "  {{ material = \"{name}\", {selector} }},").ok();
     };
-    let mut comment = "";
+    let (mut comment, mut bones) = ("", Vec::new());
     if is_label_map {
         comment = "The largest labels each have a material, to be given their own stiffness.";
         for (label, color) in labels_by_size(&scan, &lattice).into_iter().skip(1).zip(LABEL_COLORS) {
@@ -106,13 +120,16 @@ pub(super) fn subject(file: &Path, choice: Voxels, model: Model, sources: &mut S
             Model::Fem => "young = 1e10\npoisson = 0.3\ndensity = 1600\n",
             _ => "young = 1e5    # Far below real bone's, which only fem can solve.\ndensity = 1600\n",
         };
-        add("bone", "#e8dcc3", bone, format!("values = [250, {:?}]", high.max(3000.0)));
+        add("bone", "#e8dcc3", bone, format!("values = [{BONE}, {:?}]", high.max(3000.0)));
+        let sites = lattice.brick_ids().flat_map(|brick| lattice.sites(brick));
+        let hard = sites.filter(|&it| model == Model::Fem && scan.value(lattice.index(it)) >= BONE);
+        bones = hard.map(|it| lattice.rest_position(it)).collect();
         add("fat", "#dfa984", "young = 2e3\ndensity = 920\n", "values = [-500, -30]".into());
     }
     if !regions.is_empty() {
         write!(keys, "\n# {comment}\nregions = [\n{regions}]").ok();
     }
-    Ok(Subject { lattice, keys, materials })
+    Ok(Subject { lattice, keys, materials, bones })
 }
 
 /// Those in the body, the most common first.

@@ -71,6 +71,7 @@ impl Fem {
     pub(super) fn unbounded_error(&self) -> f64 {
         let totals = &self.state.totals;
         (totals.error + self.locking_share * totals.elastic.max(0.0)) / self.reference_energy()
+            + self.risk_of_ceiling()
     }
 
     /// The tolerance and the budget as things stand, unless the level is fixed.
@@ -81,12 +82,17 @@ impl Fem {
         Some((tolerance, if self.state.memory.moving > 0 { budget.min(moving_budget) } else { budget }))
     }
 
+    /// Whether it has less than its whole budget, until the tools rest.
+    pub(super) fn is_held_back(&self) -> bool {
+        matches!(self.resolution, Resolution::Adaptive { budget, .. } if Some(budget) != self.limits().map(|it| it.1))
+    }
+
     /// Whether refining is called for, and could do any good, now or once the tools rest.
     pub(super) fn wants_detail(&self) -> bool {
-        let is_held_back = matches!(self.resolution, Resolution::Adaptive { budget, .. } if Some(budget) != self.limits().map(|it| it.1));
-        self.limits().is_some_and(|(tolerance, _)| {
-            self.error() > tolerance && (is_held_back || !self.state.memory.is_stuck)
-        })
+        self.is_too_soft()
+            || self.limits().is_some_and(|(tolerance, _)| {
+                self.error() > tolerance && (self.is_held_back() || !self.state.memory.is_stuck)
+            })
     }
 
     /// Before a step.
@@ -101,7 +107,9 @@ impl Fem {
             (memory.is_stuck, memory.looks) = (false, 0);
         }
         (memory.tools, memory.steps) = (tools.to_vec(), memory.steps.saturating_add(1));
-        let Some((tolerance, budget)) = self.limits() else { return Ok(()) };
+        let Some((tolerance, budget)) = self.limits() else {
+            return if self.is_too_soft() { self.remesh(compute, &mut None) } else { Ok(()) };
+        };
         self.sync(compute);
         let (energy, memory) = (self.reference_energy(), &mut self.state.memory);
         if (energy / memory.energy).ln().abs() > NEW_LOAD || has_moved {
@@ -132,18 +140,15 @@ impl Fem {
 
     /// Refines and coarsens, each by one level. In the midst of a step, the nodes at its start and the guess go along.
     fn remesh(&mut self, compute: &mut Compute, step: &mut Option<Step>) -> Result<()> {
+        let (assessments, error) = (self.assessments(compute)?, self.error());
+        if self.raise_ceiling(compute, &assessments) {
+            self.state.memory.is_stuck = false;
+            return Ok(());
+        }
         let (Some((tolerance, budget)), Resolution::Adaptive { base, .. }) = (self.limits(), self.resolution)
         else {
             return Ok(());
         };
-        let (assessments, error) = (self.assessments(compute)?, self.error());
-        if let Some(rise) = self.ceiling_rise(&assessments, tolerance).filter(|_| error > tolerance) {
-            (self.state.memory.rise, self.state.memory.is_stuck) =
-                (self.state.memory.rise + rise.ln(), false);
-            self.remake_matrices(self.physics.settings.clone());
-            self.sync(compute);
-            return Ok(());
-        }
         let (marking, kept) = self.marking(&assessments);
         let mut wanted: Vec<Rated> =
             self.under_small_tools().into_iter().map(|it| (f64::MAX / 2.0, it)).collect();
@@ -259,7 +264,10 @@ impl Step {
 
 impl Adaptive for Fem {
     fn is_too_coarse(&self) -> bool {
-        let Some((tolerance, budget)) = self.limits() else { return false };
+        if self.newton.status != Status::Converged {
+            return false;
+        }
+        let Some((tolerance, budget)) = self.limits() else { return self.is_too_soft() };
         let is_static = self.physics.settings.is_static;
         // With little left of its budget, the next step is soon enough.
         let has_room = if is_static {
@@ -269,7 +277,7 @@ impl Adaptive for Fem {
         };
         let is_coarse = self.error() > tolerance * if is_static { 1.0 } else { RETAKEN }
             || !self.under_small_tools().is_empty();
-        self.newton.status == Status::Converged && has_room && is_coarse
+        has_room && is_coarse
     }
 
     fn rewind(&mut self, compute: &mut Compute) -> Result<()> {
@@ -297,6 +305,6 @@ impl Adaptive for Fem {
     }
 
     fn unrest(&self) -> Option<Unrest> {
-        self.unrest_over(super::readings::STILL)
+        self.unrest_now()
     }
 }

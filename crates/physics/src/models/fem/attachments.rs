@@ -30,8 +30,9 @@ const FIRMNESS: f64 = 100.0;
 /// but at least the second, over its side and the holder's thickness. That is in cells.
 const GIVE: [f64; 2] = [0.8, 0.5];
 const THIN: f64 = 1.1;
-/// Of its energy: what is in doubt in a leaf that is held in part.
-const PARTLY_HELD: f32 = 0.9;
+/// Of its energy: what is in doubt in a leaf that is held in part, among leaves of one size and among adapted ones. There,
+/// those that are left coarse are the ones that show the least of their strain.
+const PARTLY_HELD: [f32; 2] = [0.9, 4.0];
 /// In cells: how far apart two grips' anchors may be, for one to stand for both.
 const SAME_ANCHORS: f64 = 1e-3;
 
@@ -197,6 +198,11 @@ impl Attachments {
         all
     }
 
+    /// Those that anything but a pin holds some of.
+    pub fn leaves_of_grabs(&self) -> impl Iterator<Item = u32> {
+        self.grips.iter().filter(|it| it.holder != PINS).map(|it| it.element)
+    }
+
     pub fn release(&mut self, holder: u32) {
         self.grips.retain(|grip| grip.holder != holder);
     }
@@ -259,7 +265,7 @@ impl Attachments {
 
     /// What holds would add to the doubt of these leaves' parent.
     pub fn doubt_if_merged<'a>(&self, mut leaves: impl Iterator<Item = &'a Element>) -> f64 {
-        if leaves.any(|it| it.first_attachment != NONE) { PARTLY_HELD.into() } else { 0.0 }
+        if leaves.any(|it| it.first_attachment != NONE) { PARTLY_HELD[1].into() } else { 0.0 }
     }
 
     /// For grips from a file that did not say where they are: their elements were of this level, and of these blocks.
@@ -297,7 +303,7 @@ impl Attachments {
                 .get(id as usize)
                 .filter(|_| elements[id as usize].is_leaf())
                 .map_or(0.0, |it| it.doubt);
-            let doubt = own + if is_partial { PARTLY_HELD } else { 0.0 };
+            let doubt = own + if is_partial { PARTLY_HELD[usize::from(body.physics.adapts)] } else { 0.0 };
             if (elements[id as usize].first_attachment, elements[id as usize].doubt) != (first, doubt) {
                 let element = elements.edit(id);
                 (element.first_attachment, element.doubt) = (first, doubt);

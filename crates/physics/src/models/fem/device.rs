@@ -35,7 +35,7 @@ pub(super) struct Device {
     /// For all elements, with what `Newton` has chosen; and for all vertices.
     pub by_element: Params,
     pub by_vertex: Params,
-    /// The mode of `diagonal`.
+    /// The mode of `diagonal` and `assess`.
     flatness: u32,
     pub elements: Buffer<Element>,
     pub children: Buffer<u32>,
@@ -283,7 +283,20 @@ impl Device {
     }
 
     pub fn assess(&mut self, compute: &mut Compute) {
-        let inputs = (&self.elements, &self.vertices, &self.tissues, &self.nodes, &self.pressures);
-        assess::run(compute, &Params { weight: ROUGHNESS, ..self.by_element }, inputs, &mut self.assessments);
+        let inputs = (
+            &self.elements,
+            &self.vertices,
+            &self.uses,
+            &self.children,
+            &self.tissues,
+            &self.nodes,
+            &self.pressures,
+        );
+        assess::run(
+            compute,
+            &Params { weight: ROUGHNESS, mode: self.flatness, ..self.by_element },
+            inputs,
+            &mut self.assessments,
+        );
     }
 }

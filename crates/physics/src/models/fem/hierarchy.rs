@@ -105,10 +105,8 @@ impl Hierarchy<'_> {
         let (physics, elements) = (self.body.physics, &mut self.tree.elements);
         let level = |at: usize| elements[leaves[at].0 as usize].level as usize;
         let keys: Vec<u128> = (0..leaves.len()).map(|at| leaves[at].1.key(level(at))).collect();
-        let tissues = self
-            .assembly
-            .tissues
-            .find(&keys, |_, at| matrices::tissue(physics, level(at), &leaves[at].1.moments));
+        let tissues =
+            self.assembly.tissues.find(&keys, |_, at| matrices::tissue(physics, level(at), leaves[at].1));
         self.assembly.traits.resize(elements.len(), Traits::default());
         for ((id, census), tissue) in leaves.into_iter().zip(tissues) {
             let element = elements.edit(id);

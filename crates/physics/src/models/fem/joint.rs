@@ -56,6 +56,7 @@ impl Fem {
             Status::Fresh => self.device.guess(compute, guess::PREDICT, self.newton.predicts.into()),
             _ => self.device.guess(compute, guess::CORRECT, self.newton.length),
         }
+        self.device.by_element.hard_shear = self.hard_shear();
         self.newton.begin(&mut self.device.by_element);
         self.newton.length
     }

@@ -19,6 +19,8 @@ pub(super) const DOFS_OF_A_SPLIT: usize = 27;
 
 /// Its error over its children's roughness, with what it adds to its neighbours'.
 const OF_A_PARENT: f64 = 6.0;
+/// A ratio of shear moduli, as of bone to flesh.
+const HARD: f32 = 100.0;
 
 /// A block, with its error as a leaf.
 pub(super) type Rated = (f64, Place);
@@ -29,6 +31,7 @@ pub(super) struct Marking<'a> {
     assessments: &'a [Assessment],
     /// The strain's energy in a cell, on average.
     density: f64,
+    has_hard_parts: bool,
 }
 
 impl Fem {
@@ -55,7 +58,16 @@ impl Fem {
     pub(super) fn marking<'a>(&'a self, assessments: &'a [Assessment]) -> (Marking<'a>, BTreeSet<u32>) {
         let density = self.state.totals.elastic.max(0.0) / self.state.lattice.element_count().max(1) as f64;
         let kept = self.leaves_of_tools().filter(|it| it.len() < LEAVES_OF_A_TOOL[1]).flatten().collect();
-        (Marking { body: self.body(), state: &self.state, assessments, density }, kept)
+        (
+            Marking {
+                body: self.body(),
+                state: &self.state,
+                assessments,
+                density,
+                has_hard_parts: self.contrast() > HARD.into(),
+            },
+            kept,
+        )
     }
 }
 
@@ -92,6 +104,20 @@ impl Marking<'_> {
         all
     }
 
+    /// Whether any of these leaves shares a vertex with a far stiffer one, which would be strained to hang from their parent.
+    fn borders_hard(&self, leaves: impl Iterator<Item = u32> + Clone) -> bool {
+        let State { tree, assembly, .. } = self.state;
+        let shear = |id: u32| {
+            assembly.tissues.items.get(tree.elements[id as usize].tissue as usize).map_or(0.0, |it| it.shear)
+        };
+        let softest = leaves.clone().map(shear).fold(f32::MAX, f32::min);
+        let vertices = leaves.flat_map(|id| tree.elements[id as usize].vertices);
+        self.has_hard_parts
+            && vertices
+                .flat_map(|at| tree.vertices[at as usize].uses.of(&tree.uses))
+                .any(|it| shear(it / 8) > HARD * softest)
+    }
+
     /// The blocks that could be leaves, up to this level, with an error under `most`; the best first. None has any of the
     /// `kept` leaves, unless it is its last choice.
     pub fn best(&self, level: usize, most: f64, kept: &BTreeSet<u32>) -> Vec<Rated> {
@@ -118,6 +144,7 @@ impl Marking<'_> {
             let elements = || leaves().map(|id| &tree.elements[id as usize]);
             error += attachments.doubt_if_merged(elements()) * energy;
             if leaves().any(|id| kept.contains(&id))
+                || self.borders_hard(leaves())
                 || !attachments.could_merge(elements(), place, self.body.physics.length)
             {
                 error = f64::MAX;

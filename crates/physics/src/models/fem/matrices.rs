@@ -11,7 +11,7 @@ use sectile_kernels::compute::Patched;
 use sectile_kernels::fem::element::{Element, Matrix, System, Tissue, weights_at};
 use sectile_kernels::surface::member_coords;
 
-use super::census::Moments;
+use super::census::{Census, Moments};
 use super::physics::{Physics, Substance};
 
 /// Over the shear modulus. A greater bulk modulus would slow the smoothing, and suit only small strains.
@@ -75,8 +75,8 @@ impl<T: bytemuck::Pod + Send + Sync> Shared<T> {
     }
 }
 
-/// Of a leaf of this level, whose cells have these moments.
-pub(super) fn tissue(physics: &Physics, level: usize, moments: &[Moments]) -> Tissue {
+/// Of a leaf of this level.
+pub(super) fn tissue(physics: &Physics, level: usize, Census { moments, traits, .. }: &Census) -> Tissue {
     let (side, cell_volume) = (f64::from(1 << level), physics.edges.determinant().abs());
     let sum = |at: usize, weight: fn(&Substance) -> f64| {
         moments.iter().map(|it| it[1 + at] as f64 * weight(&physics.substances[it[0] as usize])).sum::<f64>()
@@ -133,6 +133,13 @@ pub(super) fn tissue(physics: &Physics, level: usize, moments: &[Moments]) -> Ti
         shear: (shear / count) as f32,
         bulk: (count / sum(0, |it| it.bulk.recip())) as f32,
         law: stiffest.map_or(0, |it| physics.substances[it[0] as usize].law),
+        // One that may lock is all in doubt as it is.
+        shortfall: if traits.may_lock {
+            0.0
+        } else {
+            (sum(0, |it| it.shear / it.share) / shear - 1.0) as f32
+        },
+        unused: [0; 3],
     }
 }
 

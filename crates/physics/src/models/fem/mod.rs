@@ -227,7 +227,7 @@ impl Fem {
             Resolution::Uniform(level) => (level, level),
             Resolution::Adaptive { base, .. } => (base, level_for(&lattice, uniform::LIVE_ELEMENTS)),
         };
-        let physics = Physics::new(settings, &lattice, &grid, f64::MAX);
+        let physics = Physics::new(settings, &lattice, &grid, (false, f64::MAX));
         let soft_modulus = ceiling::soft_modulus(&lattice, &physics.settings);
         let state = State {
             probes: probes

@@ -23,6 +23,8 @@ const SMALL: f32 = 0.03;
 const FAR: f32 = 0.15;
 /// The first shift of a tangent that is not positive.
 const LEAST_SHIFT: f32 = 0.01;
+/// See `Params::least_strain`. A beam must be 50 times as long as it is thick to buckle at less.
+const LEAST_STRAIN: f32 = 3e-4;
 /// Over the shear modulus: the bulk modulus that the solver sees at first.
 const MILD_BULK: f32 = 100.0;
 /// A leaf is restrained if its F changes by more than the first, and by the second times the mean.
@@ -81,6 +83,8 @@ pub(super) struct Newton {
     pub is_rough: bool,
     /// Whether it has ended early for that reason. If the step is taken again, it is from the start.
     pub is_impact: bool,
+    /// Whether the ceiling on the moduli has risen since the last solve, so that hard leaves' stresses are far too high.
+    pub is_hardened: bool,
     iteration: u32,
     solves: u32,
     /// The index into `PARTS`, and the count of parts after this one.
@@ -107,6 +111,7 @@ impl Newton {
             was_gentle: false,
             was_smooth: true,
             is_impact: false,
+            is_hardened: false,
             iteration: 0,
             solves: 0,
             splits: 0,
@@ -129,6 +134,7 @@ impl Newton {
         }
         self.status = Status::Going;
         (params.shift, params.most_bulk, params.lag) = (self.shift, self.most_bulk, self.lag());
+        params.least_strain = if std::mem::take(&mut self.is_hardened) { 1.0 } else { LEAST_STRAIN };
         params.most_reach = if self.iteration == 0 { 0.0 } else { self.most_reach };
     }
 
@@ -232,7 +238,9 @@ impl Newton {
             review.overlap < -0.5 * (review.square * last_square).sqrt() && review.square > 0.5 * last_square;
         self.damping =
             if self.iteration > 3 && goes_back { self.damping / 2.0 } else { (self.damping * 1.5).min(1.0) };
-        self.length = self.damping.min(REACH / review.reach.max(REACH));
+        // A solve that meets a way downhill has gone along it without bound, so little of that can be trusted.
+        let reach = if is_solved { REACH } else { FAR };
+        self.length = self.damping.min(reach / review.reach.max(reach));
         self.most_reach =
             (RUNAWAY[0] * self.damping).max(RUNAWAY[1] * (review.square / volume as f32).sqrt());
         self.shift = match is_solved {

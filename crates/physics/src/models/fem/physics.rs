@@ -38,10 +38,17 @@ pub(super) struct Physics {
     pub origin: DVec3,
     /// For each step, squared.
     pub gravity: DVec3,
+    /// Whether its elements do.
+    pub adapts: bool,
 }
 
 impl Physics {
-    pub fn new(settings: Settings, lattice: &Lattice, grid: &Grid, most_young: f64) -> Self {
+    pub fn new(
+        settings: Settings,
+        lattice: &Lattice,
+        grid: &Grid,
+        (adapts, most_young): (bool, f64),
+    ) -> Self {
         let (length, young, dt) = (lattice.spacing().min_element(), settings.tissues[0].young, settings.dt);
         let substances = settings.tissues.iter().map(|tissue| {
             let mass = tissue.density * (length * settings.metres / dt).powi(2) / young;
@@ -67,6 +74,7 @@ impl Physics {
             length,
             origin: lattice.rest_from_lattice.transform_point3(grid.low.as_dvec3() - 0.5),
             gravity: settings.gravity * dt * dt / length,
+            adapts,
             settings,
         }
     }

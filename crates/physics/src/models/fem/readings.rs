@@ -9,7 +9,7 @@ use super::{Fem, Resolution, State};
 use crate::models::{Forces, Readings, Settings, Tissue, Unrest};
 
 /// A body is at an equilibrium once what its motion could still add to its strain is under this share of the energy.
-pub(super) const STILL: f64 = 1e-6;
+const STILL: f64 = 1e-6;
 /// The same for it to be left as it is.
 pub(super) const ASLEEP: f64 = 1e-8;
 /// In cells: a motion in a step that is as good as none, for a body with no strain.
@@ -25,7 +25,12 @@ impl Fem {
         self.state.lattice.in_plane(force) * self.physics.newtons()
     }
 
-    /// What keeps it from an equilibrium, if anything does. See `STILL` for the `share`.
+    /// What keeps it from an equilibrium, if anything does. It cannot be stiller than its solves are exact.
+    pub(super) fn unrest_now(&self) -> Option<Unrest> {
+        self.unrest_over(STILL.max(f64::from(self.tolerance / 2.0).powi(2)))
+    }
+
+    /// The same for another `share`. See `STILL`.
     pub(super) fn unrest_over(&self, share: f64) -> Option<Unrest> {
         let (State { totals, stirring_before, .. }, settings) = (&self.state, &self.physics.settings);
         let (pieces, weighs) =
@@ -71,7 +76,9 @@ impl Readings for Fem {
     }
 
     fn energies(&self) -> [f64; 2] {
-        [self.state.totals.kinetic, self.state.totals.elastic].map(|it| it * self.physics.joules())
+        // What a static body has moved by in its last solve is no speed.
+        let kinetic = if self.physics.settings.is_static { 0.0 } else { self.state.totals.kinetic };
+        [kinetic, self.state.totals.elastic].map(|it| it * self.physics.joules())
     }
 
     fn volume(&self) -> Option<f64> {
@@ -88,7 +95,7 @@ impl Readings for Fem {
     }
 
     fn is_settled(&self) -> bool {
-        !self.has_failed && self.unrest_over(STILL).is_none() && !self.wants_detail()
+        !self.has_failed && self.unrest_now().is_none() && !self.wants_detail()
     }
 
     fn is_refining(&self) -> bool {

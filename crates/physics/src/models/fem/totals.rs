@@ -9,16 +9,21 @@ use sectile_kernels::fem::element::{Attachment, Params, Span, Vector, attachment
 use sectile_kernels::fem::load::Drift;
 use sectile_kernels::fem::reactions;
 use sectile_kernels::fem::sums::{self, ADDED_ROWS, ELEMENTS_PER_JOB, Job, Sums};
+use sectile_kernels::fem::unbalanced::{self, Share};
 use serde::{Deserialize, Serialize};
 
 use super::device::Device;
 use super::octree::Octree;
 use super::physics::{Physics, widen};
+use super::transfer::{Origin, Transfer};
 
 /// In cells, in one step. A solve could not find its way back from a longer one.
 const LONG_FALL: f64 = 16.0;
 /// Of a piece's spin: the most that is given back to it in a step.
 const MOST_TWIST: f64 = 0.3;
+/// Of the firmness of a piece's holders. One with far less is in flesh while another is on bone, and is spared the rounding
+/// in that.
+const SLIGHT_HOLD: f64 = 1e-2;
 
 pub(super) fn padded(vector: DVec3) -> [f32; 4] {
     vector.as_vec3().extend(0.0).into()
@@ -148,25 +153,28 @@ pub(super) struct Totals {
     /// The leaves' estimates.
     #[serde(default)]
     pub error: f64,
+    /// What the true moduli would add to the energy of the same strain. See `ceiling`.
+    #[serde(default)]
+    pub shortfall: f64,
     /// Over the held pieces: mass times the square of the displacement.
     #[serde(default)]
     pub excursion: f64,
 }
 
-/// Runs of leaves that one kernel sums.
-struct Runs<T> {
+/// Runs of leaves, or of other items, that one kernel sums.
+struct Runs<T, Item = u32> {
     /// Each with its piece.
     jobs: Vec<(usize, Job)>,
     job_buffer: Buffer<Job>,
-    list: Buffer<u32>,
+    list: Buffer<Item>,
     sums: Buffer<T>,
     found: Vec<T>,
 }
 
-impl<T: bytemuck::Pod> Runs<T> {
-    /// Each entry is a holder, a piece and a leaf.
-    fn new(compute: &mut Compute, mut entries: Vec<(u32, u32, u32)>) -> Self {
-        entries.sort();
+impl<T: bytemuck::Pod, Item: bytemuck::Pod + PartialEq> Runs<T, Item> {
+    /// Each entry is a holder, a piece and an item.
+    fn new(compute: &mut Compute, mut entries: Vec<(u32, u32, Item)>) -> Self {
+        entries.sort_by_key(|it| (it.0, it.1));
         entries.dedup();
         let (mut jobs, mut start) = (Vec::new(), 0);
         for run in
@@ -186,9 +194,41 @@ impl<T: bytemuck::Pod> Runs<T> {
     }
 }
 
+/// For each holder, a motion that moves all that it holds as one, and little else. `held` has holders, pieces and leaves.
+fn shares_of_holders(tree: &Octree, held: &mut [(u32, u32, u32)]) -> Vec<(u32, u32, Share)> {
+    held.sort_by_key(|it| it.0);
+    let (hanging, mut all) = (Transfer::to_hanging(tree).vertices, Vec::new());
+    let parents = hanging.iter().filter_map(|&(vertex, origin)| match origin {
+        Origin::Element(vertices, weights) => {
+            Some((vertex as usize, vertices.into_iter().zip(weights).filter(|it| it.1 > 0.0)))
+        }
+        Origin::Vertex(_) => None,
+    });
+    for own in held.chunk_by(|one, other| one.0 == other.0) {
+        let mut weights = vec![0.0; tree.vertices.len()];
+        own.iter()
+            .flat_map(|it| tree.elements[it.2 as usize].vertices)
+            .for_each(|at| weights[at as usize] = 1.0);
+        for (vertex, parents) in parents.clone().rev() {
+            if weights[vertex] > 0.0 {
+                parents.for_each(|it| weights[it.0 as usize] = 1.0);
+            }
+        }
+        for (vertex, parents) in parents.clone() {
+            weights[vertex] = parents.map(|(at, weight)| weights[at as usize] * weight).sum();
+        }
+        all.extend((0..).zip(weights).filter(|it| it.1 > 0.0).map(|(vertex, weight)| {
+            let first = tree.uses[tree.vertices[vertex as usize].uses.start as usize];
+            (own[0].0, tree.elements[first as usize / 8].piece, Share { vertex, weight })
+        }));
+    }
+    all
+}
+
 pub(super) struct Gauge {
     pieces: Runs<Sums>,
     holders: Runs<Vector>,
+    around_holders: Runs<Vector, Share>,
     /// By piece and holder: the stiffness of its attachments.
     firmness: BTreeMap<(usize, u32), f64>,
 }
@@ -213,7 +253,8 @@ impl Gauge {
             }
         }
         let pieces = Runs::new(compute, tree.leaves().map(|(id, it)| (0, it.piece, id)).collect());
-        Self { pieces, holders: Runs::new(compute, held), firmness }
+        let around_holders = Runs::new(compute, shares_of_holders(tree, &mut held));
+        Self { pieces, holders: Runs::new(compute, held), around_holders, firmness }
     }
 
     /// Sums what the nodes now have; and after a solve, the forces on holders.
@@ -224,7 +265,7 @@ impl Gauge {
         (motions, is_solved): (&[Motion], bool),
         reads: &mut Reads<'a>,
     ) {
-        let Self { pieces, holders, .. } = self;
+        let Self { pieces, holders, around_holders: around, .. } = self;
         // A loose piece is summed about its own centre, or its inertia would be lost in rounding.
         for (at, (piece, job)) in pieces.jobs.iter_mut().enumerate().filter(|(_, it)| !motions[it.0].held) {
             job.origin = (motions[*piece].centre + motions[*piece].velocity).as_vec3().into();
@@ -241,6 +282,9 @@ impl Gauge {
             let inputs = (&holders.job_buffer, &holders.list, elements, attachments, start, guesses, change);
             reactions::run(compute, &over(holders.jobs.len()), inputs, &mut holders.sums);
             reads.add(&holders.sums, 0, &mut holders.found);
+            let inputs = (&around.job_buffer, &around.list, &device.residual);
+            unbalanced::run(compute, &over(around.jobs.len()), inputs, &mut around.sums);
+            reads.add(&around.sums, 0, &mut around.found);
         }
     }
 
@@ -266,7 +310,8 @@ impl Gauge {
             excess.entry(*piece).and_modify(|it| it.0 -= widen(found[5]));
         }
         totals.forces.clear();
-        for ((piece, job), &found) in self.holders.jobs.iter().zip(&self.holders.found) {
+        let around = self.around_holders.jobs.iter().zip(&self.around_holders.found);
+        for ((piece, job), &found) in self.holders.jobs.iter().zip(&self.holders.found).chain(around) {
             excess.entry(*piece).and_modify(|it| it.0 -= widen(found));
             *totals.forces.entry(job.holder).or_default() += widen(found);
         }
@@ -274,7 +319,13 @@ impl Gauge {
             *totals.forces.entry(holder).or_default() += excess[&piece].0 * (firmness / excess[&piece].2);
         }
         let greatest = totals.forces.values().map(|it| it.length()).fold(f64::MIN_POSITIVE, f64::max);
-        excess.values().filter(|it| it.1 > 1).map(|it| it.0.length()).fold(0.0, f64::max) / greatest
+        let doubt = |(&(piece, _), firmness): (&(usize, u32), &f64)| {
+            let (force, count, all) = excess[&piece];
+            // Each holder but the firmest has under half.
+            let share = if count > 1 && 2.0 * firmness <= all { firmness / all } else { 0.0 };
+            force.length() * (share / SLIGHT_HOLD).min(1.0)
+        };
+        self.firmness.iter().map(doubt).fold(0.0, f64::max) / greatest
     }
 
     /// Takes in what `measure` asked for.
@@ -332,7 +383,8 @@ impl Gauge {
             totals.stirring += momentum.w - flight * (1.0 + 1e-5);
             totals.elastic += angular.w;
             (totals.volume, totals.error) = (totals.volume + products.w, totals.error + dragged.w);
-            totals.excursion += if motion.held { moved.element_sum() } else { 0.0 };
+            totals.excursion += if motion.held { moved.truncate().element_sum() } else { 0.0 };
+            totals.shortfall += moved.w;
         }
     }
 }
