@@ -102,7 +102,11 @@ fn a_checkpoint_of_each_version_opens_whole_and_every_array_is_written_again_as_
             is_old && (is_fem || name.starts_with("history/rows"))
         };
         let added: Vec<_> = new.names().into_iter().filter(|it| old.tensor(it).is_err()).collect();
-        assert!(old.len() > 200 && (is_old || added.is_empty()), "{added:?}");
+        // Only fields that have a default may be new.
+        assert!(
+            old.len() > 200 && (is_old || added.iter().all(|it| it.ends_with("/shortfall"))),
+            "{added:?}"
+        );
         for (name, was) in old
             .iter()
             .filter(|it| (it.0.starts_with("state/") || it.0.starts_with("history/")) && !is_remade(it.0))

@@ -75,8 +75,7 @@ fn a_soft_block_or_a_hard_one_comes_to_rest_on_a_soft_one() {
         let full = json!({ "cell_size": 3, "fem": { "level": 0 } });
         let top = json!({ "name": "top", "material": "top", "translate": [9, 9, 24] });
         let bodies = [solid([48, 48, 24], full.clone()), solid([30; 3], merged(full, top))];
-        let materials =
-            json!({ "m": { "young": 5e3, "poisson": 0.45 }, "top": { "young": young, "poisson": 0.45 } });
+        let materials = json!({ "m": { "young": 5e3, "poisson": 0.45 }, "top": { "young": young, "poisson": 0.45, "density": 1000 } });
         let keys = json!({ "dt": 1, "static": true, "floor": 0, "gravity": [0, 0, -G], "materials": materials, "bodies": bodies });
         let simulation = run(Backend::Cpu, bodies[0].clone(), keys);
         assert_close(-read(&simulation, "floor.fz"), (48.0 * 48.0 * 24.0 + 27e3) * CELL_MASS * G, 0.01);
