@@ -22,7 +22,7 @@ const DAMPING: f64 = 10.0;
 /// When the tension is on, the cut is made, it has been drawn open, and the scene ends; in seconds.
 const BRISK: [f64; 4] = [0.2, 0.4, 0.7, 3.0];
 /// The same for `fem`. Each of its long steps ends near an equilibrium, so even dangling parts settle in a few.
-const SLOW: [f64; 4] = [4.0, 8.0, 14.0, 32.0];
+const SLOW: [f64; 4] = [4.0, 8.0, 14.0, 40.0];
 /// Wide enough to let a cut gape.
 const LIMITS: &str = "stretch = [0.5, 1.7]\nshear = 0.7";
 /// A `porosity`, and a count of cells.

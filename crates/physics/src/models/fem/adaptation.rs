@@ -22,6 +22,8 @@ const AIM: f64 = 0.75;
 const RETAKEN: f64 = 1.5;
 /// Of a leaf's even share of the tolerance: the error under which a block is coarsened.
 const COARSENED: f64 = 0.4;
+/// Of the leaves: the fewest that are coarsened, unless others are refined too.
+const WORTH_COARSENING: f64 = 0.05;
 /// Within a budget, a block gives way to one with so many times its error.
 const OUTWEIGHED: f64 = 3.0;
 /// Steps between looks for what to coarsen, and after a look that changed nothing.
@@ -165,6 +167,10 @@ impl Fem {
         let mut best = marking.best(level, slight.max(contested), &kept).into_iter().peekable();
         let mut merged: Vec<Place> =
             std::iter::from_fn(|| best.next_if(|it| it.0 <= slight)).map(|it| it.1).collect();
+        // Any change stirs the body, which a slight saving is not worth.
+        if wanted.is_empty() && ((8 * merged.len()) as f64) < WORTH_COARSENING * self.leaf_count as f64 {
+            merged.clear();
+        }
         room += merged.len() / 2;
         let mut splits = Splits::default();
         'wanted: for &(error, place) in &wanted {
