@@ -23,6 +23,8 @@ use super::{Collider, Contacts, Dynamics, Obstacle, ParticleSystem, Particles, h
 
 /// The most times that a step is taken.
 const MOST_ROUNDS: usize = 10;
+/// Of a solve that has missed its tolerance. Elastic bodies go on from where it ended, with a new tangent.
+const MOST_RETRIES: u32 = 3;
 
 /// All the bodies. Each kind has its own numbers, and its own list of the obstacles.
 pub struct Cast<'a, 'b> {
@@ -182,6 +184,7 @@ impl Contacts {
                     true => (&mut self.host.0, &mut self.host.1),
                     false => (&mut *compute, &mut self.solver),
                 };
+                let mut retries = if island.elastic_bodies.is_empty() { 0 } else { MOST_RETRIES };
                 let has_converged = loop {
                     let has_converged =
                         solver.solve(compute, &mut bodies, (&island, contacts), &self.rules)?;
@@ -190,7 +193,10 @@ impl Contacts {
                         .iter()
                         .all(|&it| bodies[it].elastic().is_none_or(|it| it.is_solved()))
                     {
-                        break has_converged;
+                        if has_converged || retries == 0 {
+                            break has_converged;
+                        }
+                        retries -= 1;
                     }
                 };
                 self.state.missed_solves += u32::from(!has_converged);
