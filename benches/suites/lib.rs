@@ -215,9 +215,10 @@ impl Suite {
 
 /// A scene of one cube of 1 mm cells, pinned at z = 0, with more keys for the scene and for the body.
 pub fn block_scene(side: u32, scene_keys: &str, body_keys: &str) -> String {
+    let model = if body_keys.contains("model =") { "" } else { "model = 'chainmail'" };
     format!(
         "version = 1\nunits = 'mm'\nmaterials.soft.young = 5e4\n{scene_keys}\n\
-         [[bodies]]\nname = 'block'\nmodel = 'chainmail'\nmaterial = 'soft'\ncell_size = 1\n\
+         [[bodies]]\nname = 'block'\n{model}\nmaterial = 'soft'\ncell_size = 1\n\
          box = {{ min = [0, 0, 0], max = [{side}, {side}, {side}] }}\n{body_keys}"
     )
 }
