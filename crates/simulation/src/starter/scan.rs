@@ -67,9 +67,10 @@ pub(super) fn subject(
     let (mut scan, mut lattice) = (original.clone(), None);
     let volume = voxels * original.ras_from_voxel.matrix3.determinant().abs();
     let lopsided = voxels > 0.0 && spacing.max_element() > MOST_ASPECT * spacing.min_element();
-    let whole = (voxels <= CELLS[0]).then(|| bare(&original)).flatten();
-    let is_intricate =
-        is_label_map || original.is_ct() || whole.as_ref().is_some_and(|it| porosity(it) > POROUS);
+    let has_organs = is_label_map || original.is_ct();
+    // Its porosity takes a lattice of all its voxels, so that is found only where it decides.
+    let whole = (must_settle && !has_organs && voxels <= CELLS[0]).then(|| bare(&original)).flatten();
+    let is_intricate = has_organs || whole.as_ref().is_some_and(|it| porosity(it) > POROUS);
     let [most, resampled] = if must_settle && is_intricate { INTRICATE_CELLS } else { CELLS };
     let cell = match original.flat_axis() {
         // A sheet costs eight times its elements, as it fills one layer of each brick.

@@ -7,6 +7,7 @@ use sectile_kernels::fem::element::{Element, HANGING};
 
 use super::attachments::Body;
 use super::ceiling;
+use super::census::Traits;
 use super::hierarchy::Assembly;
 use super::octree::{Octree, Place, children_of, place_of};
 use super::{Fem, State};
@@ -72,6 +73,11 @@ impl Fem {
 }
 
 impl Marking<'_> {
+    /// A leaf that may lock shows no strain, so its cells count as if they had the body's mean energy.
+    fn locking_error(&self, traits: Traits) -> f64 {
+        if traits.may_lock { self.density * f64::from(traits.cell_count) } else { 0.0 }
+    }
+
     /// The blocks of leaves that could be finer, the worst first.
     pub fn worst(&self) -> Vec<Rated> {
         let State { tree, assembly: Assembly { traits, .. }, .. } = self.state;
@@ -81,8 +87,7 @@ impl Marking<'_> {
                 (self.assessments[id as usize], traits[id as usize]);
             let error =
                 (error - if own.is_under_ceiling { ceiling::DOUBT as f32 * energy } else { 0.0 }).max(0.0);
-            errors[id as usize] +=
-                f64::from(error) + if own.may_lock { self.density * f64::from(own.cell_count) } else { 0.0 };
+            errors[id as usize] += f64::from(error) + self.locking_error(own);
             // What it loses by its hanging vertices is the doing of the coarser leaves beside it.
             let hanging =
                 leaf.vertices.iter().filter(|&&at| tree.vertices[at as usize].role == HANGING).count();
@@ -112,10 +117,9 @@ impl Marking<'_> {
         };
         let softest = leaves.clone().map(shear).fold(f32::MAX, f32::min);
         let vertices = leaves.flat_map(|id| tree.elements[id as usize].vertices);
-        self.has_hard_parts
-            && vertices
-                .flat_map(|at| tree.vertices[at as usize].uses.of(&tree.uses))
-                .any(|it| shear(it / 8) > HARD * softest)
+        vertices
+            .flat_map(|at| tree.vertices[at as usize].uses.of(&tree.uses))
+            .any(|it| shear(it / 8) > HARD * softest)
     }
 
     /// The blocks that could be leaves, up to this level, with an error under `most`; the best first. None has any of the
@@ -134,17 +138,12 @@ impl Marking<'_> {
                 return None;
             }
             for (_, census) in self.body.parts(place) {
-                let locked = if census.traits.may_lock {
-                    self.density * f64::from(census.traits.cell_count)
-                } else {
-                    0.0
-                };
-                error += f64::from(census.traits.doubt) * energy + locked;
+                error += f64::from(census.traits.doubt) * energy + self.locking_error(census.traits);
             }
             let elements = || leaves().map(|id| &tree.elements[id as usize]);
             error += attachments.doubt_if_merged(elements()) * energy;
             if leaves().any(|id| kept.contains(&id))
-                || self.borders_hard(leaves())
+                || self.has_hard_parts && self.borders_hard(leaves())
                 || !attachments.could_merge(elements(), place, self.body.physics.length)
             {
                 error = f64::MAX;

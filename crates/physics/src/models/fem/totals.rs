@@ -196,6 +196,9 @@ impl<T: bytemuck::Pod, Item: bytemuck::Pod + PartialEq> Runs<T, Item> {
 
 /// For each holder, a motion that moves all that it holds as one, and little else. `held` has holders, pieces and leaves.
 fn shares_of_holders(tree: &Octree, held: &mut [(u32, u32, u32)]) -> Vec<(u32, u32, Share)> {
+    if held.is_empty() {
+        return Vec::new();
+    }
     held.sort_by_key(|it| it.0);
     let (hanging, mut all) = (Transfer::to_hanging(tree).vertices, Vec::new());
     let parents = hanging.iter().filter_map(|&(vertex, origin)| match origin {
