@@ -34,15 +34,19 @@ pub mod total;
 const BRICKS_PER_TASK: usize = 16;
 
 /// Every kernel. The tests hold each against its twin, and `sectile bench` times it.
-pub static KERNELS: [&compute::Kernel; 70] = [
+pub static KERNELS: [&compute::Kernel; 74] = [
     &particles::multiply::KERNEL,
     &particles::project::KERNEL,
+    &particles::dilate::KERNEL,
+    &particles::resist::KERNEL,
     &matching::gather::KERNEL,
     &matching::fit::KERNEL,
     &matching::drift::KERNEL,
     &matching::pull::KERNEL,
     &matching::ride::KERNEL,
     &inside::locate_in_tets::KERNEL,
+    &network::swell::KERNEL,
+    &network::press::KERNEL,
     &network::predict::KERNEL,
     &network::correct::KERNEL,
     &network::tension::KERNEL,

@@ -8,19 +8,20 @@ use rayon::prelude::*;
 
 use super::nodes::{Bundle, Flight, NODES_PER_TASK, Pair, Params, Row, each_active, forces, pair, vector};
 use crate::compute::{Native, kernel};
+use crate::fem::element::Vector;
 
 kernel! {
     "correct", includes ["nodes"],
-    reads(awake: u32, rows: Row, bundles: Bundle, flights: Flight, trials: Pair, rates: Pair),
+    reads(awake: u32, rows: Row, bundles: Bundle, flights: Flight, pressures: Vector, trials: Pair, rates: Pair),
     writes(nodes: Pair)
 }
 
-type Inputs<'a> = (&'a [u32], &'a [Row], &'a [Bundle], &'a [Flight], &'a [Pair], &'a [Pair]);
+type Inputs<'a> = (&'a [u32], &'a [Row], &'a [Bundle], &'a [Flight], &'a [Vector], &'a [Pair], &'a [Pair]);
 
 fn native(
     cpu: Native,
     params: &Params,
-    (awake, rows, bundles, flights, trials, rates): Inputs,
+    (awake, rows, bundles, flights, pressures, trials, rates): Inputs,
     nodes: &mut [Pair],
 ) {
     let (count, step) = (params.count as usize, params.step);
@@ -28,7 +29,7 @@ fn native(
         dispatch!(cpu.level, simd => each_active(&awake[..count.div_ceil(32)], task, #[inline(always)] |index, place| {
             let (row, velocity) = (&rows[index], vector(nodes[place][1]));
             let (first, second) = (vector(rates[index][0]), vector(rates[index][1]));
-            let [at_middle, at_last] = forces(simd, trials, index, row.bundles(bundles), None);
+            let [at_middle, at_last] = forces(simd, params, trials, index, row.bundles(bundles), None).map(|it| it + vector(pressures[index]));
             let middle = [vector(trials[index][0]), velocity + second * (step / 2.0), at_middle];
             let third = row.acceleration((params, flights), middle, step / 2.0);
             let fourth = row.acceleration((params, flights), [vector(trials[index][1]), velocity + third * step, at_last], step);

@@ -5,9 +5,10 @@
 @group(0) @binding(2) var<storage> rows: array<Row>;
 @group(0) @binding(3) var<storage> bundles: array<Bundle>;
 @group(0) @binding(4) var<storage> flights: array<Flight>;
-@group(0) @binding(5) var<storage> trials: array<Pair>;
-@group(0) @binding(6) var<storage> rates: array<Pair>;
-@group(0) @binding(7) var<storage, read_write> nodes: array<Pair>;
+@group(0) @binding(5) var<storage> pressures: array<vec4f>;
+@group(0) @binding(6) var<storage> trials: array<Pair>;
+@group(0) @binding(7) var<storage> rates: array<Pair>;
+@group(0) @binding(8) var<storage, read_write> nodes: array<Pair>;
 
 @compute @workgroup_size(ITEMS_PER_GROUP)
 fn main(
@@ -20,21 +21,19 @@ fn main(
     let row = rows[index];
     let middle = trials[index][0].xyz;
     let last = trials[index][1].xyz;
-    var at_middle = vec3f();
-    var at_last = vec3f();
+    var forces = mat2x3f(pressures[index].xyz, pressures[index].xyz);
     for (var at = LANES * row.springs.start; at < LANES * (row.springs.start + row.springs.count); at++) {
         let end = bundles[at / LANES].ends[at % LANES];
         let stiffness = bundles[at / LANES].stiffness[at % LANES];
         let preload = bundles[at / LANES].preload[at % LANES];
-        at_middle += pull(trials[end][0].xyz - middle, stiffness, preload);
-        at_last += pull(trials[end][1].xyz - last, stiffness, preload);
+        forces += pulls(trials[end][0].xyz - middle, trials[end][1].xyz - last, stiffness, preload);
     }
     let velocity = nodes[index][1].xyz;
     let first = rates[index][0].xyz;
     let second = rates[index][1].xyz;
     let step = params.step;
-    let third = acceleration_of(row, flights[row.piece], middle, velocity + second * (step / 2.0), at_middle, step / 2.0);
-    let fourth = acceleration_of(row, flights[row.piece], last, velocity + third * step, at_last, step);
+    let third = acceleration_of(row, flights[row.piece], middle, velocity + second * (step / 2.0), forces[0], step / 2.0);
+    let fourth = acceleration_of(row, flights[row.piece], last, velocity + third * step, forces[1], step);
     nodes[index] = pair_of(
         nodes[index][0].xyz + (velocity + (first + second + third) * (step / 6.0)) * step,
         velocity + (first + fourth + 2.0 * (second + third)) * (step / 6.0),

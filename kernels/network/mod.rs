@@ -1,14 +1,18 @@
 //! The kernels of a network of masses and springs, and of its contacts.
 //!
-//! Forces depend on positions alone, and each of RK4's stages knows its positions two stages ahead. So a substep
-//! gathers twice and not four times: `predict` takes the first two stages, and `correct` the others.
+//! Each of RK4's stages knows its positions two stages ahead. So a substep gathers the springs twice and not four
+//! times: `predict` takes the first two stages, and `correct` the others. Before them, `swell` and `press` find the
+//! forces of a solid's volume, which serve all four.
 
 pub mod nodes;
+pub mod stars;
 
 pub mod correct;
 pub mod drape;
 pub mod exchange;
 pub mod kick;
 pub mod predict;
+pub mod press;
 pub mod read_ports;
+pub mod swell;
 pub mod tension;

@@ -31,6 +31,9 @@ layout! {
         /// The substep's length, and its start.
         step: f32,
         time: f32,
+        unused: [f32; 3],
+        /// In seconds: a spring's damping constant over its stiffness.
+        retardation: f32,
     }
 }
 
@@ -166,17 +169,20 @@ pub(super) fn lengths<S: Simd>(simd: S, [x, y, z]: [f32x8<S>; 3]) -> f32x8<S> {
     x.mul_add(x, y.mul_add(y, z.mul_add(z, f32x8::splat(simd, TINY)))).sqrt()
 }
 
-/// The springs' forces on a node in two configurations. Each node's `Pair` (a, b) gives its positions in them:
-/// a and b; or, with a `blend`, a and a + `blend` b.
+/// The springs' forces on a node in two configurations that are half a substep apart. Each node's `Pair` (a, b) gives its
+/// positions in them: a and b; or, with a `blend`, a and a + `blend` b.
+///
+/// Each spring is damped by how fast it lengthens from the one to the other (Choi et al. 2005, eq. 2).
 #[inline(always)]
 pub(super) fn forces<S: Simd>(
     simd: S,
+    params: &Params,
     nodes: &[Pair],
     own: usize,
     bundles: &[Bundle],
     blend: Option<f32>,
 ) -> [Vec3A; 2] {
-    let zero = f32x8::splat(simd, 0.0);
+    let (zero, damping) = (f32x8::splat(simd, 0.0), 2.0 * params.retardation / params.step);
     let mut sums = [[zero; 3]; 2];
     for bundle in bundles {
         let [first, mut second] = spans(simd, nodes, own, bundle);
@@ -187,8 +193,12 @@ pub(super) fn forces<S: Simd>(
         }
         let (stiffness, preload) =
             (f32x8::from_slice(simd, &bundle.stiffness), f32x8::from_slice(simd, &bundle.preload));
-        for (sum, span) in sums.iter_mut().zip([first, second]) {
-            let pull = stiffness - preload / lengths(simd, span);
+        let [before, after] = [lengths(simd, first), lengths(simd, second)];
+        let relief = (stiffness * damping).mul_add(before - after, preload);
+        // One division serves both.
+        let relief = relief / (before * after);
+        for (sum, (span, other)) in sums.iter_mut().zip([(first, after), (second, before)]) {
+            let pull = stiffness - relief * other;
             for axis in 0..3 {
                 sum[axis] = span[axis].mul_add(pull, sum[axis]);
             }
@@ -197,6 +207,14 @@ pub(super) fn forces<S: Simd>(
     let [[x, y, z], [u, v, w]] = sums;
     let totals = fold(fold(fold(x, y), fold(z, zero)), fold(fold(u, v), fold(w, zero))).to_array();
     [Vec3A::from_slice(&totals), Vec3A::from_slice(&totals[4..])]
+}
+
+/// The sum of each one's lanes.
+#[inline(always)]
+pub(super) fn totals<S: Simd>([a, b, c, d]: [f32x8<S>; 4]) -> Vector {
+    let (low, high) = fold(fold(a, b), fold(c, d)).split();
+    let (even, odd) = low.deinterleave(high);
+    (even + odd).to_array()
 }
 
 /// The sums of neighbouring lanes, of one and then of the other.

@@ -7,6 +7,8 @@ struct Params {
     count: u32,
     step: f32,
     time: f32,
+    unused: vec3f,
+    retardation: f32,
 }
 
 struct Span { start: u32, count: u32 }
@@ -20,8 +22,15 @@ const LANES = 8u;
 const TINY = 1e-20;
 const SHAPE_DAMPING = 0.1;
 
-fn pull(span: vec3f, stiffness: f32, preload: f32) -> vec3f {
-    return span * (stiffness - preload / sqrt(dot(span, span) + TINY));
+fn length_of(span: vec3f) -> f32 {
+    return sqrt(dot(span, span) + TINY);
+}
+
+// A spring's force in two configurations that are half a substep apart.
+fn pulls(first: vec3f, second: vec3f, stiffness: f32, preload: f32) -> mat2x3f {
+    let lengths = vec2f(length_of(first), length_of(second));
+    let relief = preload - stiffness * (2.0 * params.retardation / params.step) * (lengths.y - lengths.x);
+    return mat2x3f(first * (stiffness - relief / lengths.x), second * (stiffness - relief / lengths.y));
 }
 
 fn acceleration_of(row: Row, flight: Flight, position: vec3f, velocity: vec3f, force: vec3f, ahead: f32) -> vec3f {

@@ -1,25 +1,27 @@
-//! The springs' force on each awake node, and in the fourth number its half of their energy. Twin: tension.wgsl.
+//! The elastic force on each awake node, and in the fourth number its share of the energy. Twin: tension.wgsl.
 //!
-//! By Hooke's law, these are Σ k (|d| − L) d / |d| and Σ k (|d| − L)² / 4, over the node's springs, where k is the
-//! stiffness, L the rest length, and d the vector to the far end.
+//! These are the volume's, from `press`, plus Σ k (|d| − L + τ r) d / |d| and Σ k (|d| − L)² / 4 over the node's springs.
+//! k is the stiffness, L the rest length, d the vector to the far end, r how fast that lengthens, and τ the `retardation`.
 
 use fearless_simd::{dispatch, f32x8, prelude::*};
+use glam::Vec4;
 use rayon::prelude::*;
 
-use super::nodes::{Bundle, NODES_PER_TASK, Pair, Params, Row, TINY, each_active, lengths, spans};
+use super::nodes::{Bundle, NODES_PER_TASK, Pair, Params, Row, TINY, each_active, lengths, spans, totals};
+use super::stars::dot;
 use crate::compute::{Native, kernel};
 use crate::fem::element::Vector;
 
 kernel! {
     "tension", includes ["nodes"],
-    reads(awake: u32, rows: Row, bundles: Bundle, nodes: Pair),
+    reads(awake: u32, rows: Row, bundles: Bundle, pressures: Vector, nodes: Pair),
     writes(loads: Vector)
 }
 
 fn native(
     cpu: Native,
     params: &Params,
-    (awake, rows, bundles, nodes): (&[u32], &[Row], &[Bundle], &[Pair]),
+    (awake, rows, bundles, pressures, nodes): (&[u32], &[Row], &[Bundle], &[Vector], &[Pair]),
     loads: &mut [Vector],
 ) {
     let count = params.count as usize;
@@ -27,17 +29,17 @@ fn native(
         dispatch!(cpu.level, simd => each_active(&awake[..count.div_ceil(32)], task, #[inline(always)] |index, place| {
             let mut sums = [f32x8::splat(simd, 0.0); 4];
             for bundle in rows[index].bundles(bundles) {
-                let (span, stiffness) = (spans(simd, nodes, index, bundle)[0], f32x8::from_slice(simd, &bundle.stiffness));
+                let ([span, speed], stiffness) = (spans(simd, nodes, index, bundle), f32x8::from_slice(simd, &bundle.stiffness));
                 let length = lengths(simd, span);
                 let force = stiffness * length - f32x8::from_slice(simd, &bundle.preload);
+                let inverse = length.recip();
+                let pull = (stiffness * params.retardation).mul_add(dot(span, speed) * inverse, force) * inverse;
                 for axis in 0..3 {
-                    sums[axis] = span[axis].mul_add(force / length, sums[axis]);
+                    sums[axis] = span[axis].mul_add(pull, sums[axis]);
                 }
                 sums[3] += force * force / stiffness.mul_add(4.0, f32x8::splat(simd, TINY));
             }
-            for (total, sum) in loads[place].iter_mut().zip(sums) {
-                *total = sum.to_array().iter().sum();
-            }
+            loads[place] = (Vec4::from(totals(sums)) + Vec4::from(pressures[index])).into();
         }))
     });
 }

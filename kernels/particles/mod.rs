@@ -4,5 +4,7 @@
 
 pub mod system;
 
+pub mod dilate;
 pub mod multiply;
 pub mod project;
+pub mod resist;

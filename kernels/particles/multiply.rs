@@ -4,7 +4,7 @@
 use glam::{Vec3A, Vec4};
 use rayon::prelude::*;
 
-use super::system::{Member, Params, Relief, Row, Spring};
+use super::system::{Member, NODES_PER_TASK, Params, Relief, Row, Spring};
 use crate::compute::{Native, kernel};
 use crate::fem::element::{Solver, Vector, times};
 
@@ -14,8 +14,6 @@ pub const PRODUCT: u32 = 0;
 pub const RESIDUAL: u32 = 1;
 /// Writes the next estimate of a Chebyshev iteration for A z = `right` over the one before z (Saad 2003).
 pub const SMOOTH: u32 = 2;
-
-const NODES_PER_TASK: usize = 256;
 
 kernel! {
     "multiply", includes ["system"],

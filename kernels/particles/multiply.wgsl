@@ -10,9 +10,6 @@
 @group(0) @binding(7) var<storage> vector: array<vec4f>;
 @group(0) @binding(8) var<storage, read_write> result: array<vec4f>;
 
-const RESIDUAL = 1u;
-const SMOOTH = 2u;
-
 @compute @workgroup_size(ITEMS_PER_GROUP)
 fn main(
     @builtin(workgroup_id) id: vec3u,

@@ -7,6 +7,7 @@ use crate::fem::element::{ITEMS_PER_GROUP, Inverse, Span, Vector};
 
 /// Of a cluster: 1, the three coordinates of the arm from its centre, and six quadratic terms.
 pub const SHAPES: usize = 10;
+pub(super) const NODES_PER_TASK: usize = 256;
 
 /// By shape: the force that a cluster gives back, since its goal follows that motion.
 pub type Relief = [Vector; SHAPES];
@@ -35,9 +36,10 @@ layout! {
         inverse: Inverse,
         springs: Span,
         members: Span,
+        gradients: Span,
         /// Its inertia, its drag and the pull of its goals.
         diagonal: f32,
-        unused: [f32; 3],
+        unused: f32,
     }
 }
 
@@ -47,6 +49,15 @@ layout! {
         along: [f32; 3],
         isotropic: f32,
         end: u32,
+    }
+}
+
+layout! {
+    /// How a volume grows as a node moves, times the root of its stiffness. `other` is the node in a volume's run of
+    /// these, and the volume in a node's.
+    struct Gradient {
+        slope: [f32; 3],
+        other: u32,
     }
 }
 

@@ -6,7 +6,8 @@ use sectile_kernels::fem::element::Span;
 use sectile_kernels::inside::centres::{unpacked, with_value};
 use sectile_kernels::inside::locate_in_tets;
 use sectile_kernels::network::nodes::{Bundle, Flight, Pair, Params, Row};
-use sectile_kernels::network::{correct, drape, exchange, kick, predict, read_ports, tension};
+use sectile_kernels::network::stars::{Facets, Star};
+use sectile_kernels::network::{correct, drape, exchange, kick, predict, press, read_ports, swell, tension};
 
 use super::fem_twins::pick;
 use super::twins::{Outputs, noise};
@@ -54,14 +55,47 @@ pub(super) fn run_all(compute: &mut Compute, outputs: &mut Outputs) {
         compute.upload(&list(COUNT + 4, bundle)),
         compute.upload(&list(2, flight)),
     );
-    let params = Params { gravity: [1.0, 2.0, -9.0], step: 0.03, time: 0.2, ..Params::over(count) };
+    let params =
+        Params { gravity: [1.0, 2.0, -9.0], step: 0.03, time: 0.2, retardation: 0.01, ..Params::over(count) };
+    let star = |at: u32| Star {
+        facets: Span { start: at, count: at % 5 },
+        inverse_volume: 0.1,
+        bulk: 3.0,
+        most_bulk: (at % 7 * 20) as f32,
+        compliance: (at % 3) as f32,
+    };
+    let facets = |at: u32| Facets {
+        corners: [27, 28, 29].map(|seed| {
+            std::array::from_fn(|lane| pick(8 * at + lane as u32, seed, COUNT / 32) * 32 + 8 + at % 24)
+        }),
+        determinants: std::array::from_fn(|lane| 0.1 * (1 + lane) as f32),
+    };
+    let (stars, facets) = (compute.upload(&list(COUNT, star)), compute.upload(&list(COUNT + 5, facets)));
+    let (mut places, mut swellings, mut pressures) =
+        (compute.zeroed(count), compute.zeroed(count), compute.zeroed(count));
+    swell::run(compute, &params, (&awake, &stars, &facets, &nodes), &mut places, &mut swellings);
+    outputs.add(compute, "swell", &places, count);
+    outputs.add(compute, "swell", &swellings, count);
+    press::run(compute, &params, (&awake, &stars, &facets, &places, &swellings), &mut pressures);
+    outputs.add(compute, "press", &pressures, count);
     let (mut trials, mut rates, mut loads) =
         (compute.zeroed::<Pair>(count), compute.zeroed(count), compute.zeroed(count));
-    predict::run(compute, &params, (&awake, &rows, &bundles, &flights, &nodes), &mut trials, &mut rates);
+    predict::run(
+        compute,
+        &params,
+        (&awake, &rows, &bundles, &flights, &pressures, &nodes),
+        &mut trials,
+        &mut rates,
+    );
     [&trials, &rates].into_iter().for_each(|it| outputs.add(compute, "predict", it, count));
-    correct::run(compute, &params, (&awake, &rows, &bundles, &flights, &trials, &rates), &mut nodes);
+    correct::run(
+        compute,
+        &params,
+        (&awake, &rows, &bundles, &flights, &pressures, &trials, &rates),
+        &mut nodes,
+    );
     outputs.add(compute, "correct", &nodes, count);
-    tension::run(compute, &params, (&awake, &rows, &bundles, &nodes), &mut loads);
+    tension::run(compute, &params, (&awake, &rows, &bundles, &pressures, &nodes), &mut loads);
     outputs.add(compute, "tension", &loads, count);
 
     let fans = compute.upload(&list(COUNT, |at| drape::Fan {

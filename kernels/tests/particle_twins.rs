@@ -2,8 +2,8 @@
 
 use sectile_kernels::compute::Compute;
 use sectile_kernels::fem::element::{Solver, Span};
-use sectile_kernels::particles::system::{Cluster, Member, Params, Row, Spring};
-use sectile_kernels::particles::{multiply, project};
+use sectile_kernels::particles::system::{Cluster, Gradient, Member, Params, Row, Spring};
+use sectile_kernels::particles::{dilate, multiply, project, resist};
 
 use super::fem_twins::pick;
 use super::twins::{Outputs, noise};
@@ -32,6 +32,7 @@ pub(super) fn run_all(compute: &mut Compute, outputs: &mut Outputs) {
         inverse: [16, 17, 18].map(|seed| vector(at, seed)),
         springs: Span { start: at, count: at % 15 },
         members: Span { start: at, count: at % 3 },
+        gradients: Span { start: at, count: at % 7 },
         diagonal: 1.5,
         ..Row::default()
     };
@@ -49,6 +50,18 @@ pub(super) fn run_all(compute: &mut Compute, outputs: &mut Outputs) {
     let params = Params { groups: CLUSTERS, ..Params::default() };
     project::run(compute, &params, (&solver, &clusters, &members, &given), &mut reliefs);
     outputs.add(compute, "project", &reliefs, CLUSTERS as usize);
+    let gradient =
+        |at: u32| Gradient { slope: [26, 27, 28].map(|seed| noise(at, seed)), other: pick(at, 29, COUNT) };
+    let volumes = compute.upload(&list(COUNT, |at| Span { start: at, count: at % 7 }));
+    let (gradients, mut tensions) =
+        (compute.upload(&list(COUNT + 7, gradient)), compute.zeroed(COUNT as usize));
+    dilate::run(
+        compute,
+        &Params::over(COUNT as usize),
+        (&solver, &volumes, &gradients, &given),
+        &mut tensions,
+    );
+    outputs.add(compute, "dilate", &tensions, COUNT as usize);
     for (mode, past) in [
         (multiply::SMOOTH, -0.4),
         (multiply::SMOOTH, 0.0),
@@ -63,5 +76,7 @@ pub(super) fn run_all(compute: &mut Compute, outputs: &mut Outputs) {
             &mut result,
         );
         outputs.add(compute, "multiply", &result, COUNT as usize);
+        resist::run(compute, &params, (&solver, &rows, &gradients, &tensions), &mut result);
+        outputs.add(compute, "resist", &result, COUNT as usize);
     }
 }

@@ -8,7 +8,7 @@ use rustc_hash::FxHashSet;
 use super::triangles::{Triangles, keep_used};
 
 /// The faces of an upright tetrahedron, seen from outside.
-pub(super) const FACES: [[usize; 3]; 4] = [[1, 2, 3], [0, 3, 2], [0, 1, 3], [0, 2, 1]];
+pub const FACES: [[usize; 3]; 4] = [[1, 2, 3], [0, 3, 2], [0, 1, 3], [0, 2, 1]];
 
 /// Of the cube of its size: a tetrahedron with no more volume is flat.
 const FLAT: f64 = 1e-9;

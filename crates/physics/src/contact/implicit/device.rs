@@ -3,10 +3,10 @@
 use glam::DVec3;
 use sectile_base::Result;
 use sectile_kernels::compute::{Buffer, Compute};
-use sectile_kernels::fem::element::{self, Inverse, Solver, Vector};
+use sectile_kernels::fem::element::{self, Inverse, Solver, Span, Vector};
 use sectile_kernels::fem::{descend, dot, scalars};
-use sectile_kernels::particles::system::{Cluster, Member, Params, Relief, Row, Spring};
-use sectile_kernels::particles::{multiply, project};
+use sectile_kernels::particles::system::{Cluster, Gradient, Member, Params, Relief, Row, Spring};
+use sectile_kernels::particles::{dilate, multiply, project, resist};
 
 use super::linearisation::Matrix;
 use crate::contact::ports::{Ports, Terms};
@@ -27,6 +27,10 @@ struct Operator {
     members: [Buffer<Member>; 2],
     reliefs: Buffer<Relief>,
     cluster_count: u32,
+    volumes: Buffer<Span>,
+    gradients: [Buffer<Gradient>; 2],
+    tensions: Buffer<f32>,
+    volume_count: usize,
 }
 
 impl Operator {
@@ -45,6 +49,16 @@ impl Operator {
             reliefs,
         );
         multiply::run(compute, &params, (solver, rows, springs, by_node, reliefs, right, vector), result);
+        if self.volume_count > 0 {
+            let Self { rows, volumes, gradients: [by_volume, by_node], tensions, .. } = self;
+            dilate::run(
+                compute,
+                &Params::over(self.volume_count),
+                (solver, volumes, by_volume, vector),
+                tensions,
+            );
+            resist::run(compute, &params, (solver, rows, by_node, tensions), result);
+        }
     }
 }
 
@@ -77,6 +91,10 @@ impl Device {
             members: [compute.zeroed(0), compute.zeroed(0)],
             reliefs: compute.zeroed(0),
             cluster_count: 0,
+            volumes: compute.zeroed(0),
+            gradients: [compute.zeroed(0), compute.zeroed(0)],
+            tensions: compute.zeroed(0),
+            volume_count: 0,
         };
         let (inverses, steps) = (compute.zeroed(0), Vec::new());
         Self {
@@ -99,6 +117,7 @@ impl Device {
         check_room::<Row>(compute, matrix.rows.len())?;
         check_room::<Spring>(compute, matrix.springs.len())?;
         check_room::<Member>(compute, matrix.members[0].len())?;
+        check_room::<Gradient>(compute, matrix.gradients[0].len())?;
         let operator = &mut self.operator;
         (self.count, operator.cluster_count) = (matrix.rows.len(), matrix.clusters.len() as u32);
         compute.fill(&mut operator.rows, &matrix.rows);
@@ -106,6 +125,14 @@ impl Device {
         compute.fill(&mut operator.clusters, &matrix.clusters);
         operator.members.iter_mut().zip(&matrix.members).for_each(|(buffer, it)| compute.fill(buffer, it));
         compute.reserve(&mut operator.reliefs, matrix.clusters.len());
+        operator.volume_count = matrix.volumes.len();
+        compute.fill(&mut operator.volumes, &matrix.volumes);
+        operator
+            .gradients
+            .iter_mut()
+            .zip(&matrix.gradients)
+            .for_each(|(buffer, it)| compute.fill(buffer, it));
+        compute.reserve(&mut operator.tensions, matrix.volumes.len());
         compute.fill(&mut self.inverses, &matrix.rows.iter().map(|it| it.inverse).collect::<Vec<_>>());
         [&mut self.right, &mut self.solution, &mut self.curvature]
             .into_iter()

@@ -3,7 +3,7 @@
 use glam::{DMat3, DVec3};
 use sectile_kernels::fem::element::{Span, Vector};
 use sectile_kernels::matching::clusters::BENDS;
-use sectile_kernels::particles::system::{Cluster, Member, Row, Spring};
+use sectile_kernels::particles::system::{Cluster, Gradient, Member, Row, Spring};
 
 /// Keeps rounding from giving a cluster a negative stiffness against turning.
 const SHORTFALL: f64 = 2e-6;
@@ -15,6 +15,8 @@ pub struct Linearisation {
     /// Rising by their own points. Each is there for both its ends.
     pub links: Vec<Link>,
     pub goals: Vec<Goal>,
+    /// Each by point: how it grows as that moves, times the root of its stiffness.
+    pub volumes: Vec<Vec<(u32, DVec3)>>,
     /// Of its strain.
     pub energy: f64,
 }
@@ -54,12 +56,16 @@ pub struct Goal {
 pub(super) struct Matrix {
     /// With no inverses yet.
     pub rows: Vec<Row>,
-    /// By node: no less than its diagonal block.
+    /// By node: no less than its diagonal block, without the volumes; and what those add. Twice the sum bounds the matrix.
     pub blocks: Vec<DMat3>,
+    pub bulks: Vec<DMat3>,
     pub springs: Vec<Spring>,
     pub clusters: Vec<Cluster>,
     /// By cluster, and by node.
     pub members: [Vec<Member>; 2],
+    pub volumes: Vec<Span>,
+    /// By volume, and by node.
+    pub gradients: [Vec<Gradient>; 2],
 }
 
 pub(super) fn columns(matrix: DMat3) -> [Vector; 3] {
@@ -87,7 +93,7 @@ fn extend(span: &mut Span, at: usize) {
 }
 
 impl Matrix {
-    pub fn append(&mut self, Linearisation { points, links, goals, .. }: &Linearisation) {
+    pub fn append(&mut self, Linearisation { points, links, goals, volumes, .. }: &Linearisation) {
         let (first, first_member) = (self.rows.len(), self.members[0].len());
         let mut diagonal: Vec<f64> = points.iter().map(|it| it.anchoring).collect();
         self.rows.resize(first + points.len(), Row::default());
@@ -103,6 +109,7 @@ impl Matrix {
             });
             self.blocks[own] += outer(along, along) + DMat3::IDENTITY * transverse;
         }
+        self.append_volumes(first, volumes);
         for Goal { members, stiffness, affine } in goals {
             let (start, mut spread) = (self.members[0].len() as u32, DMat3::ZERO);
             for &(point, share, arm, [a, b, c, d, e, f]) in members {
@@ -131,6 +138,32 @@ impl Matrix {
         for (node, diagonal) in (first..).zip(diagonal) {
             self.rows[node].diagonal = diagonal as f32;
             self.blocks[node] += DMat3::IDENTITY * diagonal;
+        }
+    }
+
+    /// Of the body whose nodes are the last, from `first` on.
+    fn append_volumes(&mut self, first: usize, volumes: &[Vec<(u32, DVec3)>]) {
+        let ([by_volume, by_node], rows) = (&mut self.gradients, &mut self.rows[first..]);
+        self.bulks.resize(first + rows.len(), DMat3::ZERO);
+        volumes.iter().flatten().for_each(|&(point, _)| rows[point as usize].gradients.count += 1);
+        let mut end = by_node.len() as u32;
+        for Row { gradients, .. } in rows.iter_mut() {
+            (*gradients, end) = (Span { start: end, count: 0 }, end + gradients.count);
+        }
+        by_node.resize(end as usize, Gradient::default());
+        for slopes in volumes {
+            let (number, sum) =
+                (self.volumes.len() as u32, slopes.iter().map(|it| it.1.length()).sum::<f64>());
+            self.volumes.push(Span { start: by_volume.len() as u32, count: slopes.len() as u32 });
+            for &(point, slope) in slopes {
+                let (node, run) = (first + point as usize, &mut rows[point as usize].gradients);
+                // By Cauchy's inequality.
+                self.bulks[node] += outer(slope, slope.normalize_or_zero()) * (sum / 2.0);
+                let slope = slope.as_vec3().into();
+                by_volume.push(Gradient { slope, other: node as u32 });
+                by_node[(run.start + run.count) as usize] = Gradient { slope, other: number };
+                run.count += 1;
+            }
         }
     }
 }

@@ -240,6 +240,11 @@ impl Implicit {
         let rotation_at = |point: u32| rotations[mesh.point(point).piece as usize];
         linearisation.links.iter_mut().for_each(|it| it.direction = rotation_at(it.ends[0]) * it.direction);
         linearisation
+            .volumes
+            .iter_mut()
+            .flatten()
+            .for_each(|(point, slope)| *slope = rotation_at(*point) * *slope);
+        linearisation
             .goals
             .iter_mut()
             .flat_map(|it| &mut it.members)
@@ -256,8 +261,12 @@ impl Implicit {
     ) -> f64 {
         let (mesh, scale, first, Rules { dt, metres, .. }) =
             (body.mesh(), body.scale(), self.firsts[index][0] as usize, self.rules);
-        let (nodes, rows, blocks) =
-            (&mut self.nodes[first..], &mut matrix.rows[first..], &mut matrix.blocks[first..]);
+        let (nodes, rows, blocks, bulks) = (
+            &mut self.nodes[first..],
+            &mut matrix.rows[first..],
+            &mut matrix.blocks[first..],
+            &matrix.bulks[first..],
+        );
         let (mut lowest, stiffness_of) = (1.0f64, |block: &DMat3| block.diagonal().element_sum() / 3.0);
         for points in active.chunk_by(|&one, &other| mesh.points[one].piece == mesh.points[other].piece) {
             let piece = &mut self.pieces[nodes[points[0]].piece as usize];
@@ -274,11 +283,12 @@ impl Implicit {
                     (piece.resistance + resistance, blocks[at] + DMat3::IDENTITY * resistance);
                 rows[at].diagonal += resistance as f32;
                 if mesh.points[at].holder == NONE {
-                    rows[at].inverse = columns(blocks[at].inverse());
+                    rows[at].inverse = columns((blocks[at] + bulks[at]).inverse());
                 }
             }
             let least = piece.resistance + if is_held { LOWEST_MODE * smoothest } else { 0.0 };
-            lowest = lowest.min(least / (stiffness + piece.resistance));
+            let bulk: f64 = points.iter().map(|&it| stiffness_of(&bulks[it])).sum();
+            lowest = lowest.min(least / (stiffness + bulk + piece.resistance));
         }
         for (point, area) in skin.areas() {
             let area = area.max(0.05 * scale.unit.powi(2)) * metres.powi(3);

@@ -100,7 +100,7 @@ impl ParticleSystem for Springs {
         nodes: &[Pair],
         external_loads: ExternalLoads,
     ) -> Result<()> {
-        compute.write(&mut self.network.nodes, 0, nodes);
+        self.network.place(compute, nodes);
         self.end_interval(compute, self.settings.dt, true, &[external_loads])
     }
 

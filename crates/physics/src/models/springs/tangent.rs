@@ -1,9 +1,11 @@
-//! The forces of the springs, and their derivatives, for an implicit step.
+//! The forces of the springs and the volume, and their derivatives, for an implicit step.
 
 use glam::DVec3;
 use sectile_kernels::network::nodes::SHAPE_DAMPING;
+use sectile_kernels::network::stars::{CRUSHED, DEEPEST, LEAST_FACE, RESISTANCE, Star};
 
 use super::Springs;
+use super::volume::{StarShape, determinant_of};
 use crate::contact::{Goal, Linearisation, Link, PointMass};
 
 impl Springs {
@@ -35,7 +37,68 @@ impl Springs {
         if network.shaping > 0.0 {
             self.add_shape_springs(&mut new, dt);
         }
+        if let Some(volume) = &network.volume {
+            self.add_stars(&mut new, &volume.stars);
+            self.add_crushed(&mut new, &volume.stars);
+        }
         new
+    }
+
+    /// Adds a determinant, or a sum of them, that is `excess` over where it would rest. Its tangent is `caution` times
+    /// what its stiffness gives, and has no part from its turning, which would not be positive.
+    fn add_volume(
+        &self,
+        new: &mut Linearisation,
+        slopes: impl Iterator<Item = (u32, DVec3)>,
+        [excess, stiffness, caution]: [f64; 3],
+    ) {
+        let metres = self.metres();
+        let root = (caution * stiffness * metres * self.settings.metres).sqrt();
+        new.energy += stiffness * excess * excess / 2.0 * metres.powi(3);
+        let pressed = slopes.map(|(point, slope)| {
+            new.points[point as usize].force -= slope * (stiffness * excess * metres * metres);
+            (point, slope * root)
+        });
+        let slopes = pressed.collect();
+        new.volumes.push(slopes);
+    }
+
+    /// As the kernel `swell` has them.
+    fn add_stars(&self, new: &mut Linearisation, stars: &[Star]) {
+        let (mesh, mut shape) = (&self.state.solid.mesh, StarShape::default());
+        for &point in self.network.active.iter().filter(|&&it| stars[it as usize].bulk > 0.0) {
+            shape.measure(mesh, point, |it| it.position);
+            let (star, tets) = (&stars[point as usize], mesh.active.star(point));
+            let rest = 6.0 * tets.iter().map(|&it| mesh.tet(it).volume).sum::<f64>();
+            let bulk = f64::from(star.bulk).min(f64::from(star.most_bulk) / shape.squares);
+            let slopes = shape.slopes.iter().map(|&(point, slope, _)| (point, slope));
+            self.add_volume(new, slopes, [shape.determinant - rest, bulk / (4.0 * 6.0 * rest), 1.0]);
+        }
+    }
+
+    /// As the kernel `press` has them. One's force grows at most as the square of its depth.
+    fn add_crushed(&self, new: &mut Linearisation, stars: &[Star]) {
+        let (mesh, mut crushed) = (&self.state.solid.mesh, Vec::new());
+        let mut crowding = vec![0.0; stars.len()];
+        for tet in mesh.tets_of(&mesh.active) {
+            let ((determinant, slopes), rest) =
+                (determinant_of(mesh, tet, |it| it.position), 6.0 * tet.volume);
+            let shortfall = f64::from(CRUSHED) * rest - determinant;
+            if shortfall > 0.0 {
+                let depth = (shortfall / rest).min(DEEPEST.into());
+                for corner in tet.corners.map(|it| it as usize) {
+                    crowding[corner] += depth * f64::from(stars[corner].compliance);
+                }
+                crushed.push((tet.corners.into_iter().zip(slopes), [rest, shortfall, depth]));
+            }
+        }
+        for (slopes, [rest, shortfall, depth]) in crushed {
+            let mobility_at = |(corner, slope): (u32, DVec3)| {
+                crowding[corner as usize] * (slope.length_squared() + f64::from(LEAST_FACE) * rest)
+            };
+            let stiffness = f64::from(RESISTANCE) * depth / slopes.clone().map(mobility_at).sum::<f64>();
+            self.add_volume(new, slopes, [-shortfall, stiffness, 2.0]);
+        }
     }
 
     /// Their rest shape stays where it is in a pinned piece, and else follows the piece.
