@@ -117,6 +117,7 @@ impl Request {
         let resumed = resumed.map(|it| it.for_scene(&mut scene)).transpose()?;
         out.admit(&scene, &[])?;
         let mut simulation = Simulation::build(&scene, hardware, &mut sources)?;
+        cli::warn(&simulation.world.forewarnings());
         let job = Job { out, spared: &[], stop, shows_progress: false, load_ms: milliseconds_since(started) };
         Ok(match job.run(&mut simulation, resumed)? {
             Ending::Finished(summary) => Some(summary.report.to_string()),

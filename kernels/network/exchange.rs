@@ -4,6 +4,9 @@
 //! the sides' relative velocity v and reduced mass m. The 1.5 is because j counts as a force that acted all through the
 //! last substep, and so moves the sides for half of that one too. Coulomb's law then limits j: its normal part never
 //! pulls, and its tangential part is at most `friction` times the normal part. Slip is scaled down as that part is.
+//!
+//! Contacts that share a point each go only part of the way, so a substep may have several rounds. `borne` is then each
+//! one's impulse so far, and `impulses` get what a round adds to that.
 
 use glam::Vec3A;
 use rayon::prelude::*;
@@ -26,7 +29,7 @@ layout! {
         unused: f32,
         /// The sum of the contact's impulses so far.
         total: [f32; 3],
-        /// The overlap before the last impulse.
+        /// The overlap after the last substep, before its impulses.
         depth: f32,
     }
 }
@@ -34,7 +37,7 @@ layout! {
 kernel! {
     "exchange", includes ["nodes", "contact"],
     reads(sides: Pair),
-    writes(contacts: Contact, impulses: Vector)
+    writes(contacts: Contact, impulses: Vector, borne: Vector)
 }
 
 fn native(
@@ -43,19 +46,26 @@ fn native(
     (sides,): (&[Pair],),
     contacts: &mut [Contact],
     impulses: &mut [Vector],
+    borne: &mut [Vector],
 ) {
-    let rate = params.step.recip();
-    let all = (&mut contacts[..params.count as usize], sides.as_chunks::<2>().0, impulses).into_par_iter();
-    all.with_min_len(CONTACTS_PER_TASK).for_each(|(it, [own, other], out)| {
+    let (rate, is_first, is_last) = (params.step.recip(), params.round == 0, params.round == params.last_round);
+    let all = (&mut contacts[..params.count as usize], sides.as_chunks::<2>().0, impulses, borne).into_par_iter();
+    all.with_min_len(CONTACTS_PER_TASK).for_each(|(it, [own, other], out, borne)| {
         let (outward, velocity) = (Vec3A::from(it.outward), Vec3A::from(it.velocity));
-        let base = Vec3A::from(it.offset) - velocity * params.step;
+        let base = Vec3A::from(it.offset) - velocity * if is_first { params.step } else { 0.0 };
+        let earlier = if is_first { Vec3A::ZERO } else { vector(*borne) };
         let offset = base + (vector(own[0]) - vector(other[0]));
-        let wanted = (offset * rate + (vector(own[1]) - vector(other[1]) - velocity)) * (-it.mass / 1.5);
+        let wanted = earlier + (offset * rate + (vector(own[1]) - vector(other[1]) - velocity)) * (-it.mass / 1.5);
         let (pressure, across) = (wanted.dot(outward).max(0.0), wanted.reject_from_normalized(outward));
         let share = (it.friction * pressure / (across.length_squared() + TINY).sqrt()).min(1.0);
         let (impulse, depth) = (outward * pressure + across * share, -offset.dot(outward));
-        it.offset = (base - (offset + outward * depth) * (1.0 - share)).into();
-        (it.total, it.depth) = ((Vec3A::from(it.total) + impulse).into(), depth);
-        *out = impulse.extend(0.0).into();
+        if is_last {
+            it.offset = (base - (offset + outward * depth) * (1.0 - share)).into();
+            it.total = (Vec3A::from(it.total) + impulse).into();
+        } else {
+            (it.offset, *borne) = (base.into(), impulse.extend(0.0).into());
+        }
+        it.depth = if is_first { depth } else { it.depth };
+        *out = (impulse - earlier).extend(0.0).into();
     });
 }

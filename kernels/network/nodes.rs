@@ -31,9 +31,12 @@ layout! {
         /// The substep's length, and its start.
         step: f32,
         time: f32,
-        unused: [f32; 3],
         /// In seconds: a spring's damping constant over its stiffness.
         retardation: f32,
+        /// Of `exchange`: which round this is, and the last one.
+        round: u32,
+        last_round: u32,
+        unused: f32,
     }
 }
 

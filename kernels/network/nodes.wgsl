@@ -7,8 +7,10 @@ struct Params {
     count: u32,
     step: f32,
     time: f32,
-    unused: vec3f,
     retardation: f32,
+    round: u32,
+    last_round: u32,
+    unused: f32,
 }
 
 struct Span { start: u32, count: u32 }

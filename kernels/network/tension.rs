@@ -18,10 +18,12 @@ kernel! {
     writes(loads: Vector)
 }
 
+type Inputs<'a> = (&'a [u32], &'a [Row], &'a [Bundle], &'a [Vector], &'a [Pair]);
+
 fn native(
     cpu: Native,
     params: &Params,
-    (awake, rows, bundles, pressures, nodes): (&[u32], &[Row], &[Bundle], &[Vector], &[Pair]),
+    (awake, rows, bundles, pressures, nodes): Inputs,
     loads: &mut [Vector],
 ) {
     let count = params.count as usize;

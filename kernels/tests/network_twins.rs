@@ -134,14 +134,12 @@ pub(super) fn run_all(compute: &mut Compute, outputs: &mut Outputs) {
         ..Default::default()
     };
     let (mut contacts, mut impulses) = (compute.upload(&list(COUNT / 2, contact)), compute.zeroed(count));
-    exchange::run(
-        compute,
-        &Params { step: 0.03, ..Params::over(count / 2) },
-        (&sides,),
-        &mut contacts,
-        &mut impulses,
-    );
-    outputs.add(compute, "exchange", &contacts, count / 2);
+    let mut borne = compute.zeroed(count);
+    for (round, last_round) in [(0, 0), (0, 2), (1, 2), (2, 2)] {
+        let params = Params { step: 0.03, round, last_round, ..Params::over(count / 2) };
+        exchange::run(compute, &params, (&sides,), &mut contacts, &mut impulses, &mut borne);
+        outputs.add(compute, "exchange", &contacts, count / 2);
+    }
     let targets = compute
         .upload(&list(COUNT, |at| kick::Target { shares: Span { start: at, count: at % 3 }, node: at }));
     let shares = compute.upload(&list(COUNT + 3, |at| kick::Share {

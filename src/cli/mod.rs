@@ -20,6 +20,7 @@ use sectile_simulation::starter::{self, FileKind, Voxels};
 use sectile_simulation::{Hardware, Sources};
 
 pub(crate) use self::input::draft;
+pub(crate) use self::run::warn;
 use crate::{Backend, Error, Options, Result, Scene};
 
 #[derive(Parser)]

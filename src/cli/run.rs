@@ -39,6 +39,8 @@ impl Run {
         for (body, spec) in simulation.world.bodies.iter().zip(&scene.file.bodies) {
             self.machine.say(format_args!("{}: {} elements", spec.name, grouped(body.element_count())));
         }
+        let told = simulation.world.forewarnings();
+        warn(&told);
 
         let job = Job { out: folder, spared: &[], stop: &stop, shows_progress: !self.machine.quiet, load_ms };
         let ending = job.run(&mut simulation, resumed);
@@ -61,7 +63,7 @@ impl Run {
             "{} steps, {median} ms each (median) and {most} at most; {seconds} s in all",
             scene.step_count()
         ));
-        warn(&summary.warnings);
+        warn(summary.warnings.iter().filter(|it| !told.contains(it)));
         // A time series' list stands for its frames.
         let files = summary.report["files"].as_array().into_iter().flatten().filter_map(|it| it.as_str());
         let files: Vec<&str> = files.filter(|name| !name.contains('/')).collect();
@@ -70,6 +72,6 @@ impl Run {
     }
 }
 
-fn warn(warnings: &[String]) {
-    warnings.iter().for_each(|warning| tell(format_args!("warning: {warning}")));
+pub(crate) fn warn<'a>(warnings: impl IntoIterator<Item = &'a String>) {
+    warnings.into_iter().for_each(|warning| tell(format_args!("warning: {warning}")));
 }

@@ -32,9 +32,10 @@ fn damped(keys: Value) -> Value {
 }
 
 #[test]
-fn it_rests_where_the_papers_masses_and_springs_are_in_balance() {
+fn it_rests_where_its_masses_and_springs_are_in_balance() {
     for (backend, dt) in [(CPU, 0.002), (CPU, 0.2), (Backend::Gpu, 0.05)] {
-        let keys = damped(json!({ "duration": 0.6, "dt": dt, "gravity": [0, 0, -G] }));
+        // At this Poisson's ratio the volume adds nothing.
+        let keys = damped(json!({ "duration": 0.6, "dt": dt, "gravity": [0, 0, -G], "materials": { "m": { "poisson": 0.25 } } }));
         let mut simulation = run(backend, springs([6, 3, 3], json!({ "pins": [slab(0, -1.0, 0.1)] })), keys);
         let (body, mut energy) = (Body::of(&mut simulation), 0.0);
         let mut forces = vec![DVec3::ZERO; body.rest.len()];
@@ -47,7 +48,9 @@ fn it_rests_where_the_papers_masses_and_springs_are_in_balance() {
                     1e-3 * body.rest[own].distance(body.rest[other]),
                     1e-3 * (body.now[other] - body.now[own]),
                 );
-                let (stiffness, stretch) = (YOUNG * volume / length.powi(2), span.length() - length);
+                // Each has three edges along the axes, two across faces and one through the cube.
+                let share = (length / 0.01).powi(2).max(7.0 / 6.0) / 10.5;
+                let (stiffness, stretch) = (6.0 * YOUNG * volume * share / length.powi(2), span.length() - length);
                 forces[own] += span.normalize() * stiffness * stretch - DVec3::Z * 1000.0 * G * volume / 12.0;
                 energy += stiffness * stretch * stretch / 4.0;
             }
@@ -84,7 +87,86 @@ fn a_stuffed_bar_has_about_youngs_modulus() {
     let pulled =
         run(CPU, body, json!({ "duration": 0.3, "tools": [hand], "materials": { "m": { "damping": 200 } } }));
     let young = -read(&pulled, "hand.fx") / (9e-4 * 0.01);
-    assert!((0.7..1.1).contains(&(young / YOUNG)), "{young}");
+    assert_close(young, YOUNG, 0.12);
+}
+
+#[test]
+fn a_box_has_its_materials_modulus_and_poissons_ratio() {
+    for poisson in [0.25, 0.35, 0.45, 0.4999] {
+        let hand = pull("hand", [240.0, 0.0, 0.0], [2.4, 0.0, 0.0], 0.1, json!({ "half_size": [1, 99, 99] }));
+        let keys = json!({ "duration": 0.4, "tools": [hand], "materials": { "m": { "poisson": poisson } } });
+        let mut pulled = run(CPU, springs([24, 4, 4], json!({ "pins": [slab(0, -1.0, 0.1)] })), damped(keys));
+        assert_close(-read(&pulled, "hand.fx"), YOUNG * 16e-4 * 0.01, 0.12);
+        let body = Body::of(&mut pulled);
+        let across = |y: f64| body.moved(body.rest.iter().position(|it| it.distance(DVec3::new(120.0, y, 20.0)) < 0.1).unwrap()).y;
+        assert_close((across(0.0) - across(40.0)) / 40.0, 0.01 * poisson, 0.1);
+    }
+}
+
+/// Each tetrahedron's volume, over that at rest.
+fn volume_ratios(simulation: &mut Simulation) -> Vec<f64> {
+    let body = Body::of(simulation);
+    let ratio = |tet: &[u32; 4]| volume_of(tet.map(|it| body.now[it as usize])) / volume_of(tet.map(|it| body.rest[it as usize]));
+    body.elements.tetrahedra.iter().map(ratio).collect()
+}
+
+#[test]
+fn a_soft_ball_keeps_its_volume_on_the_floor_or_on_a_lattice() {
+    let ball = json!({ "name": "b", "material": "m", "model": "springs", "sphere": { "center": [0, 0, 55], "radius": 50 }, "cell_size": 20 });
+    let table = json!({ "name": "table", "material": "wood", "model": "fem", "box": { "min": [-80, -80, -20], "max": [80, 80, 0] }, "cell_size": 10, "pins": [slab(2, -21.0, -19.0)] });
+    for (backend, bodies, floor) in [(CPU, json!([ball]), 0), (Backend::Gpu, json!([ball]), 0), (CPU, json!([ball, table]), -30)] {
+        let materials = json!({ "m": { "young": 3e3, "poisson": 0.45, "damping": 20 }, "wood": { "young": 1e6 } });
+        let keys = json!({ "duration": 0.6, "gravity": [0, 0, -G], "floor": floor, "bodies": bodies, "materials": materials });
+        let mut simulation = start(backend, json!({}), keys);
+        let before = volume(&simulation.surface("b").unwrap());
+        simulation.run().unwrap();
+        assert_close(volume(&simulation.surface("b").unwrap()), before, 0.04);
+        assert!(volume_ratios(&mut simulation).iter().all(|&it| it > 0.2));
+    }
+}
+
+#[test]
+fn it_resists_ever_more_as_it_is_pressed_by_half_and_then_recovers() {
+    for poisson in [0.1, 0.3, 0.45] {
+        let keys = [(0.0, 45.0), (1.0, 25.0), (1.5, 50.0), (9.0, 50.0)].map(|(time, z)| (time, [30.0, 30.0, z]));
+        let plate = tool("plate", "push", &keys, json!({ "half_size": [200, 200, 5] }));
+        let material = json!({ "young": 1e4, "poisson": poisson, "friction": 0, "damping": 30 });
+        let keys = json!({ "duration": 2, "floor": 0, "tools": [plate], "materials": { "m": material } });
+        let (mut simulation, mut last) = (start(CPU, springs([6, 6, 4], json!({})), keys), 0.0);
+        for _ in 0..5 {
+            (0..20).for_each(|_| simulation.step().unwrap());
+            assert!(read(&simulation, "plate.fz") > last, "at {poisson}");
+            last = read(&simulation, "plate.fz");
+        }
+        simulation.run().unwrap();
+        volume_ratios(&mut simulation).into_iter().for_each(|it| assert_close(it, 1.0, 0.02));
+    }
+}
+
+#[test]
+fn its_springs_damp_a_ringing_that_the_material_does_not() {
+    for model in ["springs", "shell"] {
+        let hand = pull("hand", [20.0, 20.0, 40.0], [0.0, 0.0, 1.0], 0.01, json!({ "radius": 6 }));
+        let keys = json!({ "duration": 2, "tools": [hand], "materials": { "m": { "young": 1e6, "damping": 0 } } });
+        let keys_of_body = json!({ "model": model, "shell": { "levels": 0, "firmness": 0 }, "pins": [slab(2, -1.0, 0.1)] });
+        let keys_of_body = if model == "shell" { keys_of_body } else { merged(keys_of_body, json!({ "shell": null })) };
+        let mut simulation = run(CPU, springs([4; 3], keys_of_body), keys);
+        let force = read(&simulation, "hand.fz");
+        for _ in 0..10 {
+            simulation.step().unwrap();
+            assert_close(read(&simulation, "hand.fz"), force, 0.01);
+        }
+    }
+}
+
+#[test]
+fn a_stiff_body_says_at_the_start_how_many_substeps_it_needs() {
+    let started = |young: f64| start(CPU, springs([8; 3], json!({})), json!({ "materials": { "m": { "young": young } } }));
+    assert!(started(1e5).warnings().unwrap().is_empty());
+    let mut stiff = started(1e9);
+    let said = stiff.warnings().unwrap().concat().replace(',', "");
+    stiff.step().unwrap();
+    assert!(said.contains(&format!("{} substeps", read(&stiff, "b.substeps"))) && said.contains("fem"), "{said}");
 }
 
 #[test]

@@ -69,9 +69,16 @@ impl World {
         }
     }
 
+    /// What a user should know before the run starts.
+    pub fn forewarnings(&self) -> Vec<String> {
+        let bodies = self.bodies.iter().zip(&self.scene.file.bodies);
+        bodies.filter_map(|(body, spec)| body.forewarning(&spec.name)).collect()
+    }
+
     /// What a user should know if the run ends here.
     pub fn warnings(&self) -> Vec<String> {
         let mut warnings = self.input_warnings.clone();
+        warnings.extend(self.forewarnings());
         for tool in self.tools.iter().filter(|tool| tool.effect == 0) {
             let name = &tool.name;
             let kind = tool.kind.word();

@@ -150,6 +150,11 @@ pub trait Readings {
         None
     }
 
+    /// What is worth knowing of the body of this name before it runs.
+    fn forewarning(&self, _name: &str) -> Option<String> {
+        None
+    }
+
     /// What seems amiss in the body of this name, if the run ends here.
     fn warnings(&self, name: &str) -> Vec<String>;
     /// Once its cell is carved away, a probe stays where it was.

@@ -21,6 +21,9 @@ const PARTING_SPEED: f64 = 5.0;
 const DEEPEST_BORNE: f64 = 0.5;
 /// Of a tool's contact that bore nothing, over that of the one that bore most.
 const LEAST_CLAIM: f64 = 0.05;
+/// In each substep, if a tool is near a triangle. Such contacts share their points, and after one round they would be
+/// about as soft as the tissue: the tool would sink in, and then through.
+const TOOL_ROUNDS: u32 = 6;
 
 /// What an interval leaves of a contact, in kilograms and the scene's units.
 pub(super) struct Outcome {
@@ -36,6 +39,7 @@ pub(super) fn claim_key((body, number, other): Key) -> Key {
 pub(super) struct Solver {
     contacts: Buffer<exchange::Contact>,
     impulses: Buffer<Vector>,
+    borne: Buffer<Vector>,
     sides: Buffer<Pair>,
     ports: Buffer<read_ports::Port>,
     targets: Buffer<kick::Target>,
@@ -43,6 +47,7 @@ pub(super) struct Solver {
     /// By member: its ports and its targets.
     spans: Vec<[Range<usize>; 2]>,
     count: usize,
+    rounds: u32,
     /// The kernels' units, in the scene's and in kilograms.
     length: f64,
     mass: f64,
@@ -65,12 +70,14 @@ impl Solver {
         Self {
             contacts: compute.zeroed(0),
             impulses: compute.zeroed(0),
+            borne: compute.zeroed(0),
             sides: compute.zeroed(0),
             ports: compute.zeroed(0),
             targets: compute.zeroed(0),
             shares: compute.zeroed(0),
             spans: Vec::new(),
             count: 0,
+            rounds: 1,
             length: 1.0,
             mass: 1.0,
         }
@@ -89,6 +96,7 @@ impl Solver {
         if contacts.is_empty() {
             return;
         }
+        self.rounds = if contacts.iter().any(|it| it.is_guard) { TOOL_ROUNDS } else { 1 };
         // A slot is a point's number among those of all the particle systems.
         let (mut bodies, mut slots) = (Vec::new(), vec![0]);
         self.length = f64::MAX;
@@ -112,17 +120,17 @@ impl Solver {
         let slot = |spot: &Spot, point: u32| bodies[spot.body].first_slot + point as usize;
 
         // Each contact has its share of a point's mass, so that all can push at once. Those with obstacles share it
-        // only among themselves, and so stay firm. Those with a tool share it as they bore its force in the last
+        // only among themselves, as do guards, and so stay firm. Those with a tool share it as they bore its force in the last
         // interval: with equal shares, the few that bear it would yield as much as the tissue does.
         let claim = |contact: &TriangleContact| match contact.other {
-            Other::Obstacle(ObstacleId::Tool(_)) => {
+            Other::Obstacle(ObstacleId::Tool(_)) if !contact.is_guard => {
                 LEAST_CLAIM + depths.get(&claim_key(contact.key)).unwrap_or(&0.0)
             }
             _ => 1.0,
         };
         let (mut sharers, mut starts) =
-            (vec![[0.0; 2]; slots[systems.len()]], vec![0; slots[systems.len()] + 1]);
-        let firmness = |contact: &TriangleContact| usize::from(matches!(contact.other, Other::Obstacle(_)));
+            (vec![[0.0; 3]; slots[systems.len()]], vec![0; slots[systems.len()] + 1]);
+        let firmness = |contact: &TriangleContact| usize::from(matches!(contact.other, Other::Obstacle(_))) + usize::from(contact.is_guard);
         let mut port_starts = vec![0; slots.len()];
         for contact in contacts {
             for (spot, _) in contact.spots() {
@@ -219,16 +227,23 @@ impl Solver {
         compute.send(sides);
         compute.fill(&mut self.targets, &targets);
         compute.reserve(&mut self.impulses, contacts.len());
+        compute.reserve(&mut self.borne, contacts.len());
     }
 
     /// After a substep of this length.
     pub fn exchange(&mut self, compute: &mut Compute, (systems, members): Group, seconds: f64) {
-        if self.count == 0 {
-            return;
+        if self.count > 0 {
+            (0..self.rounds).for_each(|round| self.take_round(compute, (systems, members), seconds, round));
         }
+    }
+
+    fn take_round(&mut self, compute: &mut Compute, (systems, members): Group, seconds: f64, round: u32) {
+        let last_round = self.rounds - 1;
         let params = |items: &Range<usize>| Params {
             first: items.start as u32,
             step: seconds as f32,
+            round,
+            last_round,
             ..Params::over(items.len())
         };
         for (&member, [ports, _]) in members.iter().zip(&self.spans) {
@@ -240,6 +255,7 @@ impl Solver {
             (&self.sides,),
             &mut self.contacts,
             &mut self.impulses,
+            &mut self.borne,
         );
         for (&member, [_, targets]) in members.iter().zip(&self.spans) {
             kick::run(

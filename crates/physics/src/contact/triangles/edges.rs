@@ -150,6 +150,7 @@ impl Finder<'_> {
             area: start.area.min(far.area),
             friction: start.friction.midpoint(far.friction).into(),
             velocity: DVec3::ZERO,
+            is_guard: false,
         }
     }
 }

@@ -76,6 +76,8 @@ pub struct TriangleContact {
     pub friction: f64,
     /// Of an obstacle.
     pub velocity: DVec3,
+    /// Whether it only keeps a triangle from swinging through a push between two searches.
+    pub is_guard: bool,
 }
 
 impl TriangleContact {
@@ -231,6 +233,7 @@ impl Finder<'_> {
             area,
             friction: friction.into(),
             velocity: DVec3::ZERO,
+            is_guard: false,
         }
     }
 

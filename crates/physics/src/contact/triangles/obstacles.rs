@@ -23,6 +23,14 @@ const BEAD_SPACING: f64 = 0.4;
 const BULGES: [f64; 2] = [0.01, 0.1];
 /// Triangles whose normals at rest have a larger product are of one face of the body.
 const ALIKE: f64 = 0.5;
+/// In mean edges: the most by which a box's edges are rounded against triangles.
+const ROUNDING: f64 = 0.5;
+/// In mean edges: the least and the most that a guard is under a push's surface, which lets triangles roll on that; and how
+/// near to it a corner is guarded.
+const RECESS: [f64; 2] = [0.1, 0.5];
+const GUARDED: f64 = 1.0;
+/// Between a triangle and a box, back and forth, to find where they are nearest.
+const PROJECTIONS: usize = 12;
 
 /// An obstacle at the time of a search, and a body that it acts on.
 struct Encounter<'a> {
@@ -43,6 +51,16 @@ struct Nearest {
     inward: DVec3,
 }
 
+/// A triangle near a push's core.
+struct Approach {
+    at: Nearest,
+    /// The core's point that is nearest, in the push's frame.
+    local: DVec3,
+    is_outside: bool,
+    /// The distance from the core of the triangle's nearest corner.
+    nearest_corner: f64,
+}
+
 impl Finder<'_> {
     pub(super) fn meet_obstacle(
         &self,
@@ -58,13 +76,19 @@ impl Finder<'_> {
         );
         let encounter = Encounter { finder: self, obstacle, frame, body, skin, mesh };
         encounter.meet_points(contacts);
-        match obstacle.shape {
-            Some(shape) if obstacle.half_thickness() < THIN * skin.unit => {
-                encounter.meet_thin(shape, contacts)
-            }
-            Some(Shape::Ball { radius, .. }) => encounter.meet_ball(radius, contacts),
-            Some(Shape::Box(bounds)) => encounter.meet_corners(bounds, contacts),
-            None => {}
+        let Some(shape) = obstacle.shape else { return };
+        let radius = match shape {
+            Shape::Ball { radius, .. } => radius,
+            Shape::Box(_) => obstacle.half_thickness().min(ROUNDING * skin.unit),
+        };
+        let near = encounter.near_core(shape.bounds().max - radius, radius);
+        encounter.guard(&near, radius, contacts);
+        if obstacle.half_thickness() < THIN * skin.unit {
+            return encounter.meet_thin(shape, contacts);
+        }
+        encounter.meet_bulges(&near, radius, contacts);
+        if let Shape::Box(bounds) = shape {
+            encounter.meet_corners(bounds, contacts);
         }
     }
 }
@@ -122,7 +146,7 @@ impl Encounter<'_> {
         let (gap, [a, b, c]) = (at.away.dot(outward) - radius, skin.corners(at.face));
         let is_near =
             self.finder.is_near(gap, outward, skin.velocity(at.face, at.weights) - velocity, skin.unit);
-        (is_near && gap > -DEEPEST * skin.unit).then(|| TriangleContact {
+        (is_near && gap + radius > -DEEPEST * skin.unit).then(|| TriangleContact {
             key: key(self.body, u32::MAX - number, &other),
             own: skin.spot(self.body, at.face, at.weights),
             other,
@@ -131,26 +155,70 @@ impl Encounter<'_> {
             area: (c - a).cross(b - a).length() / 2.0,
             friction: skin.friction(at.face),
             velocity,
+            is_guard: false,
         })
     }
 
+    /// A push is taken as all that is within `radius` of a box of half-size `core`, which for a ball is a point. Finds the
+    /// triangles near that, but for those over its flat sides, whose corners say all.
+    fn near_core(&self, core: DVec3, radius: f64) -> Vec<Approach> {
+        let (inverse, reach) = (self.frame.inverse(), DVec3::splat(radius + GUARDED * self.skin.unit));
+        let around = Bounds { min: -core, max: core }.grown(reach);
+        let approach = |face: usize| {
+            let corners = self.skin.corners(face).map(|it| inverse.transform_point3(it));
+            let bounds = Bounds::of(corners);
+            let is_within = bounds.min.cmpgt(-core) & bounds.max.cmplt(core);
+            if is_within.bitmask().count_ones() >= 2 || !around.overlaps(bounds) {
+                return None;
+            }
+            let mut local = bounds.centre().clamp(-core, core);
+            for _ in 0..if core == DVec3::ZERO { 0 } else { PROJECTIONS } {
+                local = blend(corners, closest_on_triangle(corners, local)).clamp(-core, core);
+            }
+            let at = self.nearest_on(face, self.frame.transform_point3(local));
+            Some(Approach {
+                at,
+                local,
+                is_outside: self.skin.is_thin || at.away.dot(at.inward) > 0.0,
+                nearest_corner: DVec3::from(corners.map(|it| it.distance(it.clamp(-core, core)))).min_element(),
+            })
+        };
+        self.faces_in(around.transformed(&self.frame)).into_iter().filter_map(approach).collect()
+    }
+
+    /// A contact is one point of a triangle, and tissue under load can swing round that before the next search. So all
+    /// three corners are also kept beyond a plane that parts the triangle from the core.
+    fn guard(&self, near: &[Approach], radius: f64, contacts: &mut Vec<TriangleContact>) {
+        let (unit, other) = (self.skin.unit, Other::Obstacle(self.obstacle.id));
+        let height = radius - (radius / 2.0).clamp(RECESS[0] * unit, RECESS[1] * unit);
+        for &Approach { at: Nearest { face, away, .. }, local, .. } in near.iter().filter(|it| it.is_outside) {
+            let Some(outward) = away.try_normalize() else { continue };
+            let plane = outward.dot(self.frame.transform_point3(local)) + height.min(away.length());
+            for (sample, corner) in self.skin.faces[face].into_iter().zip(self.skin.corners(face)) {
+                let gap = (outward.dot(corner) - plane).max(0.0);
+                contacts.extend((gap < GUARDED * unit).then(|| TriangleContact {
+                    velocity: self.velocity_at(local),
+                    friction: 0.0,
+                    area: 0.0,
+                    is_guard: true,
+                    ..self.finder.at_point(self.body, sample as usize, other, (outward, gap))
+                }));
+            }
+        }
+    }
+
     /// Against each triangle that it bulges into. With only the nearest, it would rattle between the sides of its dent.
-    fn meet_ball(&self, radius: f64, contacts: &mut Vec<TriangleContact>) {
-        let (centre, unit) = (self.frame.translation, self.skin.unit);
-        let faces = self.faces_in(Bounds::of([centre]).grown(DVec3::splat(radius + unit)));
-        let near: Vec<Nearest> = faces.iter().map(|&it| self.nearest_on(it, centre)).collect();
-        let nearest = closest(near.iter().copied()).map(|it| it.face);
-        let slack = BULGES[usize::from(self.skin.is_thin)] * unit;
-        for at in near {
-            let corners = self.skin.corners(at.face).map(|it| it.distance(centre));
-            let bulges = at.away.length() < DVec3::from(corners).min_element() - slack;
-            // Once its centre is inside, only the nearest triangle knows the way out.
-            let is_outside = self.skin.is_thin || at.away.dot(at.inward) > 0.0;
-            if bulges && (is_outside || Some(at.face) == nearest) {
+    fn meet_bulges(&self, near: &[Approach], radius: f64, contacts: &mut Vec<TriangleContact>) {
+        let is_ball = matches!(self.obstacle.shape, Some(Shape::Ball { .. }));
+        let nearest = closest(near.iter().map(|it| it.at)).filter(|_| is_ball).map(|it| it.face);
+        let slack = BULGES[usize::from(self.skin.is_thin)] * self.skin.unit;
+        for &Approach { at, local, is_outside, nearest_corner } in near {
+            // Once a ball's centre is inside, only the nearest triangle knows the way out.
+            if at.away.length() < nearest_corner - slack && (is_outside || Some(at.face) == nearest) {
                 let outward = if is_outside { at.away.normalize_or(at.inward) } else { at.inward };
                 let number =
                     FxBuildHasher.hash_one(self.skin.spot(0, at.face, at.weights).points) as u32 >> 2;
-                contacts.extend(self.contact((number, DVec3::ZERO), at, outward, radius - slack));
+                contacts.extend(self.contact((number, local), at, outward, radius - slack));
             }
         }
     }

@@ -56,6 +56,8 @@ pub struct Springs {
     voxels: Voxels,
     shell: Option<Shell>,
     flaws: Vec<String>,
+    /// The substeps that a step will take, and the points in each, as foreseen at the start.
+    workload: [usize; 2],
 }
 
 impl Springs {
@@ -68,7 +70,7 @@ impl Springs {
         let (solid, Blank { voxels, shell, flaws, .. }) = (Solid::new(&mut blank, &settings, probes), blank);
         let (scale, size) = (solid.scale, solid.rest_bounds.size().max_element());
         let shaping = shell.as_ref().map_or(0.0, |it| it.firmness * (2.0 * scale.unit / size).powi(2));
-        let network = Network::new(compute, stiffness::Softening::of(&solid.mesh), shaping);
+        let network = Network::new(compute, stiffness::Softening::of(&solid.mesh, &settings.tissues), shaping);
         let (tear, totals) = Default::default();
         let state = State { solid, tear, extracted: (Vec::new(), u64::MAX, true), totals };
         let mut body = Self {
@@ -83,10 +85,12 @@ impl Springs {
             voxels: Voxels::new(voxels),
             shell,
             flaws,
+            workload: [0; 2],
         };
         body.extract(Vec::new());
         body.sync(compute)?;
         body.measure_pieces(None);
+        body.workload = body.foresee_workload();
         Ok(body)
     }
 

@@ -12,7 +12,7 @@ use super::runs::{Runs, ranges, ranges_within};
 use super::stiffness::{Softening, edges_at};
 use super::volume::Volume;
 use crate::contact::Scale;
-use crate::models::Settings;
+use crate::models::{Settings, Tissue};
 use crate::models::solid::node_of;
 
 /// A substep times the highest frequency of the springs, times that of the volume, and times the material's damping. With
@@ -128,6 +128,11 @@ impl Network {
         compute.fill(awake, &self.awake);
         self.send(compute, mesh, touched.iter().copied());
         Ok(touched)
+    }
+
+    /// Once a shell of this tissue is refined.
+    pub fn finest_substep(&self, tissue: &Tissue, metres: f64) -> f64 {
+        STABLE[0] * metres / (2.0 * self.softening.pitch * tissue.young / tissue.density).sqrt()
     }
 
     fn choose_substep(&mut self, settings: &Settings) {

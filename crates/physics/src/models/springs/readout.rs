@@ -14,6 +14,19 @@ use sectile_geometry::fields::Fields;
 
 /// A body counts as settled once its stirring is under this share of its elastic energy.
 const STILL: f64 = 1e-5;
+/// A body is slow for its stiffness if a step takes this many substeps, and this many times the points: about 0.1 s.
+const SLOW: [usize; 2] = [200, 1_000_000];
+
+impl Springs {
+    pub(super) fn foresee_workload(&self) -> [usize; 2] {
+        let (network, mesh) = (&self.network, &self.state.solid.mesh);
+        let mut substep = network.longest_substep;
+        if self.shell.is_some() {
+            substep = substep.min(network.finest_substep(&self.settings.tissues[0], self.metres()));
+        }
+        [(self.settings.dt / substep).ceil() as usize, mesh.active.point_count]
+    }
+}
 
 impl Readings for Springs {
     fn settings(&self) -> &Settings {
@@ -46,6 +59,17 @@ impl Readings for Springs {
 
     fn is_settled(&self) -> bool {
         self.state.totals.stirring <= STILL * self.state.totals.elastic
+    }
+
+    fn forewarning(&self, name: &str) -> Option<String> {
+        let [substeps, points] = self.workload;
+        (substeps >= SLOW[0] && substeps.saturating_mul(points) >= SLOW[1]).then(|| {
+            let coarser = if self.shell.is_some() { "fewer `levels`" } else { "a larger `cell_size`" };
+            format!(
+                "body \"{name}\" is stiff for its model, and needs {} substeps in each step, which will be slow: use `model = \"fem\"`, which needs none, or {coarser}",
+                grouped(substeps)
+            )
+        })
     }
 
     fn warnings(&self, name: &str) -> Vec<String> {

@@ -55,20 +55,20 @@ pub(super) struct Softening {
     new: f64,
     /// The points from this on were made by edits.
     first_made: u32,
+    /// The finest mesh's highest stiffness over mass, for a unit of E over density.
+    pub pitch: f64,
 }
 
 impl Softening {
-    pub fn of(mesh: &TetMesh) -> Self {
+    pub fn of(mesh: &TetMesh, tissues: &[Tissue]) -> Self {
         // A point's stiffness over its mass, for a unit of E over density. Edges of length L give `most` / L².
         let (corners, most) = if mesh.thin.is_some() { (3.0, 6.0) } else { (4.0, 12.0) };
         let pitch = |point: u32| {
             let tets = mesh.finest.star(point).iter().map(|&it| mesh.tet(it));
             let sums = tets.map(|tet| {
-                let others = tet.points().iter().filter(|&&it| it != point);
-                let sum: f64 = others
-                    .map(|&it| mesh.point(it).rest.distance_squared(mesh.point(point).rest).recip())
-                    .sum();
-                DVec2::new(corners * sum, 1.0) * tet.volume
+                let stiffness = |(end, rigidity): (u32, f64)| rigidity / mesh.point(end).rest.distance_squared(mesh.point(point).rest);
+                let sum: f64 = edges_at(mesh, tet, point, tissues).map(stiffness).sum();
+                DVec2::new(corners * sum / tet.rigidity, 1.0) * tet.volume
             });
             let sums: DVec2 = sums.sum();
             sums.x / sums.y
@@ -81,6 +81,7 @@ impl Softening {
             own,
             new: (most / highest.min(allowed)).sqrt() / MOST_QUICKENING,
             first_made: mesh.points.len() as u32,
+            pitch: highest.min(allowed),
         }
     }
 
