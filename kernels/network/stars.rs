@@ -16,7 +16,7 @@ use crate::fem::element::{Span, Vector};
 pub const CRUSHED: f32 = 0.7;
 /// A crushed tetrahedron's stiffness, over that of its share of the springs at its corners. The deeper it is crushed, the
 /// greater that share; so all of them together raise the highest frequency by a known amount.
-pub const RESISTANCE: f32 = 2.0;
+pub const RESISTANCE: f32 = 3.0;
 /// In its own volumes: a sliver that is crushed deeper gets no greater share.
 pub const DEEPEST: f32 = 2.0;
 /// Times its determinant at rest, this is added to each face's square, for one that has been crushed to a line.
@@ -32,7 +32,7 @@ layout! {
         bulk: f32,
         /// The most that κ times the sum of its facets' squared normals may be, if the substep is to stay stable.
         most_bulk: f32,
-        /// The inverse of the sum of its springs' stiffnesses.
+        /// The inverse of the sum of its springs' stiffnesses, or less if it is held.
         compliance: f32,
     }
 }

@@ -5,7 +5,7 @@ struct Facets { corners: array<array<u32, 8>, 3>, determinants: array<f32, 8> }
 struct Swelling { tension: f32, energy: f32, crowding: f32 }
 
 const CRUSHED = 0.7;
-const RESISTANCE = 2.0;
+const RESISTANCE = 3.0;
 const DEEPEST = 2.0;
 const LEAST_FACE = 0.05;
 

@@ -15,6 +15,9 @@ use crate::lanes::{LANES, Vectors};
 
 /// In mean edges: how far beside a triangle a point still counts as over it.
 pub const BESIDE: f32 = 0.03;
+/// In mean edges: a point that rests this near behind a triangle can only reach it from inside. Contact would hold the
+/// tissue between them flat.
+const FAR_SIDE: f32 = 2.0;
 
 /// The most triangles that ask the hash together; and in mean edges or cells of the hash, how far they may spread.
 const RUN: usize = 64;
@@ -217,7 +220,8 @@ fn hit(
         let (behind, is_beside) = (area.dot(away) / area.length().max(1e-15), away.length_squared() < 1.0);
         let depth = if is_beside { behind.max(0.0) } else { 0.0 };
         let is_far_side = own.piece == rests[corners[0] as usize].piece
-            && if body.unfolds != 0 { behind } else { depth } > 1e-3;
+            && behind > 1e-3
+            && (body.unfolds != 0 || away.length_squared() < FAR_SIDE * FAR_SIDE);
         if corners.contains(&at) || is_thin && is_beside || is_far_side {
             return None;
         }

@@ -11,6 +11,7 @@
 @group(0) @binding(8) var<storage, read_write> tally: array<atomic<u32>>;
 
 const BESIDE = 0.03;
+const FAR_SIDE = 2.0;
 
 fn nearest(corners: mat3x3f, area: vec3f) -> vec3f {
     let weights = area * mat3x3f(cross(corners[1], corners[2]), cross(corners[2], corners[0]), cross(corners[0], corners[1]));
@@ -64,7 +65,8 @@ fn meet(other: u32, body: Body, at: u32) {
         let behind = dot(area_of(resting), away) / max(length(area_of(resting)), 1e-15);
         let is_beside = dot(away, away) < 1.0;
         let depth = select(0.0, max(behind, 0.0), is_beside);
-        let is_far_side = own.piece == rests[ids.x].piece && select(depth, behind, body.unfolds != 0u) > 1e-3;
+        let is_far_side = own.piece == rests[ids.x].piece && behind > 1e-3
+            && (body.unfolds != 0u || dot(away, away) < FAR_SIDE * FAR_SIDE);
         if any(ids == vec3u(at)) || (is_thin && is_beside) || is_far_side { return; }
         lift = depth * body.unit;
     }

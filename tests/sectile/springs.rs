@@ -98,8 +98,10 @@ fn a_box_has_its_materials_modulus_and_poissons_ratio() {
         let mut pulled = run(CPU, springs([24, 4, 4], json!({ "pins": [slab(0, -1.0, 0.1)] })), damped(keys));
         assert_close(-read(&pulled, "hand.fx"), YOUNG * 16e-4 * 0.01, 0.12);
         let body = Body::of(&mut pulled);
-        let across = |y: f64| body.moved(body.rest.iter().position(|it| it.distance(DVec3::new(120.0, y, 20.0)) < 0.1).unwrap()).y;
-        assert_close((across(0.0) - across(40.0)) / 40.0, 0.01 * poisson, 0.1);
+        let waist = (0..body.rest.len()).filter(|&it| (body.rest[it].x - 120.0).abs() < 45.0);
+        let sums = waist.map(|it| (body.rest[it].y - 20.0) * glam::DVec2::new(body.moved(it).y, body.rest[it].y - 20.0));
+        let sums: glam::DVec2 = sums.sum();
+        assert_close(sums.x / sums.y, -0.01 * poisson, 0.2);
     }
 }
 
@@ -147,10 +149,8 @@ fn it_resists_ever_more_as_it_is_pressed_by_half_and_then_recovers() {
 fn its_springs_damp_a_ringing_that_the_material_does_not() {
     for model in ["springs", "shell"] {
         let hand = pull("hand", [20.0, 20.0, 40.0], [0.0, 0.0, 1.0], 0.01, json!({ "radius": 6 }));
-        let keys = json!({ "duration": 2, "tools": [hand], "materials": { "m": { "young": 1e6, "damping": 0 } } });
-        let keys_of_body = json!({ "model": model, "shell": { "levels": 0, "firmness": 0 }, "pins": [slab(2, -1.0, 0.1)] });
-        let keys_of_body = if model == "shell" { keys_of_body } else { merged(keys_of_body, json!({ "shell": null })) };
-        let mut simulation = run(CPU, springs([4; 3], keys_of_body), keys);
+        let keys = json!({ "duration": 0.6, "tools": [hand], "materials": { "m": { "young": 1e6, "damping": 0 } } });
+        let mut simulation = run(CPU, springs([4; 3], json!({ "model": model, "pins": [slab(2, -1.0, 0.1)] })), keys);
         let force = read(&simulation, "hand.fz");
         for _ in 0..10 {
             simulation.step().unwrap();

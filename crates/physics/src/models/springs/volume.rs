@@ -2,7 +2,7 @@
 
 use glam::DVec3;
 use sectile_base::Result;
-use sectile_geometry::tetra::{Point, Tet, TetMesh};
+use sectile_geometry::tetra::{NONE, Point, Tet, TetMesh};
 use sectile_geometry::tets::FACES;
 use sectile_kernels::compute::{Buffer, Compute};
 use sectile_kernels::fem::element::Vector;
@@ -22,6 +22,9 @@ const LEAST_RATIO: f64 = 2.0;
 /// The stars cannot all ring at their bounds at once, nor the crushed tetrahedra. On boxes, stuffed, random and cut meshes,
 /// the highest squared frequency is under this share of each bound.
 const OVERLAP: f64 = 0.5;
+/// A held corner does not ring, so a crushed tetrahedron may be stiffer for it. It still counts this much, for the sake of
+/// one that is held at all four.
+const HELD: f64 = 0.1;
 
 /// A tetrahedron's determinant, and its gradient at each corner.
 pub(super) fn determinant_of(mesh: &TetMesh, tet: &Tet, place: fn(&Point) -> DVec3) -> (f64, [DVec3; 4]) {
@@ -126,7 +129,7 @@ impl Volume {
         let per_bulk = mobility / (9.0 * volume);
         (star.inverse_volume, star.bulk) = ((6.0 * volume).recip() as f32, bulk as f32);
         star.most_bulk = (pitch * stiffness / mass / per_bulk * self.shape.squares) as f32;
-        star.compliance = stiffness.recip() as f32;
+        star.compliance = (if mesh.point(point).holder == NONE { 1.0 } else { HELD } / stiffness) as f32;
         OVERLAP * (pitch + f64::from(RESISTANCE))
     }
 
