@@ -5,7 +5,7 @@
 use fearless_simd::{f32x8, prelude::*};
 use glam::{Vec3A, Vec4};
 
-use crate::compute::layout;
+use crate::compute::{layout, prefetch};
 use crate::fem::element::{ITEMS_PER_GROUP, Span, Vector};
 
 pub const LANES: usize = 8;
@@ -116,10 +116,13 @@ impl Row {
         ahead: f32,
     ) -> Vec3A {
         let (flight, time) = (&flights[self.piece as usize], params.time + ahead);
+        let mut pull = if self.inverse_mass > 0.0 { Vec3A::from(params.gravity) } else { Vec3A::ZERO };
+        if flight.home[3] == 0.0 && self.anchoring == 0.0 {
+            return force * self.inverse_mass + pull - velocity * self.drag;
+        }
         let gained = vector(flight.acceleration) * time;
         let arm = position - vector(flight.centre) - (vector(flight.velocity) + gained * 0.5) * time;
         let rigid = vector(flight.velocity) + gained + vector(flight.spin).cross(arm);
-        let mut pull = if self.inverse_mass > 0.0 { Vec3A::from(params.gravity) } else { Vec3A::ZERO };
         if self.anchoring > 0.0 {
             let ([x, y, z], own, turned) =
                 (flight.rotation, Vec3A::from(self.rest) - vector(flight.home), vector(flight.spin) * time);
@@ -129,6 +132,14 @@ impl Row {
         }
         force * self.inverse_mass + pull - (velocity - rigid * flight.home[3]) * self.drag
     }
+}
+
+/// Fetches what follows an item of a long list, as the next nodes' runs mostly do. The processor alone falls behind.
+#[inline(always)]
+pub(super) fn look_ahead<T>(item: &T) {
+    const AHEAD: usize = 2048;
+    let start = std::ptr::from_ref(item).cast::<u8>();
+    (0..size_of::<T>().div_ceil(64)).for_each(|line| prefetch(start.wrapping_add(AHEAD + 64 * line)));
 }
 
 /// Calls `work` with each active node of a task: its index, and its place in the task.
@@ -188,6 +199,7 @@ pub(super) fn forces<S: Simd>(
     let (zero, damping) = (f32x8::splat(simd, 0.0), 2.0 * params.retardation / params.step);
     let mut sums = [[zero; 3]; 2];
     for bundle in bundles {
+        look_ahead(bundle);
         let [first, mut second] = spans(simd, nodes, own, bundle);
         if let Some(blend) = blend {
             for axis in 0..3 {

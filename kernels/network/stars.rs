@@ -67,13 +67,13 @@ impl Star {
 /// A vector in each lane.
 pub(super) type Vectors<S> = [f32x8<S>; 3];
 
-/// The places of eight nodes, and their fourth numbers.
+/// The places of eight nodes, and their fourth numbers. Each node has `N` vectors, of which that is the first.
 #[inline(always)]
-pub(super) fn gather<S: Simd>(simd: S, places: &[Vector], nodes: &[u32; LANES]) -> (Vectors<S>, f32x8<S>) {
+pub(super) fn gather<S: Simd, const N: usize>(simd: S, places: &[[Vector; N]], nodes: &[u32; LANES]) -> (Vectors<S>, f32x8<S>) {
     let mut rows = [f32x8::splat(simd, 0.0); 4];
     for (row, &[one, other]) in rows.iter_mut().zip(nodes.as_chunks().0) {
-        *row = f32x4::from_slice(simd, &places[one as usize])
-            .combine(f32x4::from_slice(simd, &places[other as usize]));
+        *row = f32x4::from_slice(simd, &places[one as usize][0])
+            .combine(f32x4::from_slice(simd, &places[other as usize][0]));
     }
     let [(xz0, yw0), (xz1, yw1)] = [rows[0].deinterleave(rows[1]), rows[2].deinterleave(rows[3])];
     let [(x, z), (y, w)] = [xz0.deinterleave(xz1), yw0.deinterleave(yw1)];

@@ -6,8 +6,8 @@
 use fearless_simd::{dispatch, f32x8, prelude::*};
 use rayon::prelude::*;
 
-use super::nodes::{NODES_PER_TASK, Pair, Params, TINY, each_active, totals, vector};
-use super::stars::{Facets, Star, Swelling, cross, crush, dot, gather, minus, splat};
+use super::nodes::{NODES_PER_TASK, Pair, Params, TINY, each_active, look_ahead, totals, vector};
+use super::stars::{CRUSHED, Facets, Star, Swelling, cross, crush, dot, gather, minus, splat};
 use crate::compute::{Native, kernel};
 use crate::fem::element::Vector;
 
@@ -57,13 +57,17 @@ fn native(
 fn swelling<S: Simd>(simd: S, star: &Star, facets: &[Facets], places: &[Vector], own: usize) -> Swelling {
     let (here, zero) = (splat(simd, places[own]), f32x8::splat(simd, 0.0));
     let [mut gained, mut squares, mut depths] = [zero; 3];
-    for Facets { corners: [a, b, c], determinants } in star.facets(facets) {
-        let [a, b, c] = [gather(simd, places, a).0, gather(simd, places, b).0, gather(simd, places, c).0];
+    let rows = places.as_chunks::<1>().0;
+    for eight @ Facets { corners: [a, b, c], determinants } in star.facets(facets) {
+        look_ahead(eight);
+        let [a, b, c] = [gather(simd, rows, a).0, gather(simd, rows, b).0, gather(simd, rows, c).0];
         let (normal, rest) = (cross(minus(b, a), minus(c, a)), f32x8::from_slice(simd, determinants));
         let determinant = dot(normal, minus(a, here));
         gained += determinant - rest;
         squares += dot(normal, normal);
-        depths += crush(determinant, rest)[1];
+        if determinant.simd_lt(rest * CRUSHED).any_true() {
+            depths += crush(determinant, rest)[1];
+        }
     }
     let [gained, squares, depths, _] = totals([gained, squares, depths, zero]);
     let tension = star.bulk.min(star.most_bulk / (squares + TINY)) * gained * star.inverse_volume;

@@ -1,4 +1,4 @@
-// The elastic force on each node, and its share of the energy. Twin: tension.rs.
+// The elastic force on each held node, and each node's share of the energy. Twin: tension.rs.
 
 @group(0) @binding(0) var<uniform> params: Params;
 @group(0) @binding(1) var<storage> awake: array<u32>;
@@ -28,5 +28,5 @@ fn main(
         let damping = stiffness * params.retardation * dot(nodes[end][1].xyz - nodes[index][1].xyz, way);
         load += vec4f(way * (force + damping), force * force / (4.0 * stiffness + TINY));
     }
-    loads[index] = load;
+    loads[index] = select(vec4f(0.0, 0.0, 0.0, load.w), load, row.inverse_mass == 0.0);
 }

@@ -275,8 +275,14 @@ impl Network {
                 &mut self.loads,
             );
         }
+        if compute.gpu().is_none() {
+            let (nodes, loads) = (self.nodes.host(), self.loads.host());
+            let load = |point: u32| if loaded { loads[point as usize] } else { Vector::default() };
+            self.active.iter().for_each(|&point| visit(point, nodes[point as usize], load(point)));
+            return Ok(());
+        }
         let runs = ranges_within(
-            if compute.gpu().is_some() { self.rows.len() / MOST_READS + 1 } else { 8 },
+            self.rows.len() / MOST_READS + 1,
             self.active.iter().map(|&it| it as usize),
         );
         let ends: Vec<usize> = runs
