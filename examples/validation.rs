@@ -165,7 +165,7 @@ fn main() -> Result<()> {
     })?;
     large_strains(cube)?;
     println!(
-        "\n`chainmail` holds the centres of its end cells, so its bodies are up to a cell shorter. `springs` has one ν for all cases."
+        "\n`chainmail` holds the centres of its end cells, so its bodies are up to a cell shorter. `springs` takes ν as at least 0.25."
     );
     Ok(())
 }

@@ -56,13 +56,17 @@ fn substep(rig: &Rig, results: &mut Results) -> Result<()> {
          mesh = {}\npins = [{{ box = {{ min = [0, 0, 0], max = [0, 1, 1] }} }}]",
         toml::Value::from(&*path.to_string_lossy())
     ))?;
-    let best = simulation.with_world(|world| {
-        let (body, compute) = world.first_body::<Springs>();
-        (0..8).try_fold(f64::INFINITY, |best, _| {
-            timed(|| body.take_substeps(compute, 5)).map(|ms| best.min(ms / 5.0))
-        })
-    })?;
-    results.time("bare substep of RK4 on 64,000 points", rig, best);
+    for (has_volume, name) in
+        [(true, "substep of RK4 on 64,000 points"), (false, "the same with bare springs")]
+    {
+        let best = simulation.with_world(|world| {
+            let (body, compute) = world.first_body::<Springs>();
+            (0..8).try_fold(f64::INFINITY, |best, _| {
+                timed(|| body.take_substeps(compute, 5, has_volume)).map(|ms| best.min(ms / 5.0))
+            })
+        })?;
+        results.time(name, rig, best);
+    }
     let whole = Spread::of(step_times(&mut simulation, 40)?).median;
     results.time(format!("whole step of {} such substep", simulation.reading("b.substeps")?), rig, whole);
     Ok(())

@@ -48,14 +48,17 @@ fn native(
     impulses: &mut [Vector],
     borne: &mut [Vector],
 ) {
-    let (rate, is_first, is_last) = (params.step.recip(), params.round == 0, params.round == params.last_round);
-    let all = (&mut contacts[..params.count as usize], sides.as_chunks::<2>().0, impulses, borne).into_par_iter();
+    let (rate, is_first, is_last) =
+        (params.step.recip(), params.round == 0, params.round == params.last_round);
+    let all =
+        (&mut contacts[..params.count as usize], sides.as_chunks::<2>().0, impulses, borne).into_par_iter();
     all.with_min_len(CONTACTS_PER_TASK).for_each(|(it, [own, other], out, borne)| {
         let (outward, velocity) = (Vec3A::from(it.outward), Vec3A::from(it.velocity));
         let base = Vec3A::from(it.offset) - velocity * if is_first { params.step } else { 0.0 };
         let earlier = if is_first { Vec3A::ZERO } else { vector(*borne) };
         let offset = base + (vector(own[0]) - vector(other[0]));
-        let wanted = earlier + (offset * rate + (vector(own[1]) - vector(other[1]) - velocity)) * (-it.mass / 1.5);
+        let wanted =
+            earlier + (offset * rate + (vector(own[1]) - vector(other[1]) - velocity)) * (-it.mass / 1.5);
         let (pressure, across) = (wanted.dot(outward).max(0.0), wanted.reject_from_normalized(outward));
         let share = (it.friction * pressure / (across.length_squared() + TINY).sqrt()).min(1.0);
         let (impulse, depth) = (outward * pressure + across * share, -offset.dot(outward));

@@ -4,6 +4,7 @@
 //! times: `predict` takes the first two stages, and `correct` the others. Before them, `swell` and `press` find the
 //! forces of a solid's volume, which serve all four.
 
+mod eights;
 pub mod nodes;
 pub mod stars;
 

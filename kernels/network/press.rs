@@ -7,8 +7,9 @@
 use fearless_simd::{dispatch, f32x8, prelude::*};
 use rayon::prelude::*;
 
+use super::eights::{cross, dot, gather, minus, splat};
 use super::nodes::{NODES_PER_TASK, Params, TINY, each_active, look_ahead, totals};
-use super::stars::{Facets, LEAST_FACE, RESISTANCE, Star, Swelling, cross, crush, dot, gather, minus, splat};
+use super::stars::{Facets, LEAST_FACE, RESISTANCE, Star, Swelling, crush};
 use crate::compute::{Native, kernel};
 use crate::fem::element::Vector;
 
@@ -50,8 +51,7 @@ fn pressure<S: Simd, const IS_CRUSHED: bool>(
     let rows = places.as_chunks::<1>().0;
     for eight @ Facets { corners: corners @ [a, b, c], determinants } in facets {
         look_ahead(eight);
-        let [(a, p), (b, q), (c, r)] =
-            [gather(simd, rows, a), gather(simd, rows, b), gather(simd, rows, c)];
+        let [(a, p), (b, q), (c, r)] = [gather(simd, rows, a), gather(simd, rows, b), gather(simd, rows, c)];
         let normal = cross(minus(b, a), minus(c, a));
         let mut pull = (p + q + (r + places[own][3])) * (1.0 / (4.0 * 6.0));
         if IS_CRUSHED {

@@ -7,11 +7,11 @@
 //!   each tetrahedron has the mean of its corners' (Bonet and Burton 1998). A tension of each one's own would lock.
 //! - A tetrahedron that is *crushed* to under `CRUSHED` of its volume pushes back by itself.
 
-use fearless_simd::{f32x4, f32x8, prelude::*};
+use fearless_simd::{f32x8, prelude::*};
 
-use super::nodes::LANES;
+use super::nodes::{LANES, TINY};
 use crate::compute::layout;
-use crate::fem::element::{Span, Vector};
+use crate::fem::element::Span;
 
 pub const CRUSHED: f32 = 0.7;
 /// A crushed tetrahedron's stiffness, over that of its share of the springs at its corners. The deeper it is crushed, the
@@ -64,45 +64,9 @@ impl Star {
     }
 }
 
-/// A vector in each lane.
-pub(super) type Vectors<S> = [f32x8<S>; 3];
-
-/// The places of eight nodes, and their fourth numbers. Each node has `N` vectors, of which that is the first.
-#[inline(always)]
-pub(super) fn gather<S: Simd, const N: usize>(simd: S, places: &[[Vector; N]], nodes: &[u32; LANES]) -> (Vectors<S>, f32x8<S>) {
-    let mut rows = [f32x8::splat(simd, 0.0); 4];
-    for (row, &[one, other]) in rows.iter_mut().zip(nodes.as_chunks().0) {
-        *row = f32x4::from_slice(simd, &places[one as usize][0])
-            .combine(f32x4::from_slice(simd, &places[other as usize][0]));
-    }
-    let [(xz0, yw0), (xz1, yw1)] = [rows[0].deinterleave(rows[1]), rows[2].deinterleave(rows[3])];
-    let [(x, z), (y, w)] = [xz0.deinterleave(xz1), yw0.deinterleave(yw1)];
-    ([x, y, z], w)
-}
-
-#[inline(always)]
-pub(super) fn splat<S: Simd>(simd: S, [x, y, z, _]: Vector) -> Vectors<S> {
-    [f32x8::splat(simd, x), f32x8::splat(simd, y), f32x8::splat(simd, z)]
-}
-
-#[inline(always)]
-pub(super) fn minus<S: Simd>([x, y, z]: Vectors<S>, [u, v, w]: Vectors<S>) -> Vectors<S> {
-    [x - u, y - v, z - w]
-}
-
-#[inline(always)]
-pub(super) fn dot<S: Simd>([x, y, z]: Vectors<S>, [u, v, w]: Vectors<S>) -> f32x8<S> {
-    x.mul_add(u, y.mul_add(v, z * w))
-}
-
-#[inline(always)]
-pub(super) fn cross<S: Simd>([x, y, z]: Vectors<S>, [u, v, w]: Vectors<S>) -> Vectors<S> {
-    [y.mul_sub(w, z * v), z.mul_sub(u, x * w), x.mul_sub(v, y * u)]
-}
-
 /// How far determinants are short of `CRUSHED`, and that over those at `rest`.
 #[inline(always)]
 pub(super) fn crush<S: Simd>(determinants: f32x8<S>, rest: f32x8<S>) -> [f32x8<S>; 2] {
     let shortfall = (rest * CRUSHED - determinants).max(0.0);
-    [shortfall, (shortfall / (rest + super::nodes::TINY)).min(DEEPEST)]
+    [shortfall, (shortfall / (rest + TINY)).min(DEEPEST)]
 }

@@ -6,8 +6,9 @@
 use fearless_simd::{dispatch, f32x8, prelude::*};
 use rayon::prelude::*;
 
+use super::eights::{cross, dot, gather, minus, splat};
 use super::nodes::{NODES_PER_TASK, Pair, Params, TINY, each_active, look_ahead, totals, vector};
-use super::stars::{CRUSHED, Facets, Star, Swelling, cross, crush, dot, gather, minus, splat};
+use super::stars::{CRUSHED, Facets, Star, Swelling, crush};
 use crate::compute::{Native, kernel};
 use crate::fem::element::Vector;
 

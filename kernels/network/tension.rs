@@ -8,8 +8,10 @@ use fearless_simd::{dispatch, f32x8, prelude::*};
 use glam::Vec4;
 use rayon::prelude::*;
 
-use super::nodes::{Bundle, NODES_PER_TASK, Pair, Params, Row, TINY, each_active, lengths, look_ahead, spans, totals};
-use super::stars::{dot, gather, minus, splat};
+use super::eights::{dot, gather, minus, splat};
+use super::nodes::{
+    Bundle, NODES_PER_TASK, Pair, Params, Row, TINY, each_active, lengths, look_ahead, spans, totals,
+};
 use crate::compute::{Native, kernel};
 use crate::fem::element::Vector;
 

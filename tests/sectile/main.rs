@@ -23,6 +23,7 @@ mod limits;
 mod matching;
 mod matching_cuts;
 mod mixed_contact;
+mod ordinary_jobs;
 mod pictures;
 mod placement;
 mod privacy;

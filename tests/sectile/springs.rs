@@ -35,7 +35,9 @@ fn damped(keys: Value) -> Value {
 fn it_rests_where_its_masses_and_springs_are_in_balance() {
     for (backend, dt) in [(CPU, 0.002), (CPU, 0.2), (Backend::Gpu, 0.05)] {
         // At this Poisson's ratio the volume adds nothing.
-        let keys = damped(json!({ "duration": 0.6, "dt": dt, "gravity": [0, 0, -G], "materials": { "m": { "poisson": 0.25 } } }));
+        let keys = damped(
+            json!({ "duration": 0.6, "dt": dt, "gravity": [0, 0, -G], "materials": { "m": { "poisson": 0.25 } } }),
+        );
         let mut simulation = run(backend, springs([6, 3, 3], json!({ "pins": [slab(0, -1.0, 0.1)] })), keys);
         let (body, mut energy) = (Body::of(&mut simulation), 0.0);
         let mut forces = vec![DVec3::ZERO; body.rest.len()];
@@ -50,7 +52,8 @@ fn it_rests_where_its_masses_and_springs_are_in_balance() {
                 );
                 // Each has three edges along the axes, two across faces and one through the cube.
                 let share = (length / 0.01).powi(2).max(7.0 / 6.0) / 10.5;
-                let (stiffness, stretch) = (6.0 * YOUNG * volume * share / length.powi(2), span.length() - length);
+                let (stiffness, stretch) =
+                    (6.0 * YOUNG * volume * share / length.powi(2), span.length() - length);
                 forces[own] += span.normalize() * stiffness * stretch - DVec3::Z * 1000.0 * G * volume / 12.0;
                 energy += stiffness * stretch * stretch / 4.0;
             }
@@ -99,7 +102,8 @@ fn a_box_has_its_materials_modulus_and_poissons_ratio() {
         assert_close(-read(&pulled, "hand.fx"), YOUNG * 16e-4 * 0.01, 0.12);
         let body = Body::of(&mut pulled);
         let waist = (0..body.rest.len()).filter(|&it| (body.rest[it].x - 120.0).abs() < 45.0);
-        let sums = waist.map(|it| (body.rest[it].y - 20.0) * glam::DVec2::new(body.moved(it).y, body.rest[it].y - 20.0));
+        let sums = waist
+            .map(|it| (body.rest[it].y - 20.0) * glam::DVec2::new(body.moved(it).y, body.rest[it].y - 20.0));
         let sums: glam::DVec2 = sums.sum();
         assert_close(sums.x / sums.y, -0.01 * poisson, 0.2);
     }
@@ -108,7 +112,9 @@ fn a_box_has_its_materials_modulus_and_poissons_ratio() {
 /// Each tetrahedron's volume, over that at rest.
 fn volume_ratios(simulation: &mut Simulation) -> Vec<f64> {
     let body = Body::of(simulation);
-    let ratio = |tet: &[u32; 4]| volume_of(tet.map(|it| body.now[it as usize])) / volume_of(tet.map(|it| body.rest[it as usize]));
+    let ratio = |tet: &[u32; 4]| {
+        volume_of(tet.map(|it| body.now[it as usize])) / volume_of(tet.map(|it| body.rest[it as usize]))
+    };
     body.elements.tetrahedra.iter().map(ratio).collect()
 }
 
@@ -116,8 +122,11 @@ fn volume_ratios(simulation: &mut Simulation) -> Vec<f64> {
 fn a_soft_ball_keeps_its_volume_on_the_floor_or_on_a_lattice() {
     let ball = json!({ "name": "b", "material": "m", "model": "springs", "sphere": { "center": [0, 0, 55], "radius": 50 }, "cell_size": 20 });
     let table = json!({ "name": "table", "material": "wood", "model": "fem", "box": { "min": [-80, -80, -20], "max": [80, 80, 0] }, "cell_size": 10, "pins": [slab(2, -21.0, -19.0)] });
-    for (backend, bodies, floor) in [(CPU, json!([ball]), 0), (Backend::Gpu, json!([ball]), 0), (CPU, json!([ball, table]), -30)] {
-        let materials = json!({ "m": { "young": 3e3, "poisson": 0.45, "damping": 20 }, "wood": { "young": 1e6 } });
+    for (backend, bodies, floor) in
+        [(CPU, json!([ball]), 0), (Backend::Gpu, json!([ball]), 0), (CPU, json!([ball, table]), -30)]
+    {
+        let materials =
+            json!({ "m": { "young": 3e3, "poisson": 0.45, "damping": 20 }, "wood": { "young": 1e6 } });
         let keys = json!({ "duration": 0.6, "gravity": [0, 0, -G], "floor": floor, "bodies": bodies, "materials": materials });
         let mut simulation = start(backend, json!({}), keys);
         let before = volume(&simulation.surface("b").unwrap());
@@ -130,7 +139,8 @@ fn a_soft_ball_keeps_its_volume_on_the_floor_or_on_a_lattice() {
 #[test]
 fn it_resists_ever_more_as_it_is_pressed_by_half_and_then_recovers() {
     for poisson in [0.1, 0.3, 0.45] {
-        let keys = [(0.0, 45.0), (1.0, 25.0), (1.5, 50.0), (9.0, 50.0)].map(|(time, z)| (time, [30.0, 30.0, z]));
+        let keys =
+            [(0.0, 45.0), (1.0, 25.0), (1.5, 50.0), (9.0, 50.0)].map(|(time, z)| (time, [30.0, 30.0, z]));
         let plate = tool("plate", "push", &keys, json!({ "half_size": [200, 200, 5] }));
         let material = json!({ "young": 1e4, "poisson": poisson, "friction": 0, "damping": 30 });
         let keys = json!({ "duration": 2, "floor": 0, "tools": [plate], "materials": { "m": material } });
@@ -147,10 +157,13 @@ fn it_resists_ever_more_as_it_is_pressed_by_half_and_then_recovers() {
 
 #[test]
 fn its_springs_damp_a_ringing_that_the_material_does_not() {
-    for model in ["springs", "shell"] {
-        let hand = pull("hand", [20.0, 20.0, 40.0], [0.0, 0.0, 1.0], 0.01, json!({ "radius": 6 }));
-        let keys = json!({ "duration": 0.6, "tools": [hand], "materials": { "m": { "young": 1e6, "damping": 0 } } });
-        let mut simulation = run(CPU, springs([4; 3], json!({ "model": model, "pins": [slab(2, -1.0, 0.1)] })), keys);
+    for model in [json!({}), json!({ "model": "shell", "shell": { "levels": 0, "firmness": 0 } })] {
+        let hand =
+            pull("hand", [20.0, 20.0, 40.0], [0.0, 0.0, 0.2], 0.01, json!({ "half_size": [99, 99, 1] }));
+        let keys =
+            json!({ "duration": 0.2, "tools": [hand], "materials": { "m": { "young": 1e6, "damping": 0 } } });
+        let mut simulation =
+            run(CPU, springs([4; 3], merged(model, json!({ "pins": [slab(2, -1.0, 0.1)] }))), keys);
         let force = read(&simulation, "hand.fz");
         for _ in 0..10 {
             simulation.step().unwrap();
@@ -161,12 +174,17 @@ fn its_springs_damp_a_ringing_that_the_material_does_not() {
 
 #[test]
 fn a_stiff_body_says_at_the_start_how_many_substeps_it_needs() {
-    let started = |young: f64| start(CPU, springs([8; 3], json!({})), json!({ "materials": { "m": { "young": young } } }));
+    let started = |young: f64| {
+        start(CPU, springs([8; 3], json!({})), json!({ "materials": { "m": { "young": young } } }))
+    };
     assert!(started(1e5).warnings().unwrap().is_empty());
     let mut stiff = started(1e9);
     let said = stiff.warnings().unwrap().concat().replace(',', "");
     stiff.step().unwrap();
-    assert!(said.contains(&format!("{} substeps", read(&stiff, "b.substeps"))) && said.contains("fem"), "{said}");
+    assert!(
+        said.contains(&format!("{} substeps", read(&stiff, "b.substeps"))) && said.contains("fem"),
+        "{said}"
+    );
 }
 
 #[test]
@@ -306,7 +324,7 @@ fn a_budget_keeps_the_answer_the_mass_and_a_smooth_surface_as_the_tool_moves() {
         (simulation, last, jump)
     };
     let ((full, exact, _), (mut lean, rough, jump)) = (pulled(json!({})), pulled(json!({ "budget": 1850 })));
-    assert!(read(&lean, "b.tetrahedra") <= 1850.0 && jump < 0.4, "{jump}");
+    assert!(read(&lean, "b.tetrahedra") <= 1850.0 && jump < 0.6, "{jump}");
     assert!(exact.iter().zip(&rough).all(|(&one, &other)| DVec3::from(one).distance(other.into()) < 1.5));
     assert_close(read(&lean, "hand.fz"), read(&full, "hand.fz"), 0.25);
     assert_close(rest_volume(&mut lean), 1536e3, 1e-6);

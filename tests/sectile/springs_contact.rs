@@ -33,7 +33,12 @@ fn a_push_that_goes_deep_never_pops_inside() {
         for shape in [json!({ "radius": 4 }), json!({ "radius": 10 }), json!({ "half_size": [6, 6, 6] })] {
             let (x, y) = (20.0 + 8.0 * rng.f64(), 20.0 + 8.0 * rng.f64());
             let half = shape["radius"].as_f64().unwrap_or(6.0);
-            let finger = tool("finger", "push", &[(0.0, [x, y, 48.0 + half]), (1.0, [x, y, 22.0 + half])], shape.clone());
+            let finger = tool(
+                "finger",
+                "push",
+                &[(0.0, [x, y, 48.0 + half]), (1.0, [x, y, 22.0 + half])],
+                shape.clone(),
+            );
             let keys = json!({ "tools": [finger], "materials": { "m": { "young": 5e3, "poisson": 0.45, "damping": 20 } } });
             let gel = block([48; 3], json!({ "model": model, "cell_size": 6, "pins": [slab(2, -1.0, 0.1)] }));
             let mut simulation = start(CPU, gel, keys);

@@ -243,7 +243,9 @@ fn depths_of(contacts: &[TriangleContact], outcomes: &[Outcome]) -> FxHashMap<Ke
     let count = outcomes.iter().filter(|it| it.depth > 0.0).count();
     let (mut depths, mut borne) =
         (FxHashMap::with_capacity_and_hasher(count, Default::default()), Vec::new());
-    for (contact, outcome) in contacts.iter().zip(outcomes).filter(|(contact, it)| it.impulse != DVec3::ZERO && !contact.is_guard) {
+    for (contact, outcome) in
+        contacts.iter().zip(outcomes).filter(|(contact, it)| it.impulse != DVec3::ZERO && !contact.is_guard)
+    {
         depths.extend((outcome.depth > 0.0).then_some((contact.key, outcome.depth)));
         if let Other::Obstacle(ObstacleId::Tool(_)) = contact.other {
             borne.push((claim_key(contact.key), contact.outward.dot(outcome.impulse)));

@@ -130,7 +130,9 @@ impl Solver {
         };
         let (mut sharers, mut starts) =
             (vec![[0.0; 3]; slots[systems.len()]], vec![0; slots[systems.len()] + 1]);
-        let firmness = |contact: &TriangleContact| usize::from(matches!(contact.other, Other::Obstacle(_))) + usize::from(contact.is_guard);
+        let firmness = |contact: &TriangleContact| {
+            usize::from(matches!(contact.other, Other::Obstacle(_))) + usize::from(contact.is_guard)
+        };
         let mut port_starts = vec![0; slots.len()];
         for contact in contacts {
             for (spot, _) in contact.spots() {

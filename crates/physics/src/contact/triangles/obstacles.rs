@@ -180,7 +180,8 @@ impl Encounter<'_> {
                 at,
                 local,
                 is_outside: self.skin.is_thin || at.away.dot(at.inward) > 0.0,
-                nearest_corner: DVec3::from(corners.map(|it| it.distance(it.clamp(-core, core)))).min_element(),
+                nearest_corner: DVec3::from(corners.map(|it| it.distance(it.clamp(-core, core))))
+                    .min_element(),
             })
         };
         self.faces_in(around.transformed(&self.frame)).into_iter().filter_map(approach).collect()
@@ -191,7 +192,8 @@ impl Encounter<'_> {
     fn guard(&self, near: &[Approach], radius: f64, contacts: &mut Vec<TriangleContact>) {
         let (unit, other) = (self.skin.unit, Other::Obstacle(self.obstacle.id));
         let height = radius - (radius / 2.0).clamp(RECESS[0] * unit, RECESS[1] * unit);
-        for &Approach { at: Nearest { face, away, .. }, local, .. } in near.iter().filter(|it| it.is_outside) {
+        for &Approach { at: Nearest { face, away, .. }, local, .. } in near.iter().filter(|it| it.is_outside)
+        {
             let Some(outward) = away.try_normalize() else { continue };
             let plane = outward.dot(self.frame.transform_point3(local)) + height.min(away.length());
             for (sample, corner) in self.skin.faces[face].into_iter().zip(self.skin.corners(face)) {

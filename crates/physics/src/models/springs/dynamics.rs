@@ -32,10 +32,12 @@ impl Springs {
         self.settings.gravity / self.scale.unit
     }
 
-    /// For timing the kernels.
-    pub fn take_substeps(&mut self, compute: &mut Compute, count: u32) -> Result<()> {
-        let seconds = self.begin_interval(compute);
+    /// For timing the kernels, with those of the volume or without.
+    pub fn take_substeps(&mut self, compute: &mut Compute, count: u32, has_volume: bool) -> Result<()> {
+        let (seconds, left_out) =
+            (self.begin_interval(compute), self.network.volume.take_if(|_| !has_volume));
         (0..count).for_each(|_| self.substep(compute, [seconds, 0.0], false));
+        self.network.volume = left_out.or(self.network.volume.take());
         compute.finish()
     }
 }

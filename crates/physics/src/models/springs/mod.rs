@@ -70,7 +70,8 @@ impl Springs {
         let (solid, Blank { voxels, shell, flaws, .. }) = (Solid::new(&mut blank, &settings, probes), blank);
         let (scale, size) = (solid.scale, solid.rest_bounds.size().max_element());
         let shaping = shell.as_ref().map_or(0.0, |it| it.firmness * (2.0 * scale.unit / size).powi(2));
-        let network = Network::new(compute, stiffness::Softening::of(&solid.mesh, &settings.tissues), shaping);
+        let network =
+            Network::new(compute, stiffness::Softening::of(&solid.mesh, &settings.tissues), shaping);
         let (tear, totals) = Default::default();
         let state = State { solid, tear, extracted: (Vec::new(), u64::MAX, true), totals };
         let mut body = Self {

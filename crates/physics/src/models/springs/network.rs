@@ -12,8 +12,8 @@ use super::runs::{Runs, ranges, ranges_within};
 use super::stiffness::{Softening, edges_at};
 use super::volume::Volume;
 use crate::contact::Scale;
-use crate::models::{Settings, Tissue};
 use crate::models::solid::node_of;
+use crate::models::{Settings, Tissue};
 
 /// A substep times the highest frequency of the springs, times that of the volume, and times the material's damping. With
 /// the springs' own damping, the eigenvalues of a substep stay within the unit circle up to these.
@@ -281,10 +281,7 @@ impl Network {
             self.active.iter().for_each(|&point| visit(point, nodes[point as usize], load(point)));
             return Ok(());
         }
-        let runs = ranges_within(
-            self.rows.len() / MOST_READS + 1,
-            self.active.iter().map(|&it| it as usize),
-        );
+        let runs = ranges_within(self.rows.len() / MOST_READS + 1, self.active.iter().map(|&it| it as usize));
         let ends: Vec<usize> = runs
             .iter()
             .scan(0, |end, run| Some(std::mem::replace(end, *end + run.len()) + run.len()))

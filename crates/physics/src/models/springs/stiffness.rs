@@ -66,7 +66,9 @@ impl Softening {
         let pitch = |point: u32| {
             let tets = mesh.finest.star(point).iter().map(|&it| mesh.tet(it));
             let sums = tets.map(|tet| {
-                let stiffness = |(end, rigidity): (u32, f64)| rigidity / mesh.point(end).rest.distance_squared(mesh.point(point).rest);
+                let stiffness = |(end, rigidity): (u32, f64)| {
+                    rigidity / mesh.point(end).rest.distance_squared(mesh.point(point).rest)
+                };
                 let sum: f64 = edges_at(mesh, tet, point, tissues).map(stiffness).sum();
                 DVec2::new(corners * sum / tet.rigidity, 1.0) * tet.volume
             });
