@@ -156,6 +156,28 @@ fn it_resists_ever_more_as_it_is_pressed_by_half_and_then_recovers() {
 }
 
 #[test]
+fn it_comes_to_rest_while_it_is_crushed() {
+    for poisson in [0.25, 0.35, 0.45] {
+        let plate = merged(
+            pull("plate", [30.0, 30.0, 65.0], [0.0, 0.0, -33.0], 0.5, json!({ "half_size": [200, 200, 5] })),
+            json!({ "kind": "push" }),
+        );
+        let keys = json!({ "duration": 1.2, "floor": 0, "tools": [plate], "materials": { "m": { "young": 2e4, "poisson": poisson, "damping": 30 } } });
+        let crushed = run(CPU, springs([6; 3], json!({})), keys);
+        assert!(read(&crushed, "b.kinetic") < 1e-4 * read(&crushed, "b.elastic"), "at {poisson}");
+    }
+}
+
+#[test]
+fn it_recovers_from_being_stretched_threefold() {
+    let keys = [(0.0, 60.0), (0.5, 180.0), (1.0, 60.0), (9.0, 60.0)].map(|(time, z)| (time, [0.0, 0.0, z]));
+    let hand = tool("hand", "grab", &keys, json!({ "half_size": [99, 99, 1] }));
+    let keys = json!({ "duration": 1.5, "tools": [hand], "materials": { "m": { "young": 2e4, "poisson": 0.45, "damping": 30 } } });
+    let mut stretched = run(CPU, springs([6; 3], json!({ "pins": [slab(2, -1.0, 0.1)] })), keys);
+    volume_ratios(&mut stretched).into_iter().for_each(|it| assert_close(it, 1.0, 0.02));
+}
+
+#[test]
 fn its_springs_damp_a_ringing_that_the_material_does_not() {
     for model in [json!({}), json!({ "model": "shell", "shell": { "levels": 0, "firmness": 0 } })] {
         let hand =

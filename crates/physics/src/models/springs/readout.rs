@@ -66,7 +66,7 @@ impl Readings for Springs {
         (substeps >= SLOW[0] && substeps.saturating_mul(points) >= SLOW[1]).then(|| {
             let coarser = if self.shell.is_some() { "fewer `levels`" } else { "a larger `cell_size`" };
             format!(
-                "body \"{name}\" is stiff for its model, and needs {} substeps in each step, which will be slow: use `model = \"fem\"`, which needs none, or {coarser}",
+                "body \"{name}\" is stiff for its model, and needs {} substeps in each step, which will be slow: use `model = \"fem\"`, which needs none, or {coarser}; and check its `scale`",
                 grouped(substeps)
             )
         })

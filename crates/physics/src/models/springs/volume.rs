@@ -15,12 +15,13 @@ use super::stiffness::moduli;
 use crate::models::Tissue;
 
 /// A star's bulk modulus is lowered if its squared frequency, over that of its springs, would pass this times the bulk
-/// modulus over the shear modulus. That spares well-shaped stars until they are strained far. It is not lowered to under
-/// `LEAST_RATIO` shear moduli for the sake of those.
+/// modulus over the shear modulus. That spares well-shaped stars until they are strained far.
 const MOST_PITCH: f64 = 0.65;
-const LEAST_RATIO: f64 = 2.0;
-/// The stars cannot all ring at their bounds at once, nor the crushed tetrahedra. On boxes, stuffed, random and cut meshes,
-/// the highest squared frequency is under this share of each bound.
+/// That ratio counts as no less than at a Poisson's ratio of 0.45. Tissue that gives more easily is crushed all through
+/// under a heavy load, and then needs as short a substep.
+const LEAST_RATIO: f64 = 8.0;
+/// The stars and the crushed tetrahedra cannot all ring at their bounds at once. On boxes, stuffed, random and cut meshes,
+/// the highest squared frequency is about this share of the sum of the two, or less.
 const OVERLAP: f64 = 0.5;
 /// A held corner does not ring, so a crushed tetrahedron may be stiffer for it. It still counts this much, for the sake of
 /// one that is held at all four.
