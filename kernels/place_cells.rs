@@ -2,7 +2,8 @@
 //!
 //! A point X of the region's block goes in a straight line from S (X + u₀) to (S + C) (X + u₁) over the step. S and C
 //! are the `start` and `change` of its piece's frame. u₀ and u₁ are the displacements of the element that the region
-//! follows, from before this step's drags (`before`) and now (`current`).
+//! follows, from before this step's drags (`before`) and now (`current`). The solve that moves a loose
+//! piece knows only its frame, so there u₀ is u₁.
 
 use glam::{IVec3, Mat4, Vec3A, Vec4};
 use rayon::prelude::*;
@@ -53,6 +54,7 @@ fn native(
             let (slot, cell) = (region.source as usize / CELLS, region.source as usize % CELLS);
             let [then, now] =
                 [before, current].map(|it| Vec3A::from(it[slot].each_ref().map(|axis| axis[cell])));
+            let then = if region.piece & Region::RIGID != 0 { now } else { then };
             let corner = IVec3::from(region.origin).as_vec3a() + region.corner();
             let terms = |frame: &Mat4, first: Vec4| -> Terms {
                 let [x, y, z] =

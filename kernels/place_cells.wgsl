@@ -27,8 +27,8 @@ fn main(
     let region = regions[params.first + index];
     let flight = flights[(region.piece & ~(RIGID | HELD)) - params.first_piece];
     let at = region.source / 512u * 1536u + region.source % 512u;
-    let then = vec3f(before[at], before[at + 512u], before[at + 1024u]);
     let now = vec3f(current[at], current[at + 512u], current[at + 1024u]);
+    let then = select(vec3f(before[at], before[at + 512u], before[at + 1024u]), now, (region.piece & RIGID) != 0u);
     let corner = vec3f(region.origin) + block_corner(region);
     let moved = flight.change * vec4f(corner + now, 1.0) + flight.start * vec4f(now - then, 0.0);
     hexahedra[params.first + index] = Hexahedron(

@@ -14,13 +14,17 @@ use super::meet_tissue::MARGIN;
 use crate::compute::{Native, append, kernel, layout};
 use crate::surface::unpack_normal;
 
-/// In cells. A held piece relaxes after the search, and may go further than others in that time.
-pub const HELD_MARGIN: f32 = 1.5;
+/// In cells. A `chainmail` piece relaxes after the search, and may go further than others in that time.
+pub const RELAXING_MARGIN: f32 = 1.5;
 /// In cells: a sample that is this deep at `time` counts, though it does not face the obstacle.
 const SUNK: f32 = -0.25;
+/// In the place of `FACING`, for such a sample of `chainmail` in a tool. It leaves out the sides of a block that a plate sinks into.
+const EDGE_ON: f32 = -0.1;
 
 /// Over the distance between samples: half the thickness of what could pass between them.
 const THIN: f32 = 0.75;
+/// The same for a ball on `chainmail`, whose elements it would wedge apart.
+const THIN_BALL: f32 = 1.5;
 /// The same for the width of a plate's rim.
 const RIM: f32 = 3.0;
 /// Steps of Newton's method towards the point of a square that is under a tip.
@@ -128,11 +132,12 @@ fn meet(
     obstacle: &Obstacle,
     region: &Region,
 ) -> Option<Hit> {
-    let (held, cell) = (region.piece & Region::HELD != 0, hexahedron.setting.cell);
-    let margin = cell * if held { HELD_MARGIN } else { MARGIN };
+    let (relaxes, cell) = (region.piece & (Region::RIGID | Region::HELD) != 0, hexahedron.setting.cell);
+    let margin = cell * if relaxes { RELAXING_MARGIN } else { MARGIN };
     let (track, half_size) = (Track::of(sample.place, hexahedron, obstacle), Vec3A::from(obstacle.half_size));
+    let thin = if relaxes && obstacle.radius > 0.0 { THIN_BALL } else { THIN };
     let is_thin =
-        obstacle.radius >= 0.0 && half_size.min_element() + obstacle.radius < THIN * sample.stride * cell;
+        obstacle.radius >= 0.0 && half_size.min_element() + obstacle.radius < thin * sample.stride * cell;
     // The face of a plate needs no such care.
     if is_thin
         && track
@@ -157,11 +162,11 @@ fn meet(
         (gap, normal) = obstacle.distance(track.from + track.path * time);
     }
     let sunk = obstacle.distance(track.from + track.path * params.time).0 < SUNK * cell;
-    // Limits may keep a held piece inside a tool, whose far side must not pull on it.
+    // Limits may keep a `chainmail` piece inside a tool, whose far side must not pull on it.
     let most = if !sunk {
         FACING
-    } else if held {
-        0.0
+    } else if relaxes && obstacle.radius >= 0.0 {
+        EDGE_ON
     } else {
         2.0
     };

@@ -11,9 +11,11 @@ struct Obstacle { start: mat4x4f, end: mat4x4f, half_size: vec3f, radius: f32 }
 @group(0) @binding(6) var<storage, read_write> tally: array<atomic<u32>>;
 
 const MARGIN = 0.5;
-const HELD_MARGIN = 1.5;
+const RELAXING_MARGIN = 1.5;
 const SUNK = -0.25;
+const EDGE_ON = -0.1;
 const THIN = 0.75;
+const THIN_BALL = 1.5;
 const RIM = 3.0;
 const SLIDES = 3;
 const DEEPEST = 0.5;
@@ -102,14 +104,15 @@ fn meet_thin(index: u32, other: u32, least: f32, margin: f32) {
     }
 }
 
-fn meet(index: u32, other: u32, held: bool) {
+fn meet(index: u32, other: u32, relaxes: bool) {
     let sample = samples[index];
     let cell = hexahedra[sample.hexahedron].setting.cell;
-    let margin = cell * select(MARGIN, HELD_MARGIN, held);
+    let margin = cell * select(MARGIN, RELAXING_MARGIN, relaxes);
     let it = obstacles[other];
     let track = track_of(place_of(sample), sample.hexahedron, it);
     let least = min(min(it.half_size.x, it.half_size.y), it.half_size.z);
-    let is_thin = it.radius >= 0.0 && least + it.radius < THIN * sample.stride * cell;
+    let thin = select(THIN, THIN_BALL, relaxes && it.radius > 0.0);
+    let is_thin = it.radius >= 0.0 && least + it.radius < thin * sample.stride * cell;
     if is_thin && dot(vec3u(abs(track.first) < it.half_size - least - RIM * sample.stride * cell), vec3u(1u)) < 2u {
         meet_thin(index, other, least, margin);
         return;
@@ -125,7 +128,7 @@ fn meet(index: u32, other: u32, held: bool) {
     let hit = hit_of(index, other, track, place_of(sample), time, near);
     let sunk = distance_to(it, track.first + track.path * params.time).w < SUNK * cell;
     let own_outward = outward_at(terms_at(hexahedra[sample.hexahedron], time), place_of(sample), sample.normal);
-    if near.w < margin && dot(own_outward, hit.outward) < select(FACING, select(2.0, 0.0, held), sunk) { report(hit); }
+    if near.w < margin && dot(own_outward, hit.outward) < select(FACING, select(2.0, EDGE_ON, relaxes && it.radius >= 0.0), sunk) { report(hit); }
 }
 
 @compute @workgroup_size(LANES)
@@ -139,6 +142,6 @@ fn main(
     let hexahedron = samples[index].hexahedron;
     let setting = hexahedra[hexahedron].setting;
     for (var at = 0u; at < setting.obstacle_count; at++) {
-        meet(index, setting.first_obstacle + at, (regions[hexahedron].piece & HELD) != 0u);
+        meet(index, setting.first_obstacle + at, (regions[hexahedron].piece & (RIGID | HELD)) != 0u);
     }
 }

@@ -19,7 +19,8 @@ use crate::surface::member_coords;
 
 /// In `mode`: also report samples that are inside another body with no surface facing them.
 pub const ENGULFED: u32 = 1;
-/// In `mode`: between held pieces, leave out hits no deeper than `SLACK`, such as those all along a closed cut.
+/// In `mode`: between held pieces, and within a loose `chainmail` one, leave out hits no deeper than `SLACK`, such as
+/// those all along a closed cut.
 pub const PRESSED_ONLY: u32 = 2;
 /// In cells.
 pub const SLACK: f32 = 0.02;
@@ -106,7 +107,7 @@ impl Span {
         let within = (high.cmpge(envelope.low.into()) & low.cmple(envelope.high.into())).all();
         let may_face = (normals[0] * axis).min(normals[1] * axis).element_sum() < envelope.limit;
         let is_apart = envelope.piece != *piece;
-        let may_fold = (envelope.limit < Region::INTERIOR) & (piece & Region::RIGID == 0);
+        let may_fold = envelope.limit < Region::INTERIOR;
         within & (may_face & (is_apart | may_fold) | is_apart & (params.mode & ENGULFED != 0))
     }
 }
@@ -185,7 +186,8 @@ fn best_hit(params: &Params, inputs: Inputs, own: &Posed, near: &[u32]) -> Optio
         }
     }
     let (hit, other) = best.map(|(_, hit)| (hit, hit.other as usize))?;
-    let lenient = params.mode & PRESSED_ONLY != 0 && region.piece & regions[other].piece & Region::HELD != 0;
+    let flags = Region::HELD | if region.piece == regions[other].piece { Region::RIGID } else { 0 };
+    let lenient = params.mode & PRESSED_ONLY != 0 && region.piece & regions[other].piece & flags != 0;
     let most =
         hexahedron.setting.cell.min(hexahedra[other].setting.cell) * if lenient { -SLACK } else { MARGIN };
     (hit.gap < most).then(|| Hit {

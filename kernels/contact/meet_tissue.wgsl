@@ -133,7 +133,7 @@ fn meet(sample: Sample, sought: vec3f, own_outward: vec3f, other: u32) -> Contac
 fn is_candidate(envelope: Envelope, piece: u32, ahead: vec3f, outward: vec3f) -> bool {
     if any(ahead < envelope.low) || any(ahead > envelope.high) { return false; }
     let may_face = dot(outward, envelope.axis) < envelope.limit;
-    if envelope.piece == piece { return may_face && envelope.limit < INTERIOR && (piece & RIGID) == 0u; }
+    if envelope.piece == piece { return may_face && envelope.limit < INTERIOR; }
     return may_face || (params.mode & ENGULFED) != 0u;
 }
 
@@ -169,7 +169,8 @@ fn main(
         }
     }
     if best.score == MISSED { return; }
-    let lenient = (params.mode & PRESSED_ONLY) != 0u && (piece & regions[best.other].piece & HELD) != 0u;
+    let flags = HELD | select(0u, RIGID, piece == regions[best.other].piece);
+    let lenient = (params.mode & PRESSED_ONLY) != 0u && (piece & regions[best.other].piece & flags) != 0u;
     if best.gap >= min(setting.cell, hexahedra[best.other].setting.cell) * select(MARGIN, -SLACK, lenient) { return; }
     let slot = atomicAdd(&tally[0], 1u);
     if slot < params.room {

@@ -78,7 +78,7 @@ fn find_hits(compute: &mut Compute, outputs: &mut Outputs, lattice: &Lattice, po
             axis: pack_normal(info.origin.as_vec3() - 6.3),
             limit: 2.0,
             body,
-            piece: body | Region::RIGID,
+            piece: body | [Region::RIGID, Region::HELD][body as usize % 2],
         });
     }
     let (count, sample_count) = (regions.len() as u32, samples.len() as u32);

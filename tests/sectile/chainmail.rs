@@ -129,3 +129,16 @@ fn a_stuck_grab_catches_up_once_a_cut_frees_it() {
     let body = Body::of(&mut run(BACKENDS[0], bar, json!({ "duration": 0.05, "tools": tools })));
     assert_close(body.now.iter().fold(0.0, |most, it| it.x.max(most)), 49.5, 1e-6);
 }
+
+#[test]
+fn a_grab_that_was_stuck_only_on_the_way_is_reported() {
+    let warnings = |furthest: f64| {
+        let keys = [(0.0, 19.5), (0.1, 19.5 + furthest), (0.2, 19.5)].map(|(time, x)| (time, [x, 1.5, 1.5]));
+        let tools = [tool("hand", "grab", &keys, json!({ "half_size": [0.4, 9, 9] }))];
+        let bar = block([20, 3, 3], json!({ "pins": [slab(0, 0.0, 1.0)] }));
+        run(CPU, bar, json!({ "tools": tools })).warnings().unwrap()
+    };
+    // Its 19 links allow 3.8 mm.
+    assert!(warnings(10.0)[0].contains("\"hand\" was at times up to 6.2 mm ahead"));
+    assert!(warnings(3.0).is_empty());
+}

@@ -103,10 +103,19 @@ fn a_checkpoint_of_each_version_opens_whole_and_every_array_is_written_again_as_
         };
         let added: Vec<_> = new.names().into_iter().filter(|it| old.tensor(it).is_err()).collect();
         // Only fields that have a default may be new.
-        assert!(
-            old.len() > 200 && (is_old || added.iter().all(|it| it.ends_with("/shortfall"))),
-            "{added:?}"
-        );
+        let defaults = [
+            "shortfall",
+            "pressed",
+            "taut",
+            "sunk",
+            "damper",
+            "dents",
+            "worst_shortfalls",
+            "felt",
+            "deformed_for",
+        ];
+        let has_default = |name: &str| name.split('/').any(|field| defaults.contains(&field));
+        assert!(old.len() > 200 && (is_old || added.iter().all(|it| has_default(it))), "{added:?}");
         for (name, was) in old
             .iter()
             .filter(|it| (it.0.starts_with("state/") || it.0.starts_with("history/")) && !is_remade(it.0))

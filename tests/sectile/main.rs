@@ -4,6 +4,7 @@ mod adaptation;
 mod animation;
 mod carving;
 mod chainmail;
+mod chainmail_contact;
 mod checkpoints;
 mod command_line;
 mod contact;

@@ -121,7 +121,7 @@ impl World {
         let body_name = |body: usize| &self.scene.file.bodies[body].name;
         warnings.extend(self.contacts.sunk_pushes().map(|(tool, body)| {
             format!(
-                "push \"{}\" went into body \"{}\", which could give way no further, so its force was too low: move it less, or in `chainmail` widen `stretch` and `shear`",
+                "push \"{}\" went into body \"{}\", which could give way no further, so its force rose no more: move it less, or in `chainmail` widen `stretch` and `shear`",
                 self.tools[tool].name, body_name(self.on_lattices[body]),
             )
         }));
@@ -158,12 +158,16 @@ impl World {
             }
             warnings.extend(body.warnings(name));
             for (index, tool) in self.tools.iter().enumerate().filter(|(_, it)| it.kind == ToolKind::Grab) {
-                if body.shortfall(index) > 0.5 * body.spacing().min_element() {
+                let lags =
+                    [("ends", body.shortfall(index)), ("was at times up to", body.worst_shortfall(index))];
+                if let Some((when, lag)) =
+                    lags.into_iter().find(|it| it.1 > 0.5 * body.spacing().min_element())
+                {
                     warnings.push(format!(
-                        "grab \"{}\" ends {} {} ahead of what it holds, as the limits or contacts of body \"{name}\" allow no \
-                         more, and its force is only that of the springs: move it less, or widen `stretch` and `shear`",
+                        "grab \"{}\" {when} {} {} ahead of what it holds, as the limits or contacts of body \"{name}\" allow no \
+                         more, and its force there is only that of the springs: move it less, or widen `stretch` and `shear`",
                         tool.name,
-                        rounded(body.shortfall(index), 3),
+                        rounded(lag, 3),
                         self.scene.file.units.symbol(),
                     ));
                 }

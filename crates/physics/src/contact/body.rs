@@ -20,6 +20,7 @@ use super::point::Place;
 pub enum Response {
     /// In its body's implicit solve.
     Elastic,
+    /// As a rigid body, whose shape then relaxes against the contact.
     Rigid,
     /// With no inertia: it is shoved aside, and then relaxes against the contact.
     Held,
@@ -37,6 +38,8 @@ pub struct Extent {
     /// Around the displacements of its points.
     pub travel: Bounds,
     pub moving: bool,
+    /// Whether its shape may change, so that it may meet its own piece.
+    pub deforming: bool,
 }
 
 /// The block whose motion a cell follows.
@@ -74,8 +77,11 @@ pub struct ContactMaterial {
     /// The depth past which its forces would be too far off, if there is one short of the usual.
     #[serde(default)]
     pub most_depth: Option<f64>,
+    /// The force of a damper beside the spring, over what that gains by the same motion in a step.
+    #[serde(default)]
+    pub damper: f64,
     pub friction: f64,
-    /// Whether a pin or a grab keeps a held cell from relaxing.
+    /// Whether a `chainmail` cell cannot relax, as a pin or a grab holds it, or as it has no link.
     pub fixed: bool,
 }
 
@@ -234,7 +240,7 @@ pub trait Elastic {
     fn finish(&mut self, compute: &mut Compute, solved: Solver, pieces: &[(u32, Deflection)]) -> Result<()>;
 }
 
-/// A contact as one held element feels it, along the world's axes and in the cell's shortest side.
+/// A contact as one `chainmail` element feels it, along the world's axes and in the cell's shortest side.
 pub struct Press {
     pub site: Site,
     /// Its stiffness is in newtons.
@@ -244,17 +250,33 @@ pub struct Press {
     pub leverage: f32,
 }
 
-/// A body of rigid pieces and held ones.
+/// What drags a `chainmail` element.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Shover {
+    /// Tissue, to which it gives way as far as its grabs allow.
+    Tissue,
+    /// What a drag has run into. That moves its grabs too, as a push does.
+    Wall,
+    Push,
+}
+
+/// A body of loose pieces and held ones, whose links relax.
 pub trait Linked {
     /// Takes the place of any earlier one in this step.
     fn deflect(&mut self, piece: u32, deflection: Deflection);
-    /// Moves each held element as near to that far as pins and limits allow, and grabs if they are `firm`.
-    /// Returns how far each went.
-    fn shove(&mut self, compute: &mut Compute, wishes: &[(Site, DVec3)], firm: bool) -> Result<Vec<DVec3>>;
+    /// Moves each element as near to that far as pins and limits allow. Returns how far each went.
+    fn shove(&mut self, compute: &mut Compute, wishes: &[(Site, DVec3)], by: Shover) -> Result<Vec<DVec3>>;
     /// What its free elements relax against from now on.
     fn press(&mut self, presses: Vec<Press>);
     /// How far one of those has relaxed in this step.
     fn relaxed(&self, site: Site) -> DVec3;
+    /// The share of its contacts' force that the limits of its links bore.
+    fn blocked_share(&self, site: Site) -> f64;
+    /// For each brick that pushes have dented: the nearest of the `pushed` elements, and the force on the brick's own
+    /// that limits have come to bear. It forgets the dents of pieces that are no longer pushed.
+    fn blocked_in_dents(&mut self, pushed: &[Site]) -> Vec<(usize, DVec3)>;
+    /// Credits a force to what holds this element's piece. `bear` comes first.
+    fn pass_on(&mut self, site: Site, force: DVec3);
     /// The forces on elements that pins and grabs hold.
     fn bear(&mut self, forces: &[(Site, DVec3)]);
 }

@@ -4,10 +4,10 @@ use glam::{DVec3, IVec3};
 use sectile_geometry::disjoint_sets::DisjointSets;
 use sectile_geometry::lattice::BrickSet;
 use sectile_geometry::shape::Bounds;
-use sectile_kernels::contact::meet_obstacles::HELD_MARGIN;
+use sectile_kernels::contact::meet_obstacles::RELAXING_MARGIN;
 use sectile_kernels::contact::meet_tissue::MARGIN;
 
-use super::body::{Collider, Extent, Response};
+use super::body::{Collider, Extent};
 use super::obstacle::Obstacle;
 
 /// In cells: what goes no further than this was within the margin at the start of the step.
@@ -68,7 +68,8 @@ impl Nearby {
             items.extend(extents.into_iter().map(|mut extent| {
                 let margin = DVec3::splat(f64::from(MARGIN) * cell);
                 (extent.start, extent.end) = (extent.start.grown(margin), extent.end.grown(margin));
-                extent.moving |= extent.brick.is_some_and(|brick| touching[index].contains(brick));
+                let touches = extent.brick.is_some_and(|brick| touching[index].contains(brick));
+                (extent.moving, extent.deforming) = (extent.moving || touches, extent.deforming || touches);
                 Item { body: index, extent, cell, swept: extent.start.union(extent.end) }
             }));
             near.centres.push(
@@ -77,8 +78,9 @@ impl Nearby {
         }
         for (index, obstacle) in obstacles.iter().enumerate() {
             let swept = obstacle.swept();
-            let reached =
-                |it: &&Item| swept.overlaps(it.swept.grown(DVec3::splat(f64::from(HELD_MARGIN) * it.cell)));
+            let reached = |it: &&Item| {
+                swept.overlaps(it.swept.grown(DVec3::splat(f64::from(RELAXING_MARGIN) * it.cell)))
+            };
             for it in items
                 .iter()
                 .filter(|it| obstacle.acts_on[it.body] && (it.extent.moving || stirred))
@@ -163,12 +165,11 @@ fn apart(one: Bounds, other: Bounds) -> f64 {
 
 /// Whether two parts of one piece, which may be the same, can touch.
 fn may_fold(body: &dyn Collider, one: &Item, other: &Item) -> bool {
-    let (Response::Held, Some(one), Some(other)) =
-        (one.extent.response, one.extent.brick, other.extent.brick)
-    else {
-        return one.extent.response != Response::Rigid;
-    };
-    // A held piece keeps its axes, so near each other its faces can meet only if they look at each other.
+    if !(one.extent.deforming || other.extent.deforming) {
+        return false;
+    }
+    let (Some(one), Some(other)) = (one.extent.brick, other.extent.brick) else { return true };
+    // A `chainmail` piece keeps its axes, so near each other its faces can meet only if they look at each other.
     let [one, other] = [one, other].map(|brick| body.lattice().brick(brick));
     let looks_at = |[lowest, _]: [IVec3; 2], [_, highest]: [IVec3; 2]| lowest.cmplt(highest).any();
     (one.origin - other.origin).abs().max_element() > 8

@@ -14,17 +14,22 @@ use super::point::Point;
 pub(super) const GIVE: f64 = 0.01;
 /// In cells: added to every gap, so that rounding does not press on a closed cut.
 const ROUNDING: f64 = 2e-4;
+/// In cells: less than this is not worth dragging `chainmail` for.
+pub(super) const TRIFLE: f64 = 0.02;
 /// What overlaps with no force to explain it parts at this many cells in a second, and in a step at most.
 const PARTING_SPEED: f64 = 20.0;
 const PARTING_STEP: f64 = 0.2;
 /// In cells: a contact that ends deeper than the first is stiffened to end at the second. It softens again
 /// while it is under the third.
 const DEPTHS: [f64; 3] = [0.35, 0.15, 0.05];
+/// In cells: a push on `chainmail` makes room by a dent, and is stiffened only if it gets so much deeper in one step. A
+/// dent that deep could take tissue through something that no search has found.
+const DENT: f64 = 1.0;
 const MOST_BOOST: f64 = 1e5;
 /// The same within one elastic piece. The ledges of a jagged cut catch on each other, and no force would part them.
 const MOST_BOOST_WITHIN: f64 = 3.0;
 
-/// On a squeezed piece, or a thin one that is pressed, a contact's multiplier takes over this share of the depth that it ended at in the last step, up
+/// On a squeezed elastic piece, or a thin one that is pressed, a contact's multiplier takes over this share of the depth that it ended at in the last step, up
 /// to so many cells. That leaves a fifth of the penalty's depth. It lags, so it would keep a free piece rocking.
 const MULTIPLIER: [f64; 2] = [0.8, 0.05];
 /// The most that a contact of a loose piece is over that piece's inertia. In `f32` more would be as good as infinite.
@@ -123,8 +128,14 @@ pub(super) struct Contact {
     pub yielded: bool,
     /// Between two held sides: how far they relaxed together in the last step.
     pub drift: DVec3,
-    /// What of `end` came from held sides that relaxed, after any solve.
+    /// What of `end` came from `chainmail` sides that relaxed, after any solve.
     pub relaxed: DVec3,
+    /// On `chainmail`: the part of its depth whose force was last borne by limits, and not by springs.
+    #[serde(default)]
+    pub taut: f64,
+    /// Of a push on `chainmail`: how much further its element would have gone, had the limits let it. See `pushes`.
+    #[serde(default)]
+    pub sunk: DVec3,
 }
 
 /// What all contacts are made with.
@@ -172,7 +183,7 @@ impl Contact {
         let last = history.binary_search_by_key(&key, |it| it.key).ok().map(|at| &history[at]);
         let (depth, boost) = last.map_or((0.0, 1.0), |it| (it.depth().max(0.0), it.boost));
         let slip = last.filter(|it| it.force != DVec3::ZERO).map_or(DVec3::ZERO, |it| {
-            // What a held side has slid since the solve has not yet had its chance to stick.
+            // What a `chainmail` side has slid since the solve has not yet had its chance to stick.
             let across =
                 |way: DVec3| way.reject_from_normalized(it.outward).reject_from_normalized(found.outward);
             let unsolved = if it.is_dynamic() { it.relaxed } else { DVec3::ZERO };
@@ -181,7 +192,12 @@ impl Contact {
         let both_held =
             sides.iter().all(|it| it.is_some_and(|it| it.contact_material.response == Response::Held));
         let most_depth = present.clone().filter_map(|it| it.contact_material.most_depth).reduce(f64::min);
-        let is_squeezed = last.is_some_and(|it| it.sides.iter().flatten().any(|it| it.added_mass > 0.0));
+        let is_squeezed = last.is_some_and(|it| {
+            it.sides
+                .iter()
+                .flatten()
+                .any(|it| it.added_mass > 0.0 && it.contact_material.response == Response::Elastic)
+        });
         let boost = match most_depth {
             Some(most) if depth > most => (boost * depth / (0.8 * most)).min(MOST_BOOST),
             _ if depth < most_depth.map_or(f64::MAX, |it| it / 3.0).min(DEPTHS[2] * cell) => {
@@ -194,7 +210,7 @@ impl Contact {
         let multiplier = MULTIPLIER[0] * taken_up.min(MULTIPLIER[1] * cell);
         let gap = found.gap - multiplier + cell * if both_held { f64::from(SLACK) } else { ROUNDING };
         let start = found.outward * gap.max(-depth - cell * parting(rules.dt)) + slip;
-        Self {
+        let mut new = Self {
             key,
             sides,
             starts: found.starts,
@@ -213,7 +229,16 @@ impl Contact {
             slack: 0.0,
             relaxed: DVec3::ZERO,
             drift: last.map_or(DVec3::ZERO, |it| it.drift),
+            taut: last.map_or(0.0, |it| it.taut),
+            sunk: DVec3::ZERO,
+        };
+        // What a push overlaps with no force to explain it counts as its move in this step, so that it dents.
+        let overlap = -start.dot(found.outward) - depth;
+        if new.pushed_side().is_some() && overlap > TRIFLE * cell {
+            new.start += found.outward * overlap;
+            new.motions[1] += found.outward * overlap;
         }
+        new
     }
 
     /// The same plane for another step. Its `motions` go on adding up.
@@ -265,6 +290,17 @@ impl Contact {
         sides.filter(move |(_, side)| side.contact_material.response == response)
     }
 
+    /// The sides that are of `chainmail`, each with its place.
+    pub fn linked_sides(&self) -> impl Iterator<Item = (usize, &Side)> {
+        self.sides_that(Response::Held).chain(self.sides_that(Response::Rigid))
+    }
+
+    /// If it is of a push on `chainmail`.
+    pub fn pushed_side(&self) -> Option<&Side> {
+        let is_push = matches!(self.key.3, Some(ObstacleId::Tool(_)));
+        self.sides[0].as_ref().filter(|it| is_push && it.contact_material.response != Response::Elastic)
+    }
+
     /// Whether it has a side with inertia, and so is part of a solve.
     pub fn is_dynamic(&self) -> bool {
         self.sides.iter().flatten().any(|side| side.contact_material.response != Response::Held)
@@ -278,6 +314,23 @@ impl Contact {
             outward: self.outward.as_vec3().into(),
             give: if self.is_stitch() { -1.0 } else { (GIVE * self.cell / length) as f32 },
         }
+    }
+
+    /// See `ContactMaterial::damper`. A spring that has been stiffened swings faster, and needs less.
+    pub fn damper(&self) -> f64 {
+        let sides = self.sides.iter().flatten().filter(|_| !self.is_stitch());
+        sides.map(|it| (1.0 + it.contact_material.damper) / self.boost.sqrt() - 1.0).fold(0.0, f64::max)
+    }
+
+    /// Over one step, a spring with its damper is a stiffer spring that starts less deep, and so with the same force.
+    pub fn damped_spring(&self, offset: DVec3, length: f64, newtons: f64) -> Spring {
+        let (spring, factor) = (self.spring(offset, length, newtons), 1.0 + self.damper() as f32);
+        Spring { stiffness: spring.stiffness * factor, give: spring.give / factor, ..spring }
+    }
+
+    /// The `start` of that spring.
+    pub fn damped_start(&self) -> DVec3 {
+        if self.start.dot(self.outward) < 0.0 { self.start / (1.0 + self.damper()) } else { self.start }
     }
 
     /// What its law gives at `end`.
@@ -294,8 +347,14 @@ impl Contact {
         let [one, other] = self.pieces();
         let is_within =
             one == other && !self.has_triangle() && self.sides_that(Response::Elastic).count() == 2;
-        let most = if is_within { MOST_BOOST_WITHIN } else { MOST_BOOST };
-        let due = depth > DEPTHS[0] && self.boost < most && self.is_dynamic() && !self.is_stitch();
+        let (deepest, most) = match self.pushed_side() {
+            Some(side) => (
+                DENT + (-self.start.dot(self.outward) / self.cell).max(0.0),
+                side.contact_material.ceiling / side.firmness(),
+            ),
+            None => (DEPTHS[0], if is_within { MOST_BOOST_WITHIN } else { MOST_BOOST }),
+        };
+        let due = depth > deepest && self.boost < most && self.is_dynamic() && !self.is_stitch();
         if due {
             (self.boost, self.unsolved) = ((self.boost * depth / DEPTHS[1]).min(most), true);
         }

@@ -60,7 +60,14 @@ impl Found {
             // What sank past the middle of a thin one would come out on its far side.
             Met::Obstacle(id, half) => (None, Some(id), half.clamp(THINNEST * cell, cell)),
         };
-        let (key, sides) = ((own.body, spot.site, spot.direction, obstacle), [Some(first), other]);
+        let (key, mut sides) = ((own.body, spot.site, spot.direction, obstacle), [Some(first), other]);
+        // No rigid motion parts a piece from itself, so only its links can answer, as those of a held one do.
+        let is_own = |it: Side| (it.point.body, it.piece) == (own.body, first.piece);
+        if first.contact_material.response == Response::Rigid && other.is_some_and(is_own) {
+            for material in sides.iter_mut().flatten().map(|it| &mut it.contact_material) {
+                (material.response, material.ceiling) = (Response::Held, f64::INFINITY);
+            }
+        }
         Candidate { key, sides, cell, area: spot.area.into(), outward, gap, starts, motions }
             .flattened(bodies)
     }

@@ -1,7 +1,7 @@
 //! The response of held pieces, which have no inertia (Gibson 1999, section III-C).
 //!
 //! What is in the way of a drag gives way as far as it can, and the drag then backs up to the contact. The
-//! elements in contact relax against springs to where the other side was.
+//! elements in contact relax against springs to where the other side was, as those of loose pieces do.
 
 use std::collections::BTreeMap;
 
@@ -9,13 +9,11 @@ use glam::DVec3;
 use sectile_base::Result;
 use sectile_kernels::compute::Compute;
 
-use super::body::{Collider, Press, Response};
-use super::constraint::{Contact, Side};
+use super::body::{Collider, Press, Response, Shover};
+use super::constraint::{Contact, GIVE, Side, TRIFLE};
 
 /// In cells: how deep a drag may go into tissue, which gives the force that moves it.
 const ALLOWED: f64 = 0.15;
-/// In cells: less than this is not worth a shove.
-const TRIFLE: f64 = 0.02;
 /// In cells: see `keep_steady`.
 const STEADY: f64 = 0.5;
 
@@ -24,7 +22,7 @@ const STEADY: f64 = 0.5;
 const MOMENTUM: f64 = 0.75;
 
 /// By side: the way that the contact pushes it.
-const SIGNS: [f64; 2] = [1.0, -1.0];
+pub(super) const SIGNS: [f64; 2] = [1.0, -1.0];
 
 /// How far each held side should go with the contact's push: those in the way if `yielding`, else those
 /// that have come too far.
@@ -56,29 +54,44 @@ pub(super) fn shove(
     contacts: &mut [Contact],
 ) -> Result<bool> {
     let mut moved = false;
-    for yielding in [true, false] {
-        let mut by_body = BTreeMap::<usize, (Vec<_>, Vec<_>)>::new();
-        for (index, contact) in
-            contacts.iter_mut().enumerate().filter(|(_, it)| it.sides_that(Response::Held).next().is_some())
-        {
-            let wishes = wishes(contact, yielding);
-            for (at, side) in contact.sides_that(Response::Held) {
-                let (places, list) = by_body.entry(side.point.body).or_default();
-                places.push((index, at));
-                list.push((side.point.site(), contact.outward * (SIGNS[at] * wishes[at])));
-            }
+    for by in [Shover::Tissue, Shover::Wall] {
+        let wish = |contact: &mut Contact| {
+            let is_due =
+                contact.sides_that(Response::Held).next().is_some() && contact.pushed_side().is_none();
+            if is_due { wishes(contact, by == Shover::Tissue) } else { [0.0; 2] }
+        };
+        let wishes: Vec<_> = contacts.iter_mut().map(wish).collect();
+        moved |= shove_sides(compute, bodies, (contacts, &wishes), Response::Held, by)?;
+    }
+    Ok(moved)
+}
+
+/// Drags the sides that answer so, each as far as it `wishes` to go with its contact's push. Returns whether
+/// anything moved.
+pub(super) fn shove_sides(
+    compute: &mut Compute,
+    bodies: &mut [&mut dyn Collider],
+    (contacts, wishes): (&mut [Contact], &[[f64; 2]]),
+    response: Response,
+    by: Shover,
+) -> Result<bool> {
+    let (mut by_body, mut moved) = (BTreeMap::<usize, (Vec<_>, Vec<_>)>::new(), false);
+    for (index, (contact, wishes)) in contacts.iter().zip(wishes).enumerate() {
+        for (at, side) in contact.sides_that(response) {
+            let (places, list) = by_body.entry(side.point.body).or_default();
+            places.push((index, at));
+            list.push((side.point.site(), contact.outward * (SIGNS[at] * wishes[at])));
         }
-        for (body, (places, wishes)) in
-            by_body.into_iter().filter(|(_, it)| it.1.iter().any(|it| it.1 != DVec3::ZERO))
-        {
-            let Some(linked) = bodies[body].linked() else { continue };
-            for ((index, at), went) in places.into_iter().zip(linked.shove(compute, &wishes, yielding)?) {
-                let contact = &mut contacts[index];
-                let matters = went.length() > TRIFLE * contact.cell;
-                (contact.motions[at], contact.end) =
-                    (contact.motions[at] + went, contact.end + went * SIGNS[at]);
-                (contact.unsolved, moved) = (contact.unsolved || matters, moved || matters);
-            }
+    }
+    for (body, (places, wishes)) in
+        by_body.into_iter().filter(|(_, it)| it.1.iter().any(|it| it.1 != DVec3::ZERO))
+    {
+        let Some(linked) = bodies[body].linked() else { continue };
+        for ((index, at), went) in places.into_iter().zip(linked.shove(compute, &wishes, by)?) {
+            let contact = &mut contacts[index];
+            let matters = went.length() > TRIFLE * contact.cell;
+            (contact.motions[at], contact.end) = (contact.motions[at] + went, contact.end + went * SIGNS[at]);
+            (contact.unsolved, moved) = (contact.unsolved || matters, moved || matters);
         }
     }
     Ok(moved)
@@ -99,9 +112,9 @@ pub(super) fn keep_steady(bodies: &[&mut dyn Collider], contacts: &mut Vec<Conta
     contacts.sort_by_key(|it| it.key);
 }
 
-/// The held sides that are free to relax.
+/// The `chainmail` sides that are free to relax.
 fn free_sides(contact: &Contact) -> impl Iterator<Item = (usize, &Side)> {
-    contact.sides_that(Response::Held).filter(|(_, side)| !side.contact_material.fixed)
+    contact.linked_sides().filter(|(_, side)| !side.contact_material.fixed)
 }
 
 /// Tells each body what it relaxes against.
@@ -139,11 +152,17 @@ pub(super) fn conclude(bodies: &mut [&mut dyn Collider], contacts: &mut [Contact
         contact.relaxed = relaxed[0] - relaxed[1];
         contact.end += contact.relaxed;
         contact.motions = [0, 1].map(|at| contact.motions[at] + relaxed[at]);
-        let both = free_sides(contact).count() == 2;
+        let both = free_sides(contact).count() == 2 && !contact.is_dynamic();
         contact.drift = if both { (relaxed[0] + relaxed[1]) / 2.0 } else { DVec3::ZERO };
-        if !contact.is_dynamic() {
+        // The solve took the shape as rigid, so unless an elastic side has felt its force, this one is truer.
+        if contact.sides_that(Response::Elastic).next().is_none() {
             contact.force = contact.force_at_end();
         }
+        let share = |(_, side): (usize, &Side)| {
+            Some(bodies[side.point.body].linked()?.blocked_share(side.point.site()))
+        };
+        let share = free_sides(contact).filter_map(share).fold(0.0, f64::max);
+        contact.taut = share * (contact.depth() - GIVE * contact.cell / 2.0).max(0.0);
         for (at, side) in contact.sides_that(Response::Held).filter(|(_, side)| side.contact_material.fixed) {
             external_loads[side.point.body].push((side.point.site(), contact.force * SIGNS[at]));
         }

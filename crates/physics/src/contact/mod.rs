@@ -18,6 +18,7 @@ mod particles;
 mod patch;
 mod point;
 pub(crate) mod ports;
+mod pushes;
 mod rigid;
 mod seams;
 mod search;
@@ -38,7 +39,7 @@ use serde::{Deserialize, Serialize};
 
 pub use self::body::{
     Collider, ContactMaterial, Deflection, Dynamics, Elastic, Extent, HostElement, Inertia, Joint, Linked,
-    Placing, Port, Press, ResidualScale, Response,
+    Placing, Port, Press, ResidualScale, Response, Shover,
 };
 use self::constraint::Contact;
 pub use self::constraint::Rules;
@@ -119,12 +120,12 @@ impl Contacts {
         }
     }
 
-    /// Must follow the held pieces' relaxation.
+    /// Must follow the relaxation of `chainmail` pieces.
     pub fn conclude(&mut self, bodies: &mut [&mut dyn Collider]) {
         held::conclude(bodies, &mut self.state.contacts);
-        for contact in
-            self.state.contacts.iter().filter(|it| it.depth() > SUNK * it.cell && !it.has_triangle())
-        {
+        pushes::add_taut_forces(bodies, &mut self.state.contacts);
+        let is_deep = |it: &&Contact| it.depth() + it.sunk.length() > SUNK * it.cell && !it.has_triangle();
+        for contact in self.state.contacts.iter().filter(is_deep) {
             if let (body, .., Some(ObstacleId::Tool(tool))) = contact.key {
                 self.state.sunk.insert((tool, body));
             }

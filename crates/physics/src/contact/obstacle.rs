@@ -47,6 +47,17 @@ impl Obstacle {
         near.transformed(&displacement_between(&self.frames[0], &self.frames[1]))
     }
 
+    /// How far the part of it that starts the step at this point goes.
+    pub(super) fn motion_at(&self, point: DVec3) -> DVec3 {
+        displacement_between(&self.frames[0], &self.frames[1]).transform_point3(point)
+    }
+
+    /// A point's signed distance from it. `end` is 0 for the start of the step, and 1 for its end.
+    pub(super) fn distance(&self, end: usize, point: DVec3) -> f64 {
+        let own = self.frames[end].inverse().transform_point3(point);
+        self.in_space(DVec3::ZERO, 1.0).distance(own.as_vec3a()).0.into()
+    }
+
     pub(super) fn in_space(&self, origin: DVec3, unit: f64) -> meet_obstacles::Obstacle {
         let [start, end] = self.frames.map(|frame| {
             let mut centre = (frame.translation - origin) / unit;

@@ -13,8 +13,6 @@ use super::body::{Collider, HostElement, Response};
 const FACING_ANGLE: f32 = 1.75;
 /// In cells: the most that a sample stands for along each axis.
 const WIDEST_STRIDE: i32 = 4;
-/// Normals that differ by less than the inverse of this count as those of one flat part.
-const SLOPES: f32 = 48.0;
 /// Keeps a face that is edge-on to its link from standing for no area at all.
 const LEAST_SLANT: f32 = 1e-3;
 
@@ -138,14 +136,8 @@ impl Patch {
                 // Where a cut meets the surface inside a cell, a crossing may lie beyond the other.
                 if unlike().all(|other| other.normal.dot(it.point - other.point) < 0.05) {
                     let links = unlike().next().map_or(0, |_| self.words[it.cell] & Cell::LINKS);
-                    // A rigid piece does not flatten where it lies, so only its flat parts can share a sample.
-                    let slope = if host_element.response == Response::Rigid {
-                        (it.normal * SLOPES).round()
-                    } else {
-                        Vec3::ZERO
-                    };
                     let cube = (cell_coords(it.cell) - first) / stride;
-                    keyed.push(((cube.to_array(), it.direction, links, slope.as_ivec3().to_array()), *it));
+                    keyed.push(((cube.to_array(), it.direction, links), *it));
                 }
             }
         }

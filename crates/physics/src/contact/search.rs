@@ -11,7 +11,7 @@ use super::broad::Nearby;
 use super::constraint::{Candidate, Contact};
 use super::detector::{Found, Met, Search};
 use super::implicit::Surfaces;
-use super::{Collider, Contacts, ObstacleId, held};
+use super::{Collider, Contacts, ObstacleId, held, pushes};
 
 /// In cells: how deep an unforeseen contact may end before the step is taken again; and how deep bodies
 /// must start to count as overlapping.
@@ -85,7 +85,8 @@ impl Contacts {
         self.state.contacts.extend(found.iter().map(|it| Contact::new(it, &self.rules, history)));
         self.state.contacts.sort_by_key(|contact| contact.key);
         held::keep_steady(bodies, &mut self.state.contacts, history);
-        Ok(())
+        let (contacts, obstacles) = (&mut self.state.contacts, &self.state.obstacles);
+        pushes::follow_sunk(compute, bodies, (contacts, history), (obstacles, &self.rules))
     }
 
     /// Gives a sample that is engulfed a way out, and returns whether it is a contact.
@@ -169,11 +170,14 @@ impl Contacts {
         path.since_found.is_none_or(|it| it <= SLICES_AHEAD)
     }
 
-    /// Whether its sample already has a contact with much the same surface.
+    /// Whether its sample already has a contact with much the same surface, or with a push that has sunk past it.
     fn knows(&self, contact: &Contact) -> bool {
         let later = &self.state.contacts[self.state.contacts.partition_point(|it| it.key < contact.key)..];
         let mut own = later.iter().take_while(|it| it.key == contact.key);
-        own.any(|it| it.pieces() == contact.pieces() && it.outward.dot(contact.outward) > 0.95)
+        own.any(|it| {
+            it.sunk != DVec3::ZERO
+                || it.pieces() == contact.pieces() && it.outward.dot(contact.outward) > 0.95
+        })
     }
 }
 

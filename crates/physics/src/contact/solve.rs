@@ -19,6 +19,11 @@ use super::obstacle::ObstacleId;
 
 /// Of the preconditioned residual, over the motion that the solve finds, and over the weight.
 const TOLERANCE: f64 = 4e-3;
+/// The share of that over the weight which is left if a piece is rigid. It has no strain to take up an error, which
+/// would keep it and all that lies on it trembling.
+const RIGID_SHARE: f64 = 0.1;
+/// The share of a force that a sum in `f32` may lose.
+const ROUNDING: f64 = 1e-6;
 /// Over the strain that is already there.
 const STRAIN_TOLERANCE: f64 = 1e-4;
 /// In cells a second: a speed that is as good as none.
@@ -33,7 +38,18 @@ struct Piece {
     /// Its place among the rigid bodies, or `NONE`.
     rigid_body: u32,
     force: DVec3,
+    /// The forces on it if nothing gave way, summed by size.
+    gross: f64,
     added_mass: f64,
+}
+
+/// What the tolerance of a solve needs to know of its loose pieces.
+struct PieceScale {
+    /// In kilograms: that of all those that are rigid, and that of the lightest of any kind.
+    rigid_mass: f64,
+    lightest: f64,
+    /// Twice the energy that the rounding of opposed forces gives the rigid ones.
+    rounding: f64,
 }
 
 pub(super) struct JointSolver {
@@ -77,7 +93,7 @@ impl JointSolver {
         let (mut pieces, mut ports) = (BTreeMap::new(), BTreeMap::<usize, Vec<Port>>::new());
         let (mut couplings, mut sides_of) = (Vec::new(), Vec::<Vec<u32>>::new());
         for contact in own() {
-            let (mut offset, mut rigid_bodies, mut arms) = (contact.start, [NONE; 2], [[0.0; 4]; 2]);
+            let (mut offset, mut rigid_bodies, mut arms) = (contact.damped_start(), [NONE; 2], [[0.0; 4]; 2]);
             for (at, sign) in [1.0, -1.0].into_iter().enumerate() {
                 let Some(side) =
                     contact.sides[at].filter(|it| it.contact_material.response != Response::Held)
@@ -95,8 +111,9 @@ impl JointSolver {
                     let moves = inertia.is_some_and(|it| it.share > 0.0);
                     let rigid_body = if moves { sides_of.len() as u32 } else { NONE };
                     sides_of.extend(moves.then(Vec::new));
-                    Piece { inertia, rigid_body, force: DVec3::ZERO, added_mass: side.added_mass }
+                    Piece { inertia, rigid_body, force: DVec3::ZERO, gross: 0.0, added_mass: side.added_mass }
                 });
+                piece.gross += contact.stiffness() * contact.depth().max(0.0);
                 if piece.inertia.is_none_or(|it| it.share < 1.0) {
                     let tool =
                         if let Some(ObstacleId::Tool(tool)) = contact.key.3 { Some(tool) } else { None };
@@ -113,7 +130,7 @@ impl JointSolver {
                 }
             }
             couplings.push(Coupling {
-                spring: contact.spring(offset, self.joint.length, self.joint.newtons),
+                spring: contact.damped_spring(offset, self.joint.length, self.joint.newtons),
                 grip: (contact.friction * contact.force.dot(contact.outward).max(0.0) / self.joint.newtons)
                     as f32,
                 arms,
@@ -141,29 +158,31 @@ impl JointSolver {
         compute.fill(&mut self.joint.side_motions, &vec![[0.0; 4]; 2 * couplings.len()]);
         compute.reserve(&mut self.joint.pushes, couplings.len());
 
-        let rigid = pieces.iter().filter(|((body, _), _)| !ports.contains_key(body));
-        let rigid_mass = rigid.filter_map(|(_, piece)| piece.inertia).map(|it| it.mass).sum();
-        let lightest =
-            pieces.values().filter_map(|piece| piece.inertia).map(|it| it.mass).fold(f64::MAX, f64::min);
+        let mut scale = PieceScale { rigid_mass: 0.0, lightest: f64::MAX, rounding: 0.0 };
+        for ((body, _), piece) in &pieces {
+            let Some(Inertia { mass, .. }) = piece.inertia else { continue };
+            scale.lightest = scale.lightest.min(mass);
+            if !ports.contains_key(body) {
+                scale.rigid_mass += mass;
+                scale.rounding +=
+                    (ROUNDING * piece.gross * rules.dt).powi(2) / (mass * (1.0 + piece.added_mass));
+            }
+        }
         let mut elastic: Vec<_> =
             (0..).zip(&mut *bodies).filter_map(|(at, it)| Some((ports.get(&at)?, it.elastic()?))).collect();
-        let solved = self.iterate(
-            compute,
-            &mut elastic,
-            (&mut couplings, &mut rigid_bodies),
-            [rigid_mass, lightest],
-            rules,
-        )?;
+        let solved =
+            self.iterate(compute, &mut elastic, (&mut couplings, &mut rigid_bodies), scale, rules)?;
 
         for (&at, coupling) in island.contacts.iter().zip(couplings) {
             let contact = &mut contacts[at];
             contact.force = Vec3::from(coupling.force).as_dvec3() * self.joint.newtons;
-            (contact.end, contact.unsolved) =
-                (Vec3::from(coupling.spring.offset).as_dvec3() * self.joint.length, false);
-            for (key, sign) in contact.pieces().into_iter().zip([1.0, -1.0]) {
-                key.and_then(|key| pieces.get_mut(&key))
-                    .into_iter()
-                    .for_each(|piece| piece.force += contact.force * sign);
+            let end = Vec3::from(coupling.spring.offset).as_dvec3() * self.joint.length;
+            (contact.end, contact.unsolved) = (end + (contact.start - contact.damped_start()), false);
+            for (side, sign) in contact.sides.iter().flatten().zip([1.0, -1.0]) {
+                // A shape that relaxed under the damper's force too would hand that one's work back.
+                let is_damped = side.contact_material.response == Response::Rigid && contact.damper() > 0.0;
+                let force = if is_damped { contact.force_at_end() } else { contact.force };
+                pieces.entry((side.point.body, side.piece)).and_modify(|piece| piece.force += force * sign);
             }
         }
         let deflection = |piece: &Piece| {
@@ -211,7 +230,7 @@ impl JointSolver {
         compute: &mut Compute,
         elastic: &mut [(&Vec<Port>, &mut dyn Elastic)],
         (couplings, rigid_bodies): (&mut [Coupling], &mut [RigidBody]),
-        [rigid_mass, lightest]: [f64; 2],
+        PieceScale { rigid_mass, lightest, rounding }: PieceScale,
         rules: &Rules,
     ) -> Result<Solver> {
         let joint = &mut self.joint;
@@ -219,7 +238,8 @@ impl JointSolver {
         let total = |part: fn(&ResidualScale) -> f64| scales.iter().map(part).sum::<f64>();
         // What is held sags by far less than it would fall, so only what is loose is judged by that.
         let gravity = rules.gravity.length();
-        let fall = TOLERANCE * (gravity * rules.dt).min((gravity * joint.length).sqrt());
+        let share = if rigid_mass > 0.0 { RIGID_SHARE } else { 1.0 };
+        let fall = share * TOLERANCE * (gravity * rules.dt).min((gravity * joint.length).sqrt());
         let [loose, held] =
             [fall.max(STANDSTILL * joint.length), STANDSTILL * joint.length / rules.dt.max(1.0)]
                 .map(|speed| (speed * rules.metres).powi(2));
@@ -227,6 +247,7 @@ impl JointSolver {
         let loose_mass = rigid_mass + total(|it| it.loose);
         let joules = (lightest * MASS_RANGE[0]).clamp(loose_mass / MASS_RANGE[1], loose_mass) * loose
             + total(|it| it.held) * held
+            + rounding
             + 2.0 * STRAIN_TOLERANCE.powi(2) * total(|it| it.strain).max(0.0);
         let strictness = scales.iter().map(|it| it.strictness).reduce(f64::min).unwrap_or(1.0);
         let goal =

@@ -19,7 +19,10 @@ use super::particles::bodies_of;
 use super::point::Place;
 use super::squeeze::AddedMasses;
 use super::triangles::Proxies;
-use super::{Collider, Contacts, Dynamics, Obstacle, ParticleSystem, Particles, held, islands, stitch};
+use super::{
+    Collider, Contacts, Dynamics, Obstacle, ParticleSystem, Particles, Response, held, islands, pushes,
+    stitch,
+};
 
 /// The most times that a step is taken.
 const MOST_ROUNDS: usize = 10;
@@ -36,7 +39,7 @@ pub struct Cast<'a, 'b> {
 }
 
 impl Contacts {
-    /// Moves all that has inertia through the step, and tells held pieces what to relax against. Returns the
+    /// Moves all that has inertia through the step, and tells `chainmail` pieces what to relax against. Returns the
     /// milliseconds spent searching.
     pub fn step(&mut self, compute: &mut Compute, cast: Cast) -> Result<f64> {
         let Cast { lattices, systems, names, obstacles: [for_lattices, for_particles] } = cast;
@@ -144,6 +147,7 @@ impl Contacts {
             let mut due = round == 0;
             if round > 0 {
                 due |= held::shove(compute, lattices, &mut self.state.contacts)?;
+                due |= pushes::dent(compute, lattices, &mut self.state.contacts, Response::Held)?;
                 match added_masses.raise(AddedMasses::under(&self.state.contacts, self.rules.metres)) {
                     true => due = true,
                     false => self.state.contacts.iter_mut().for_each(|contact| due |= contact.stiffen()),
@@ -162,6 +166,8 @@ impl Contacts {
             added_masses.apply(&mut self.state.contacts);
             self.solve(compute, lattices, &mut unmoved)?;
         }
+        // A loose piece gives way as a whole first, and only what is left of a push dents it.
+        pushes::dent(compute, lattices, &mut self.state.contacts, Response::Rigid)?;
         held::press(lattices, &self.state.contacts);
         self.state.started = true;
         Ok(searching_ms)

@@ -18,7 +18,7 @@ use super::constraint::{Contact, Key, Rules, STITCHED, Side, parting};
 use super::implicit::Implicit;
 use super::point::Point;
 
-/// The most that a rigid piece's side of a stitch is, over its contact. Firmer would stall the solve.
+/// The most that a rigid piece's side of a stitch is, over its contact's ceiling. Firmer would stall the solve.
 const MOST_RIGID: f64 = 20.0;
 /// Of a triangle's longest edge: how far from it, at rest, an anchor may be and still hold on to it.
 const LOOSEST: f64 = 0.4;
@@ -189,9 +189,7 @@ impl Stitch {
             // A finite element reaches the surface, but a link's spring starts at the cell's centre.
             compliance += match contact_material.response {
                 Response::Elastic => side.firmness(),
-                Response::Rigid => {
-                    firmness.clamp(contact_material.firmness, MOST_RIGID * contact_material.firmness)
-                }
+                Response::Rigid => firmness.min(MOST_RIGID * contact_material.ceiling),
                 Response::Held => firmness,
             }
             .recip();
@@ -223,6 +221,8 @@ impl Stitch {
             yielded: false,
             relaxed: DVec3::ZERO,
             drift: last.map_or(DVec3::ZERO, |it| it.drift),
+            taut: 0.0,
+            sunk: DVec3::ZERO,
         }
     }
 }

@@ -170,6 +170,11 @@ pub trait Forces {
     fn shortfall(&self, _tool: usize) -> f64 {
         0.0
     }
+
+    /// The most that `shortfall` has been.
+    fn worst_shortfall(&self, _tool: usize) -> f64 {
+        0.0
+    }
 }
 
 /// Of the cells of `voxels`. An offset may lead out of its cell.

@@ -324,6 +324,7 @@ impl Implicit {
                 firmness,
                 ceiling: ceiling.unwrap_or(f64::INFINITY),
                 most_depth: None,
+                damper: 0.0,
                 friction,
                 fixed: false,
             },

@@ -1,4 +1,4 @@
-//! The contacts of held elements: what they are, and their kernel calls around a step's sweeps.
+//! The contacts of elements: what they are, and their kernel calls around a step's sweeps.
 
 use std::collections::BTreeMap;
 
@@ -37,6 +37,27 @@ impl Presses {
 
     pub fn blocked(&self) -> impl Iterator<Item = (Site, Vec3A)> + '_ {
         self.felt.iter().map(|(&site, felt)| (site, felt[1])).filter(|it| it.1 != Vec3A::ZERO)
+    }
+
+    /// What the limits bore on a brick's elements that are in contact, which its tally leaves out.
+    pub fn blocked_in(&self, brick: u32) -> impl Iterator<Item = (Site, Vec3)> + '_ {
+        let own = self.felt.range(Site { brick, cell: 0 }..Site { brick: brick + 1, cell: 0 });
+        own.map(|(&site, &[_, blocked])| (site, blocked.into()))
+    }
+
+    /// The share of the contacts' force on an element that its links' limits bore.
+    pub fn blocked_share(&self, site: Site) -> f32 {
+        let felt = self.felt.get(&site).filter(|[force, _]| force.length_squared() > 0.0);
+        felt.map_or(0.0, |[force, blocked]| (blocked.dot(*force) / force.length_squared()).clamp(0.0, 1.0))
+    }
+
+    /// The contacts' forces on the elements for which `counts` holds, summed by size.
+    pub fn gross_force(&self, counts: impl Fn(Site) -> bool) -> f64 {
+        self.felt
+            .iter()
+            .filter(|(site, _)| counts(**site))
+            .map(|(_, [force, _])| f64::from(force.length()))
+            .sum()
     }
 
     /// The bricks in which a force has changed by more than `tolerance`, or by a share of the largest.

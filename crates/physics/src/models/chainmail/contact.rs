@@ -1,5 +1,5 @@
-//! The body as contact sees it. A held piece is its surface elements, one by one: Gibson's occupancy map. A loose
-//! piece is rigid, and goes brick by brick with a distance field.
+//! The body as contact sees it. A piece is its surface elements, one by one: Gibson's occupancy map. A loose piece's
+//! inside goes brick by brick, which serves only to part bodies that overlap at the start.
 
 use glam::{DAffine3, DMat4, DVec3, Vec3};
 use sectile_base::Result;
@@ -13,17 +13,22 @@ use sectile_kernels::lattice::{CELLS, Cell, SIDE};
 use sectile_kernels::place_cells::{self, Flight};
 
 use super::chain::{Chain, Goal};
+use super::confinement::Presses;
 use super::grips::grabbing;
+use super::mirror::Mirror;
 use super::{Chainmail, State};
 use crate::contact::{
     Collider, ContactMaterial, Deflection, Dynamics, Extent, HostElement, Inertia, Linked, Placing, Press,
-    Response, Rules, displacement_between,
+    Response, Rules, Shover, displacement_between,
 };
 
-/// Of a held element's contact, over one of its links.
-const HELD_FIRMNESS: f64 = 4.0;
-/// Of a rigid piece's contact, over its inertia.
+/// Of an element's contact, over one of its links.
+const FIRMNESS: f64 = 4.0;
+/// The most that a loose piece's contact is over its inertia, unless the piece is squeezed.
 const RIGID_FIRMNESS: f64 = 100.0;
+/// In radians: an implicit step over this much of a piece's swing on its contact damps that out. A shorter step gets a
+/// damper that does as much. Without one the piece would bounce for ever, as its shape springs back for free.
+const DAMPED_SWING: f64 = 3.0;
 /// In cells: how far a cell's surface may be from its centre, with what a brick may have moved unread.
 const REACH: f64 = 1.5;
 
@@ -42,6 +47,13 @@ impl Chainmail {
     }
 }
 
+/// The force on a brick's elements that limits bore, when it was last measured. Of those in contact, it takes the
+/// ones for which `counts` holds.
+fn blocked_in(mirror: &Mirror, presses: &Presses, brick: u32, counts: &dyn Fn(Site) -> bool) -> Vec3 {
+    Vec3::from(mirror.tallies[brick as usize].blocked)
+        + presses.blocked_in(brick).filter(|it| counts(it.0)).map(|it| it.1).sum::<Vec3>()
+}
+
 impl Collider for Chainmail {
     fn lattice(&self) -> &Lattice {
         &self.state.lattice
@@ -55,7 +67,7 @@ impl Collider for Chainmail {
     }
 
     fn is_left_alone(&self) -> bool {
-        self.edits.dragged.is_empty() && self.edits.disturbed.is_empty()
+        self.edits.dragged.is_empty() && self.edits.disturbed.is_empty() && !self.state.pieces.any_moving()
     }
 
     fn prepare(&mut self, compute: &mut Compute) -> Result<BrickSet> {
@@ -90,7 +102,16 @@ impl Collider for Chainmail {
                         .plus(start.transformed(&flights[piece as usize]));
                 }
                 let moving = stirred || response == Response::Rigid;
-                extents.push(Extent { piece, response, brick: Some(brick), start, end, travel, moving });
+                extents.push(Extent {
+                    piece,
+                    response,
+                    brick: Some(brick),
+                    start,
+                    end,
+                    travel,
+                    moving,
+                    deforming: stirred,
+                });
             }
         }
         extents
@@ -100,8 +121,8 @@ impl Collider for Chainmail {
         let (lattice, slabs) = (&self.state.lattice, &self.device.slabs);
         let (cell, response) = (lattice.cell(site), self.response(lattice.piece(site)));
         let (id, first, side) = match response {
-            Response::Held if cell.0 & Cell::LINKS == Cell::LINKS => return None,
-            Response::Held => (CELLS + site.cell, lattice.index(site), 1),
+            _ if cell.0 & Cell::LINKS != Cell::LINKS => (CELLS + site.cell, lattice.index(site), 1),
+            Response::Held => return None,
             _ => (cell.part(), lattice.brick(site.brick).origin, SIDE),
         };
         Some(HostElement {
@@ -148,17 +169,19 @@ impl Collider for Chainmail {
         let (lattice, settings) = (&self.state.lattice, &self.physics.settings);
         let (cell, piece, side) = (lattice.cell(site), lattice.piece(site), self.physics.shortest_side);
         let tissue = &settings.tissues[cell.material()];
-        let firmness = match self.state.pieces.mass(piece) {
-            Some(mass) => rules.firmness_for(RIGID_FIRMNESS, mass, tissue.density, side),
-            None => HELD_FIRMNESS * tissue.young / (side * settings.metres),
-        };
+        let (firmness, mass) =
+            (FIRMNESS * tissue.young / (side * settings.metres), self.state.pieces.mass(piece));
+        let ceiling = |mass: f64| rules.firmness_for(RIGID_FIRMNESS, mass, tissue.density, side);
+        // A cube of that mass would swing on its contact by so many radians in a step.
+        let swing = |mass: f64| rules.dt * (firmness / (mass * tissue.density.powi(2)).cbrt()).sqrt();
         ContactMaterial {
             response: self.response(piece),
             firmness,
-            ceiling: f64::INFINITY,
+            ceiling: mass.map_or(f64::INFINITY, ceiling),
             most_depth: None,
+            damper: mass.map_or(0.0, |mass| (DAMPED_SWING / swing(mass) - 1.0).max(0.0)),
             friction: tissue.friction,
-            fixed: cell.holder() != Cell::FREE,
+            fixed: cell.holder() != Cell::FREE || cell.0 & Cell::LINKS == 0,
         }
     }
 
@@ -201,20 +224,20 @@ impl Linked for Chainmail {
         self.state.pieces.deflect(&self.physics, piece, deflection.within(&self.state.lattice));
     }
 
-    fn shove(&mut self, compute: &mut Compute, wishes: &[(Site, DVec3)], firm: bool) -> Result<Vec<DVec3>> {
-        let State { lattice, mirror, pieces, grips, .. } = &mut self.state;
+    fn shove(&mut self, compute: &mut Compute, wishes: &[(Site, DVec3)], by: Shover) -> Result<Vec<DVec3>> {
+        let State { lattice, mirror, pieces, grips, presses, dents, .. } = &mut self.state;
         mirror.fetch(
             compute,
             &self.device,
             &lattice.spread(&wishes.iter().map(|it| it.0.brick).collect(), 1),
         )?;
-        if mirror.memories.is_some() {
+        if mirror.memories.is_some() || by == Shover::Push {
             mirror.fetch_bounds(compute, &self.device)?;
         }
         let frames = pieces.world_from_lattice(lattice);
         let axes = |site: Site| frames[lattice.piece(site) as usize].matrix3;
         let before: Vec<Vec3> = wishes.iter().map(|it| mirror.displacement(it.0)).collect();
-        let holders = 1 << Cell::FREE | if firm { 0 } else { grabbing(grips) };
+        let holders = 1 << Cell::FREE | if by == Shover::Tissue { 0 } else { grabbing(grips) };
         let movable = |site: Site| holders >> lattice.cell(site).holder() & 1 == 1;
         let mut steps: Vec<(Site, Vec3, Vec3)> = (wishes.iter().zip(&before))
             .filter(|((site, wish), _)| *wish != DVec3::ZERO && movable(*site))
@@ -234,6 +257,13 @@ impl Linked for Chainmail {
             chain.drag(axis, &goals, f32::MAX)?;
         }
         let moved = chain.finish();
+        // What the dragged elements bore is the push's own doing.
+        let is_pushed = |site: Site| steps.binary_search_by_key(&site, |it| it.0).is_ok();
+        for brick in moved.iter().filter(|_| by == Shover::Push) {
+            dents
+                .entry(brick)
+                .or_insert_with(|| blocked_in(mirror, presses, brick, &|site| !is_pushed(site)));
+        }
         let went = |(&(site, _), from): (&(Site, DVec3), Vec3)| {
             axes(site) * (mirror.displacement(site) - from).as_dvec3()
         };
@@ -268,6 +298,34 @@ impl Linked for Chainmail {
             let in_cells = (moved / Vec3::from(self.physics.spacing)).as_dvec3();
             pieces.frame(lattice.piece(site)).matrix3 * (lattice.rest_from_lattice.matrix3 * in_cells)
         })
+    }
+
+    fn blocked_share(&self, site: Site) -> f64 {
+        self.state.presses.blocked_share(site).into()
+    }
+
+    fn blocked_in_dents(&mut self, pushed: &[Site]) -> Vec<(usize, DVec3)> {
+        let State { lattice, mirror, pieces, presses, dents, .. } = &mut self.state;
+        // One element stands for those of its brick and piece, which keeps the search short.
+        let mut stand_ins: Vec<_> = pushed.iter().map(|&it| (it.brick, lattice.piece(it))).zip(0..).collect();
+        stand_ins.dedup_by_key(|it| it.0);
+        let mut found = Vec::new();
+        dents.retain(|&brick, before| {
+            let (origin, piece) = (lattice.brick(brick).origin, lattice.brick(brick).parts[0].piece);
+            let own = stand_ins.iter().filter(|((_, other), _)| *other == piece);
+            let nearest =
+                own.min_by_key(|((other, _), _)| lattice.brick(*other).origin.distance_squared(origin));
+            let gained = (blocked_in(mirror, presses, brick, &|_| true) - *before).as_dvec3();
+            found.extend(
+                nearest.map(|&(_, at)| (at, self.physics.world_force(gained, &pieces.frame(piece).matrix3))),
+            );
+            nearest.is_some()
+        });
+        found
+    }
+
+    fn pass_on(&mut self, site: Site, force: DVec3) {
+        *self.state.borne.entry(self.state.lattice.nearest_holder(site)).or_default() += force;
     }
 
     fn bear(&mut self, forces: &[(Site, DVec3)]) {

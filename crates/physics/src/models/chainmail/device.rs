@@ -88,6 +88,9 @@ struct Gauges {
 pub(super) struct Findings {
     /// By holder.
     pub forces: Vec<DVec3>,
+    /// The forces of contacts on loose pieces, summed by size.
+    #[serde(default)]
+    pub pressed: f64,
     pub unbalanced: f64,
     pub restless_unbalanced: f64,
     pub urge: f32,

@@ -177,6 +177,13 @@ impl Chainmail {
         self.edits.dragged.add_all(moved);
     }
 
+    pub(super) fn note_shortfalls(&mut self) {
+        for grip in self.state.grips.iter().filter(|grip| grip.shortfall > 0.0) {
+            let worst = self.state.worst_shortfalls.entry(grip.tool).or_default();
+            *worst = worst.max(grip.shortfall);
+        }
+    }
+
     /// Moves the displacement that grabs have given whole pieces into those pieces' frames, if it is over
     /// `least` cells. In `f32` it would drown their strain. Returns the bricks that changed.
     pub(super) fn recentre(&mut self, compute: &mut Compute, least: f32) -> BrickSet {

@@ -21,11 +21,11 @@ mod wave;
 
 use std::collections::BTreeMap;
 
-use glam::{DAffine3, DVec3};
+use glam::{DAffine3, DVec3, Vec3};
 use serde::{Deserialize, Serialize};
 
 use confinement::{Confinement, Presses};
-use device::Device;
+use device::{Device, Findings};
 use grips::Grip;
 use mirror::Mirror;
 use outline::Outline;
@@ -61,6 +61,12 @@ struct State {
     presses: Presses,
     /// By holder: the force of contacts that no spring brings to it, in newtons.
     borne: BTreeMap<u32, DVec3>,
+    /// The bricks that pushes have dragged and still press on, each with the force that its limits bore before.
+    #[serde(default)]
+    dents: BTreeMap<u32, Vec3>,
+    /// By tool: the furthest that what it holds has been behind it at the end of a step, in the scene's units.
+    #[serde(default)]
+    worst_shortfalls: BTreeMap<usize, f64>,
     /// The bricks that have a link that may tear.
     strained: BTreeMap<u32, Loads>,
     tearing: Tearing,
@@ -127,6 +133,8 @@ impl Chainmail {
             outline: Outline::new(&lattice),
             presses: Presses::default(),
             borne: BTreeMap::new(),
+            dents: BTreeMap::new(),
+            worst_shortfalls: BTreeMap::new(),
             strained: BTreeMap::new(),
             tearing: Tearing::default(),
             lattice,
@@ -211,6 +219,32 @@ impl Chainmail {
         Ok(())
     }
 
+    /// Follows the centres of mass of the loose pieces that contacts have deformed.
+    fn reweigh(&mut self, compute: &mut Compute) -> Result<()> {
+        let State { lattice, mirror, pieces, .. } = &mut self.state;
+        let due = pieces.misweighed();
+        let bricks = bricks_of(lattice, &due);
+        if !bricks.is_empty() {
+            mirror.fetch(compute, &self.device, &bricks)?;
+            pieces.launch(lattice, &self.physics, mirror, (&due, &bricks), false);
+        }
+        Ok(())
+    }
+
+    /// Gives the loose pieces the weight that balances their contacts, and wakes those whose weight has changed.
+    fn reload(&mut self, compute: &mut Compute) {
+        let State { lattice, pieces, settling, .. } = &mut self.state;
+        let reloaded = pieces.reload(&self.physics);
+        let bricks = bricks_of(lattice, &reloaded.changed);
+        if !bricks.is_empty() {
+            let gravity = pieces.kernel_gravity(&self.physics);
+            self.device.slabs.update(compute, lattice, &BrickSet::default(), &bricks, &gravity);
+            self.device.credit_holders(compute, lattice, Some(&bricks));
+            settling.findings.restless.add_all(&bricks);
+            self.edits.disturbed.add_all(&bricks_of(lattice, &reloaded.jolted));
+        }
+    }
+
     /// Notes that these bricks' links or elements have changed.
     fn note_edit(&mut self, bricks: &BrickSet) {
         self.edits.cells.add_all(bricks);
@@ -261,10 +295,13 @@ impl Holding for Chainmail {
 impl Stepping for Chainmail {
     fn fly(&mut self, compute: &mut Compute, seconds: f64) -> Result<bool> {
         self.regroup(compute)?;
+        self.reweigh(compute)?;
         Ok(self.state.pieces.fly(&self.physics, seconds))
     }
 
     fn advance(&mut self, compute: &mut Compute) {
+        self.reload(compute);
+        self.note_shortfalls();
         let edits = std::mem::take(&mut self.edits);
         let (mut disturbed, mut halted) = (edits.disturbed, edits.halted);
         disturbed.add_all(&edits.dragged);
@@ -308,6 +345,7 @@ impl Stepping for Chainmail {
             self.surface.moved.add_all(&settling.awake);
             self.surface.moved.add_all(&disturbed);
         }
+        pieces.note_deformed(lattice, &settling.awake);
         self.measured = plan.is_some();
         outline.choose(lattice, !edits.dragged.is_empty());
     }
@@ -317,7 +355,7 @@ impl Stepping for Chainmail {
         self.state.outline.request(reads, slabs, tallies);
         if self.measured {
             self.confinement.request(reads);
-            if with_bounds {
+            if with_bounds || !self.state.dents.is_empty() {
                 self.state.mirror.request_bounds(reads, slabs, tallies);
             }
         }
@@ -336,9 +374,10 @@ impl Stepping for Chainmail {
                     strained.remove(&brick);
                 }
             }
+            let pressed = presses.gross_force(|site| !pieces.is_held(lattice.piece(site)));
             settling.absorb(
-                self.device.findings(),
-                self.physics.settings.gravity != DVec3::ZERO && pieces.any_held(),
+                Findings { pressed, ..self.device.findings() },
+                self.physics.settings.gravity != DVec3::ZERO && pieces.any_borne(),
             );
         }
     }

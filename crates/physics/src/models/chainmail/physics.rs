@@ -69,9 +69,9 @@ impl Physics {
         DMat3::from_diagonal(sides) * self.axes.inverse() * rotation.transpose()
     }
 
-    /// What `Part::gravity` holds for a held piece that is turned by `rotation`.
-    pub fn kernel_gravity(&self, rotation: &DMat3) -> [f32; 3] {
-        let in_cells = self.axes.inverse() * (rotation.transpose() * self.settings.gravity);
+    /// What `Part::gravity` holds for a piece that feels this gravity, along the axes of its own frame.
+    pub fn kernel_gravity(&self, felt: DVec3) -> [f32; 3] {
+        let in_cells = self.axes.inverse() * felt;
         let scale = (self.shortest_side * self.settings.metres).powi(2) / self.settings.tissues[0].young;
         (in_cells * scale).as_vec3().into()
     }

@@ -1,4 +1,5 @@
-//! The frame of each piece. A held piece's stands still; a loose one's moves as a rigid body.
+//! The frame of each piece. A held piece's stands still; a loose one's moves as a rigid body, and its shape
+//! relaxes within that frame.
 
 use std::collections::BTreeMap;
 
@@ -19,6 +20,13 @@ const STILL_SECONDS: f64 = 0.1;
 /// Taking elements from a piece's sums is not exact, as they have moved since. Below this share of its mass it
 /// is summed anew.
 const REWEIGHED: f64 = 0.8;
+/// A piece that contacts deform is weighed anew this often. Weighing fetches all of it.
+const STEPS_PER_WEIGHING: u32 = 8;
+
+/// Shares of the gravity that a loose piece feels: a smaller change than the first is ignored, and a larger one than
+/// the second starts its settling afresh.
+const UNFELT: f64 = 1e-3;
+const JOLT: f64 = 0.1;
 
 #[derive(Clone, Serialize, Deserialize)]
 struct Piece {
@@ -43,6 +51,13 @@ struct Flight {
     still_for: f64,
     /// Once contact has its turn: where it had coasted to, and the force on it.
     coasted: Option<(Rigid, DVec3)>,
+    /// The gravity that its links feel, along its own axes: the true one less its acceleration. That balances its
+    /// contacts, so it is none in free fall and all of it at rest.
+    #[serde(default)]
+    felt: DVec3,
+    /// The steps since contacts began to change the shape that it was weighed in.
+    #[serde(default)]
+    deformed_for: u32,
 }
 
 #[derive(Clone, Serialize, Deserialize)]
@@ -57,6 +72,13 @@ pub(super) struct Regrouped {
     pub flying: Vec<bool>,
     /// Those that were held and are not, or the other way round.
     pub turned: Vec<bool>,
+}
+
+/// By piece: whether the gravity that it feels has changed, and whether by much.
+#[derive(Default)]
+pub(super) struct Reloaded {
+    pub changed: Vec<bool>,
+    pub jolted: Vec<bool>,
 }
 
 impl Pieces {
@@ -84,10 +106,6 @@ impl Pieces {
         self.pieces[piece as usize].holder == Cell::PINNED
     }
 
-    pub fn any_held(&self) -> bool {
-        self.pieces.iter().any(|piece| piece.holder != Cell::FREE)
-    }
-
     /// Moves each frame by what is taken from its piece's displacements, in cells.
     pub fn absorb_shifts(&mut self, lattice: &Lattice, shifts: &[Vec3]) {
         for (piece, shift) in self.pieces.iter_mut().zip(shifts) {
@@ -112,12 +130,14 @@ impl Pieces {
             .collect()
     }
 
-    /// By piece. A loose piece falls as a whole, so its links feel no weight.
+    /// By piece.
     pub fn kernel_gravity(&self, physics: &Physics) -> Vec<[f32; 3]> {
-        let gravity = |piece: &Piece| {
-            if piece.holder != Cell::FREE { physics.kernel_gravity(&piece.frame.matrix3) } else { [0.0; 3] }
+        let felt = |piece: &Piece| match &piece.flight {
+            _ if piece.holder != Cell::FREE => piece.frame.matrix3.transpose() * physics.settings.gravity,
+            Some(flight) => flight.felt,
+            None => DVec3::ZERO,
         };
-        self.pieces.iter().map(gravity).collect()
+        self.pieces.iter().map(|piece| physics.kernel_gravity(felt(piece))).collect()
     }
 
     /// Adds a piece for each of `parents`, and finds which are now held.
@@ -189,9 +209,18 @@ impl Pieces {
                     spin,
                 ),
             };
-            let supported = piece.flight.as_ref().is_some_and(|flight| flight.supported);
-            piece.flight =
-                Some(Flight { rigid, total, weighed: total.mass, supported, still_for: 0.0, coasted: None });
+            let (supported, felt) =
+                piece.flight.as_ref().map_or((false, DVec3::ZERO), |it| (it.supported, it.felt));
+            piece.flight = Some(Flight {
+                rigid,
+                total,
+                weighed: total.mass,
+                supported,
+                still_for: 0.0,
+                coasted: None,
+                felt,
+                deformed_for: 0,
+            });
         }
     }
 
@@ -314,6 +343,59 @@ impl Pieces {
             .collect()
     }
 
+    /// Finds the gravity that each loose piece feels. This follows contact, and comes before `end_step`.
+    pub fn reload(&mut self, physics: &Physics) -> Reloaded {
+        let mut reloaded = Reloaded::default();
+        for piece in &mut self.pieces {
+            let mut change = [DVec3::ZERO; 2];
+            if let Some(Flight { rigid, felt, coasted: Some((coasted, force)), .. }) = &mut piece.flight {
+                // The solve's force is a little off, which would keep a piece at rest from ever settling.
+                let is_resting =
+                    *force != DVec3::ZERO && is_slow(coasted, physics) && is_slow(rigid, physics);
+                let in_world = match is_resting {
+                    true => physics.settings.gravity,
+                    false => -*force / (rigid.mass() * physics.settings.metres),
+                };
+                let now = piece.frame.matrix3.transpose() * in_world;
+                if now.distance(*felt) > UNFELT * now.length() {
+                    change = [std::mem::replace(felt, now), now];
+                }
+            }
+            let [then, now] = change;
+            reloaded.changed.push(then != now);
+            reloaded.jolted.push(then.distance(now) > JOLT * now.length());
+        }
+        reloaded
+    }
+
+    /// Whether anything bears the weight of any piece.
+    pub fn any_borne(&self) -> bool {
+        self.pieces
+            .iter()
+            .any(|it| it.holder != Cell::FREE || it.flight.as_ref().is_some_and(|it| it.supported))
+    }
+
+    /// Counts a step for each piece that contacts are deforming in these bricks, or have been.
+    pub fn note_deformed(&mut self, lattice: &Lattice, bricks: &BrickSet) {
+        let mut any_supported = false;
+        for flight in self.pieces.iter_mut().filter_map(|piece| piece.flight.as_mut()) {
+            flight.deformed_for += u32::from(flight.deformed_for > 0);
+            any_supported |= flight.supported;
+        }
+        for part in bricks.iter().take_while(|_| any_supported).flat_map(|brick| &lattice.brick(brick).parts)
+        {
+            if let Some(flight) = self.pieces[part.piece as usize].flight.as_mut().filter(|it| it.supported) {
+                flight.deformed_for = flight.deformed_for.max(1);
+            }
+        }
+    }
+
+    /// By piece: whether it needs `launch` again, as its centre of mass has moved in its frame.
+    pub fn misweighed(&self) -> Vec<bool> {
+        let is_due = |flight: &Flight| flight.deformed_for >= STEPS_PER_WEIGHING;
+        self.pieces.iter().map(|piece| piece.flight.as_ref().is_some_and(is_due)).collect()
+    }
+
     /// Returns by piece whether it has moved.
     pub fn end_step(&mut self, physics: &Physics) -> Vec<bool> {
         let end = |piece: &mut Piece| {
@@ -321,8 +403,7 @@ impl Pieces {
                 && let Some((_, force)) = flight.coasted.take()
             {
                 flight.supported = force != DVec3::ZERO;
-                let speed = (2.0 * flight.rigid.kinetic_energy() / flight.rigid.mass()).sqrt();
-                let still = flight.supported && speed < STILL_SPEED * physics.shortest_side;
+                let still = flight.supported && is_slow(&flight.rigid, physics);
                 flight.still_for = if still { flight.still_for + physics.settings.dt } else { 0.0 };
                 if flight.still_for >= STILL_SECONDS {
                     flight.rigid.stop();
@@ -338,6 +419,10 @@ impl Pieces {
         let flights = self.pieces.iter().filter_map(|piece| piece.flight.as_ref());
         flights.fold(0.0, |sum, flight| sum + flight.rigid.kinetic_energy()) * physics.settings.metres.powi(2)
     }
+}
+
+fn is_slow(rigid: &Rigid, physics: &Physics) -> bool {
+    (2.0 * rigid.kinetic_energy() / rigid.mass()).sqrt() < STILL_SPEED * physics.shortest_side
 }
 
 /// The bricks that hold any part of the flagged pieces.

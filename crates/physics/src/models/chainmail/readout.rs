@@ -143,6 +143,10 @@ impl Forces for Chainmail {
             .filter(|grip| grip.tool == tool)
             .fold(0.0, |most, grip| grip.shortfall.max(most))
     }
+
+    fn worst_shortfall(&self, tool: usize) -> f64 {
+        self.state.worst_shortfalls.get(&tool).copied().unwrap_or(0.0)
+    }
 }
 
 impl Interior for Chainmail {

@@ -170,8 +170,7 @@ impl Settling {
 
     pub fn is_settled(&self) -> bool {
         // If all the forces are mere rounding, there is nothing to settle.
-        let forces = self.findings.forces.iter().map(|force| force.length()).fold(0.0, f64::max);
-        let unloaded = !self.weighed && forces <= 2.0 * self.findings.unbalanced;
+        let unloaded = !self.weighed && self.largest_force() <= 2.0 * self.findings.unbalanced;
         self.is_within(SETTLED) || self.is_at_precision_limit() && unloaded
     }
 
@@ -193,8 +192,12 @@ impl Settling {
 
     /// The force that the unbalanced one is judged against.
     pub fn load(&self) -> f64 {
-        let forces = self.findings.forces.iter().map(|force| force.length());
-        forces.fold(f64::from(self.peak()).max(self.memory() * self.highest_load), f64::max)
+        self.largest_force().max(self.peak().into()).max(self.memory() * self.highest_load)
+    }
+
+    /// Of those on the holders, and that on the loose pieces.
+    fn largest_force(&self) -> f64 {
+        self.findings.forces.iter().map(|force| force.length()).fold(self.findings.pressed, f64::max)
     }
 }
 

@@ -78,7 +78,16 @@ impl Collider for Fem {
                 [then, now].map(|it| it.extremes[0].transformed(&scale).shifted(self.physics.origin));
             let travel = now.extremes[1].transformed(&scale);
             let end = if self.before.is_some() { end } else { start.plus(travel) };
-            Extent { piece, response: Response::Elastic, brick: None, start, end, travel, moving: true }
+            Extent {
+                piece,
+                response: Response::Elastic,
+                brick: None,
+                start,
+                end,
+                travel,
+                moving: true,
+                deforming: true,
+            }
         };
         (0..)
             .zip(self.motions().iter().zip(&self.state.totals.motions))
@@ -149,6 +158,7 @@ impl Collider for Fem {
             firmness,
             ceiling,
             most_depth,
+            damper: 0.0,
             friction: tissue.friction,
             fixed: false,
         }
