@@ -13,6 +13,7 @@ use rustc_hash::FxHashMap;
 use sectile_base::{Error, Result};
 use sectile_geometry::disjoint_sets::DisjointSets;
 use sectile_geometry::shape::Bounds;
+use sectile_geometry::triangles::blend;
 use sectile_kernels::compute::Compute;
 use serde::{Deserialize, Serialize};
 
@@ -28,6 +29,12 @@ const SUBSTEPS_PER_SEARCH: f64 = 20.0;
 const MOST_SUBSTEPS: f64 = 1e6;
 /// In an interval with contacts, whose impulses spread by a node in each.
 const FEWEST_SUBSTEPS: f64 = 4.0;
+
+/// A push's contact moves this share of the way to the triangle's nearest point in each interval. Under load the triangle
+/// rolls further than the contact has moved, so going all the way would rock it for ever.
+const ROLLING: f64 = 0.25;
+
+type Spots = FxHashMap<Key, ([u32; 3], DVec3)>;
 
 /// One contact's mean force on an obstacle, over the step.
 #[derive(Clone, Copy, Serialize, Deserialize)]
@@ -83,6 +90,9 @@ impl Workspace {
 pub struct Impulses {
     /// By contact: how deep it ended; and under its `claim_key`, what it bore of a tool, over the most that any did.
     pub(super) depths: FxHashMap<Key, f64>,
+    /// By contact of a push on a triangle: that triangle, and the weights of where it bore.
+    #[serde(default)]
+    spots: Spots,
     pub pushes: Vec<Push>,
     /// Of the contacts that bore any force in the last interval.
     pub count: usize,
@@ -102,6 +112,7 @@ impl Impulses {
     ) -> Result<f64> {
         let (started, last_depths, proxies) =
             (Instant::now(), std::mem::take(&mut self.depths), &Proxies::default());
+        let last_spots = std::mem::take(&mut self.spots);
         let (mut spans, mut swept) = (Vec::<Range<usize>>::new(), Vec::new());
         for system in systems.iter_mut() {
             let first = spans.last().map_or(0, |it| it.end);
@@ -126,6 +137,7 @@ impl Impulses {
             let members: Vec<usize> =
                 group.iter().flat_map(|&it| spans[it].clone()).filter(|&it| !implicit[it]).collect();
             let (mut left, mut depths) = (if members.is_empty() { 0.0 } else { rules.dt }, None);
+            let mut spots = None;
             while left > 0.0 {
                 let started = Instant::now();
                 let mut finder = Finder {
@@ -142,6 +154,7 @@ impl Impulses {
                 finder.seconds = left / (left / most).ceil().max(1.0);
                 let seconds = finder.seconds;
                 finder.find((compute, detector), &bodies_of(systems), contacts)?;
+                spots = Some(roll(contacts, &bodies_of(systems), spots.as_ref().unwrap_or(&last_spots)));
                 searching_ms += started.elapsed().as_secs_f64() * 1e3;
 
                 let mut substeps = if contacts.is_empty() { 1.0 } else { FEWEST_SUBSTEPS };
@@ -201,6 +214,7 @@ impl Impulses {
                 std::mem::swap(&mut depths, &mut self.depths);
             }
             self.depths.extend(depths);
+            self.spots.extend(spots.unwrap_or_default());
         }
         Ok(searching_ms)
     }
@@ -236,6 +250,22 @@ impl Impulses {
         }
         external_loads
     }
+}
+
+/// Holds back the contacts of pushes on triangles, as `ROLLING` says. Returns where they then bear.
+fn roll(contacts: &mut [TriangleContact], bodies: &[&dyn Particles], last: &Spots) -> Spots {
+    let is_on_triangle = |it: &&mut TriangleContact| {
+        matches!(it.other, Other::Obstacle(_)) && it.own.points[0] != it.own.points[1]
+    };
+    let roll = |TriangleContact { key, own, outward, gap, .. }: &mut TriangleContact| {
+        if let Some((_, weights)) = last.get(key).filter(|it| it.0 == own.points) {
+            let (body, back) = (bodies[own.body], (weights - own.weights) * (1.0 - ROLLING));
+            own.weights += back;
+            *gap += outward.dot(blend(body.mesh().positions(own.points), back)) * body.scale().unit;
+        }
+        (*key, (own.points, own.weights))
+    };
+    contacts.iter_mut().filter(is_on_triangle).map(roll).collect()
 }
 
 /// Of the contacts that have sunk in, or bore a tool.
