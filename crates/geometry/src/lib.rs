@@ -6,6 +6,7 @@ pub mod disjoint_sets;
 pub mod fields;
 pub mod lattice;
 mod manifold;
+mod meeting;
 pub mod phantom;
 pub mod resampling;
 pub mod scan;

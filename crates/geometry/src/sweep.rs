@@ -2,13 +2,14 @@
 
 use glam::DVec3;
 
+use super::meeting::Passage;
 use super::shape::Bounds;
 use super::triangles::{blend, closest_on_triangle};
 
 /// Users put blades exactly through element centres. This nudge, in cells, settles such ties.
 const NUDGE: DVec3 = DVec3::new(0.618_034e-6, 0.414_213_6e-6, 0.732_050_8e-6);
 /// How far, in cells, flat triangles may stray from the curved surface that a twisting edge sweeps.
-const FLATNESS: f64 = 0.02;
+pub(super) const FLATNESS: f64 = 0.02;
 const MOST_DIVISIONS: f64 = 48.0;
 
 /// A triangle of a swept surface.
@@ -102,6 +103,11 @@ impl Sweep {
             add_patch(&mut facets, [from[0], from[1], to[0], to[1]]);
         }
         Self { bounds: Bounds::of(first.iter().chain(&last).copied()), first, last, facets }
+    }
+
+    /// Of each straight part of the edge.
+    pub(super) fn passages(&self) -> impl Iterator<Item = Passage> + Clone + '_ {
+        self.first.windows(2).zip(self.last.windows(2)).map(|(from, to)| [[from[0], from[1]], [to[0], to[1]]])
     }
 
     /// Of the facet that is nearest to a point. It is zero if the edge swept no area.

@@ -1,7 +1,7 @@
 //! Cuts the finest mesh where a surface crosses its edges.
 //!
 //! Each crossed edge is split in turn, in all its tetrahedra at once. That gives the paper's table of complete and
-//! partial cases, with diagonals that cannot disagree. A face whose three points are on the surface is cut, and a
+//! partial cases, with diagonals that cannot disagree. `parting` says which faces are then cut, and a
 //! point is doubled once cut faces part the tetrahedra around it.
 
 use std::collections::BTreeMap;
@@ -36,6 +36,12 @@ pub struct Seam {
     pub(super) normals: BTreeMap<u32, DVec3>,
     /// The last normal, once it has moved.
     pub(super) normal: Option<DVec3>,
+    /// Of the points that other edits have made beside it since it last cut: where they count as having been then.
+    #[serde(default)]
+    pub(super) origins: BTreeMap<u32, DVec3>,
+    /// The points on it whose tetrahedra those edits have changed, so that they may now open.
+    #[serde(default)]
+    pub(super) disturbed: Vec<u32>,
 }
 
 impl Seam {
@@ -121,51 +127,22 @@ impl TetMesh {
                 seam.normals.insert(added[added.len() - 1], crossing.normal);
             }
         }
-        let mut due = self.corners_of(
-            &added.iter().flat_map(|&point| self.finest.star(point)).copied().collect::<Vec<_>>(),
-        );
+        added.append(&mut seam.disturbed);
+        let star = |&point: &u32| self.finest.star(point).iter().copied();
+        let mut around: Vec<u32> = added.iter().flat_map(star).collect();
+        if !added.is_empty() {
+            // Which side these stay with depends on more than their own points.
+            around.extend(seam.normals.keys().flat_map(star).filter(|&tet| self.is_among_cuts(seam, tet)));
+        }
+        let mut due = self.corners_of(&around);
         due.retain(|point| seam.normals.contains_key(point));
-        let twins = self.open(&due, |mesh, tets, face| mesh.is_cut(seam, tets, face));
+        let spared = self.faces_for_crumbs(seam, &due);
+        let twins =
+            self.open(&due, |mesh, tets, face| mesh.is_cut(seam, tets, face) && !spared.contains(&face));
         for (point, twin) in twins {
             seam.normals.insert(twin, seam.normals[&point]);
         }
         crossings.len()
-    }
-
-    /// Snapping can leave a tetrahedron with all its points on the seam. It stays with the side in front of the
-    /// seam, or if there is none with the one behind.
-    fn is_cut(&self, seam: &Seam, tets: [u32; 2], face: [u32; 3]) -> bool {
-        let is_on = |point: &u32| seam.normals.contains_key(point);
-        if !face.iter().all(is_on) {
-            return false;
-        }
-        let off_point = |tet: u32| self.tet(tet).corners.into_iter().find(|it| !is_on(it));
-        let is_in_front = |point: u32, face: [u32; 3]| {
-            face.iter()
-                .map(|it| seam.normals[it].dot(self.point(point).position - self.point(*it).position))
-                .sum::<f64>()
-                > 0.0
-        };
-        let mut flat = match tets.map(off_point) {
-            [Some(_), Some(_)] => return true,
-            [Some(point), None] if !is_in_front(point, face) => vec![tets[1]],
-            [None, Some(point)] if !is_in_front(point, face) => vec![tets[0]],
-            _ => return false,
-        };
-        let mut done = 0;
-        while let Some(&tet) = flat.get(done) {
-            done += 1;
-            for face in sides_of(self.tet(tet).corners) {
-                for other in self.tets_with(&self.finest, &face) {
-                    match off_point(other) {
-                        Some(point) if is_in_front(point, face) => return true,
-                        None if !flat.contains(&other) => flat.push(other),
-                        _ => {}
-                    }
-                }
-            }
-        }
-        false
     }
 
     /// Gives each of these points a twin for each further group of its tetrahedra that uncut faces join. Returns each
@@ -199,7 +176,7 @@ impl TetMesh {
         let (mut changed, mut twins) = (BTreeMap::new(), Vec::new());
         for (point, tets) in moves {
             self.points[point as usize].is_raw = true;
-            let twin = self.add_point(*self.point(point), point);
+            let twin = self.add_point(*self.point(point), vec![(point, 1.0)]);
             for tet in tets {
                 let tet = changed.entry(tet).or_insert(*self.tet(tet));
                 *tet = tet.with_corner(point, twin);

@@ -10,8 +10,10 @@ mod decimation;
 mod extraction;
 mod fragments;
 mod incision;
+mod inheritance;
 mod laceration;
 mod layer;
+mod parting;
 mod pieces;
 mod refinement;
 mod search;
@@ -26,6 +28,7 @@ use serde::{Deserialize, Serialize};
 pub use self::extraction::Focus;
 use self::fragments::Fragments;
 pub use self::incision::Seam;
+pub use self::inheritance::Birth;
 pub use self::laceration::Laceration;
 pub use self::layer::{Face, Layer, faces_of, sides_of};
 pub use self::refinement::Thin;
@@ -53,6 +56,13 @@ pub struct Point {
     pub is_raw: bool,
     /// For how many steps it has needed no detail.
     calm: u8,
+}
+
+impl Point {
+    /// Where a blade's move finds it at first: if the mesh has `drifted` since the blade last cut, a step ago.
+    fn start(&self, drifted: bool) -> DVec3 {
+        if drifted { self.before } else { self.position }
+    }
 }
 
 /// The density and Young's modulus of a material.
@@ -114,6 +124,9 @@ pub struct TetMesh {
     pub active: Layer,
     /// The points whose active tetrahedra or whose motion have been changed since this was last emptied.
     pub touched: Vec<u32>,
+    /// The points that edits have made since this was last emptied, in order. Cuts that are under way must `inherit` them.
+    #[serde(skip)]
+    pub births: Vec<Birth>,
     /// Counts the edits of the finest mesh.
     pub edits: u64,
     /// Of an edge, or of the uncut mesh's edges there if those are longer: a cut this near to a point goes through it.
@@ -153,6 +166,7 @@ impl TetMesh {
             finest: Layer::new(mesh.points.len()),
             active: Layer::default(),
             touched: Vec::new(),
+            births: Vec::new(),
             edits: 0,
             snap: 0.1,
             substances,
@@ -186,6 +200,12 @@ impl TetMesh {
     #[inline]
     pub fn tet(&self, tet: u32) -> &Tet {
         &self.tets[tet as usize]
+    }
+
+    /// That of its own material.
+    #[inline]
+    pub fn young(&self, tet: &Tet) -> f64 {
+        self.substances[tet.material as usize].young
     }
 
     pub fn rests<const N: usize>(&self, points: [u32; N]) -> [DVec3; N] {
@@ -304,9 +324,10 @@ impl TetMesh {
         }
     }
 
-    /// It belongs to no tetrahedron yet. `like` is a neighbour.
-    fn add_point(&mut self, point: Point, like: u32) -> u32 {
-        let (id, longest) = (self.points.len(), self.chunks[like as usize / CHUNK].1);
+    /// It belongs to no tetrahedron yet. It is a blend of its `parents`, by their weights.
+    fn add_point(&mut self, point: Point, parents: Vec<(u32, f64)>) -> u32 {
+        let (id, longest) = (self.points.len(), self.chunks[parents[0].0 as usize / CHUNK].1);
+        self.births.push(Birth { point: id as u32, parents });
         self.chunks.resize((id + 1).div_ceil(CHUNK), (Bounds::EMPTY, 0.0));
         let chunk = &mut self.chunks[id / CHUNK];
         *chunk = (chunk.0.union(Bounds::of([point.position, point.before])), chunk.1.max(longest));
@@ -355,7 +376,7 @@ impl TetMesh {
             is_raw: true,
             ..first
         };
-        let id = self.add_point(point, corners[0]);
+        let id = self.add_point(point, corners.into_iter().zip(weights).collect());
         let parts = old
             .iter()
             .map(|&tet| self.tet(tet))

@@ -7,14 +7,15 @@ use rustc_hash::FxHashSet;
 use super::incision::{Crossing, Piercing, Seam};
 use super::layer::faces_of;
 use super::{EDGES, Focus, Point, TetMesh};
+use crate::meeting::{Meeting, ends_at, meeting, motion_at};
 use crate::shape::Bounds;
-use crate::sweep::{Facet, Sweep};
+use crate::sweep::{FLATNESS, Facet, Sweep};
 
 /// Points have a box for each run of this many.
 pub(super) const CHUNK: usize = 64;
 /// A search starts from points that are up to this many rest edges away.
 const STRETCH: f64 = 2.0;
-/// In a point's longest edges: once the blade is this far on, it is done with the point.
+/// In a point's longest edges, or the uncut mesh's if those are longer: once the blade is this far on, it is done with the point.
 const PASSED: f64 = 1.5;
 /// About how many a search tests for each point that it starts from.
 const TETS_PER_POINT: usize = 10;
@@ -84,44 +85,21 @@ impl TetMesh {
         edges
     }
 
-    /// Cuts what a blade sweeps, and returns how many edges. If the mesh has `drifted` since the blade last cut, that
-    /// first takes it past the edge where it was. `is_last` says that the blade goes no further.
+    /// Cuts what a blade sweeps, and returns how many edges. If the mesh has `drifted` since the blade last cut, the two
+    /// move at once. `is_last` says that the blade goes no further.
     pub fn sweep(&mut self, seam: &mut Seam, sweep: &Sweep, drifted: bool, is_last: bool) -> usize {
         let segments = |line: &[DVec3]| line.windows(2).map(|it| [it[0], it[1]]).collect::<Vec<_>>();
         let (first, last) = (segments(&sweep.first), segments(&sweep.last));
         let meets = |bounds: Bounds| {
             bounds.overlaps(sweep.bounds)
-                && (sweep.facets.iter().any(|it| it.may_touch(bounds))
+                && (sweep.facets.iter().any(|it| it.may_touch(bounds.grown(DVec3::splat(FLATNESS))))
                     || first.iter().any(|it| bounds.meets_segment(it[0], it[1])))
         };
-        let tets = self.tets_met(seam, &meets);
-        let crossing = |ends: [u32; 2]| {
-            let ([from, to], [was_from, was_to]) =
-                (self.positions(ends), ends.map(|it| self.point(it).before));
-            let passed = |&[tip, heel]: &[DVec3; 2]| {
-                let halves =
-                    [([was_from, was_to, to], DVec3::new(0.0, 1.0, 1.0)), ([was_from, to, from], DVec3::Y)];
-                let normal = (heel - tip).cross(was_from + was_to - from - to).normalize_or_zero();
-                let through = |(corners, alongs)| {
-                    Facet::new(corners, DVec3::ZERO, DVec3::ZERO)
-                        .pierce(tip, heel)
-                        .map(|(_, it)| it.dot(alongs))
-                };
-                halves.into_iter().find_map(through).map(|along| (along, normal))
-            };
-            let swept = |facet: &Facet| {
-                facet
-                    .pierce(from, to)
-                    .map(|(along, _)| (along, facet.edge.cross(facet.motion).normalize_or_zero()))
-            };
-            let found = first
-                .iter()
-                .filter(|_| drifted)
-                .find_map(passed)
-                .or_else(|| sweep.facets.iter().find_map(swept));
-            found.map(|(along, normal)| Crossing { ends, along, normal })
-        };
+        let mut tets = self.tets_met(seam, &meets);
+        tets.extend(seam.origins.keys().flat_map(|&point| self.finest.star(point)));
+        let crossing = |ends: [u32; 2]| self.crossing(seam, sweep, ends, drifted);
         let crossings = self.edges_of(&tets).into_iter().filter_map(crossing).collect();
+        seam.origins.clear();
 
         let mut border = Vec::new();
         if let Some(facet) = sweep.facets.first() {
@@ -140,9 +118,26 @@ impl TetMesh {
             );
             let longest =
                 around.map(|it| self.point(it).position.distance_squared(here)).fold(0.0, f64::max).sqrt();
+            let longest = longest.max(self.point(point).size.into());
             last.iter().any(|&ends| Focus { ends, radius: 0.0 }.distance(here) < PASSED * longest)
         });
         count
+    }
+
+    fn crossing(&self, seam: &Seam, sweep: &Sweep, ends: [u32; 2], drifted: bool) -> Option<Crossing> {
+        let seen = [ends.map(|it| seam.last_saw(self, it, drifted)), self.positions(ends)];
+        let (blade, Meeting { time, alongs: [mut along, on_blade] }) =
+            sweep.passages().find_map(|blade| Some((blade, meeting(seen, blade)?)))?;
+        let own = [ends.map(|it| self.point(it).start(drifted)), seen[1]];
+        let [tip, heel] = ends_at(blade, time);
+        let normal = (heel - tip).cross(motion_at(blade, on_blade) - motion_at(own, along));
+        let normal = normal.try_normalize().or(seam.normal).unwrap_or_default();
+        // The way from an origin is made up, so it tells only that the edge is crossed, and not where.
+        if own != seen {
+            let [low, high] = ends_at(own, time).map(|it| normal.dot(it - tip));
+            along = if low == high { along } else { (low / (low - high)).clamp(0.0, 1.0) };
+        }
+        Some(Crossing { ends, along, normal })
     }
 
     fn piercings(&self, tets: &[u32], border: &[[DVec3; 2]], normal: DVec3) -> Vec<Piercing> {

@@ -46,14 +46,28 @@ fn momentum(mesh: &TetMesh) -> DVec3 {
 
 /// Takes an edge through these places in turn.
 fn stroke(mesh: &mut TetMesh, edges: &[Vec<DVec3>]) {
-    let mut seam = Seam::default();
-    for (at, pair) in edges.windows(2).enumerate() {
-        mesh.sweep(
-            &mut seam,
-            &Sweep::between(pair[0].clone(), pair[1].clone()),
-            false,
-            at + 2 == edges.len(),
-        );
+    strokes(mesh, &[edges.to_vec()], None);
+}
+
+/// Takes several edges through their places, all in the same steps. In each step the points move at their velocities
+/// for a time, if there is one.
+fn strokes(mesh: &mut TetMesh, blades: &[Vec<Vec<DVec3>>], time: Option<f64>) {
+    let mut seams = vec![Seam::default(); blades.len()];
+    for step in 1..blades[0].len() {
+        if let Some(time) = time {
+            mesh.points
+                .iter_mut()
+                .for_each(|it| (it.before, it.position) = (it.position, it.position + it.velocity * time));
+            mesh.update_bounds();
+        }
+        for (at, edges) in blades.iter().enumerate() {
+            let sweep = Sweep::between(edges[step - 1].clone(), edges[step].clone());
+            mesh.sweep(&mut seams[at], &sweep, time.is_some(), step + 1 == edges.len());
+            for (other, seam) in seams.iter_mut().enumerate().filter(|it| it.0 != at) {
+                seam.inherit(mesh, time.is_some() && other > at);
+            }
+            mesh.births.clear();
+        }
     }
 }
 
@@ -163,6 +177,29 @@ fn any_plane_parts_a_block_in_two() {
             let [low, high] = heights.fold([0.0, 0.0], |[low, high], it| [it.min(low), it.max(high)]);
             assert!(high.min(-low) < 0.18, "case {case}");
         }
+    }
+}
+
+#[test]
+fn blades_that_cross_at_once_part_a_block_as_their_planes_do_even_if_it_moves() {
+    let mut random = fastrand::Rng::with_seed(7);
+    for case in 0..120 {
+        let (count, steps) = (1 + case % 3, [1, 4, 15, 60][case / 3 % 4]);
+        let mut mesh = if case % 5 == 0 { mesh_of(&ball(2.5)) } else { block(5) };
+        let [turn, speed, spin] = [(); 3].map(|()| vector(&mut random) - 0.5);
+        let turn = glam::DQuat::from_scaled_axis(turn * [0.0, 6.0, 6.0][random.usize(..3)]);
+        let mut blade = |axis: usize| {
+            let normal =
+                turn * (DVec3::AXES[axis] + 0.3 * (vector(&mut random) - 0.5) * f64::from(turn.w != 1.0));
+            square(vector(&mut random) + 2.0, normal, 6.0, steps)
+        };
+        let blades: Vec<_> = (0..count).map(&mut blade).collect();
+        mesh.points.iter_mut().for_each(|it| it.velocity = speed + 0.3 * spin.cross(it.rest - 2.5));
+        let time = random.bool().then_some(1.0 / f64::from(steps));
+        let volume = check(&mesh);
+        strokes(&mut mesh, &blades, time);
+        assert!((check(&mesh) - volume).abs() < 1e-9);
+        assert_eq!(mesh.piece_labels().1, 1 << count, "case {case}");
     }
 }
 

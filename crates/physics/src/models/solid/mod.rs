@@ -147,6 +147,7 @@ impl Solid {
     }
 
     pub(super) fn end_step(&mut self) {
+        self.mesh.births.clear();
         self.steps += 1;
         if self.probes.iter().any(|it| !self.mesh.active.has(it.0)) {
             self.mesh.place_riders();

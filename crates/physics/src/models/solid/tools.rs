@@ -65,11 +65,13 @@ impl Solid {
     }
 
     pub fn let_go(&mut self, tool: usize) {
-        let Self { mesh, grips, blades, steps, .. } = self;
-        if let Some((mut seam, edge, step)) = blades.remove(&tool) {
-            mesh.place_riders();
-            mesh.sweep(&mut seam, &Sweep::between(edge.clone(), edge), step != *steps, true);
+        self.share_births();
+        if let Some((mut seam, edge, step)) = self.blades.remove(&tool) {
+            self.mesh.place_riders();
+            self.mesh.sweep(&mut seam, &Sweep::between(edge.clone(), edge), step != self.steps, true);
+            self.share_births();
         }
+        let Self { mesh, grips, .. } = self;
         if grips.remove(&(tool as u32)).is_some() {
             for (id, point) in (0..).zip(&mut mesh.points).filter(|it| it.1.holder == tool as u32) {
                 point.holder = NONE;
@@ -81,22 +83,32 @@ impl Solid {
     pub fn sweep(&mut self, stroke: &Stroke) -> usize {
         let [from, to] = [&stroke.from, &stroke.to]
             .map(|edge| edge.iter().map(|&it| self.scale.to_body(it)).collect::<Vec<_>>());
-        let Self { mesh, blades, steps, .. } = self;
-        mesh.place_riders();
-        let known = blades.remove(&stroke.tool).filter(|_| stroke.continues);
+        self.mesh.place_riders();
+        self.share_births();
+        let known = self.blades.remove(&stroke.tool).filter(|_| stroke.continues);
         let (mut seam, drifted) =
-            known.map_or_else(Default::default, |(seam, _, step)| (seam, step != *steps));
-        let count = mesh.sweep(&mut seam, &Sweep::between(from, to.clone()), drifted, stroke.is_last);
+            known.map_or_else(Default::default, |(seam, _, step)| (seam, step != self.steps));
+        let count = self.mesh.sweep(&mut seam, &Sweep::between(from, to.clone()), drifted, stroke.is_last);
+        self.share_births();
         if !stroke.is_last {
-            blades.insert(stroke.tool, (seam, to, *steps));
+            self.blades.insert(stroke.tool, (seam, to, self.steps));
         }
         count
+    }
+
+    /// Tells each cut that is under way of the points that other edits have made. The mesh must not have moved since.
+    fn share_births(&mut self) {
+        for (seam, _, step) in self.blades.values_mut() {
+            seam.inherit(&self.mesh, *step != self.steps);
+        }
+        self.mesh.births.clear();
     }
 
     pub fn carve(&mut self, swept_volume: &SweptVolume) -> usize {
         let (bounds, scale) = (self.swept_volume_bounds(swept_volume), self.scale);
         self.mesh.place_riders();
         let count = self.mesh.carve(bounds, |point| swept_volume.covers(scale.to_world(point), 0.0));
+        self.share_births();
         if count > 0 {
             self.drop_empty_grips();
         }
