@@ -1,9 +1,9 @@
-//! Which links a blade cuts.
+//! What a blade cuts, and what comes loose.
 
 use std::collections::HashSet;
 
 use glam::DVec3;
-use serde_json::json;
+use serde_json::{Value, json};
 
 use crate::support::*;
 
@@ -130,4 +130,69 @@ fn a_twisting_stroke_and_a_punch_cut_the_surfaces_that_they_sweep() {
         assert_eq!(clear.map(|(at, piece)| (distance(*at) > 0.0, piece)).collect::<HashSet<_>>().len(), 2);
         assert_eq!(read(&simulation, "b.pieces"), 2.0);
     }
+}
+
+const OF_POINTS: [&str; 3] = ["springs", "shell", "shape-matching"];
+
+/// About the origin.
+fn ball_of(model: &str, keys: Value) -> Value {
+    let ball = json!({ "model": model, "box": null, "sphere": { "center": [0, 0, 0], "radius": 20 }, "cell_size": 7 });
+    block([1; 3], merged(ball, merged(json!({ "shell": { "thickness": 2, "levels": 1 } }), keys)))
+}
+
+fn blade(name: &str, edge: [[f64; 3]; 2], by: DVec3, until: f64) -> Value {
+    let moved = edge.map(|end| (DVec3::from(end) + by).to_array());
+    json!({ "name": name, "kind": "blade", "path": [{ "t": 0, "edge": edge }, { "t": until, "edge": moved }] })
+}
+
+#[test]
+fn a_blade_and_another_or_scissors_that_cross_at_once_leave_four_pieces() {
+    let down = DVec3::NEG_Z * 50.0;
+    let knife = blade("knife", [[1.3, -40.0, 25.0], [1.3, 40.0, 25.0]], down, 0.2);
+    let second = blade("second", [[-40.0, -1.3, 25.0], [40.0, -1.3, 25.0]], down, 0.2);
+    let jaws = json!([[-200, 2, -100], [200, -1, -100], [0, 1, 300]]);
+    let snip = json!({ "name": "snip", "kind": "scissors", "path": [{ "t": 0.1, "edge": jaws }] });
+    for model in OF_POINTS {
+        for other in [&second, &snip] {
+            let keys = json!({ "duration": 0.22, "contact": false, "tools": [knife, other] });
+            let simulation = run(CPU, ball_of(model, json!({ "spin": [0.3, 0.2, 0.5] })), keys);
+            assert_eq!(read(&simulation, "b.pieces"), 4.0, "{model} and {}", other["name"]);
+        }
+    }
+}
+
+#[test]
+fn a_blade_cuts_tetrahedra_or_triangles_only_as_they_move_against_it() {
+    for model in OF_POINTS {
+        // In each step the ball goes further than its own size.
+        for (blade_speed, pieces) in [(5000.0, 1.0), (3500.0, 2.0)] {
+            let by = DVec3::NEG_Z * 0.1 * blade_speed;
+            let knife = blade("knife", [[1.3, -40.0, -24.0], [2.1, 40.0, -24.0]], by, 0.1);
+            let ball = ball_of(model, json!({ "velocity": [0, 0, -5000] }));
+            let mut simulation = run(CPU, ball, json!({ "duration": 0.1, "tools": [knife] }));
+            assert_eq!(read(&simulation, "b.pieces"), pieces, "{model}");
+            let warnings = simulation.warnings().unwrap();
+            assert_eq!(warnings.iter().any(|it| it.contains("has cut nothing")), pieces == 1.0, "{model}");
+        }
+    }
+}
+
+#[test]
+fn a_plane_through_a_stepped_surface_sheds_no_crumbs() {
+    let mut random = fastrand::Rng::with_seed(1);
+    for case in 0..40 {
+        let normal = (DVec3::from([(); 3].map(|()| random.f64())) - 0.5).normalize();
+        let ball = ball_of(MODELS[usize::from(case % 8 == 0)], json!({ "cell_size": 2 }));
+        let knife = plane_cut(normal * (8.0 + 8.0 * random.f64()), normal, [0.0, [0.01, 0.06][case % 3 / 2]]);
+        let simulation = run(CPU, ball, json!({ "duration": 0.06, "contact": false, "tools": [knife] }));
+        assert_eq!(read(&simulation, "b.pieces"), 2.0, "case {case}");
+    }
+}
+
+#[test]
+fn a_small_corner_that_a_blade_does_set_free_comes_off() {
+    let knife = plane_cut(DVec3::splat(4.0 / 3.0), DVec3::ONE, [0.0, 0.05]);
+    let body =
+        Body::of(&mut run(CPU, block([12; 3], json!({})), json!({ "duration": 0.05, "tools": [knife] })));
+    assert_eq!(body.elements.pieces.iter().filter(|&&it| it == body.elements.pieces[0]).count(), 10);
 }

@@ -71,15 +71,10 @@ impl Lattice {
         &mut self.cells[site.brick as usize][site.cell]
     }
 
-    /// Breaks links, each at most once.
+    /// Breaks links, each at most once; but for those that keep crumbs attached.
     pub fn cut(&mut self, cuts: &[Cut]) -> BrickSet {
-        let normal_matrix = self.rest_from_lattice.matrix3.inverse().transpose();
         let mut walls = Vec::new();
         for &Cut { link, along, normal } in cuts {
-            let placed = (normal_matrix * normal.as_dvec3()).normalize_or_zero();
-            self.wound.links += 1;
-            self.wound.places += self.rest_position(link.lower);
-            self.wound.normals += placed * placed.dot(self.wound.normals).signum();
             let [lower, upper] = self.ends(link);
             walls.push(Wall { site: lower, direction: 2 * link.axis + 1, distance: along, normal });
             walls.push(Wall {
@@ -89,7 +84,16 @@ impl Lattice {
                 normal: -normal,
             });
         }
-        self.carve(&Carving { removed: Vec::new(), walls })
+        let changed = self.carve(&Carving { removed: Vec::new(), walls });
+        let kept = self.keep_crumbs(cuts, &changed);
+        let normal_matrix = self.rest_from_lattice.matrix3.inverse().transpose();
+        for Cut { link, normal, .. } in cuts.iter().filter(|cut| !kept.contains(&cut.link)) {
+            let placed = (normal_matrix * normal.as_dvec3()).normalize_or_zero();
+            self.wound.links += 1;
+            self.wound.places += self.rest_position(link.lower);
+            self.wound.normals += placed * placed.dot(self.wound.normals).signum();
+        }
+        changed
     }
 
     pub fn carve(&mut self, carving: &Carving) -> BrickSet {

@@ -6,6 +6,7 @@ mod brick_list;
 mod brick_set;
 mod build;
 mod carving;
+mod crumbs;
 mod cutting;
 mod depth;
 mod edits;

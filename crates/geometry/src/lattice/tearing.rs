@@ -11,6 +11,7 @@ use sectile_kernels::lattice::step_towards;
 use sectile_kernels::surface::{Finish, unpack_normal};
 use serde::{Deserialize, Serialize};
 
+use super::crumbs::CRUMB_SHARE;
 use super::{Cut, Lattice, Link, Site};
 
 /// The least products of two unit normals: of a strain that a tear relieves, and of a cut or a lattice's axis
@@ -23,8 +24,7 @@ pub const STEERING_REACH: f64 = 8.0;
 const NOTCH_REACH: f64 = 1.6;
 /// Of the greatest overloads: how many are tried for a tear that breaks something.
 const MOST_STARTS: usize = 32;
-/// A crumb is at most this share of its body, and at most this many cells.
-const CRUMB_SHARE: f64 = 0.08;
+/// In cells. No blade says where a tear ends, so far more counts as a crumb than for a cut.
 const LARGEST_CRUMB: usize = 2000;
 
 /// Tissue that is past its strain.
