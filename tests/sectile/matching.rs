@@ -123,6 +123,30 @@ fn a_bar_is_about_as_stiff_as_youngs_modulus_says() {
 }
 
 #[test]
+fn a_region_of_another_stiffness_counts_about_as_it_does_in_fem() {
+    let core = |low: u32| json!({ "box": { "min": vec![low; 3], "max": vec![80 - low; 3] } });
+    let cases = [
+        ("a stiff lump", core(30), [1e3, 1e6]),
+        ("a soft core", core(20), [1e5, 1e2]),
+        ("a stiff layer in series", slab(0, 30.0, 50.0), [1e3, 1e5]),
+        ("a soft layer in series", slab(0, 30.0, 50.0), [1e5, 1e3]),
+        ("a stiff layer in parallel", slab(1, 30.0, 50.0), [1e3, 1e5]),
+    ];
+    for (name, region, [young, other]) in cases {
+        // The pins and the grab hold the end faces of one, and the end cells of the other.
+        let [found, expected] = [("shape-matching", 0.1), ("fem", 5.1)].map(|(model, depth)| {
+            let regions = [merged(region.clone(), json!({ "material": "other" }))];
+            let keys = json!({ "model": model, "pins": [slab(0, -1.0, depth)], "regions": regions });
+            let hand = pull("hand", [80.0, 0.0, 0.0], [1.0, 0.0, 0.0], 0.1, json!({ "half_size": [depth, 99, 99] }));
+            let materials = [young, other].map(|it| json!({ "young": it, "poisson": POISSON, "density": 1000, "damping": 40 }));
+            let scene = json!({ "duration": 0.6, "tools": [hand], "materials": { "m": materials[0], "other": materials[1] } });
+            read(&run(CPU, matched([8; 3], json!({}), keys), scene), "hand.fx")
+        });
+        assert!((0.5..1.5).contains(&(found / expected)), "{name}: {found} for {expected}");
+    }
+}
+
+#[test]
 fn pins_hold_exactly_and_the_sag_does_not_depend_on_the_step() {
     for options in [json!({}), json!({ "alpha": 0.99, "beta": 0.3 })] {
         let sags = [0.002, 0.05].map(|dt| {

@@ -8,6 +8,7 @@ use sectile_kernels::matching::{drift, gather, pull};
 
 use super::Pattern;
 use super::grouping::groups;
+use super::tiers::{Tier, tiers};
 use crate::models::Settings;
 use crate::models::solid::{PINS, Solid};
 
@@ -58,6 +59,8 @@ pub(super) struct Clusters {
 /// A cluster, before it is packed.
 struct Draft {
     piece: u32,
+    /// Counted from the lowest.
+    tier: usize,
     /// Each with its mass here, rising.
     points: Vec<(u32, f64)>,
     mass: f64,
@@ -70,7 +73,7 @@ struct Draft {
 }
 
 impl Draft {
-    fn new(mesh: &TetMesh, tets: &[(&Tet, f64)], settings: &Settings) -> Self {
+    fn new(mesh: &TetMesh, tets: &[(&Tet, f64)], (rank, tier): (usize, Tier), settings: &Settings) -> Self {
         let mut lumps: Vec<(u32, f64)> =
             tets.iter().flat_map(|(tet, share)| tet.corners.map(|it| (it, share * tet.lump()))).collect();
         lumps.sort_by_key(|it| it.0);
@@ -87,8 +90,9 @@ impl Draft {
         let total = |of: &dyn Fn(&Tet) -> f64| tets.iter().map(|(tet, share)| of(tet) * share).sum::<f64>();
         Self {
             piece: mesh.point(points[0].0).piece,
+            tier: rank,
             spread: points.iter().map(outer).sum(),
-            rigidity: total(&|tet| tet.rigidity),
+            rigidity: total(&|tet| tier.rigidity(mesh, tet)),
             poisson: total(&|tet| tet.mass * settings.tissues[tet.material as usize].poisson),
             damping: total(&|tet| tet.mass * settings.tissues[tet.material as usize].damping),
             points,
@@ -145,8 +149,15 @@ fn span(start: usize, end: usize) -> Span {
 impl Clusters {
     pub fn new(solid: &Solid, pattern: &Pattern, settings: &Settings, first_spread: Option<f64>) -> Self {
         let (mesh, metres) = (&solid.mesh, solid.scale.unit * settings.metres);
-        let mut drafts: Vec<Draft> =
-            groups(mesh, &pattern.shares).iter().map(|it| Draft::new(mesh, it, settings)).collect();
+        // An `alpha` holds for all materials.
+        let tiers = if pattern.alpha.is_some() { vec![Tier::WHOLE] } else { tiers(mesh) };
+        let mut drafts = Vec::new();
+        for (rank, &tier) in tiers.iter().enumerate() {
+            let draft = |tets: &Vec<_>| Draft::new(mesh, tets, (rank, tier), settings);
+            drafts.extend(groups(mesh, &pattern.shares, tier).iter().map(draft));
+        }
+        let lowest = drafts.partition_point(|it| it.tier == 0);
+        let first_spread = first_spread.unwrap_or_else(|| mean_spread(&drafts[..lowest]));
         drafts.sort_by_key(|it| it.piece);
         let (masses, mut is_held): (Vec<f64>, _) = (
             (0..mesh.points.len() as u32).map(|it| mesh.mass(it)).collect(),
@@ -163,32 +174,41 @@ impl Clusters {
             is_held: is_held.contains(&true),
             is_simple: vec![false; mesh.piece_slots()],
             longest_substep: f64::INFINITY,
-            first_spread: first_spread.unwrap_or_else(|| mean_spread(&drafts)),
+            first_spread,
             firmness: 1.0,
             lists: Lists { pieces: vec![Default::default(); mesh.piece_slots()], ..Lists::default() },
         };
         for own in drafts.chunk_by(|one, other| one.piece == other.piece) {
             let (piece, first) = (own[0].piece as usize, new.lists.clusters.len());
-            let mass: f64 = own.iter().map(|it| it.mass).sum();
-            let drag = own.iter().map(|it| it.damping).sum::<f64>() / mass;
-            let spread = mean_spread(own).max(LEAST_SPREAD * new.first_spread) * metres * metres;
-            for draft in own {
-                let (beta, frequency) = new.tune(draft, pattern, spread);
-                new.longest_substep = new.longest_substep.min(STABLE[0] / frequency).min(STABLE[1] / drag);
-                let tuned = Cluster {
-                    weight: (draft.mass / mass) as f32,
-                    beta: beta as f32,
-                    stiffness: frequency.powi(2) as f32,
-                    drag: (DRAG * frequency) as f32,
-                    ..Cluster::default()
-                };
-                new.lists.add(mesh, draft, tuned, &masses, pattern.degree > 1);
+            // The lowest tier has all of the piece's mass, once.
+            let lowest = &own[..own.partition_point(|it| it.tier == 0)];
+            let mass: f64 = lowest.iter().map(|it| it.mass).sum();
+            let drag = lowest.iter().map(|it| it.damping).sum::<f64>() / mass;
+            // A point is pulled by all tiers at once.
+            let mut frequencies = 0.0;
+            for tier in own.chunk_by(|one, other| one.tier == other.tier) {
+                let spread = mean_spread(tier).max(LEAST_SPREAD * first_spread) * metres * metres;
+                let mut highest = 0f64;
+                for draft in tier {
+                    let (beta, frequency) = new.tune(draft, pattern, spread);
+                    highest = highest.max(frequency);
+                    let tuned = Cluster {
+                        weight: (draft.mass / mass) as f32,
+                        beta: beta as f32,
+                        stiffness: frequency.powi(2) as f32,
+                        drag: (DRAG * frequency) as f32,
+                        ..Cluster::default()
+                    };
+                    new.lists.add(mesh, draft, tuned, &masses, pattern.degree > 1);
+                }
+                frequencies += highest;
             }
-            new.is_simple[piece] = own.len() == 1;
+            new.longest_substep = new.longest_substep.min(STABLE[0] / frequencies).min(STABLE[1] / drag);
+            new.is_simple[piece] = lowest.len() == 1;
             new.lists.pieces[piece] = drift::Piece {
                 gravity: (settings.gravity / solid.scale.unit).as_vec3().into(),
                 drag: drag as f32,
-                clusters: span(first, if is_held[piece] { first } else { new.lists.clusters.len() }),
+                clusters: span(first, if is_held[piece] { first } else { first + lowest.len() }),
                 unused: [0.0; 2],
             };
         }

@@ -7,6 +7,8 @@ use sectile_geometry::disjoint_sets::DisjointSets;
 use sectile_geometry::tetra::{NONE, Tet, TetMesh, sides_of};
 use sectile_geometry::triangles::point_key;
 
+use super::tiers::Tier;
+
 /// By tetrahedron of the first mesh: the clusters that it is in, each with a share. Those add up to 1.
 pub type Shares = Vec<Vec<(u32, f64)>>;
 
@@ -52,9 +54,10 @@ fn distances(tets: &[&Tet], neighbours: &[[u32; 4]], sites: &[u32]) -> Vec<u32> 
     distances
 }
 
-/// Each is a list of tetrahedra with their shares.
-pub(super) fn groups<'a>(mesh: &'a TetMesh, shares: &Shares) -> Vec<Vec<(&'a Tet, f64)>> {
-    let (tets, sites): (Vec<&Tet>, _) = (mesh.tets_of(&mesh.finest).collect(), sites(mesh));
+/// Those of one tier. Each is a list of tetrahedra with their shares.
+pub(super) fn groups<'a>(mesh: &'a TetMesh, shares: &Shares, tier: Tier) -> Vec<Vec<(&'a Tet, f64)>> {
+    let covered = mesh.tets_of(&mesh.finest).filter(|tet| tier.rigidity(mesh, tet) > 0.0);
+    let (tets, sites): (Vec<&Tet>, _) = (covered.collect(), sites(mesh));
     let neighbours = neighbours(&tets);
     let distances = distances(&tets, &neighbours, &sites);
     let mut wanted: Vec<(u32, usize, f64)> = (tets.iter().enumerate())

@@ -8,6 +8,7 @@ mod geometry;
 mod grouping;
 mod seating;
 mod tangent;
+mod tiers;
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
