@@ -32,6 +32,10 @@ const SLIDES: usize = 3;
 /// In cells: how deep the core of a thin obstacle may sink, and how far aside of a square it still is over that.
 const DEEPEST: f32 = 0.5;
 const OVER: f32 = 0.08;
+/// The share of its thickness under which an element blunts a tip; and the cells that the tip's radius then gains for
+/// each thickness that the element loses.
+const CRUSHED: f32 = 0.85;
+const BLUNTING: f32 = 20.0;
 /// See `meet_thin`: the weight of the fibre, over that of the normal.
 const FIBRE: f32 = 2.0;
 
@@ -136,8 +140,11 @@ fn meet(
     let margin = cell * if relaxes { RELAXING_MARGIN } else { MARGIN };
     let (track, half_size) = (Track::of(sample.place, hexahedron, obstacle), Vec3A::from(obstacle.half_size));
     let thin = if relaxes && obstacle.radius > 0.0 { THIN_BALL } else { THIN };
-    let is_thin =
-        obstacle.radius >= 0.0 && half_size.min_element() + obstacle.radius < thin * sample.stride * cell;
+    // A dent stretches the surface of `fem`, which draws its samples apart.
+    let edges = Trilinear::of(&hexahedron.start).slope(sample.place.into());
+    let longest = edges.x_axis.length().max(edges.y_axis.length()).max(edges.z_axis.length());
+    let spacing = sample.stride * if relaxes { cell } else { longest / region.side() };
+    let is_thin = obstacle.radius >= 0.0 && half_size.min_element() + obstacle.radius < thin * spacing;
     // The face of a plate needs no such care.
     if is_thin
         && track
@@ -148,7 +155,7 @@ fn meet(
             .count_ones()
             < 2
     {
-        return meet_thin(*sample, hexahedron, obstacle, 0.5 * sample.stride / region.side(), margin);
+        return meet_thin(*sample, hexahedron, obstacle, region, margin);
     }
     let (mut time, (mut gap, mut normal)) = (0.0, obstacle.distance(track.from));
     for _ in 0..12 {
@@ -174,7 +181,7 @@ fn meet(
     (gap < margin && pose(sample, hexahedron, time)[1].dot(hit.outward.into()) < most).then_some(hit)
 }
 
-/// The sample slides by up to `reach` in its hexahedron, to lie under the obstacle's core.
+/// The sample slides on its square, to lie under the obstacle's core.
 ///
 /// The sides of a sharp dent are steep only because cells are flat, and a tip would slip down them. So the surface counts
 /// as facing between its normal and the fibre that was normal at rest, both in the middle of the hexahedron.
@@ -182,9 +189,10 @@ fn meet_thin(
     mut sample: Sample,
     hexahedron: &Hexahedron,
     obstacle: &Obstacle,
-    reach: f32,
+    region: &Region,
     margin: f32,
 ) -> Option<Hit> {
+    let reach = 0.5 * sample.stride / region.side();
     let (half_size, middle, cell) =
         (Vec3A::from(obstacle.half_size), Vec3A::from(sample.place), hexahedron.setting.cell);
     let (core, radius) = (half_size - half_size.min_element(), half_size.min_element() + obstacle.radius);
@@ -197,8 +205,12 @@ fn meet_thin(
     let squares =
         Vec3A::new(mean.x_axis.length_squared(), mean.y_axis.length_squared(), mean.z_axis.length_squared());
     let fibre = direction_of(mean * (gradient / (squares + 1e-12)));
-    let up = axes
-        .transpose_mul_vec3a(direction_of(direction_of(inverse_transposed(mean) * gradient) + FIBRE * fibre));
+    let outward = inverse_transposed(mean) * gradient;
+    let up = axes.transpose_mul_vec3a(direction_of(direction_of(outward) + FIBRE * fibre));
+    // A tip that bore on one point would crush a `fem` element flat and break through, so it spreads its load.
+    let thickness = (outward.length() * region.side() * cell).max(1e-6).recip();
+    let is_elastic = region.piece & (Region::RIGID | Region::HELD) == 0;
+    let blunt = radius + BLUNTING * (CRUSHED - thickness).max(0.0) * cell * f32::from(is_elastic);
     let mut time = 0.0;
     for slide in 0..=SLIDES {
         // Looking from under the surface finds a tip that has sunk in, and not the shaft above it.
@@ -214,9 +226,9 @@ fn meet_thin(
         if slide == SLIDES {
             // What is aside of the square meets its rim. If that is behind it too, it is over another face of a corner.
             let aside = (way.reject_from_normalized(normal).length() - OVER * cell).max(0.0);
-            let deepest = if aside > 0.0 { radius / 2.0 } else { radius + DEEPEST * cell };
-            let gap = gap + radius - (radius * radius - aside * aside).max(0.0).sqrt();
-            let is_near = gap - closing * time < margin && gap > -deepest && aside <= radius;
+            let deepest = if aside > 0.0 && blunt == radius { radius / 2.0 } else { radius + DEEPEST * cell };
+            let gap = gap + blunt - (blunt * blunt - aside * aside).max(0.0).sqrt();
+            let is_near = gap - closing * time < margin && gap > -deepest && aside <= blunt;
             return (is_near && facing.length() > -FACING)
                 .then(|| track.hit(obstacle, sample.place, 0.0, (gap, normal)));
         }

@@ -20,6 +20,8 @@ const RIM = 3.0;
 const SLIDES = 3;
 const DEEPEST = 0.5;
 const OVER = 0.08;
+const CRUSHED = 0.85;
+const BLUNTING = 20.0;
 const FIBRE = 2.0;
 const OBSTACLE = 0x80000000u;
 
@@ -66,14 +68,19 @@ fn meet_thin(index: u32, other: u32, least: f32, margin: f32) {
     let sample = samples[index];
     let it = obstacles[other];
     let cell = hexahedra[sample.hexahedron].setting.cell;
-    let reach = 0.5 * sample.stride / f32(regions[sample.hexahedron].block >> 24u);
+    let side = f32(regions[sample.hexahedron].block >> 24u);
+    let reach = 0.5 * sample.stride / side;
     let core = it.half_size - least;
     let radius = it.radius + least;
     let gradient = unpack_normal(sample.normal);
     let mean = slope_at(hexahedra[sample.hexahedron].start, vec3f(0.5));
     let squares = vec3f(dot(mean[0], mean[0]), dot(mean[1], mean[1]), dot(mean[2], mean[2]));
     let fibre = direction_of(mean * (gradient / (squares + 1e-12)));
-    let up = direction_of(direction_of(inverse_transposed(mean) * gradient) + FIBRE * fibre) * axes_of(it.start);
+    let outward = inverse_transposed(mean) * gradient;
+    let up = direction_of(direction_of(outward) + FIBRE * fibre) * axes_of(it.start);
+    let thickness = 1.0 / max(length(outward) * side * cell, 1e-6);
+    let is_elastic = (regions[sample.hexahedron].piece & (RIGID | HELD)) == 0u;
+    let blunt = radius + BLUNTING * max(CRUSHED - thickness, 0.0) * cell * f32(is_elastic);
     var place = place_of(sample);
     var time = 0.0;
     for (var slide = 0; slide <= SLIDES; slide++) {
@@ -90,9 +97,9 @@ fn meet_thin(index: u32, other: u32, least: f32, margin: f32) {
         let way = select(aim, clamp(there, -core, core), is_along) - there;
         if slide == SLIDES {
             let aside = max(length(way - normal * dot(way, normal)) - OVER * cell, 0.0);
-            let deepest = select(radius + DEEPEST * cell, radius / 2.0, aside > 0.0);
-            gap += radius - sqrt(max(radius * radius - aside * aside, 0.0));
-            if gap - closing * time < margin && gap > -deepest && aside <= radius && length(facing) > -FACING {
+            let deepest = select(radius + DEEPEST * cell, radius / 2.0, aside > 0.0 && blunt == radius);
+            gap += blunt - sqrt(max(blunt * blunt - aside * aside, 0.0));
+            if gap - closing * time < margin && gap > -deepest && aside <= blunt && length(facing) > -FACING {
                 report(hit_of(index, other, track, place, 0.0, vec4f(normal, gap)));
             }
             return;
@@ -112,7 +119,10 @@ fn meet(index: u32, other: u32, relaxes: bool) {
     let track = track_of(place_of(sample), sample.hexahedron, it);
     let least = min(min(it.half_size.x, it.half_size.y), it.half_size.z);
     let thin = select(THIN, THIN_BALL, relaxes && it.radius > 0.0);
-    let is_thin = it.radius >= 0.0 && least + it.radius < thin * sample.stride * cell;
+    let edges = slope_at(hexahedra[sample.hexahedron].start, place_of(sample));
+    let longest = max(max(length(edges[0]), length(edges[1])), length(edges[2]));
+    let spacing = sample.stride * select(longest / f32(regions[sample.hexahedron].block >> 24u), cell, relaxes);
+    let is_thin = it.radius >= 0.0 && least + it.radius < thin * spacing;
     if is_thin && dot(vec3u(abs(track.first) < it.half_size - least - RIM * sample.stride * cell), vec3u(1u)) < 2u {
         meet_thin(index, other, least, margin);
         return;

@@ -139,6 +139,23 @@ fn a_held_chainmail_body_deforms_around_a_push_whose_force_reaches_the_pins() {
 }
 
 #[test]
+fn a_small_ball_does_not_break_through_the_dent_that_it_makes() {
+    for (radius, backend) in [(0.3, CPU), (0.7, CPU), (1.0, CPU), (0.8, Backend::Gpu)] {
+        let pad = block([10; 3], json!({ "model": "fem", "pins": [slab(2, -1.0, 0.6)] }));
+        let finger =
+            push([5.3, 5.4, 10.0 + radius], [5.3, 5.4, 6.0 + radius], 0.4, json!({ "radius": radius }));
+        let tissue = json!({ "m": { "young": 5e3, "poisson": 0.45 } });
+        let mut simulation = among(backend, &[pad], json!({ "tools": [finger], "materials": tissue }));
+        let [halfway, deep] = [(); 2].map(|()| {
+            (0..20).for_each(|_| simulation.step().unwrap());
+            read(&simulation, "tool.fz")
+        });
+        // A flat punch's force grows as the depth, and a ball's faster.
+        assert!(halfway > 0.0 && deep > 1.7 * halfway, "{halfway}, then {deep} for {radius}");
+    }
+}
+
+#[test]
 fn a_tool_that_crosses_a_body_in_one_step_takes_it_along() {
     for model in MODELS {
         let bat = push([-5.0, 4.0, 4.0], [40.0, 4.0, 4.0], 0.01, json!({ "half_size": [0.2, 9, 9] }));
