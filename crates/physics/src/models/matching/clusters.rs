@@ -101,8 +101,9 @@ impl Draft {
         }
     }
 
-    /// By point. A term that the points cannot tell from the lower ones is left out.
-    fn bends(&self, mesh: &TetMesh) -> Vec<[f32; BENDS]> {
+    /// By point. A term that the points cannot tell from the lower ones is left out. They are scaled so that a fit
+    /// finds `follows` times the bend that there is.
+    fn bends(&self, mesh: &TetMesh, follows: f64) -> Vec<[f32; BENDS]> {
         let terms = |&(point, _): &(u32, f64)| {
             let DVec3 { x, y, z } = mesh.point(point).rest - self.centre;
             [1.0, x, y, z, x * x, y * y, z * z, x * y, y * z, z * x]
@@ -122,7 +123,7 @@ impl Draft {
             let scale = if left > 1e-6 * before { left.sqrt().recip() } else { 0.0 };
             all.iter_mut().for_each(|it| it[term] *= scale);
         }
-        all.iter().map(|it| std::array::from_fn(|bend| it[4 + bend] as f32)).collect()
+        all.iter().map(|it| std::array::from_fn(|bend| (it[4 + bend] * follows.sqrt()) as f32)).collect()
     }
 
     /// A flat one has a finite inverse too.
@@ -199,7 +200,10 @@ impl Clusters {
                         drag: (DRAG * frequency) as f32,
                         ..Cluster::default()
                     };
-                    new.lists.add(mesh, draft, tuned, &masses, pattern.degree > 1);
+                    // A twist costs a cluster twice what it costs a solid, so the goal follows bends further.
+                    let follows = if pattern.beta.is_none() { 1.0 + (1.0 - beta) / 2.0 } else { 1.0 };
+                    let bends = (pattern.degree > 1).then(|| draft.bends(mesh, follows));
+                    new.lists.add(mesh, draft, tuned, &masses, bends);
                 }
                 frequencies += highest;
             }
@@ -246,11 +250,17 @@ impl Clusters {
 }
 
 impl Lists {
-    fn add(&mut self, mesh: &TetMesh, draft: &Draft, tuned: Cluster, masses: &[f64], is_quadratic: bool) {
+    fn add(
+        &mut self,
+        mesh: &TetMesh,
+        draft: &Draft,
+        tuned: Cluster,
+        masses: &[f64],
+        bends: Option<Vec<[f32; BENDS]>>,
+    ) {
         let (first, first_chunk, cluster) =
             (self.members.len(), self.chunks.len(), self.clusters.len() as u32);
-        let (arm, bends) =
-            (|point: u32| mesh.point(point).rest - draft.centre, is_quadratic.then(|| draft.bends(mesh)));
+        let arm = |point: u32| mesh.point(point).rest - draft.centre;
         let nodes = draft.points.iter().map(|it| it.0);
         let anchor = nodes
             .min_by(|&one, &other| arm(one).length_squared().total_cmp(&arm(other).length_squared()))
