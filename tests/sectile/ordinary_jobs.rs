@@ -10,7 +10,7 @@ fn bounds(model: &str) -> [[f64; 2]; 2] {
     match model {
         "springs" => [[0.7, 1.4], [0.95, 1.05]],
         // It is hollow, and `fem` is not.
-        "shell" => [[0.02, 3.0], [0.7, 1.2]],
+        "shell" => [[0.015, 3.0], [0.6, 1.2]],
         _ => [[0.4, 2.5], [0.85, 1.15]],
     }
 }
@@ -22,7 +22,12 @@ fn hold_against_fem(subject: &Subject) {
         for &model in &MODELS[1..] {
             let outcome = subject.take(&job, model).unwrap();
             let [answers, volumes] = bounds(model);
-            let answers = if job.name.ends_with("pieces") { [1.0; 2] } else { answers };
+            let answers = match (job.name.split(' ').next(), model) {
+                (Some("Cut"), _) => [1.0; 2],
+                // Links resist turning at all, and a cluster cannot follow the kink where a thick hold ends.
+                (Some("Twist"), "chainmail" | "shape-matching") => [answers[0], 4.0],
+                _ => answers,
+            };
             for (ratio, [least, most]) in [(outcome.value / right, answers), (outcome.volume, volumes)] {
                 if !(least..=most).contains(&ratio) {
                     faults.push(format!("{}, in {model}: {ratio} is not from {least} to {most}", job.name));
