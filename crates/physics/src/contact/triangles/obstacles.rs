@@ -23,8 +23,10 @@ const BEAD_SPACING: f64 = 0.4;
 const BULGES: [f64; 2] = [0.01, 0.1];
 /// Triangles whose normals at rest have a larger product are of one face of the body.
 const ALIKE: f64 = 0.5;
-/// In mean edges: the most by which a box's edges are rounded against triangles.
+/// In mean edges: the most by which a box's edges are rounded against triangles, and a thin push is blunted.
 const ROUNDING: f64 = 0.5;
+/// One less the cosine of a dent's slope, where that blunting starts and where it is whole.
+const STEEP: [f64; 2] = [0.12, 0.45];
 /// In mean edges: the least and the most that a guard is under a push's surface, which lets triangles roll on that; and how
 /// near to it a corner is guarded.
 const RECESS: [f64; 2] = [0.1, 0.5];
@@ -82,10 +84,15 @@ impl Finder<'_> {
             Shape::Box(_) => obstacle.half_thickness().min(ROUNDING * skin.unit),
         };
         let near = encounter.near_core(shape.bounds().max - radius, radius);
-        encounter.guard(&near, radius, contacts);
         if obstacle.half_thickness() < THIN * skin.unit {
+            let blunted = encounter.blunted(&near);
+            encounter.guard(&near, radius.max(blunted), contacts);
+            if blunted > 0.0 {
+                encounter.meet_bulges(&near, blunted, contacts);
+            }
             return encounter.meet_thin(shape, contacts);
         }
+        encounter.guard(&near, radius, contacts);
         encounter.meet_bulges(&near, radius, contacts);
         if let Shape::Box(bounds) = shape {
             encounter.meet_corners(bounds, contacts);
@@ -185,6 +192,25 @@ impl Encounter<'_> {
             })
         };
         self.faces_in(around.transformed(&self.frame)).into_iter().filter_map(approach).collect()
+    }
+
+    /// A thin push would part the sides of a steep dent, and slip through. So it takes on a radius as those steepen.
+    fn blunted(&self, near: &[Approach]) -> f64 {
+        let Some(nearest) = closest(near.iter().map(|it| it.at)) else { return 0.0 };
+        let flat = self.normal_at_rest(nearest.face);
+        let (mut normals, mut count) = ([DVec3::ZERO; 2], 0.0);
+        for at in near.iter().map(|it| it.at).filter(|it| it.away.length() < GUARDED * self.skin.unit) {
+            let at_rest = self.normal_at_rest(at.face);
+            let weight = if at_rest.dot(flat) > ALIKE { GUARDED * self.skin.unit - at.away.length() } else { 0.0 };
+            (normals, count) = ([normals[0] + at_rest * weight, normals[1] + at.inward * weight], count + weight);
+        }
+        let steepness = (normals[0].length() - normals[1].length()) / f64::max(count, f64::MIN_POSITIVE);
+        ((steepness - STEEP[0]) / (STEEP[1] - STEEP[0])).clamp(0.0, 1.0) * ROUNDING * self.skin.unit
+    }
+
+    /// Inward.
+    fn normal_at_rest(&self, face: usize) -> DVec3 {
+        area_of(self.mesh.rests(self.skin.spot(0, face, DVec3::X).points)).normalize_or_zero()
     }
 
     /// A contact is one point of a triangle, and tissue under load can swing round that before the next search. So all
@@ -289,13 +315,9 @@ impl Encounter<'_> {
     /// The sides of a sharp dent are steep only because triangles are flat, and a tip would slip down them. So it
     /// presses along the mean normal around it, on the triangle that is under it.
     fn meet_bead(&self, near: &[Nearest], [local, tip]: [DVec3; 2], radius: f64) -> Option<TriangleContact> {
-        let area_of = |[a, b, c]: [DVec3; 3]| (c - a).cross(b - a);
-        let at_rest = |face: usize| {
-            area_of(self.mesh.rests(self.skin.spot(0, face, DVec3::X).points)).normalize_or_zero()
-        };
         let nearest = closest(near.iter().copied())?;
-        let flat = at_rest(nearest.face);
-        let alike = || near.iter().filter(|it| at_rest(it.face).dot(flat) > ALIKE);
+        let flat = self.normal_at_rest(nearest.face);
+        let alike = || near.iter().filter(|it| self.normal_at_rest(it.face).dot(flat) > ALIKE);
         let mut inward =
             alike().map(|it| area_of(self.skin.corners(it.face))).sum::<DVec3>().try_normalize()?;
         if self.skin.is_thin {
@@ -316,6 +338,11 @@ impl Encounter<'_> {
         self.contact((number, local), at, inward, (radius * radius - aside * aside).sqrt())
             .filter(|_| aside < radius)
     }
+}
+
+/// Inward, and twice its size.
+fn area_of([a, b, c]: [DVec3; 3]) -> DVec3 {
+    (c - a).cross(b - a)
 }
 
 fn closest(all: impl Iterator<Item = Nearest>) -> Option<Nearest> {
