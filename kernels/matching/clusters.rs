@@ -34,7 +34,7 @@ layout! {
         rest: [f32; 3],
         /// The point's share of the cluster's mass; or, in a list by points, the cluster's share of the point's mass.
         weight: f32,
-        /// The quadratic terms of `rest`, orthogonal to each other and to the lower terms, so each is fitted alone.
+        /// The quadratic terms of `rest`, orthonormal to each other and to the lower terms, so each is fitted alone.
         bends: [f32; BENDS],
         node: u32,
         cluster: u32,

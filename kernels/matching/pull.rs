@@ -3,7 +3,7 @@
 //! Its acceleration is a = gravity + Σ w (k (g − x) + d (u − v)) + D (U − v), with v its velocity and x its position
 //! halfway through the substep h. Each of its clusters has the share w, stiffness k, drag d, goal g, and rigid velocity
 //! u at x; D and U are the drag and rigid velocity of its piece. Then v′ = v + h a, or v if the point is held, and the
-//! point moves by h (v + v′) / 2.
+//! point moves by h (v + v′) / 2. Crushed tetrahedra add their `pressures`, over its mass, to a.
 
 use glam::Vec3A;
 use rayon::prelude::*;
@@ -21,28 +21,34 @@ layout! {
         piece: u32,
         /// 1 if the point is held, and so keeps its velocity.
         is_held: u32,
+        inverse_mass: f32,
     }
 }
 
 // A load is the acceleration that a point would have, and its elastic energy over its mass.
 kernel! {
     "pull", includes ["clusters"],
-    reads(rows: Row, goals: Member, fits: Fit, drifts: Drift),
+    reads(rows: Row, goals: Member, fits: Fit, drifts: Drift, pressures: Vector),
     writes(nodes: Pair, loads: Vector)
 }
+
+type Inputs<'a> = (&'a [Row], &'a [Member], &'a [Fit], &'a [Drift], &'a [Vector]);
 
 fn native(
     _: Native,
     params: &Params,
-    (rows, goals, fits, drifts): (&[Row], &[Member], &[Fit], &[Drift]),
+    (rows, goals, fits, drifts, pressures): Inputs,
     nodes: &mut [Pair],
     loads: &mut [Vector],
 ) {
     let (step, measures) = (params.step, params.measures != 0);
-    let advance = |row: &Row, node: &mut Pair, load: &mut Vector| {
+    let advance = |row: &Row, pressure: Vector, node: &mut Pair, load: &mut Vector| {
         let (position, mut velocity, drift) =
             (halfway(*node, step), vector(node[1]), &drifts[row.piece as usize]);
-        let (mut pull, mut energy) = (Vec3A::from(drift.gravity), 0.0);
+        let (mut pull, mut energy) = (
+            Vec3A::from(drift.gravity) + vector(pressure) * row.inverse_mass,
+            pressure[3] * row.inverse_mass,
+        );
         for it in &goals[row.goals.start as usize..][..row.goals.count as usize] {
             let (fit, rest) = (&fits[it.cluster as usize], Vec3A::from(it.rest));
             let arm = position - Vec3A::from(fit.origin) - vector(fit.motion.position);
@@ -65,8 +71,14 @@ fn native(
         *node = [padded(vector(node[0]) + (vector(node[1]) + velocity) * (step / 2.0)), padded(velocity)];
     };
     let rows = rows[..params.count as usize].par_chunks(NODES_PER_TASK);
-    let tasks = (rows, nodes.par_chunks_mut(NODES_PER_TASK), loads.par_chunks_mut(NODES_PER_TASK));
-    tasks.into_par_iter().with_min_len(2).for_each(|(rows, nodes, loads)| {
-        rows.iter().zip(nodes).zip(loads).for_each(|((row, node), load)| advance(row, node, load));
+    let tasks = (
+        rows,
+        pressures.par_chunks(NODES_PER_TASK),
+        nodes.par_chunks_mut(NODES_PER_TASK),
+        loads.par_chunks_mut(NODES_PER_TASK),
+    );
+    tasks.into_par_iter().with_min_len(2).for_each(|(rows, pressures, nodes, loads)| {
+        let all = rows.iter().zip(pressures).zip(nodes).zip(loads);
+        all.for_each(|(((row, &pressure), node), load)| advance(row, pressure, node, load));
     });
 }

@@ -1,14 +1,15 @@
 // Pulls each point towards its clusters' goals, and moves it. Twin: pull.rs.
 
-struct Row { goals: Span, piece: u32, is_held: u32 }
+struct Row { goals: Span, piece: u32, is_held: u32, inverse_mass: f32 }
 
 @group(0) @binding(0) var<uniform> params: Params;
 @group(0) @binding(1) var<storage> rows: array<Row>;
 @group(0) @binding(2) var<storage> goals: array<Member>;
 @group(0) @binding(3) var<storage> fits: array<Fit>;
 @group(0) @binding(4) var<storage> drifts: array<Drift>;
-@group(0) @binding(5) var<storage, read_write> nodes: array<Pair>;
-@group(0) @binding(6) var<storage, read_write> loads: array<vec4f>;
+@group(0) @binding(5) var<storage> pressures: array<vec4f>;
+@group(0) @binding(6) var<storage, read_write> nodes: array<Pair>;
+@group(0) @binding(7) var<storage, read_write> loads: array<vec4f>;
 
 @compute @workgroup_size(ITEMS_PER_GROUP)
 fn main(
@@ -23,7 +24,7 @@ fn main(
     let drift = drifts[row.piece];
     let position = halfway(node);
     var velocity = node[1].xyz;
-    var load = vec4f(drift.gravity, 0.0);
+    var load = vec4f(drift.gravity, 0.0) + pressures[index] * row.inverse_mass;
     for (var at = row.goals.start; at < row.goals.start + row.goals.count; at++) {
         let fit = &fits[goals[at].cluster];
         let arm = position - (*fit).origin - (*fit).motion.position;

@@ -14,7 +14,7 @@ use crate::compute::layout;
 use crate::fem::element::Span;
 
 pub const CRUSHED: f32 = 0.7;
-/// A crushed tetrahedron's stiffness, over that of its share of the springs at its corners. The deeper it is crushed, the
+/// A crushed tetrahedron's stiffness, over its share of that of its corners. The deeper it is crushed, the
 /// greater that share; so all of them together raise the highest frequency by a known amount.
 pub const RESISTANCE: f32 = 3.0;
 /// In its own volumes: a sliver that is crushed deeper gets no greater share.
@@ -32,7 +32,7 @@ layout! {
         bulk: f32,
         /// The most that κ times the sum of its facets' squared normals may be, if the substep is to stay stable.
         most_bulk: f32,
-        /// The inverse of the sum of its springs' stiffnesses, or less if it is held.
+        /// About the inverse of the node's stiffness, such as the sum of its springs'.
         compliance: f32,
     }
 }

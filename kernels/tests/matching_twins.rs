@@ -69,6 +69,7 @@ pub(super) fn run_all(compute: &mut Compute, outputs: &mut Outputs) {
         goals: Span { start: at / 2, count: at % 3 },
         piece: at / MEMBERS / 3,
         is_held: at.is_multiple_of(4).into(),
+        inverse_mass: 0.5,
     };
     let seat = |at: u32| Embedding {
         corners: [12, 13, 14, 15].map(|seed| pick(at, seed, NODES)),
@@ -98,7 +99,15 @@ pub(super) fn run_all(compute: &mut Compute, outputs: &mut Outputs) {
     outputs.add(compute, "fit", &fits, clusters.len());
     drift::run(compute, &params.over(pieces.len()), (&pieces, &clusters, &fits), &mut drifts);
     outputs.add(compute, "drift", &drifts, pieces.len());
-    pull::run(compute, &params.over(count), (&rows, &members, &fits, &drifts), &mut nodes, &mut loads);
+    let pressures: Vec<[f32; 4]> = (0..NODES).map(|at| three(at, 17).extend(0.3).into()).collect();
+    let pressures = compute.upload(&pressures);
+    pull::run(
+        compute,
+        &params.over(count),
+        (&rows, &members, &fits, &drifts, &pressures),
+        &mut nodes,
+        &mut loads,
+    );
     outputs.add(compute, "pull", &nodes, count);
     outputs.add(compute, "pull", &loads, count);
     ride::run(compute, &params.over(count), (&seats, &nodes), &mut riders);

@@ -51,7 +51,7 @@ fn awkward_lattice() -> Lattice {
     {
         let index = lattice.index(lower);
         let along = (55.2 - index.as_vec3().dot(normal)) / normal[axis];
-        let cut = match index.y < 12 && noise(number, 0) > 0.0 {
+        let cut = match index.y < 12 && (index[axis] % 4 == 3 || noise(number, 0) > 0.6) {
             true => Some((0.5 + 0.4 * noise(number, 1), Vec3::AXES[axis] + 0.3 * noise(number, 2))),
             false => (0.0..1.0).contains(&along).then_some((along, normal * normal[axis].signum())),
         };

@@ -30,7 +30,12 @@ fn heights(simulation: &mut sectile::Simulation, body: &str) -> [f64; 2] {
 fn a_push_that_goes_deep_never_pops_inside() {
     let mut rng = fastrand::Rng::with_seed(5);
     for model in ["springs", "shape-matching"] {
-        for shape in [json!({ "radius": 0.5 }), json!({ "radius": 4 }), json!({ "radius": 10 }), json!({ "half_size": [6, 6, 6] })] {
+        for shape in [
+            json!({ "radius": 0.5 }),
+            json!({ "radius": 4 }),
+            json!({ "radius": 10 }),
+            json!({ "half_size": [6, 6, 6] }),
+        ] {
             let (x, y) = (20.0 + 8.0 * rng.f64(), 20.0 + 8.0 * rng.f64());
             let half = shape["radius"].as_f64().unwrap_or(6.0);
             let finger = tool(

@@ -1,6 +1,6 @@
 //! Takes tissue away, and closes cuts again.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use glam::DVec3;
 
@@ -9,8 +9,8 @@ use crate::shape::Bounds;
 
 /// Of the uncut mesh's edges: a carve leaves no shorter stub of an edge. It would shave the same place for ever.
 const SHORTEST_STUB: f64 = 0.2;
-/// In points: what a carve sets free goes with it, if it is no larger.
-const LARGEST_CRUMB: u32 = 8;
+/// In points: a piece that a carve sets free or shaves goes with it, if it is no larger, and small beside the whole.
+const LARGEST_CRUMB: u32 = 16;
 /// In the uncut mesh's edges: the widest gap that a weld closes.
 const WIDEST_WOUND: f64 = 2.0;
 
@@ -38,12 +38,19 @@ impl TetMesh {
         }
         let mut gone = self.tets_met(&Seam::default(), &meets);
         gone.retain(|&tet| covers(self.positions(self.tet(tet).corners).iter().sum::<DVec3>() / 4.0));
-        let (slots, first_touched) = (self.piece_slots(), self.touched.len());
+        let (largest, first_touched) =
+            (LARGEST_CRUMB.min(self.finest.point_count as u32 / 4), self.touched.len());
         self.take_away(&gone);
-        let is_crumb =
-            |piece: u32| piece as usize >= slots && self.piece_sizes[piece as usize] <= LARGEST_CRUMB;
+        let is_crumb = |piece: u32| self.piece_sizes[piece as usize] <= largest;
         let loose = self.touched[first_touched..].iter().filter(|&&point| is_crumb(self.point(point).piece));
-        let mut crumbs: Vec<u32> = loose.flat_map(|&point| self.finest.star(point)).copied().collect();
+        let pieces: BTreeSet<u32> =
+            loose.filter(|&&it| self.finest.has(it)).map(|&it| self.point(it).piece).collect();
+        let members = self
+            .finest
+            .points()
+            .take_while(|_| !pieces.is_empty())
+            .filter(|&it| pieces.contains(&self.point(it).piece));
+        let mut crumbs: Vec<u32> = members.flat_map(|point| self.finest.star(point)).copied().collect();
         crumbs.sort_unstable();
         crumbs.dedup();
         self.take_away(&crumbs);

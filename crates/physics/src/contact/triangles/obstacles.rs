@@ -201,8 +201,10 @@ impl Encounter<'_> {
         let (mut normals, mut count) = ([DVec3::ZERO; 2], 0.0);
         for at in near.iter().map(|it| it.at).filter(|it| it.away.length() < GUARDED * self.skin.unit) {
             let at_rest = self.normal_at_rest(at.face);
-            let weight = if at_rest.dot(flat) > ALIKE { GUARDED * self.skin.unit - at.away.length() } else { 0.0 };
-            (normals, count) = ([normals[0] + at_rest * weight, normals[1] + at.inward * weight], count + weight);
+            let weight =
+                if at_rest.dot(flat) > ALIKE { GUARDED * self.skin.unit - at.away.length() } else { 0.0 };
+            (normals, count) =
+                ([normals[0] + at_rest * weight, normals[1] + at.inward * weight], count + weight);
         }
         let steepness = (normals[0].length() - normals[1].length()) / f64::max(count, f64::MIN_POSITIVE);
         ((steepness - STEEP[0]) / (STEEP[1] - STEEP[0])).clamp(0.0, 1.0) * ROUNDING * self.skin.unit

@@ -11,8 +11,10 @@ use sectile_kernels::fem::element::Vector;
 use sectile_kernels::matching::clusters::{Cluster, Drift, Fit, Member, Params, Sums};
 use sectile_kernels::matching::{drift, fit, gather, pull};
 use sectile_kernels::network::nodes::Pair;
+use sectile_kernels::network::stars::Facets;
 
 use super::clusters::{Clusters, Lists};
+use super::crushing::Crushing;
 use super::{Matched, Totals};
 use crate::contact::{ExternalLoads, Linearisation, ParticleSystem, Particles, Scale};
 use crate::models::solid::node_of;
@@ -30,6 +32,7 @@ pub struct Pool {
     clusters: Buffer<Cluster>,
     pieces: Buffer<drift::Piece>,
     rows: Buffer<pull::Row>,
+    crushing: Crushing,
     sums: Buffer<Sums>,
     fits: Buffer<Fit>,
     drifts: Buffer<Drift>,
@@ -47,7 +50,10 @@ impl Pool {
             places.push(all.rows.len()..all.rows.len() + source.lists.rows.len());
             all.append(&source.lists);
         }
-        if all.members.len() > compute.capacity::<Member>() || all.chunks.len() > compute.capacity::<Fit>() {
+        if all.members.len() > compute.capacity::<Member>()
+            || all.chunks.len() > compute.capacity::<Fit>()
+            || all.facets.len() > compute.capacity::<Facets>()
+        {
             return Err(Error::failure(
                 "the shape-matching bodies have more points and clusters than one buffer can hold",
                 "raise their `cell_size`, give them fewer `clusters`, or run with `--backend cpu`",
@@ -63,6 +69,7 @@ impl Pool {
             clusters: compute.upload(&all.clusters),
             pieces: compute.upload(&all.pieces),
             rows: compute.upload(&all.rows),
+            crushing: Crushing::new(compute, &all),
             sums: compute.zeroed(all.chunks.len()),
             fits: compute.zeroed(all.clusters.len()),
             drifts: compute.zeroed(all.pieces.len()),
@@ -193,13 +200,33 @@ impl ParticleSystem for Batch<'_> {
     }
 
     fn substep(&mut self, compute: &mut Compute, [seconds, _]: [f64; 2], is_last: bool) {
-        let Pool { members, goals, chunks, clusters, pieces, rows, sums, fits, drifts, nodes, loads, .. } =
-            &mut *self.pool;
+        let Pool {
+            members,
+            goals,
+            chunks,
+            clusters,
+            pieces,
+            rows,
+            sums,
+            fits,
+            drifts,
+            nodes,
+            loads,
+            crushing,
+            ..
+        } = &mut *self.pool;
         let params = Params { step: seconds as f32, measures: is_last.into(), ..Params::default() };
         gather::run(compute, &params.over(chunks.len()), (chunks, members, nodes), sums);
         fit::run(compute, &params.over(clusters.len()), (clusters, sums, nodes), fits);
         drift::run(compute, &params.over(pieces.len()), (pieces, clusters, fits), drifts);
-        pull::run(compute, &params.over(rows.len()), (rows, goals, fits, drifts), nodes, loads);
+        crushing.press(compute, nodes, params.step);
+        pull::run(
+            compute,
+            &params.over(rows.len()),
+            (rows, goals, fits, drifts, &crushing.pressures),
+            nodes,
+            loads,
+        );
         self.pool.substeps += 1;
     }
 

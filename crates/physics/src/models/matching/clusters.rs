@@ -5,6 +5,7 @@ use sectile_geometry::tetra::{Face, NONE, Tet, TetMesh};
 use sectile_kernels::fem::element::{Span, Vector};
 use sectile_kernels::matching::clusters::{BENDS, Cluster, Member};
 use sectile_kernels::matching::{drift, gather, pull};
+use sectile_kernels::network::stars::{Facets, Star};
 
 use super::Pattern;
 use super::grouping::groups;
@@ -35,6 +36,8 @@ pub(super) struct Lists {
     pub clusters: Vec<Cluster>,
     pub pieces: Vec<drift::Piece>,
     pub rows: Vec<pull::Row>,
+    pub stars: Vec<Star>,
+    pub facets: Vec<Facets>,
 }
 
 #[derive(Default)]
@@ -101,9 +104,8 @@ impl Draft {
         }
     }
 
-    /// By point. A term that the points cannot tell from the lower ones is left out. They are scaled so that a fit
-    /// finds `follows` times the bend that there is.
-    fn bends(&self, mesh: &TetMesh, follows: f64) -> Vec<[f32; BENDS]> {
+    /// By point. A term that the points cannot tell from the lower ones is left out.
+    fn bends(&self, mesh: &TetMesh) -> Vec<[f32; BENDS]> {
         let terms = |&(point, _): &(u32, f64)| {
             let DVec3 { x, y, z } = mesh.point(point).rest - self.centre;
             [1.0, x, y, z, x * x, y * y, z * z, x * y, y * z, z * x]
@@ -123,7 +125,7 @@ impl Draft {
             let scale = if left > 1e-6 * before { left.sqrt().recip() } else { 0.0 };
             all.iter_mut().for_each(|it| it[term] *= scale);
         }
-        all.iter().map(|it| std::array::from_fn(|bend| (it[4 + bend] * follows.sqrt()) as f32)).collect()
+        all.iter().map(|it| std::array::from_fn(|bend| it[4 + bend] as f32)).collect()
     }
 
     /// A flat one has a finite inverse too.
@@ -200,9 +202,7 @@ impl Clusters {
                         drag: (DRAG * frequency) as f32,
                         ..Cluster::default()
                     };
-                    // A twist costs a cluster twice what it costs a solid, so the goal follows bends further.
-                    let follows = if pattern.beta.is_none() { 1.0 + (1.0 - beta) / 2.0 } else { 1.0 };
-                    let bends = (pattern.degree > 1).then(|| draft.bends(mesh, follows));
+                    let bends = (pattern.degree > 1).then(|| draft.bends(mesh));
                     new.lists.add(mesh, draft, tuned, &masses, bends);
                 }
                 frequencies += highest;
@@ -225,8 +225,14 @@ impl Clusters {
                 goals: span(start, end),
                 piece: point.piece,
                 is_held: (point.holder != NONE).into(),
+                inverse_mass: Some(masses[node as usize].recip() as f32)
+                    .filter(|it| it.is_finite())
+                    .unwrap_or(0.0),
             });
         }
+        // An `alpha` asks for the paper's method alone. Squared frequencies add up.
+        let crushing = new.lists.add_stars(mesh, metres, pattern.alpha.is_none());
+        new.longest_substep = new.longest_substep.recip().hypot(crushing.recip()).recip();
         new
     }
 
@@ -311,6 +317,13 @@ impl Lists {
         }));
         self.pieces.extend(
             own.pieces.iter().map(|it| drift::Piece { clusters: shifted(it.clusters, clusters), ..*it }),
+        );
+        let facets = self.facets.len() as u32;
+        self.stars.extend(own.stars.iter().map(|it| Star { facets: shifted(it.facets, facets), ..*it }));
+        self.facets.extend(
+            own.facets
+                .iter()
+                .map(|it| Facets { corners: it.corners.map(|it| it.map(|corner| corner + nodes)), ..*it }),
         );
         self.rows.extend(own.rows.iter().map(|it| pull::Row {
             goals: shifted(it.goals, members),

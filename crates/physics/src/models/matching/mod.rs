@@ -3,6 +3,7 @@
 
 mod batch;
 mod clusters;
+mod crushing;
 mod detail;
 mod geometry;
 mod grouping;

@@ -8,7 +8,9 @@ use sectile_kernels::matching::{drift, fit, gather, pull};
 use sectile_kernels::network::nodes::Pair;
 
 use super::Matched;
+use super::crushing::Crushing;
 use crate::contact::{Goal, Linearisation, PointMass};
+use crate::models::solid::crushing::Crushed;
 use crate::models::solid::node_of;
 
 /// A cluster's mean square strain, from where its goal starts to follow less than `beta` says to where it may not
@@ -34,7 +36,15 @@ impl Matched {
         gather::run(host, &params.over(chunks.len()), (&chunks, &members, &nodes), &mut sums);
         fit::run(host, &params.over(clusters.len()), (&clusters, &sums, &nodes), &mut fits);
         drift::run(host, &params.over(pieces.len()), (&pieces, &clusters, &fits), &mut drifts);
-        pull::run(host, &params.over(rows.len()), (&rows, &goals, &fits, &drifts), &mut nodes, &mut loads);
+        let mut crushing = Crushing::new(host, lists);
+        crushing.press(host, &nodes, 0.0);
+        pull::run(
+            host,
+            &params.over(rows.len()),
+            (&rows, &goals, &fits, &drifts, &crushing.pressures),
+            &mut nodes,
+            &mut loads,
+        );
         (fits.host().into(), loads.host().into())
     }
 
@@ -75,6 +85,14 @@ impl Matched {
                 stiffness: stiffness + drag / dt,
                 affine: stiffness * f64::from(cluster.beta) * followed,
             });
+        }
+        if !clusters.lists.facets.is_empty() {
+            for Crushed { slopes, stiffness, .. } in
+                Crushed::all(&self.state.solid.mesh, &clusters.lists.stars)
+            {
+                let root = (Crushed::STEEPEST * stiffness * metres.powi(3) * self.settings.metres).sqrt();
+                new.volumes.push(slopes.map(|(point, slope)| (point, slope * root)).into());
+            }
         }
         new
     }

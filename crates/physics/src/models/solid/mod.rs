@@ -1,5 +1,6 @@
 //! What the bodies on tetrahedra or triangles have in common: a mesh on the host, and the tools' work on it.
 
+pub(super) mod crushing;
 mod geometry;
 pub(super) mod skin;
 mod tools;

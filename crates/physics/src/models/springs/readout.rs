@@ -15,7 +15,8 @@ use sectile_geometry::fields::Fields;
 /// A body counts as settled once its stirring is under this share of its elastic energy.
 const STILL: f64 = 1e-5;
 /// A body is slow for its stiffness if a step takes this many substeps, and this many times the points: about 0.1 s.
-const SLOW: [usize; 2] = [200, 1_000_000];
+/// With this many, it is slow however few its points.
+const SLOW: [usize; 3] = [200, 1_000_000, 3000];
 
 impl Springs {
     pub(super) fn foresee_workload(&self) -> [usize; 2] {
@@ -63,7 +64,7 @@ impl Readings for Springs {
 
     fn forewarning(&self, name: &str) -> Option<String> {
         let [substeps, points] = self.workload;
-        (substeps >= SLOW[0] && substeps.saturating_mul(points) >= SLOW[1]).then(|| {
+        (substeps >= SLOW[0] && substeps.saturating_mul(points) >= SLOW[1] || substeps >= SLOW[2]).then(|| {
             let coarser = if self.shell.is_some() { "fewer `levels`" } else { "a larger `cell_size`" };
             format!(
                 "body \"{name}\" is stiff for its model, and needs {} substeps in each step, which will be slow: use `model = \"fem\"`, which needs none, or {coarser}; and check its `scale`",

@@ -2,11 +2,12 @@
 
 use glam::DVec3;
 use sectile_kernels::network::nodes::SHAPE_DAMPING;
-use sectile_kernels::network::stars::{CRUSHED, DEEPEST, LEAST_FACE, RESISTANCE, Star};
+use sectile_kernels::network::stars::Star;
 
 use super::Springs;
-use super::volume::{StarShape, determinant_of};
+use super::volume::StarShape;
 use crate::contact::{Goal, Linearisation, Link, PointMass};
+use crate::models::solid::crushing::Crushed;
 
 impl Springs {
     pub(super) fn tangent(&self, dt: f64) -> Linearisation {
@@ -39,7 +40,9 @@ impl Springs {
         }
         if let Some(volume) = &network.volume {
             self.add_stars(&mut new, &volume.stars);
-            self.add_crushed(&mut new, &volume.stars);
+            for Crushed { slopes, shortfall, stiffness } in Crushed::all(mesh, &volume.stars) {
+                self.add_volume(&mut new, slopes.into_iter(), [-shortfall, stiffness, Crushed::STEEPEST]);
+            }
         }
         new
     }
@@ -73,31 +76,6 @@ impl Springs {
             let bulk = f64::from(star.bulk).min(f64::from(star.most_bulk) / shape.squares);
             let slopes = shape.slopes.iter().map(|&(point, slope, _)| (point, slope));
             self.add_volume(new, slopes, [shape.determinant - rest, bulk / (4.0 * 6.0 * rest), 1.0]);
-        }
-    }
-
-    /// As the kernel `press` has them. One's force grows at most as the square of its depth.
-    fn add_crushed(&self, new: &mut Linearisation, stars: &[Star]) {
-        let (mesh, mut crushed) = (&self.state.solid.mesh, Vec::new());
-        let mut crowding = vec![0.0; stars.len()];
-        for tet in mesh.tets_of(&mesh.active) {
-            let ((determinant, slopes), rest) =
-                (determinant_of(mesh, tet, |it| it.position), 6.0 * tet.volume);
-            let shortfall = f64::from(CRUSHED) * rest - determinant;
-            if shortfall > 0.0 {
-                let depth = (shortfall / rest).min(DEEPEST.into());
-                for corner in tet.corners.map(|it| it as usize) {
-                    crowding[corner] += depth * f64::from(stars[corner].compliance);
-                }
-                crushed.push((tet.corners.into_iter().zip(slopes), [rest, shortfall, depth]));
-            }
-        }
-        for (slopes, [rest, shortfall, depth]) in crushed {
-            let mobility_at = |(corner, slope): (u32, DVec3)| {
-                crowding[corner as usize] * (slope.length_squared() + f64::from(LEAST_FACE) * rest)
-            };
-            let stiffness = f64::from(RESISTANCE) * depth / slopes.clone().map(mobility_at).sum::<f64>();
-            self.add_volume(new, slopes, [-shortfall, stiffness, 2.0]);
         }
     }
 

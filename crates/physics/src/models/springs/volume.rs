@@ -2,17 +2,17 @@
 
 use glam::DVec3;
 use sectile_base::Result;
-use sectile_geometry::tetra::{NONE, Point, Tet, TetMesh};
-use sectile_geometry::tets::FACES;
+use sectile_geometry::tetra::{Point, TetMesh};
 use sectile_kernels::compute::{Buffer, Compute};
 use sectile_kernels::fem::element::Vector;
-use sectile_kernels::network::nodes::{LANES, Pair, Params};
+use sectile_kernels::network::nodes::{Pair, Params};
 use sectile_kernels::network::stars::{Facets, RESISTANCE, Star, Swelling};
 use sectile_kernels::network::{press, swell};
 
 use super::runs::{Runs, ranges};
 use super::stiffness::moduli;
 use crate::models::Tissue;
+use crate::models::solid::crushing::{compliance_of, determinant_of, facets_of, share_of_stiffness};
 
 /// A star's bulk modulus is lowered if its squared frequency, over that of its springs, would pass this times the bulk
 /// modulus over the shear modulus. That spares well-shaped stars until they are strained far.
@@ -23,17 +23,6 @@ const LEAST_RATIO: f64 = 8.0;
 /// The stars and the crushed tetrahedra cannot all ring at their bounds at once. On boxes, stuffed, random and cut meshes,
 /// the highest squared frequency is about this share of the sum of the two, or less.
 const OVERLAP: f64 = 0.5;
-/// A held corner does not ring, so a crushed tetrahedron may be stiffer for it. It still counts this much, for the sake of
-/// one that is held at all four.
-const HELD: f64 = 0.1;
-
-/// A tetrahedron's determinant, and its gradient at each corner.
-pub(super) fn determinant_of(mesh: &TetMesh, tet: &Tet, place: fn(&Point) -> DVec3) -> (f64, [DVec3; 4]) {
-    let [first, others @ ..] = tet.corners.map(|it| place(mesh.point(it)));
-    let [a, b, c] = others.map(|it| it - first);
-    let [x, y, z] = [b.cross(c), c.cross(a), a.cross(b)];
-    (a.dot(x), [-(x + y + z), x, y, z])
-}
 
 /// Sums over the tetrahedra around a point.
 #[derive(Default)]
@@ -95,21 +84,8 @@ impl Volume {
         tissues: &[Tissue],
         [mass, stiffness]: [f64; 2],
     ) -> f64 {
-        let facets = |tets: &[u32]| {
-            let mut new = Facets { corners: [[point; LANES]; 3], ..Facets::default() };
-            for (lane, tet) in tets.iter().map(|&it| mesh.tet(it)).enumerate() {
-                let opposite =
-                    FACES[tet.corners.iter().position(|&it| it == point).expect("it is in the star")];
-                (0..3).for_each(|corner| new.corners[corner][lane] = tet.corners[opposite[corner]]);
-                new.determinants[lane] = (6.0 * tet.volume) as f32;
-            }
-            new
-        };
         let (star, tets) = (&mut self.stars[point as usize], mesh.active.star(point));
-        *star = Star {
-            facets: self.facets.replace(star.facets, tets.chunks(LANES).map(facets)),
-            ..Star::default()
-        };
+        *star = Star { facets: self.facets.replace(star.facets, facets_of(mesh, point)), ..Star::default() };
         if tets.is_empty() {
             return 0.0;
         }
@@ -129,8 +105,9 @@ impl Volume {
             self.shape.slopes.iter().map(|(_, slope, mass)| slope.length_squared() / mass).sum();
         let per_bulk = mobility / (9.0 * volume);
         (star.inverse_volume, star.bulk) = ((6.0 * volume).recip() as f32, bulk as f32);
-        star.most_bulk = (pitch * stiffness / mass / per_bulk * self.shape.squares) as f32;
-        star.compliance = (if mesh.point(point).holder == NONE { 1.0 } else { HELD } / stiffness) as f32;
+        star.most_bulk = (share_of_stiffness(mesh, point) * pitch * stiffness / mass / per_bulk
+            * self.shape.squares) as f32;
+        star.compliance = compliance_of(mesh, point, stiffness);
         OVERLAP * (pitch + f64::from(RESISTANCE))
     }
 
