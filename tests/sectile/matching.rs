@@ -40,6 +40,20 @@ fn momenta(simulation: &mut Simulation) -> [DVec3; 2] {
 }
 
 #[test]
+fn its_weight_folds_no_layer_flat_even_once_it_is_sliced() {
+    for (backend, young, cuts) in [(CPU, 2e3, 0), (Backend::Gpu, 2e3, 0), (CPU, 5e3, 1)] {
+        let knife = plane_cut(DVec3::new(30.0, 30.0, 13.0), DVec3::Z, [0.0, 0.1]);
+        let material = json!({ "young": young, "poisson": 0.45, "damping": 20 });
+        let keys = json!({ "gravity": [0, 0, -G], "floor": 0, "tools": vec![knife; cuts], "materials": { "m": material } });
+        let mut resting =
+            run(backend, block([60, 60, 30], json!({ "model": "shape-matching", "cell_size": 10 })), keys);
+        assert!(crate::springs::volume_ratios(&mut resting).iter().all(|&it| it > 0.1), "at {young}");
+        let body = Body::of(&mut resting);
+        assert!(body.rest.iter().zip(&body.now).all(|(rest, now)| rest.z - now.z < 6.0), "at {young}");
+    }
+}
+
+#[test]
 fn a_body_that_is_crushed_flat_or_inside_out_recovers() {
     let cases = MODES.into_iter().flat_map(|mode| [(mode, -40.0, CPU), (mode, -50.0, CPU)]);
     for (mode, by, backend) in cases.chain([("quadratic", -50.0, Backend::Gpu)]) {

@@ -110,7 +110,7 @@ fn a_box_has_its_materials_modulus_and_poissons_ratio() {
 }
 
 /// Each tetrahedron's volume, over that at rest.
-fn volume_ratios(simulation: &mut Simulation) -> Vec<f64> {
+pub fn volume_ratios(simulation: &mut Simulation) -> Vec<f64> {
     let body = Body::of(simulation);
     let ratio = |tet: &[u32; 4]| {
         volume_of(tet.map(|it| body.now[it as usize])) / volume_of(tet.map(|it| body.rest[it as usize]))
@@ -285,6 +285,36 @@ fn scissors_a_join_a_tack_and_a_carve_work() {
     );
     assert_close(256e3 - rest_volume(&mut carved), 80.0 * std::f64::consts::PI * 22.0 * 22.0 / 2.0, 0.1);
     assert_eq!(read(&carved, "b.pieces"), 1.0);
+}
+
+#[test]
+fn a_moving_carve_leaves_no_crumbs() {
+    for radius in [9.0, 13.0, 17.0] {
+        let burr = tool(
+            "burr",
+            "carve",
+            &[(0.0, [-20.0, 27.0, 38.0]), (0.6, [80.0, 33.0, 38.0])],
+            json!({ "radius": radius }),
+        );
+        let keys = json!({ "duration": 0.6, "tools": [burr], "materials": { "m": { "young": 5e3 } } });
+        let carved = run(CPU, springs([6, 6, 4], json!({ "pins": [slab(2, -1.0, 0.1)] })), keys);
+        assert_eq!(read(&carved, "b.pieces"), 1.0, "at {radius}");
+    }
+}
+
+#[test]
+fn a_loose_tetrahedron_comes_to_rest() {
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join("one.ele");
+    std::fs::write(path.with_extension("node"), "4 3 0 0\n0 0 0 5\n1 9 0 6\n2 0 9 7\n3 2 2 9\n").unwrap();
+    std::fs::write(&path, "1 4 0\n0 0 1 2 3\n").unwrap();
+    let material = json!({ "young": 5e3, "poisson": 0.45, "damping": 20 });
+    let keys =
+        json!({ "duration": 1.5, "gravity": [0, 0, -G], "floor": -30, "materials": { "m": material } });
+    let mut dropped =
+        run(CPU, json!({ "name": "b", "material": "m", "model": "springs", "mesh": path }), keys);
+    assert_close(volume_ratios(&mut dropped)[0], 1.0, 0.05);
+    assert!(Body::of(&mut dropped).now.iter().all(|it| it.z < -20.0 && it.truncate().length() < 40.0));
 }
 
 #[test]
