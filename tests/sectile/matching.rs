@@ -195,12 +195,12 @@ fn alpha_is_the_pull_in_a_hundredth_of_a_second() {
 fn a_squeezed_body_bulges_unless_it_is_rigid() {
     let [rigid, linear] = [("rigid", 0.0), ("linear", 0.9)].map(|(mode, beta)| {
         let body = matched([4, 4, 4], json!({ "mode": mode, "beta": beta }), json!({}));
-        let keys = [(0.0, 60.0), (0.2, 52.0), (9.0, 52.0)].map(|(time, z)| (time, [20.0, 20.0, z]));
+        let keys = [(0.0, 60.0), (0.2, 58.0), (9.0, 58.0)].map(|(time, z)| (time, [20.0, 20.0, z]));
         let plate = tool("plate", "push", &keys, json!({ "half_size": [99, 99, 20] }));
         let keys = json!({ "duration": 0.4, "floor": 0, "tools": [plate], "materials": { "m": { "friction": 0, "damping": 50 } } });
         volume(&run(CPU, body, keys).surface("b").unwrap()) / 64e3
     });
-    assert!((rigid - 0.8).abs() < 0.01 && linear > 0.88, "{rigid} and {linear}");
+    assert!((rigid - 0.95).abs() < 0.0025 && linear > 0.97, "{rigid} and {linear}");
 }
 
 #[test]
@@ -282,8 +282,8 @@ fn a_stack_comes_to_rest_in_as_many_dispatches_as_one_body() {
         assert_close(read(&simulation, "floor.fz"), -0.032 * G * f64::from(count), 0.02);
         let dispatches = simulation.counters().dispatches;
         simulation.step().unwrap();
-        // Seven for each substep, and one search. A body alone has no edges to cross.
-        let expected = 7.0 * read(&simulation, "b0.substeps") + if count == 1 { 6.0 } else { 7.0 };
+        // Nine for each substep, and one search. A body alone has no edges to cross.
+        let expected = 9.0 * read(&simulation, "b0.substeps") + if count == 1 { 6.0 } else { 7.0 };
         assert_eq!((simulation.counters().dispatches - dispatches) as f64, expected);
     }
 }
