@@ -207,3 +207,59 @@ fn a_plate_that_has_ploughed_through_a_loose_block_leaves_it_on_the_floor() {
     }
     assert!(top(&mut simulation) < 13.0);
 }
+
+#[test]
+fn the_floor_bears_the_weight_and_the_push_though_the_limits_are_reached_at_both() {
+    let ball = json!({ "name": "b", "model": "chainmail", "material": "m", "sphere": { "center": [0, 0, 18], "radius": 18 }, "cell_size": 4 });
+    let finger = descent([0.0; 2], &[(0.0, 45.0), (0.3, 45.0), (0.7, 20.0)], json!({ "radius": 8 }));
+    let tissue = json!({ "m": { "young": 5e3, "friction": 1 } });
+    let keys = json!({ "gravity": [0, 0, -G], "floor": 0, "tools": [finger], "materials": tissue });
+    let mut simulation = start(CPU, ball, keys);
+    let weight = Body::of(&mut simulation).now.len() as f64 * 64.0 * CELL_MASS * G;
+    // While the push moves, and at rest.
+    for (count, share) in [(60, 0.15), (5, 0.15), (85, 0.03)] {
+        steps(&mut simulation, count);
+        let push = read(&simulation, "tool.fz");
+        // The push's own section, squeezed to nothing, would take 1 N.
+        assert!((0.05..1.0).contains(&push), "{push}");
+        assert_close(-read(&simulation, "floor.fz"), weight + push, share);
+    }
+}
+
+#[test]
+fn a_table_of_fem_feels_a_push_through_a_loose_block_while_it_moves_and_at_rest() {
+    let table = json!({ "name": "table", "model": "fem", "material": "hard", "box": { "min": [-2, -2, -4], "max": [12, 12, 0] }, "cell_size": 2, "pins": [slab(2, -5.0, -3.9)] });
+    for (until, depth, height, shape) in
+        [(0.1, 1.2, 1.0, json!({ "half_size": [8, 8, 1] })), (0.2, 2.0, 2.0, json!({ "radius": 2 }))]
+    {
+        let push = descent([5.0; 2], &[(0.0, 10.0 + height), (until, 10.0 + height - depth)], shape);
+        let materials =
+            json!({ "m": { "young": 5e3 }, "hard": { "young": 1e6, "poisson": 0.3, "density": 1000 } });
+        let keys =
+            json!({ "bodies": [block([10; 3], json!({})), table], "tools": [push], "materials": materials });
+        let mut simulation = start(CPU, json!({}), keys);
+        let mut most = [0.0f64; 2];
+        for _ in 0..80 {
+            steps(&mut simulation, 1);
+            most =
+                [most[0].max(-read(&simulation, "table.pin_fz")), most[1].max(read(&simulation, "tool.fz"))];
+        }
+        assert_close(most[0], most[1], 0.3);
+        assert_close(-read(&simulation, "table.pin_fz"), read(&simulation, "tool.fz"), 0.1);
+    }
+}
+
+#[test]
+fn a_ball_that_turns_by_radians_in_a_step_rolls_on_and_stays_out_of_the_floor() {
+    let (speed, steps_taken, dt) = (1500.0, 20, 0.04);
+    let ball = json!({ "name": "b", "model": "chainmail", "material": "m", "sphere": { "center": [0, 0, 20], "radius": 20 }, "cell_size": 4, "velocity": [speed, 0, 0], "spin": [0, speed / 20.0, 0] });
+    let probes = json!([{ "name": "p", "body": "b", "at": [0, 0, 20] }]);
+    let tissue = json!({ "m": { "young": 1e6, "friction": 0.5 } });
+    let keys = json!({ "dt": dt, "gravity": [0, 0, -G], "floor": 0, "probes": probes, "materials": tissue });
+    let mut simulation = start(CPU, ball, keys);
+    for _ in 0..steps_taken {
+        steps(&mut simulation, 1);
+        assert!((18.0..23.0).contains(&read(&simulation, "p.z")), "{}", read(&simulation, "p.z"));
+    }
+    assert_close(read(&simulation, "p.x"), speed * dt * f64::from(steps_taken), 0.2);
+}

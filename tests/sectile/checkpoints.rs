@@ -107,6 +107,7 @@ fn a_checkpoint_of_each_version_opens_whole_and_every_array_is_written_again_as_
             "shortfall",
             "pressed",
             "taut",
+            "carried",
             "sunk",
             "damper",
             "dents",

@@ -40,6 +40,15 @@ pub struct Extent {
     pub moving: bool,
     /// Whether its shape may change, so that it may meet its own piece.
     pub deforming: bool,
+    /// For meeting its own piece, if that flies as a rigid frame.
+    pub in_frame: Option<InFrame>,
+}
+
+/// An `Extent` within its piece's frame, where flight neither moves it nor widens its bounds.
+#[derive(Clone, Copy)]
+pub struct InFrame {
+    pub swept: Bounds,
+    pub travel: Bounds,
 }
 
 /// The block whose motion a cell follows.
@@ -99,6 +108,9 @@ pub struct Inertia {
     pub gravity: DVec3,
     /// Takes a point at the start to how far it goes with no force on it, the body's own velocities aside.
     pub coasting: DAffine3,
+    /// If it is deflected from where it has coasted to: its spin there, times the step. `inverse_inertia` is then
+    /// for that pose too.
+    pub turn: Option<DVec3>,
 }
 
 /// What contacts did to a piece as a whole.
@@ -272,8 +284,8 @@ pub trait Linked {
     fn relaxed(&self, site: Site) -> DVec3;
     /// The share of its contacts' force that the limits of its links bore.
     fn blocked_share(&self, site: Site) -> f64;
-    /// For each brick that pushes have dented: the nearest of the `pushed` elements, and the force on the brick's own
-    /// that limits have come to bear. It forgets the dents of pieces that are no longer pushed.
+    /// For each brick that pushes have dented: the nearest of the `pushed` elements, which are in order, and the force
+    /// on the brick's own that limits have come to bear. It forgets the dents of pieces that are no longer pushed.
     fn blocked_in_dents(&mut self, pushed: &[Site]) -> Vec<(usize, DVec3)>;
     /// Credits a force to what holds this element's piece. `bear` comes first.
     fn pass_on(&mut self, site: Site, force: DVec3);

@@ -125,10 +125,18 @@ impl Nearby {
                 {
                     continue;
                 }
+                let mut travels = [one, other].map(|it| it.extent.travel);
+                if own && let (Some(first), Some(second)) = (one.extent.in_frame, other.extent.in_frame) {
+                    let margins = DVec3::splat(2.0 * f64::from(MARGIN) * one.cell);
+                    if !first.swept.grown(margins).overlaps(second.swept) {
+                        continue;
+                    }
+                    travels = [first.travel, second.travel];
+                }
                 [one, other].into_iter().for_each(|it| self.select(it));
                 groups.join(one.body, other.body);
                 (self.tissue, self.bodies) = (true, self.bodies || one.body != other.body);
-                let travel = apart(one.extent.travel, other.extent.travel) / one.cell.min(other.cell);
+                let travel = apart(travels[0], travels[1]) / one.cell.min(other.cell);
                 if travel > FORESEEN {
                     let slices = travel.ceil().min(if own { MOST_OWN_SLICES } else { MOST_SLICES });
                     self.fast.push(([one.extent, other.extent], slices));

@@ -136,6 +136,12 @@ pub(super) struct Contact {
     /// Of a push on `chainmail`: how much further its element would have gone, had the limits let it. See `pushes`.
     #[serde(default)]
     pub sunk: DVec3,
+    /// Of a push on `chainmail`: the force that taut links last carried beside it, over its own.
+    #[serde(default)]
+    pub carried: f64,
+    /// The share of its stiffness with which a solve meets further motion, if that is less. See `pushes::ease`.
+    #[serde(skip)]
+    pub ease: Option<f64>,
 }
 
 /// What all contacts are made with.
@@ -231,6 +237,8 @@ impl Contact {
             drift: last.map_or(DVec3::ZERO, |it| it.drift),
             taut: last.map_or(0.0, |it| it.taut),
             sunk: DVec3::ZERO,
+            carried: last.map_or(0.0, |it| it.carried),
+            ease: None,
         };
         // What a push overlaps with no force to explain it counts as its move in this step, so that it dents.
         let overlap = -start.dot(found.outward) - depth;
@@ -318,19 +326,36 @@ impl Contact {
 
     /// See `ContactMaterial::damper`. A spring that has been stiffened swings faster, and needs less.
     pub fn damper(&self) -> f64 {
-        let sides = self.sides.iter().flatten().filter(|_| !self.is_stitch());
+        let sides = self.sides.iter().flatten().filter(|_| !self.is_stitch() && self.ease.is_none());
         sides.map(|it| (1.0 + it.contact_material.damper) / self.boost.sqrt() - 1.0).fold(0.0, f64::max)
     }
 
-    /// Over one step, a spring with its damper is a stiffer spring that starts less deep, and so with the same force.
-    pub fn damped_spring(&self, offset: DVec3, length: f64, newtons: f64) -> Spring {
+    /// What a solve takes it for. Over one step, a spring with its damper is a stiffer spring that starts less deep,
+    /// and so with the same force. One that is eased is softer, and starts deeper.
+    pub fn solved_spring(&self, offset: DVec3, length: f64, newtons: f64) -> Spring {
         let (spring, factor) = (self.spring(offset, length, newtons), 1.0 + self.damper() as f32);
-        Spring { stiffness: spring.stiffness * factor, give: spring.give / factor, ..spring }
+        let stiffness = spring.stiffness * factor * ((1.0 + self.carried) * self.ease.unwrap_or(1.0)) as f32;
+        Spring { stiffness, give: spring.give / factor, ..spring }
     }
 
     /// The `start` of that spring.
-    pub fn damped_start(&self) -> DVec3 {
-        if self.start.dot(self.outward) < 0.0 { self.start / (1.0 + self.damper()) } else { self.start }
+    pub fn solved_start(&self) -> DVec3 {
+        let (depth, give) = (-self.start.dot(self.outward), GIVE * self.cell);
+        match self.ease {
+            _ if depth <= 0.0 => self.start,
+            None => self.start / (1.0 + self.damper()),
+            Some(ease) => {
+                // The law of `Spring::pressure` for a unit of stiffness, and then its inverse.
+                let onset = depth.min(give);
+                let pressure = onset * (depth - onset / 2.0) / give / ease;
+                let eased = if pressure < give / 2.0 {
+                    (2.0 * give * pressure).sqrt()
+                } else {
+                    pressure + give / 2.0
+                };
+                self.start - self.outward * (eased - depth)
+            }
+        }
     }
 
     /// What its law gives at `end`.
@@ -354,7 +379,8 @@ impl Contact {
             ),
             None => (DEPTHS[0], if is_within { MOST_BOOST_WITHIN } else { MOST_BOOST }),
         };
-        let due = depth > deepest && self.boost < most && self.is_dynamic() && !self.is_stitch();
+        let may_stiffen = self.is_dynamic() && !self.is_stitch() && self.ease.is_none();
+        let due = depth > deepest && self.boost < most && may_stiffen;
         if due {
             (self.boost, self.unsolved) = ((self.boost * depth / DEPTHS[1]).min(most), true);
         }

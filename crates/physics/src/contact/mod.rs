@@ -3,6 +3,7 @@
 //! A step finds what is within a margin at its start, and lets the bodies answer. If anything then goes
 //! further than that margin, its path is searched too, and the step is taken again with what that finds.
 
+mod balance;
 mod body;
 mod broad;
 mod constraint;
@@ -38,8 +39,8 @@ use sectile_kernels::compute::{Buffer, Compute, Limits};
 use serde::{Deserialize, Serialize};
 
 pub use self::body::{
-    Collider, ContactMaterial, Deflection, Dynamics, Elastic, Extent, HostElement, Inertia, Joint, Linked,
-    Placing, Port, Press, ResidualScale, Response, Shover,
+    Collider, ContactMaterial, Deflection, Dynamics, Elastic, Extent, HostElement, InFrame, Inertia, Joint,
+    Linked, Placing, Port, Press, ResidualScale, Response, Shover,
 };
 use self::constraint::Contact;
 pub use self::constraint::Rules;
@@ -122,8 +123,10 @@ impl Contacts {
 
     /// Must follow the relaxation of `chainmail` pieces.
     pub fn conclude(&mut self, bodies: &mut [&mut dyn Collider]) {
+        let solved: Vec<DVec3> = self.state.contacts.iter().map(|it| it.force).collect();
         held::conclude(bodies, &mut self.state.contacts);
         pushes::add_taut_forces(bodies, &mut self.state.contacts);
+        balance::restore(bodies, &mut self.state.contacts, &solved);
         let is_deep = |it: &&Contact| it.depth() + it.sunk.length() > SUNK * it.cell && !it.has_triangle();
         for contact in self.state.contacts.iter().filter(is_deep) {
             if let (body, .., Some(ObstacleId::Tool(tool))) = contact.key {

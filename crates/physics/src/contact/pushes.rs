@@ -29,6 +29,44 @@ const GLANCING: f64 = 0.3;
 const AHEAD: f64 = 0.5;
 /// The least friction of a push that has sunk in. The tissue around it would keep it from sliding out sideways.
 const LODGED: f64 = 1.0;
+/// A piece is squeezed between a push and a contact if the cosine between their forces on it is under this.
+const OPPOSED: f64 = -0.5;
+/// The stiffness of deep tissue under a flat punch, over Young's modulus and the root of the punch's area.
+const PUNCH: f64 = 2.0;
+
+/// Where a push squeezes a loose piece against something else, has the solve meet it with the stiffness of the tissue
+/// between them. The solve takes the shape as rigid, and would pass on the far greater force of the contacts alone.
+pub(super) fn ease(bodies: &[&mut dyn Collider], contacts: &mut [Contact], metres: f64) {
+    let mut by_push = BTreeMap::<_, Vec<usize>>::new();
+    for (at, contact) in contacts.iter().enumerate() {
+        if let Some(side) = contact.pushed_side().filter(|it| it.contact_material.response == Response::Rigid)
+        {
+            by_push.entry(((side.point.body, side.piece), contact.key.3)).or_default().push(at);
+        }
+    }
+    for ((piece, _), own) in by_push {
+        let pressing =
+            || own.iter().map(|&at| &contacts[at]).filter(|it| it.depth().max(start_depths(it)[0]) > 0.0);
+        let Some(first) = pressing().next() else { continue };
+        let area: f64 = pressing().map(|it| it.area).sum();
+        let centre = pressing().map(|it| it.starts[0] * it.area).sum::<DVec3>() / area;
+        let way = pressing().map(|it| it.outward * it.area).sum::<DVec3>().normalize_or_zero();
+        let behind = |contact: &Contact| {
+            let at = contact.pieces().iter().position(|&it| it == Some(piece))?;
+            let touches = contact.start.dot(contact.outward) < TRIFLE * contact.cell;
+            (touches && SIGNS[at] * contact.outward.dot(way) < OPPOSED)
+                .then(|| (contact.starts[at] - centre).dot(way).max(contact.cell))
+        };
+        let is_other = |it: &&Contact| it.pushed_side().is_none() && it.pieces()[0] != it.pieces()[1];
+        let thickness = contacts.iter().filter(is_other).filter_map(behind).reduce(f64::min);
+        let young = pressing().map(|it| bodies[first.key.0].young(it.key.1)).fold(0.0, f64::max);
+        // As a column or as under a punch, whichever is stiffer: too soft a guess would make the piece shake.
+        let tissue = thickness.map(|it| young * (area / it).max(PUNCH * area.sqrt()) * metres.powi(2));
+        let stiffness: f64 = pressing().map(Contact::stiffness).sum();
+        let ease = tissue.map(|it| it / stiffness).filter(|&it| it < 1.0);
+        own.into_iter().for_each(|at| contacts[at].ease = ease);
+    }
+}
 
 /// A contact's depth at the start of the step, and how much of that springs account for.
 fn start_depths(contact: &Contact) -> [f64; 2] {
@@ -95,7 +133,9 @@ pub(super) fn dent(
         held::shove_sides(compute, bodies, (contacts, &backs), response, Shover::Push)?;
     }
 
-    let is_dented = |(_, wish): &(&Contact, &[f64; 2])| response == Response::Rigid && wish[0] > 0.0;
+    let is_dented = |(contact, wish): &(&Contact, &[f64; 2])| {
+        response == Response::Rigid && wish[0] > 0.0 && contact.ease.is_none()
+    };
     let dented: BTreeSet<_> =
         contacts.iter().zip(&wishes).filter(is_dented).filter_map(|it| it.0.pieces()[0]).collect();
     for ((contact, [wish, _]), (depth, _)) in contacts.iter_mut().zip(wishes).zip(before) {
@@ -191,8 +231,11 @@ fn meet_again(
 /// Adds to each push's force what the taut links under its dent carry, which its contacts do not feel.
 pub(super) fn add_taut_forces(bodies: &mut [&mut dyn Collider], contacts: &mut [Contact]) {
     let mut by_body: Vec<Vec<&mut Contact>> = bodies.iter().map(|_| Vec::new()).collect();
-    for contact in contacts.iter_mut().filter(|it| it.pushed_side().is_some() && it.force != DVec3::ZERO) {
-        by_body[contact.key.0].push(contact);
+    for contact in contacts.iter_mut().filter(|it| it.pushed_side().is_some()) {
+        contact.carried = 0.0;
+        if contact.force != DVec3::ZERO {
+            by_body[contact.key.0].push(contact);
+        }
     }
     for (body, mut own) in bodies.iter_mut().zip(by_body) {
         let Some(linked) = body.linked() else { continue };
@@ -207,7 +250,9 @@ pub(super) fn add_taut_forces(bodies: &mut [&mut dyn Collider], contacts: &mut [
             // What is blocked along the push's own way is no resistance: it is weight, or it goes on to a holder.
             let share = -blocked.dot(pressed) / pressed.length_squared();
             if share > 0.0 {
-                own.iter_mut().filter(|it| it.key.3 == push).for_each(|it| it.force += pressure(it) * share);
+                for contact in own.iter_mut().filter(|it| it.key.3 == push) {
+                    (contact.force, contact.carried) = (contact.force + pressure(contact) * share, share);
+                }
                 linked.pass_on(site, pressed * share);
             }
         }

@@ -150,15 +150,17 @@ impl Rigid {
         }
     }
 
-    /// For a step that has brought it here from the frame `start`.
-    pub fn inertia(&self, start: &DAffine3, gravity: DVec3) -> Inertia {
+    /// For a step of `dt` that has brought it here from the frame `start`.
+    pub fn inertia(&self, start: &DAffine3, gravity: DVec3, dt: f64) -> Inertia {
+        let axes = DMat3::from_quat(self.rotation);
         Inertia {
             share: 1.0,
             mass: self.mass,
             centre: start.transform_point3(self.own_centre),
-            inverse_inertia: start.matrix3 * self.own_inverse_inertia * start.matrix3.transpose(),
+            inverse_inertia: axes * self.own_inverse_inertia * axes.transpose(),
             gravity,
             coasting: displacement_between(start, &self.frame()),
+            turn: Some(self.spin() * dt),
         }
     }
 

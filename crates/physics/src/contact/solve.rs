@@ -32,6 +32,10 @@ const STANDSTILL: f64 = 1e-3;
 /// The mass that counts is at most so many times the lightest piece's, and at least the whole over the second.
 const MASS_RANGE: [f64; 2] = [4.0, 1000.0];
 
+/// In radians: how far before the end of its turn a piece meets an obstacle. It is also the most rolling resistance,
+/// over the load. With none, a ball's facets would speed it up as often as slow it.
+const ARM_LAG: f64 = 0.03;
+
 /// A piece that a contact acts on.
 struct Piece {
     inertia: Option<Inertia>,
@@ -64,6 +68,21 @@ fn padded(vector: DVec3) -> Vector {
     vector.as_vec3().extend(0.0).into()
 }
 
+/// How far a side of a contact goes as its piece coasts, and its arm from that piece's centre.
+///
+/// Two pieces meet where they start, which keeps their angular momentum. An obstacle meets a piece that has a `turn`
+/// near where that ends: after a large turn, an arm from the start would twist it into the obstacle.
+fn lever(contact: &Contact, at: usize, inertia: &Inertia) -> (DVec3, DVec3) {
+    let (motion, arm) =
+        (inertia.coasting.transform_point3(contact.starts[at]), contact.starts[at] - inertia.centre);
+    let Some(turn) = inertia.turn.filter(|_| contact.sides[1].is_none()) else { return (motion, arm) };
+    let swing = inertia.coasting.transform_vector3(arm);
+    let late_arm = arm + swing - turn.clamp_length_max(ARM_LAG).cross(arm + swing);
+    // Friction answers to the speed at which it slides there, and not to the chord of its arc.
+    let sliding = (turn.cross(late_arm) - swing).reject_from_normalized(contact.outward);
+    (motion + sliding, late_arm)
+}
+
 impl JointSolver {
     pub fn new(compute: &Compute) -> Self {
         let joint = Joint {
@@ -93,7 +112,7 @@ impl JointSolver {
         let (mut pieces, mut ports) = (BTreeMap::new(), BTreeMap::<usize, Vec<Port>>::new());
         let (mut couplings, mut sides_of) = (Vec::new(), Vec::<Vec<u32>>::new());
         for contact in own() {
-            let (mut offset, mut rigid_bodies, mut arms) = (contact.damped_start(), [NONE; 2], [[0.0; 4]; 2]);
+            let (mut offset, mut rigid_bodies, mut arms) = (contact.solved_start(), [NONE; 2], [[0.0; 4]; 2]);
             for (at, sign) in [1.0, -1.0].into_iter().enumerate() {
                 let Some(side) =
                     contact.sides[at].filter(|it| it.contact_material.response != Response::Held)
@@ -113,29 +132,31 @@ impl JointSolver {
                     sides_of.extend(moves.then(Vec::new));
                     Piece { inertia, rigid_body, force: DVec3::ZERO, gross: 0.0, added_mass: side.added_mass }
                 });
-                piece.gross += contact.stiffness() * contact.depth().max(0.0);
+                // One that is eased lies that much deeper in the solve, which rounds its place more coarsely.
+                piece.gross += contact.stiffness() * contact.depth().max(0.0) / contact.ease.unwrap_or(1.0);
                 if piece.inertia.is_none_or(|it| it.share < 1.0) {
                     let tool =
                         if let Some(ObstacleId::Tool(tool)) = contact.key.3 { Some(tool) } else { None };
                     ports.entry(point.body).or_default().push(Port { side: entry, place: point.place, tool });
                 }
                 if let Some(inertia) = &piece.inertia {
-                    offset += inertia.coasting.transform_point3(contact.starts[at]) * sign;
-                    (rigid_bodies[at], arms[at]) =
-                        (piece.rigid_body, padded((contact.starts[at] - inertia.centre) / self.joint.length));
+                    let (motion, arm) = lever(contact, at, inertia);
+                    offset += motion * sign;
+                    (rigid_bodies[at], arms[at]) = (piece.rigid_body, padded(arm / self.joint.length));
                     sides_of
                         .get_mut(piece.rigid_body as usize)
                         .into_iter()
                         .for_each(|sides| sides.push(entry));
                 }
             }
+            // What taut links carry adds to the pressure, but not to the friction.
+            let friction = contact.friction / (1.0 + contact.carried);
             couplings.push(Coupling {
-                spring: contact.damped_spring(offset, self.joint.length, self.joint.newtons),
-                grip: (contact.friction * contact.force.dot(contact.outward).max(0.0) / self.joint.newtons)
-                    as f32,
+                spring: contact.solved_spring(offset, self.joint.length, self.joint.newtons),
+                grip: (friction * contact.force.dot(contact.outward).max(0.0) / self.joint.newtons) as f32,
                 arms,
                 rigid_bodies,
-                friction: contact.friction as f32,
+                friction: friction as f32,
                 ..Coupling::default()
             });
         }
@@ -177,11 +198,15 @@ impl JointSolver {
             let contact = &mut contacts[at];
             contact.force = Vec3::from(coupling.force).as_dvec3() * self.joint.newtons;
             let end = Vec3::from(coupling.spring.offset).as_dvec3() * self.joint.length;
-            (contact.end, contact.unsolved) = (end + (contact.start - contact.damped_start()), false);
+            (contact.end, contact.unsolved) = (end + (contact.start - contact.solved_start()), false);
             for (side, sign) in contact.sides.iter().flatten().zip([1.0, -1.0]) {
                 // A shape that relaxed under the damper's force too would hand that one's work back.
                 let is_damped = side.contact_material.response == Response::Rigid && contact.damper() > 0.0;
-                let force = if is_damped { contact.force_at_end() } else { contact.force };
+                let undamped = || {
+                    let force = contact.force_at_end();
+                    force + force.project_onto_normalized(contact.outward) * contact.carried
+                };
+                let force = if is_damped { undamped() } else { contact.force };
                 pieces.entry((side.point.body, side.piece)).and_modify(|piece| piece.force += force * sign);
             }
         }

@@ -164,6 +164,7 @@ impl Contacts {
                 break;
             }
             added_masses.apply(&mut self.state.contacts);
+            pushes::ease(lattices, &mut self.state.contacts, self.rules.metres);
             self.solve(compute, lattices, &mut unmoved)?;
         }
         // A loose piece gives way as a whole first, and only what is left of a push dents it.

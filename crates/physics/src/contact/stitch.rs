@@ -223,6 +223,8 @@ impl Stitch {
             drift: last.map_or(DVec3::ZERO, |it| it.drift),
             taut: 0.0,
             sunk: DVec3::ZERO,
+            carried: 0.0,
+            ease: None,
         }
     }
 }

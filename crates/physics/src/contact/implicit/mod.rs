@@ -367,6 +367,7 @@ impl Dynamics for Implicit {
             inverse_inertia: piece.inverse_inertia * self.per_kilogram(),
             gravity: self.rules.gravity,
             coasting: DAffine3::ZERO,
+            turn: None,
         })
     }
 

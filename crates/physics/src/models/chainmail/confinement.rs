@@ -45,6 +45,11 @@ impl Presses {
         own.map(|(&site, &[_, blocked])| (site, blocked.into()))
     }
 
+    /// Whether contacts bore on an element when it last relaxed.
+    pub fn is_pressed(&self, site: Site) -> bool {
+        self.felt.get(&site).is_some_and(|[force, _]| *force != Vec3A::ZERO)
+    }
+
     /// The share of the contacts' force on an element that its links' limits bore.
     pub fn blocked_share(&self, site: Site) -> f32 {
         let felt = self.felt.get(&site).filter(|[force, _]| force.length_squared() > 0.0);

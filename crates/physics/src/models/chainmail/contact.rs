@@ -18,8 +18,8 @@ use super::grips::grabbing;
 use super::mirror::Mirror;
 use super::{Chainmail, State};
 use crate::contact::{
-    Collider, ContactMaterial, Deflection, Dynamics, Extent, HostElement, Inertia, Linked, Placing, Press,
-    Response, Rules, Shover, displacement_between,
+    Collider, ContactMaterial, Deflection, Dynamics, Extent, HostElement, InFrame, Inertia, Linked, Placing,
+    Press, Response, Rules, Shover, displacement_between,
 };
 
 /// Of an element's contact, over one of its links.
@@ -84,6 +84,11 @@ impl Collider for Chainmail {
         for (brick, info) in (0..).zip(&lattice.bricks).filter(|(_, info)| !info.faces.is_empty()) {
             let now = outline.bounds[brick as usize];
             let before = self.edits.origins.get(&brick).copied().unwrap_or(now);
+            let dragged = Bounds::of([now.min - before.min, now.max - before.max]);
+            let in_frame = || InFrame {
+                swept: before.union(now).grown(DVec3::splat(REACH)).transformed(&lattice.rest_from_lattice),
+                travel: dragged.transformed(&DAffine3::from_mat3(lattice.rest_from_lattice.matrix3)),
+            };
             let stirred = [&settling.awake, &self.edits.dragged, &self.edits.disturbed]
                 .iter()
                 .any(|it| it.contains(brick));
@@ -95,7 +100,6 @@ impl Collider for Chainmail {
                 let start = before.grown(DVec3::splat(REACH)).transformed(from);
                 let (mut end, mut travel) = (start, Bounds::ZERO);
                 if before != now || from != to {
-                    let dragged = Bounds::of([now.min - before.min, now.max - before.max]);
                     end = now.grown(DVec3::splat(REACH)).transformed(to);
                     travel = dragged
                         .transformed(&DAffine3::from_mat3(to.matrix3))
@@ -111,6 +115,7 @@ impl Collider for Chainmail {
                     travel,
                     moving,
                     deforming: stirred,
+                    in_frame: (response == Response::Rigid).then(in_frame),
                 });
             }
         }
@@ -259,10 +264,10 @@ impl Linked for Chainmail {
         let moved = chain.finish();
         // What the dragged elements bore is the push's own doing.
         let is_pushed = |site: Site| steps.binary_search_by_key(&site, |it| it.0).is_ok();
+        let is_support = |site: Site| presses.is_pressed(site) && !pieces.is_held(lattice.piece(site));
         for brick in moved.iter().filter(|_| by == Shover::Push) {
-            dents
-                .entry(brick)
-                .or_insert_with(|| blocked_in(mirror, presses, brick, &|site| !is_pushed(site)));
+            let counts = |site: Site| !is_pushed(site) && !is_support(site);
+            dents.entry(brick).or_insert_with(|| blocked_in(mirror, presses, brick, &counts));
         }
         let went = |(&(site, _), from): (&(Site, DVec3), Vec3)| {
             axes(site) * (mirror.displacement(site) - from).as_dvec3()
@@ -315,7 +320,11 @@ impl Linked for Chainmail {
             let own = stand_ins.iter().filter(|((_, other), _)| *other == piece);
             let nearest =
                 own.min_by_key(|((other, _), _)| lattice.brick(*other).origin.distance_squared(origin));
-            let gained = (blocked_in(mirror, presses, brick, &|_| true) - *before).as_dvec3();
+            // What a loose piece lies on answers to the push's force, so it must not add to that.
+            let counts = |site: Site| {
+                pieces.is_held(piece) || !presses.is_pressed(site) || pushed.binary_search(&site).is_ok()
+            };
+            let gained = (blocked_in(mirror, presses, brick, &counts) - *before).as_dvec3();
             found.extend(
                 nearest.map(|&(_, at)| (at, self.physics.world_force(gained, &pieces.frame(piece).matrix3))),
             );

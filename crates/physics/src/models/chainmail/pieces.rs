@@ -211,12 +211,19 @@ impl Pieces {
             };
             let (supported, felt) =
                 piece.flight.as_ref().map_or((false, DVec3::ZERO), |it| (it.supported, it.felt));
+            // Weighing alone need not wake a piece whose centre has gone no further than a still one may.
+            let is_unmoved = |old: &&Flight| {
+                let drift = old.total.centre().distance(total.centre());
+                old.deformed_for >= STEPS_PER_WEIGHING
+                    && drift < STILL_SPEED * STILL_SECONDS * physics.shortest_side
+            };
+            let still_for = piece.flight.as_ref().filter(is_unmoved).map_or(0.0, |old| old.still_for);
             piece.flight = Some(Flight {
                 rigid,
                 total,
                 weighed: total.mass,
                 supported,
-                still_for: 0.0,
+                still_for,
                 coasted: None,
                 felt,
                 deformed_for: 0,
@@ -317,7 +324,7 @@ impl Pieces {
         let piece = &self.pieces[piece as usize];
         let flight = piece.flight.as_ref()?;
         let gravity = if flight.supported { physics.settings.gravity } else { DVec3::ZERO };
-        Some(flight.coasted.as_ref()?.0.inertia(&piece.frame_at_step_start, gravity))
+        Some(flight.coasted.as_ref()?.0.inertia(&piece.frame_at_step_start, gravity, physics.settings.dt))
     }
 
     pub fn deflect(&mut self, physics: &Physics, piece: u32, mut deflection: Deflection) {

@@ -87,6 +87,7 @@ impl Collider for Fem {
                 travel,
                 moving: true,
                 deforming: true,
+                in_frame: None,
             }
         };
         (0..)
@@ -225,6 +226,7 @@ impl Dynamics for Fem {
                 / (physics.kilograms() * physics.length.powi(2)),
             gravity: if motion.weighs(physics.gravity) { physics.settings.gravity } else { DVec3::ZERO },
             coasting,
+            turn: None,
         })
     }
 
