@@ -40,7 +40,10 @@ fn main() -> Result<()> {
 
 /// Ratios by model, for the block and the organ.
 fn print_row(name: &str, ratios: &[[f64; 2]]) {
-    let cells =
-        ratios[1..].iter().map(|both| both.map(|it| format!("{:+.0}%", 100.0 * (it - 1.0))).join(", "));
+    // Where a loose organ slips out from between the tools, there is no force to compare with.
+    let error = |ratio: f64| {
+        if ratio.is_finite() { format!("{:+.0}%", 100.0 * (ratio - 1.0)) } else { "none".into() }
+    };
+    let cells = ratios[1..].iter().map(|both| both.map(error).join(", "));
     println!("| {name} | {} |", cells.collect::<Vec<_>>().join(" | "));
 }
