@@ -88,7 +88,7 @@ def check_command(words, on_sectile):
             assert is_read or name.startswith(("CARGO_", "WGPU_")), f"nothing reads {name}"
             check_command(command, on_sectile)
         case ["cargo", "run", "--release", "--example", name, *_]:
-            assert (ROOT / f"examples/{name}.rs").is_file()
+            assert any((ROOT / f"examples/{name}{end}").is_file() for end in (".rs", "/main.rs"))
         case ["cargo", "test", "--release", "-p", crate, "--lib", pattern]:
             assert has_rust_test(crate, pattern)
         case ["cargo", "install", "--path", folder, *flags] if flags in ([], ["--no-default-features"]):
