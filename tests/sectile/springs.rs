@@ -90,7 +90,7 @@ fn a_stuffed_bar_has_about_youngs_modulus() {
     let pulled =
         run(CPU, body, json!({ "duration": 0.3, "tools": [hand], "materials": { "m": { "damping": 200 } } }));
     let young = -read(&pulled, "hand.fx") / (9e-4 * 0.01);
-    assert_close(young, YOUNG, 0.12);
+    assert!((0.88..1.1).contains(&(young / YOUNG)), "{young}");
 }
 
 #[test]
