@@ -141,10 +141,12 @@ fn meet(
     let (track, half_size) = (Track::of(sample.place, hexahedron, obstacle), Vec3A::from(obstacle.half_size));
     let thin = if relaxes && obstacle.radius > 0.0 { THIN_BALL } else { THIN };
     // A dent stretches the surface of `fem`, which draws its samples apart.
-    let edges = Trilinear::of(&hexahedron.start).slope(sample.place.into());
-    let longest = edges.x_axis.length().max(edges.y_axis.length()).max(edges.z_axis.length());
-    let spacing = sample.stride * if relaxes { cell } else { longest / region.side() };
-    let is_thin = obstacle.radius >= 0.0 && half_size.min_element() + obstacle.radius < thin * spacing;
+    let stretched = || {
+        let edges = Trilinear::of(&hexahedron.start).slope(sample.place.into());
+        edges.x_axis.length().max(edges.y_axis.length()).max(edges.z_axis.length()) / region.side()
+    };
+    let spacing = || sample.stride * if relaxes { cell } else { stretched() };
+    let is_thin = obstacle.radius >= 0.0 && half_size.min_element() + obstacle.radius < thin * spacing();
     // The face of a plate needs no such care.
     if is_thin
         && track

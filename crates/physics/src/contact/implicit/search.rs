@@ -47,6 +47,7 @@ impl Surfaces<'_> {
             rules,
             share,
             seconds: span * rules.dt,
+            guards: false,
         }
     }
 
@@ -77,8 +78,6 @@ impl Surfaces<'_> {
             let rules = Rules { gravity: DVec3::ZERO, ..implicit.rules };
             self.finder(implicit, &rules, [time, span]).find(searcher, &self.bodies, &mut contacts)?;
         }
-        // The path is searched, so nothing swings past unseen.
-        contacts.retain(|it| !it.is_guard);
         Ok(contacts.iter().filter_map(|it| self.candidate(it, (implicit, lattices), time)).collect())
     }
 

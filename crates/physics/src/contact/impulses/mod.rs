@@ -148,13 +148,15 @@ impl Impulses {
                     rules,
                     share: 1.0 - left / rules.dt,
                     seconds: left,
+                    guards: true,
                 };
                 let travel = finder.longest_interval().max(rules.dt / MOST_INTERVALS);
                 let most = group.iter().map(|&it| longest[it]).fold(travel, f64::min);
                 finder.seconds = left / (left / most).ceil().max(1.0);
                 let seconds = finder.seconds;
-                finder.find((compute, detector), &bodies_of(systems), contacts)?;
-                spots = Some(roll(contacts, &bodies_of(systems), spots.as_ref().unwrap_or(&last_spots)));
+                let bodies = bodies_of(systems);
+                finder.find((compute, detector), &bodies, contacts)?;
+                spots = Some(roll(contacts, &bodies, spots.as_ref().unwrap_or(&last_spots)));
                 searching_ms += started.elapsed().as_secs_f64() * 1e3;
 
                 let mut substeps = if contacts.is_empty() { 1.0 } else { FEWEST_SUBSTEPS };

@@ -98,6 +98,8 @@ pub struct Finder<'a> {
     /// Of the step that is gone, and the length of the interval.
     pub share: f64,
     pub seconds: f64,
+    /// Whether it finds guards too. Nothing swings past a push unseen where the path is searched.
+    pub guards: bool,
 }
 
 impl Finder<'_> {

@@ -218,6 +218,9 @@ impl Encounter<'_> {
     /// A contact is one point of a triangle, and tissue under load can swing round that before the next search. So all
     /// three corners are also kept beyond a plane that parts the triangle from the core.
     fn guard(&self, near: &[Approach], radius: f64, contacts: &mut Vec<TriangleContact>) {
+        if !self.finder.guards {
+            return;
+        }
         let (unit, other) = (self.skin.unit, Other::Obstacle(self.obstacle.id));
         let height = radius - (radius / 2.0).clamp(RECESS[0] * unit, RECESS[1] * unit);
         for &Approach { at: Nearest { face, away, .. }, local, .. } in near.iter().filter(|it| it.is_outside)

@@ -106,6 +106,10 @@ impl Pieces {
         self.pieces[piece as usize].holder == Cell::PINNED
     }
 
+    pub fn any_held(&self) -> bool {
+        self.pieces.iter().any(|piece| piece.holder != Cell::FREE)
+    }
+
     /// Moves each frame by what is taken from its piece's displacements, in cells.
     pub fn absorb_shifts(&mut self, lattice: &Lattice, shifts: &[Vec3]) {
         for (piece, shift) in self.pieces.iter_mut().zip(shifts) {

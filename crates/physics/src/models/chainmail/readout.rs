@@ -98,8 +98,8 @@ impl Readings for Chainmail {
 
     fn warnings(&self, name: &str) -> Vec<String> {
         // Nobody takes the forces of loose pieces that still tumble for those at rest.
-        let super::State { lattice, pieces, dents, .. } = &self.state;
-        let is_loose = dents.is_empty() && (0..lattice.piece_slots()).all(|piece| !pieces.is_held(piece));
+        let super::State { pieces, dents, .. } = &self.state;
+        let is_loose = dents.is_empty() && !pieces.any_held();
         if self.is_settled()
             || is_loose && pieces.any_moving()
             || self.physics.settings.relaxation.sweeps == 0

@@ -202,8 +202,7 @@ impl Clusters {
                         drag: (DRAG * frequency) as f32,
                         ..Cluster::default()
                     };
-                    let bends = (pattern.degree > 1).then(|| draft.bends(mesh));
-                    new.lists.add(mesh, draft, tuned, &masses, bends);
+                    new.lists.add(mesh, draft, tuned, &masses, pattern.degree > 1);
                 }
                 frequencies += highest;
             }
@@ -231,7 +230,7 @@ impl Clusters {
             });
         }
         // An `alpha` asks for the paper's method alone. Squared frequencies add up.
-        let crushing = new.lists.add_stars(mesh, metres, pattern.alpha.is_none());
+        let crushing = new.lists.add_stars(mesh, &masses, metres, pattern.alpha.is_none());
         new.longest_substep = new.longest_substep.recip().hypot(crushing.recip()).recip();
         new
     }
@@ -256,17 +255,11 @@ impl Clusters {
 }
 
 impl Lists {
-    fn add(
-        &mut self,
-        mesh: &TetMesh,
-        draft: &Draft,
-        tuned: Cluster,
-        masses: &[f64],
-        bends: Option<Vec<[f32; BENDS]>>,
-    ) {
+    fn add(&mut self, mesh: &TetMesh, draft: &Draft, tuned: Cluster, masses: &[f64], is_quadratic: bool) {
         let (first, first_chunk, cluster) =
             (self.members.len(), self.chunks.len(), self.clusters.len() as u32);
-        let arm = |point: u32| mesh.point(point).rest - draft.centre;
+        let (arm, bends) =
+            (|point: u32| mesh.point(point).rest - draft.centre, is_quadratic.then(|| draft.bends(mesh)));
         let nodes = draft.points.iter().map(|it| it.0);
         let anchor = nodes
             .min_by(|&one, &other| arm(one).length_squared().total_cmp(&arm(other).length_squared()))

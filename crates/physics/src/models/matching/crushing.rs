@@ -11,7 +11,7 @@ use sectile_kernels::network::stars::{Facets, Star, Swelling};
 use sectile_kernels::network::{press, swell};
 
 use super::clusters::Lists;
-use crate::models::solid::crushing::{compliance_of, facets_of};
+use crate::models::solid::crushing::{compliance_of, facets_of, share_of_stiffness};
 
 /// A body with fewer points has hardly an inside, and its goals serve.
 const FEWEST_POINTS: usize = 64;
@@ -24,17 +24,17 @@ const STABLE: f64 = 1.0;
 
 impl Lists {
     /// Gives each point its star, which is empty unless it is `wanted`. Returns the longest substep that those bear.
-    pub(super) fn add_stars(&mut self, mesh: &TetMesh, metres: f64, is_wanted: bool) -> f64 {
+    pub(super) fn add_stars(&mut self, mesh: &TetMesh, masses: &[f64], metres: f64, is_wanted: bool) -> f64 {
         self.stars = vec![Star::default(); mesh.points.len()];
         let mut highest = 0f64;
         for point in mesh.active.points().filter(|_| is_wanted && mesh.active.point_count >= FEWEST_POINTS) {
             let rigidity: f64 = mesh.active.star(point).iter().map(|&it| mesh.tet(it).rigidity / 4.0).sum();
-            let (mass, start) = (mesh.mass(point), self.facets.len() as u32);
+            let (mass, start) = (masses[point as usize], self.facets.len() as u32);
             let pitch = (PITCH * rigidity / mass / (metres * metres)).min(HIGHEST_FREQUENCY.powi(2));
             self.facets.extend(facets_of(mesh, point));
             self.stars[point as usize] = Star {
                 facets: Span { start, count: self.facets.len() as u32 - start },
-                compliance: compliance_of(mesh, point, pitch * mass),
+                compliance: compliance_of(mesh.point(point), pitch * mass * share_of_stiffness(mesh, point)),
                 ..Star::default()
             };
             highest = highest.max(pitch);

@@ -41,10 +41,10 @@ pub fn share_of_stiffness(mesh: &TetMesh, point: u32) -> f64 {
     (LONE[0] + LONE[1] * (count - 1.0)).min(1.0)
 }
 
-/// That of the `Star` at a point of this stiffness.
-pub fn compliance_of(mesh: &TetMesh, point: u32, stiffness: f64) -> f32 {
-    let freedom = if mesh.point(point).holder == NONE { 1.0 } else { HELD };
-    (freedom / (stiffness * share_of_stiffness(mesh, point))) as f32
+/// That of the `Star` at a point, given its stiffness times its `share_of_stiffness`.
+pub fn compliance_of(point: &Point, stiffness: f64) -> f32 {
+    let freedom = if point.holder == NONE { 1.0 } else { HELD };
+    (freedom / stiffness) as f32
 }
 
 pub struct Crushed {

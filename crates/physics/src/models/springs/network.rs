@@ -8,7 +8,7 @@ use sectile_kernels::lattice::ones;
 use sectile_kernels::network::nodes::{Bundle, Flight, LANES, Pair, Params, Row};
 use sectile_kernels::network::{correct, predict, tension};
 
-use super::runs::{Runs, ranges, ranges_within};
+use super::runs::{Runs, patch, ranges, ranges_within};
 use super::stiffness::{Softening, edges_at};
 use super::volume::Volume;
 use crate::contact::Scale;
@@ -114,17 +114,13 @@ impl Network {
         self.choose_substep(settings);
 
         let (awake, rows) = &mut self.buffers;
-        if rows.len() < count {
-            compute.reserve(rows, count);
+        if patch(compute, rows, &self.rows, touched.iter().map(|&it| it as usize)) {
             [&mut self.nodes, &mut self.trials, &mut self.rates]
                 .into_iter()
                 .for_each(|it| *it = compute.zeroed(rows.len()));
             [self.loads, self.pressures] = [(); 2].map(|()| compute.zeroed(rows.len()));
             touched = (0..count as u32).collect();
         }
-        ranges(touched.iter().map(|&it| it as usize))
-            .into_iter()
-            .for_each(|run| compute.write(rows, run.start, &self.rows[run]));
         compute.fill(awake, &self.awake);
         self.send(compute, mesh, touched.iter().copied());
         Ok(touched)

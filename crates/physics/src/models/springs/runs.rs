@@ -26,6 +26,23 @@ pub(super) fn ranges_within(gap: usize, indices: impl IntoIterator<Item = usize>
     ranges
 }
 
+/// Writes the `changed` items, whose indices rise; or all, if the buffer must grow. Returns whether it has.
+pub(super) fn patch<T: Pod>(
+    compute: &mut Compute,
+    buffer: &mut Buffer<T>,
+    items: &[T],
+    changed: impl IntoIterator<Item = usize>,
+) -> bool {
+    let grows = buffer.len() < items.len();
+    if grows {
+        compute.reserve(buffer, items.len());
+        compute.write(buffer, 0, items);
+    } else {
+        ranges(changed).into_iter().for_each(|range| compute.write(buffer, range.start, &items[range]));
+    }
+    grows
+}
+
 pub(super) struct Runs<T: Pod> {
     pub items: Vec<T>,
     pub buffer: Buffer<T>,
@@ -62,16 +79,8 @@ impl<T: Pod> Runs<T> {
                 "give it a `springs.budget`, raise its `cell_size`, or run with `--backend cpu`",
             ));
         }
-        let mut unsent = std::mem::take(&mut self.unsent);
-        if self.buffer.len() < self.items.len() {
-            compute.reserve(&mut self.buffer, self.items.len());
-            compute.write(&mut self.buffer, 0, &self.items);
-        } else {
-            unsent.sort_unstable();
-            for range in ranges(unsent) {
-                compute.write(&mut self.buffer, range.start, &self.items[range]);
-            }
-        }
+        self.unsent.sort_unstable();
+        patch(compute, &mut self.buffer, &self.items, std::mem::take(&mut self.unsent));
         Ok(())
     }
 }

@@ -7,7 +7,7 @@ use crate::models::Tissue;
 
 /// Springs alone have the least Poisson's ratio, and a volume that gave less would make them buckle. Beyond the most, the
 /// volume would shorten the substeps without bound, and change little else.
-pub(super) const POISSON: [f64; 2] = [0.25, 0.49];
+const POISSON: [f64; 2] = [0.25, 0.49];
 /// Of the mean square of a tetrahedron's edges: a shorter one counts as that long when the stiffness is shared out.
 const LEAST_SHARE: f64 = 0.7;
 /// The most that cuts may raise the highest frequency by.

@@ -9,7 +9,7 @@ use sectile_kernels::network::nodes::{Pair, Params};
 use sectile_kernels::network::stars::{Facets, RESISTANCE, Star, Swelling};
 use sectile_kernels::network::{press, swell};
 
-use super::runs::{Runs, ranges};
+use super::runs::{Runs, patch};
 use super::stiffness::moduli;
 use crate::models::Tissue;
 use crate::models::solid::crushing::{compliance_of, determinant_of, facets_of, share_of_stiffness};
@@ -103,25 +103,18 @@ impl Volume {
         self.shape.measure(mesh, point, |it| it.rest);
         let mobility: f64 =
             self.shape.slopes.iter().map(|(_, slope, mass)| slope.length_squared() / mass).sum();
-        let per_bulk = mobility / (9.0 * volume);
+        let (per_bulk, share) = (mobility / (9.0 * volume), share_of_stiffness(mesh, point));
         (star.inverse_volume, star.bulk) = ((6.0 * volume).recip() as f32, bulk as f32);
-        star.most_bulk = (share_of_stiffness(mesh, point) * pitch * stiffness / mass / per_bulk
-            * self.shape.squares) as f32;
-        star.compliance = compliance_of(mesh, point, stiffness);
+        star.most_bulk = (share * pitch * stiffness / mass / per_bulk * self.shape.squares) as f32;
+        star.compliance = compliance_of(mesh.point(point), stiffness * share);
         OVERLAP * (pitch + f64::from(RESISTANCE))
     }
 
     /// `touched` rise.
     pub fn send(&mut self, compute: &mut Compute, touched: &[u32]) -> Result<()> {
-        if self.buffer.len() < self.stars.len() {
-            compute.reserve(&mut self.buffer, self.stars.len());
-            compute.write(&mut self.buffer, 0, &self.stars);
+        if patch(compute, &mut self.buffer, &self.stars, touched.iter().map(|&it| it as usize)) {
             compute.reserve(&mut self.places, self.buffer.len());
             compute.reserve(&mut self.swellings, self.buffer.len());
-        } else {
-            for range in ranges(touched.iter().map(|&it| it as usize)) {
-                compute.write(&mut self.buffer, range.start, &self.stars[range]);
-            }
         }
         self.facets.send(compute)
     }
